@@ -1,0 +1,5 @@
+"""The error of a file or link. The caller's own mistakes are ValueError or TypeError."""
+
+
+class StreamError(Exception):
+    """A file, pipe, port or camera failed, or delivered something that is not a picture."""
