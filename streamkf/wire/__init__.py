@@ -1,0 +1,1 @@
+"""Bytes in, lines out, with no I/O: pixel formats and serial protocols."""
