@@ -32,7 +32,7 @@ class Packing:
             target = lines[:, pixel :: self.pixels]
             bits = rows[:, byte :: self.size][:, : target.shape[1]]
             if count < 8:
-                bits = (bits >> byte_bit) & ((1 << count) - 1)
+                bits = (bits >> np.uint8(byte_bit)) & np.uint8((1 << count) - 1)
             target |= np.left_shift(bits, pixel_bit, dtype=np.uint16)
         return lines
 
@@ -171,7 +171,7 @@ class LineLayout:
         lines = rows.view(self._stored)
         if self.format.channels > 1:
             lines = self._swap_colours(lines.reshape(len(rows), self.width, self.format.channels))
-        return np.require(lines[:, self._columns], self.format.dtype, "ALIGNED")
+        return np.require(lines[:, self._columns], self.format.dtype, ["ALIGNED"])
 
     def pack(self, lines: NDArray[Any]) -> bytes:
         """(n, width[, channels]) to whole strides, padded with zeros. The crop plays no part."""
