@@ -1,6 +1,35 @@
-"""Kalman filtering of images one raster line at a time, in fixed memory."""
+"""Kalman filtering of images one raster line at a time, in fixed memory.
 
-from .errors import StreamError
+The names in `__all__` are the public interface. Every submodule is internal, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["StreamError"]
+
+# Names load on first use, so that `streamkf --help` does not wait for numpy, nor a stream for what it never calls.
+_HOMES = {
+    "LineFilter": "stream",
+    "StreamError": "errors",
+    "filter_image": "functions",
+    "filter_lines": "functions",
+}
+
+
+if TYPE_CHECKING:
+    from .errors import StreamError as StreamError
+    from .functions import filter_image as filter_image
+    from .functions import filter_lines as filter_lines
+    from .stream import LineFilter as LineFilter
+else:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return value
+
+    def __dir__():
+        return sorted({*globals(), *_HOMES})

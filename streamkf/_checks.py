@@ -1,0 +1,93 @@
+"""Checks of the caller's arguments, with messages that name the argument."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+SAMPLE_TYPES = ("uint8", "uint16", "int16", "float32", "float64")
+MOST_COLUMNS = 1_048_576
+MOST_CHANNELS = 256
+MOST_ORDER = 10
+MOST_STATE_BYTES = 2 << 30
+
+
+def whole(name: str, value: object, lowest: int, highest: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not lowest <= int(value) <= highest:
+        raise ValueError(f"{name} must be from {lowest:,} to {highest:,}, not {value}")
+    return int(value)
+
+
+def real(name: str, value: object, lowest: float = -math.inf, highest: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {value}")
+    if number < lowest:
+        raise ValueError(f"{name} must be at least {lowest:g}, not {value}")
+    if number > highest:
+        raise ValueError(f"{name} must be at most {highest:g}, not {value}")
+    return number
+
+
+def sample_type(dtype: DTypeLike) -> np.dtype[Any]:
+    checked = np.dtype(dtype)
+    if checked.name not in SAMPLE_TYPES:
+        raise TypeError(f"samples must be {', '.join(SAMPLE_TYPES[:-1])} or {SAMPLE_TYPES[-1]}, not {checked}")
+    return checked
+
+
+def type_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
+    info = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    return float(info.min), float(info.max)
+
+
+def black_and_white(limits: object, dtype: np.dtype[Any]) -> tuple[float, float]:
+    lowest, highest = type_limits(dtype)
+    if limits is None:
+        return lowest, highest
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        raise TypeError(f"limits must be a pair (black, white), not {limits!r}")
+    black, white = (real("limits", limit, lowest, highest) for limit in limits)
+    if black >= white:
+        raise ValueError(f"limits must be (black, white) with black below white, not {limits!r}")
+    if dtype.kind != "f" and not (black.is_integer() and white.is_integer()):
+        raise ValueError(f"limits of {dtype} samples must be whole numbers, not {limits!r}")
+    return black, white
+
+
+def as_samples(lines: object, dtype: np.dtype[Any]) -> Array:
+    """`lines` as an aligned C-contiguous array of the native `dtype`, without changing any value's meaning."""
+    if isinstance(lines, bytes | bytearray):
+        lines = np.frombuffer(lines, np.uint8)
+    array = np.asarray(lines)
+    if isinstance(lines, list | tuple) and array.dtype.kind in "iuf":
+        if dtype.kind != "f":
+            lowest, highest = type_limits(dtype)
+            if not np.all((array >= lowest) & (array <= highest) & (array == np.rint(array))):
+                raise ValueError(f"these numbers do not fit {dtype}, the filter's type")
+    elif array.dtype.name != dtype.name:
+        raise TypeError(f"this filter takes {dtype} samples, not {array.dtype}")
+    with np.errstate(over="ignore"):
+        return np.require(array, dtype, "CAE")
+
+
+def as_mask(mask: object, shape: tuple[int, ...], channels: int) -> Array:
+    """One flag for each sample of an array of `shape`. A flag may also stand for a pixel, a column or everything."""
+    flags = np.asarray(mask)
+    if flags.dtype != np.bool_:
+        raise TypeError(f"mask must be boolean, with False for a missing sample, not {flags.dtype}")
+    given = flags.shape
+    if channels > 1 and given in (shape[:-1], shape[-2:-1]):
+        flags = flags[..., None]
+    try:
+        return np.ascontiguousarray(flags if flags.shape == shape else np.broadcast_to(flags, shape))
+    except ValueError:
+        raise ValueError(f"a mask of shape {given} does not fit lines of shape {shape}") from None

@@ -1,0 +1,140 @@
+"""Builds a stream's stages, and does for the engine the rare things that need Python."""
+
+import math
+
+import numpy as np
+
+from ._checks import Array
+from ._settings import Settings
+from ._units import Units, choose_units, fixed_unit, medians
+from .kernels.channels import Channels
+from .kernels.engine import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, LEAST_VARIANCE, Engine
+from .methods.base import Tuning
+
+
+class Pipeline:
+    """Sized when built; runs once `bind` has given it memory."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._designs = [settings.method._design(settings.width, settings.std) for _ in range(settings.filtered)]
+        stage = Channels([design.kernel for design in self._designs], settings.strength)
+        if settings.blind:
+            raise ValueError("sigma must be given")
+        self.latency = stage.latency
+        self.engine = Engine(
+            stage,
+            settings.dtype.char,
+            settings.channels,
+            settings.alpha,
+            settings.limits,
+            blind=settings.blind,
+            tunes=self._designs[0].retune is not None,
+            std=settings.std,
+        )
+        self.lines_passed = 0
+
+    def bind(self, memory: memoryview) -> memoryview:
+        """Keep the state in `memory`, and return the part of it that is used."""
+        offset = self.engine.bind(memory)
+        self.restart()
+        return memory[offset : offset + self.engine.used_bytes]
+
+    @property
+    def pending(self) -> int:
+        return min(self.engine.lines_in, self.latency)
+
+    @property
+    def sigma(self) -> float | None:
+        """The noise's standard deviation in the data's units, once a line has come out."""
+        if self.engine.lines_in <= self.latency:
+            return None
+        return math.sqrt(np.mean(self.engine.noise_variances())) * self.engine.unit
+
+    def restart(self) -> None:
+        self.engine.restart()
+        self._set_units(None)
+
+    def carry_on(
+        self, lines: Array, mask: Array | None, out: Array, std: Array | None, written: int
+    ) -> tuple[Array, Array | None, int]:
+        """Go on from the engine's event to the end of `lines`; return `out`, `std` and how much of them is filled.
+
+        A restart empties the stages early, so that more lines may come out than went in. Both arrays then grow.
+        """
+        engine = self.engine
+        at = engine.taken
+        while engine.event:
+            line, valid = lines[at : at + 1], _rows(mask, at, at + 1)
+            event = engine.event
+            if event == EVENT_RETUNE:
+                self._retune(starting=False)
+            if event == EVENT_RESTART or (event == EVENT_ANCHOR and not self._anchor(line, valid)):
+                size = written + self.pending + len(lines) - at
+                out, std = _grown(out, size), None if std is None else _grown(std, size)
+                written += self.drain(out[written:], _rows(std, written))
+                self.restart()
+                if not self._anchor(line, valid):
+                    self._pass_through(line, valid, out[written], _rows(std, written, written + 1))
+                    at += 1
+                    written += 1
+            written += engine.run(lines[at:], _rows(mask, at), out[written:], _rows(std, written))
+            at += engine.taken
+        return out, std, written
+
+    def drain(self, out: Array, std: Array | None) -> int:
+        """End the frame, with its pending lines in `out`."""
+        written = self.engine.run(None, None, out, std)
+        while self.engine.event:
+            self._retune(starting=False)
+            written += self.engine.run(None, None, out[written:], _rows(std, written))
+        return written
+
+    def _samples(self, line: Array, valid: Array | None) -> Array:
+        samples = line.astype(np.float64)
+        samples[~np.isfinite(samples) if valid is None else ~(np.isfinite(samples) & valid)] = np.nan
+        return samples.reshape(self.settings.width, -1)[:, : self.settings.filtered]
+
+    def _anchor(self, line: Array, valid: Array | None) -> bool:
+        unit = fixed_unit(self.settings.dtype, self.settings.sigma)
+        units = choose_units(self._samples(line, valid), self.engine.centres, unit)
+        if units:
+            self._set_units(units)
+        return units is not None
+
+    def _set_units(self, units: Units | None) -> None:
+        """With None, the frame has shown no sample yet."""
+        sigma = self.settings.sigma
+        centres = units.centres if units else [0.0] * self.settings.filtered
+        unit = units.unit if units else fixed_unit(self.settings.dtype, sigma) or 1.0
+        variance = LEAST_VARIANCE if sigma is None else max((sigma / unit) ** 2, LEAST_VARIANCE)
+        self.engine.anchor(centres, unit, variance, units is not None, units is not None and units.settled)
+        self._retune(starting=True)
+
+    def _retune(self, *, starting: bool) -> None:
+        gain = self.settings.strength**2
+        for design, variance in zip(self._designs, self.engine.noise_variances(), strict=True):
+            if design.retune:
+                design.retune(Tuning(self.engine.unit, variance * gain, starting))
+        self.engine.mark_designed()
+
+    def _pass_through(self, line: Array, valid: Array | None, out: Array, std: Array | None) -> None:
+        """The line spans so many sigmas that its noise is beyond float32. Only its gaps are filled."""
+        samples = self._samples(line, valid)
+        out[...] = line[0]
+        out.reshape(self.settings.width, -1)[:, : self.settings.filtered] = np.where(
+            np.isnan(samples), medians(samples), samples
+        )
+        if std is not None:
+            std[...] = self.settings.sigma or 0
+        self.lines_passed += 1
+
+
+def _rows(array: Array | None, start: int, stop: int | None = None) -> Array | None:
+    return None if array is None else array[start:stop]
+
+
+def _grown(array: Array, size: int) -> Array:
+    if size <= len(array):
+        return array
+    return np.concatenate([array, np.empty_like(array, shape=(size - len(array), *array.shape[1:]))])

@@ -1,0 +1,34 @@
+"""A stream's options, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .methods.base import Method
+
+
+@dataclass(frozen=True)
+class Settings:
+    width: int
+    dtype: np.dtype[Any]  # in native byte order
+    channels: int
+    alpha: bool
+    limits: tuple[float, float]
+    method: Method
+    sigma: float | None
+    strength: float
+    std: bool
+
+    @property
+    def filtered(self) -> int:
+        """How many channels are filtered: all but alpha."""
+        return self.channels - self.alpha
+
+    @property
+    def blind(self) -> bool:
+        return self.sigma is None
+
+    @property
+    def line_shape(self) -> tuple[int, ...]:
+        return (self.width,) if self.channels == 1 else (self.width, self.channels)

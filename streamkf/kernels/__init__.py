@@ -1,0 +1,32 @@
+"""The Cython stages that a line passes through, and the choice of instruction set.
+
+Each module is compiled once for each set, into _baseline/, _avx2/ and _avx512/. The chosen folder goes on this
+package's path, so `from .kernels.rukf import ...` finds the right build, and only the kernels in use are loaded.
+"""
+
+import os
+from pathlib import Path
+
+_HERE = Path(__file__).parent
+if not (_HERE / "_baseline").is_dir():
+    raise ImportError(f"the kernels in {_HERE} are not built: run `make build` there, or import an installed streamkf")
+__path__.append(str(_HERE / "_baseline"))
+
+
+def available() -> list[str]:
+    """The instruction sets that are built and that this CPU has, slowest first."""
+    from .cpu import instruction_sets
+
+    return [isa for isa in instruction_sets() if (_HERE / f"_{isa}").is_dir()]
+
+
+def _choose() -> str:
+    usable = available()
+    forced = os.environ.get("STREAMKF_ISA") or usable[-1]
+    if forced not in usable:
+        raise ValueError(f"STREAMKF_ISA is {forced!r}, but this CPU and build offer only {', '.join(usable)}")
+    return forced
+
+
+ISA = _choose()
+__path__.insert(1, str(_HERE / f"_{ISA}"))

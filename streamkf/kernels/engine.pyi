@@ -1,0 +1,44 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .stage import Stage
+
+VECTOR_LANES: int
+RANGE: float
+LEAST_VARIANCE: float
+EVENT_RETUNE: int
+EVENT_ANCHOR: int
+EVENT_RESTART: int
+
+class Engine:
+    used_bytes: int
+    state_bytes: int
+    taken: int
+    event: int
+    centres: list[float] | None
+    unit: float
+    lines_in: int
+    def __init__(
+        self,
+        stage: Stage,
+        kind: str,
+        channels: int,
+        alpha: bool,
+        limits: tuple[float, float],
+        *,
+        blind: bool,
+        tunes: bool,
+        std: bool,
+    ) -> None: ...
+    def bind(self, memory: memoryview) -> int: ...
+    def restart(self) -> None: ...
+    def anchor(
+        self, centres: Sequence[float], unit: float, noise_variance: float, has_centre: bool, has_unit: bool
+    ) -> None: ...
+    def noise_variances(self) -> list[float]: ...
+    def mark_designed(self) -> None: ...
+    def run(
+        self, lines: NDArray[Any] | None, mask: NDArray[Any] | None, out: NDArray[Any], std: NDArray[Any] | None
+    ) -> int: ...

@@ -1,0 +1,421 @@
+"""The loop over lines: convert, step the stages, convert back. It stops early for the rare things that need Python."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, sqrtf
+from libc.stdint cimport INT64_MAX, int16_t, int64_t, uint8_t, uint16_t, uint64_t, uintptr_t
+from libc.string cimport memcpy, memset
+
+from .convert cimport Extent, Scale, read_counts, read_reals, write_counts, write_reals
+from .float_mode cimport flush_denormals, set_float_mode
+from .lanes cimport LANES, any_lane, isplat, ivec, lane_of, load, present, splat, vec, vmax, vmin
+from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
+
+VECTOR_LANES = LANES
+RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
+LEAST_VARIANCE = 2.0 ** -24
+
+cdef float IN_RANGE = RANGE
+cdef double NOISE_DRIFT = 1.1  # in variance: more than this since the last design calls for another
+cdef double STALE_RATIO = 1024  # of the data's distance from the centre to their spread
+
+cdef enum:
+    STALE_LINES = 16
+
+cdef enum Event:
+    NONE
+    RETUNE  # design the gains again
+    ANCHOR  # the next line is the first to show the data's level, or their scale
+    RESTART  # the next line does not suit the centre and unit: drain, then anchor on it
+
+EVENT_RETUNE = RETUNE
+EVENT_ANCHOR = ANCHOR
+EVENT_RESTART = RESTART
+
+
+cdef struct Progress:
+    int64_t index
+    int64_t height
+    double unit
+    bint has_centre
+    bint has_unit
+    bint stale
+
+
+cdef struct Channel:
+    double centre
+    float designed_variance
+    float lowest  # of the last few lines
+    float highest
+
+
+cdef struct Arrays:
+    const char* lines
+    const uint8_t* mask
+    char* out
+    float* std
+    Py_ssize_t count
+    Py_ssize_t room
+
+
+cdef inline Extent extent_of(float* samples, Py_ssize_t width) noexcept nogil:
+    cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), value
+    cdef ivec gaps = isplat(0)
+    cdef Py_ssize_t x
+    for x in range(width, padded(width)):
+        samples[x] = samples[0]
+    for x in range(padded(width) // LANES):
+        value = load(samples + x * LANES)
+        lowest = vmin(value, lowest)
+        highest = vmax(value, highest)
+        gaps |= ~present(value)
+    cdef Extent extent = Extent(INFINITY, -INFINITY, any_lane(gaps))
+    for x in range(LANES):
+        extent.lowest = min(extent.lowest, lane_of(lowest, x))
+        extent.highest = max(extent.highest, lane_of(highest, x))
+    return extent
+
+
+cdef inline void read_channel(
+    char kind, const char* source, Py_ssize_t step, Py_ssize_t width, Scale scale, float* samples
+) noexcept nogil:
+    if kind == c"B":
+        read_counts(<const uint8_t*>source, step, width, scale, samples)
+    elif kind == c"H":
+        read_counts(<const uint16_t*>source, step, width, scale, samples)
+    elif kind == c"h":
+        read_counts(<const int16_t*>source, step, width, scale, samples)
+    elif kind == c"f":
+        read_reals(<const float*>source, step, width, scale, samples)
+    else:
+        read_reals(<const double*>source, step, width, scale, samples)
+
+
+cdef inline void write_channel(
+    char kind, const float* samples, Py_ssize_t step, Py_ssize_t width, Scale scale, char* target
+) noexcept nogil:
+    if kind == c"B":
+        write_counts(samples, step, width, scale, <uint8_t*>target)
+    elif kind == c"H":
+        write_counts(samples, step, width, scale, <uint16_t*>target)
+    elif kind == c"h":
+        write_counts(samples, step, width, scale, <int16_t*>target)
+    elif kind == c"f":
+        write_reals(samples, step, width, scale, <float*>target)
+    else:
+        write_reals(samples, step, width, scale, <double*>target)
+
+
+cdef class Engine:
+    cdef Stage stage
+    cdef char kind
+    cdef int channels, filtered, item_bytes
+    cdef Py_ssize_t width, stride, line_bytes
+    cdef bint real, blind, tunes, wants_std, busy
+    cdef double lowest, highest
+    cdef Py_buffer memory
+    cdef char* block
+    cdef Progress* progress
+    cdef Channel* channel
+    cdef Noise* noise
+    cdef float* samples
+    cdef float* variance
+    cdef char* alpha
+    cdef readonly Py_ssize_t used_bytes, state_bytes
+    cdef readonly Py_ssize_t taken  # lines that the last run consumed
+    cdef readonly int event
+
+    def __init__(self, Stage stage not None, str kind, int channels, bint alpha, limits, *, blind, tunes, std):
+        """`kind` is the type's struct code. With `tunes`, a drift of the noise level asks for a new design."""
+        cdef Arena arena = Arena(NULL, 0)
+        self.stage = stage
+        self.kind = ord(kind)
+        self.item_bytes = {"B": 1, "H": 2, "h": 2, "f": 4, "d": 8}[kind]
+        self.real = kind in "fd"
+        self.channels = channels
+        self.filtered = channels - alpha
+        self.width = stage.width
+        self.stride = padded(self.width) + 2 * MARGIN
+        self.line_bytes = self.width * channels * self.item_bytes
+        self.lowest, self.highest = limits
+        self.blind = blind
+        self.tunes = tunes
+        self.wants_std = std
+        self.place(&arena)
+        self.used_bytes = arena.used
+        self.state_bytes = arena.used + ALIGNMENT - 1  # so that any block of this size can be aligned
+
+    def __dealloc__(self):
+        if self.block:
+            PyBuffer_Release(&self.memory)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        cdef Py_ssize_t planes = self.filtered * self.stride
+        self.progress = <Progress*>take(arena, sizeof(Progress))
+        self.channel = <Channel*>take(arena, self.filtered * sizeof(Channel))
+        self.noise = <Noise*>take(arena, self.filtered * sizeof(Noise))
+        self.samples = take_floats(arena, planes)
+        self.variance = take_floats(arena, planes * self.wants_std)
+        self.alpha = <char*>take(
+            arena, (self.channels - self.filtered) * (self.stage.latency + 1) * self.width * self.item_bytes
+        )
+        self.stage.place(arena)
+
+    def bind(self, memory):
+        """Keep the state in `memory`, and return the offset at which it starts there."""
+        if self.block:
+            raise ValueError("the state has its memory already")
+        PyObject_GetBuffer(memory, &self.memory, PyBUF_WRITABLE)
+        if self.memory.len < self.state_bytes:
+            PyBuffer_Release(&self.memory)
+            raise ValueError(f"the buffer holds {self.memory.len} bytes, but the state needs {self.state_bytes}")
+        cdef Py_ssize_t offset = -<uintptr_t>self.memory.buf % ALIGNMENT
+        self.block = <char*>self.memory.buf + offset
+        cdef Arena arena = Arena(self.block, 0)
+        self.place(&arena)
+        return offset
+
+    def restart(self):
+        cdef int c, k
+        memset(self.block, 0, self.used_bytes)
+        self.progress.height = INT64_MAX
+        self.progress.unit = 1
+        for c in range(self.filtered):
+            self.noise[c].variance = 1
+            for k in range(BINS):
+                self.noise[c].spectrum[k] = 1
+        self.forget_extents()
+        self.stage.start()
+
+    def anchor(self, centres, double unit, double noise_variance, bint has_centre, bint has_unit):
+        """Set the working units. That disturbs nothing while every sample so far is missing or at the centre."""
+        cdef int c
+        for c in range(self.filtered):
+            self.channel[c].centre = centres[c]
+            self.noise[c].variance = noise_variance
+        self.progress.unit = unit
+        self.progress.has_centre = has_centre
+        self.progress.has_unit = has_unit
+
+    def noise_variances(self):
+        return [self.noise[c].variance for c in range(self.filtered)]
+
+    def mark_designed(self):
+        cdef int c
+        for c in range(self.filtered):
+            self.channel[c].designed_variance = self.noise[c].variance
+
+    @property
+    def centres(self):
+        if self.progress.has_centre:
+            return [self.channel[c].centre for c in range(self.filtered)]
+
+    @property
+    def unit(self):
+        return self.progress.unit
+
+    @property
+    def lines_in(self):
+        return self.progress.index
+
+    def run(self, lines, mask, out, std):
+        """Filter until the lines end, `out` is full or `event` is set, and return how many came out.
+
+        With no lines it ends the frame instead. The arrays are C-contiguous; `mask` and `std` may be None.
+        """
+        cdef Py_buffer views[4]
+        cdef Arrays arrays
+        cdef Py_ssize_t written, samples = self.width * self.channels
+        cdef int held
+        if self.busy:
+            raise RuntimeError("this filter is already running in another thread")
+        memset(views, 0, sizeof(views))
+        try:
+            if lines is not None:
+                PyObject_GetBuffer(lines, &views[0], PyBUF_SIMPLE)
+            if mask is not None:
+                PyObject_GetBuffer(mask, &views[1], PyBUF_SIMPLE)
+            PyObject_GetBuffer(out, &views[2], PyBUF_WRITABLE)
+            if std is not None:
+                PyObject_GetBuffer(std, &views[3], PyBUF_WRITABLE)
+            arrays = Arrays(
+                <char*>views[0].buf, <uint8_t*>views[1].buf, <char*>views[2].buf, <float*>views[3].buf,
+                views[0].len // self.line_bytes, views[2].len // self.line_bytes,
+            )
+            if mask is not None and views[1].len < arrays.count * samples:
+                raise ValueError("the mask is smaller than the lines")
+            if std is not None and (not self.wants_std or views[3].len < arrays.room * samples * 4):
+                raise ValueError("std is smaller than out, or was not planned for")
+            if lines is None:
+                self.progress.height = min(self.progress.height, self.progress.index)
+                arrays.count = self.progress.height + self.stage.latency - self.progress.index
+            self.busy = True
+            with nogil:
+                written = self.sweep(&arrays)
+            self.busy = False
+            return written
+        finally:
+            for held in range(4):
+                PyBuffer_Release(&views[held])
+
+    cdef Py_ssize_t sweep(self, const Arrays* arrays) noexcept nogil:
+        cdef uint64_t mode = flush_denormals()
+        cdef Py_ssize_t written = 0, samples = self.width * self.channels
+        cdef bint retune = False, finishes
+        cdef Line line
+        self.event = NONE
+        self.taken = 0
+        while self.taken < arrays.count and self.event == NONE:
+            finishes = self.progress.index >= self.stage.latency
+            if finishes and written == arrays.room:
+                break
+            line = self.next_line(&retune)
+            if line.index >= line.height:
+                self.read_nothing(&line)
+            else:
+                self.event = self.read(
+                    arrays.lines + self.taken * self.line_bytes,
+                    arrays.mask + self.taken * samples if arrays.mask else NULL,
+                    &line,
+                )
+                if self.event != NONE:
+                    break
+            self.stage.step(&line)
+            if finishes:
+                self.write(arrays.out + written * self.line_bytes)
+                if arrays.std:
+                    self.write_std(arrays.std + written * samples)
+                written += 1
+            self.progress.index += 1
+            self.taken += 1
+            if retune or self.tunes and self.noise_drifted():
+                self.event = RETUNE
+        set_float_mode(mode)
+        return written
+
+    cdef inline Line next_line(self, bint* retune) noexcept nogil:
+        cdef Line line
+        line.samples = self.plane(0)
+        line.variance = &self.variance[MARGIN] if self.wants_std else NULL
+        line.noise = self.noise
+        line.stride = self.stride
+        line.index = self.progress.index
+        line.height = self.progress.height
+        line.gaps = line.lost = False
+        line.retune = retune
+        line.team = NULL
+        return line
+
+    cdef inline Scale scale(self, int c) noexcept nogil:
+        return Scale(self.channel[c].centre, self.progress.unit, self.lowest, self.highest)
+
+    cdef inline float* plane(self, int c) noexcept nogil:
+        return &self.samples[MARGIN + c * self.stride]
+
+    cdef void read_nothing(self, Line* line) noexcept nogil:
+        cdef Py_ssize_t x
+        for x in range(self.filtered * self.stride):
+            self.samples[x] = NAN
+        line.gaps = True
+
+    cdef Event read(self, const char* source, const uint8_t* mask, Line* line) noexcept nogil:
+        cdef Py_ssize_t x, width = self.width, step = self.channels
+        cdef const char* first
+        cdef float* samples
+        cdef Event event
+        cdef int c
+        if self.progress.stale:
+            return RESTART
+        for c in range(self.filtered):
+            first = source + c * self.item_bytes
+            samples = self.plane(c)
+            # With a constant step the compiler can vectorise the usual cases.
+            if step == 1:
+                read_channel(self.kind, first, 1, width, self.scale(c), samples)
+            elif step == 3 and self.kind == c"B":
+                read_counts(<const uint8_t*>first, 3, width, self.scale(c), samples)
+            else:
+                read_channel(self.kind, first, step, width, self.scale(c), samples)
+            if mask:
+                for x in range(width):
+                    samples[x] = samples[x] if mask[x * step + c] else NAN
+            if self.real or mask or not self.progress.has_centre:
+                event = self.inspect(c, extent_of(samples, width), line)
+                if event != NONE:
+                    return event
+        if self.real and line.index % STALE_LINES == STALE_LINES - 1:
+            self.progress.stale = self.is_stale()
+            self.forget_extents()
+        if self.filtered < self.channels:
+            for x in range(width):
+                first = source + (x * step + self.filtered) * self.item_bytes
+                memcpy(self.alpha_at(line.index, x), first, self.item_bytes)
+        return NONE
+
+    cdef Event inspect(self, int c, Extent extent, Line* line) noexcept nogil:
+        line.gaps |= extent.gaps
+        if extent.lowest > extent.highest:
+            return NONE
+        if not self.progress.has_centre or not self.progress.has_unit and (extent.lowest != 0 or extent.highest != 0):
+            return ANCHOR
+        if extent.lowest < -IN_RANGE or extent.highest > IN_RANGE:
+            return RESTART
+        self.channel[c].lowest = min(self.channel[c].lowest, extent.lowest)
+        self.channel[c].highest = max(self.channel[c].highest, extent.highest)
+        return NONE
+
+    cdef bint is_stale(self) noexcept nogil:
+        """Whether a channel has moved so far from its centre, or all have so shrunk, that precision is being lost."""
+        cdef double spread, widest = 0
+        cdef int c
+        for c in range(self.filtered):
+            spread = self.channel[c].highest - self.channel[c].lowest
+            widest = fmax(widest, spread)
+            if spread >= 0 and fmin(fabs(self.channel[c].lowest), fabs(self.channel[c].highest)) > STALE_RATIO * (
+                spread if self.blind else fmax(spread, 1)
+            ):
+                return True
+        return self.blind and 0 < widest * STALE_RATIO < 1
+
+    cdef void forget_extents(self) noexcept nogil:
+        cdef int c
+        for c in range(self.filtered):
+            self.channel[c].lowest = INFINITY
+            self.channel[c].highest = -INFINITY
+
+    cdef bint noise_drifted(self) noexcept nogil:
+        cdef double ratio
+        cdef int c
+        for c in range(self.filtered):
+            ratio = self.noise[c].variance / self.channel[c].designed_variance
+            if ratio > NOISE_DRIFT or ratio * NOISE_DRIFT < 1:
+                return True
+        return False
+
+    cdef inline char* alpha_at(self, int64_t index, Py_ssize_t x) noexcept nogil:
+        return self.alpha + (index % (self.stage.latency + 1) * self.width + x) * self.item_bytes
+
+    cdef void write(self, char* target) noexcept nogil:
+        cdef Py_ssize_t x, width = self.width, step = self.channels
+        cdef char* first
+        cdef int c
+        for c in range(self.filtered):
+            first = target + c * self.item_bytes
+            if step == 1:
+                write_channel(self.kind, self.plane(c), 1, width, self.scale(c), first)
+            elif step == 3 and self.kind == c"B":
+                write_counts(self.plane(c), 3, width, self.scale(c), <uint8_t*>first)
+            else:
+                write_channel(self.kind, self.plane(c), step, width, self.scale(c), first)
+        if self.filtered < self.channels:
+            for x in range(width):
+                first = target + (x * step + self.filtered) * self.item_bytes
+                memcpy(first, self.alpha_at(self.progress.index - self.stage.latency, x), self.item_bytes)
+
+    cdef void write_std(self, float* target) noexcept nogil:
+        cdef Py_ssize_t x
+        cdef int c
+        for c in range(self.channels):
+            for x in range(self.width):
+                target[x * self.channels + c] = 0 if c == self.filtered else <float>(
+                    sqrtf(max(self.variance[MARGIN + c * self.stride + x], 0)) * self.progress.unit
+                )

@@ -1,0 +1,69 @@
+"""Takes a slow running mean out of one channel and puts it back, since the papers' models have zero mean."""
+
+from .lanes cimport LANES, keep, load, present, splat, store, total, vec
+from .stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+
+cdef double MEMORY = 16  # lines
+
+
+cdef struct RunningMean:
+    double value
+    bint seeded
+
+
+cdef inline Py_ssize_t add_up(const float* samples, Py_ssize_t width, bint gaps, float* result) noexcept nogil:
+    """Sum the samples that are present, and return their number."""
+    cdef vec first = splat(0), second = splat(0), counts = splat(0), value
+    cdef Py_ssize_t x = 0, count
+    if gaps:
+        while x + LANES <= width:
+            value = load(samples + x)
+            first += keep(present(value), value)
+            counts += keep(present(value), splat(1))
+            x += LANES
+        count = <Py_ssize_t>total(counts)
+    else:
+        while x + 4 * LANES <= width:
+            first += load(samples + x) + load(samples + x + LANES)
+            second += load(samples + x + 2 * LANES) + load(samples + x + 3 * LANES)
+            x += 4 * LANES
+        count = x
+    result[0] = total(first + second)
+    while x < width:
+        if samples[x] == samples[x]:
+            result[0] += samples[x]
+            count += 1
+        x += 1
+    return count
+
+
+cdef inline void shift(float* samples, Py_ssize_t width, float amount) noexcept nogil:
+    cdef Py_ssize_t block
+    for block in range((width + LANES - 1) // LANES):
+        store(samples + block * LANES, load(samples + block * LANES) + splat(amount))
+
+
+cdef class ZeroMean(Wrapper):
+    cdef RunningMean* mean
+    cdef float* removed  # what was taken from each of the lines that are inside the kernel
+
+    def __init__(self, Stage inner not None):
+        super().__init__(inner)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.mean = <RunningMean*>take(arena, sizeof(RunningMean))
+        self.removed = take_floats(arena, self.latency + 1)
+        self.inner.place(arena)
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef float line_sum
+        cdef Py_ssize_t count = add_up(line.samples, self.width, line.gaps, &line_sum)
+        cdef int depth = self.latency + 1
+        if count:
+            # m(n) = m(n-1) + (mean of line n - m(n-1)) / MEMORY
+            self.mean.value += (<double>line_sum / count - self.mean.value) / (MEMORY if self.mean.seeded else 1)
+            self.mean.seeded = True
+        self.removed[line.index % depth] = <float>self.mean.value
+        shift(line.samples, self.width, -<float>self.mean.value)
+        self.inner.step(line)
+        shift(line.samples, self.width, self.removed[(line.index + 1) % depth])

@@ -1,0 +1,48 @@
+"""The table of methods, from which the command line, the contract tests and the benchmarks all draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .base import Method
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Names its options class in place of importing it, so that listing the methods loads none of them."""
+
+    module: str
+    options_class: str
+    summary: str
+    preset: Mapping[str, object] = field(default_factory=dict)
+
+    def options(self, **changes: object) -> "Method":
+        build = getattr(import_module(f".{self.module}", __name__), self.options_class)
+        method: Method = build(**{**self.preset, **changes})
+        return method
+
+
+DEFAULT = "adaptive"
+
+# In order of quality on ordinary pictures, best first: a memory budget takes the first that fits.
+METHODS: dict[str, Entry] = {
+    # adaptive-best, adaptive
+    # mrukf, hmsmd
+    # strip-rukf, rukf, strip
+    # vector-ar, wavefront
+    # iskf, arkf
+}
+
+
+def resolve(method: "str | Method") -> "Method":
+    from .base import Method
+
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str):
+        raise TypeError(f"method must be a name or an options object such as RUKF(), not {method!r}")
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    return METHODS[method].options()

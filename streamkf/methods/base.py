@@ -1,0 +1,47 @@
+"""What a method gives the stream: a kernel for one channel, and a way to design its gains."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from ..kernels.stage import Stage
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The units and noise that a kernel's gains must suit."""
+
+    unit: float  # the size of one working unit in the data's units; a given model's variances are divided by unit²
+    noise_variance: float  # in working units, above zero
+    starting: bool  # the kernel has seen no picture yet: this is the frame's first design
+
+
+@dataclass(frozen=True)
+class Design:
+    """`retune` writes gains into the kernel's state. It runs as a frame starts, when a stage asks for it, and when the
+    noise level drifts. It may depend only on its argument and on that state, so that a restored filter runs alike.
+    """
+
+    kernel: "Stage"
+    retune: Callable[[Tuning], None] | None = None
+
+
+class Method(ABC):
+    """The base of the options classes, which are frozen dataclasses."""
+
+    #: The kernel cannot take gaps, and uses the noise's spectrum: it gets repaired lines, in decorrelated colour.
+    _wants_repair: ClassVar[bool] = False
+    #: The kernel fills Line.variance.
+    _reports_variance: ClassVar[bool] = False
+
+    @abstractmethod
+    def _design(self, width: int, std: bool) -> Design:
+        """Size a kernel, cheaply: its memory is not bound until `retune`, and a plan may never run it."""
+
+    def _fit(self, image: "NDArray[Any]", sigma: float) -> Any:
+        """A value for the `model` option, fitted to a grey picture that holds noise of `sigma`."""
+        raise ValueError(f"{type(self).__name__} takes no model")

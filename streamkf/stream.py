@@ -1,0 +1,188 @@
+"""LineFilter: the checks, buffering and channels that are the same for every method."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _checks
+from ._checks import Array
+from ._pipeline import Pipeline
+from ._settings import Settings
+from .methods import DEFAULT, resolve
+from .methods.base import Method
+
+
+class LineFilter:
+    """Filters a picture as its lines arrive, in one block of memory that is sized here.
+
+    width, dtype, channels
+        A line is (width,) with one channel, and (width, channels) with more. Three channels are colour; any other
+        number are separate bands.
+    method
+        A name from `streamkf methods`, or an options object such as `RUKF(order=3)`.
+    sigma
+        The standard deviation of white noise, in the data's units. None estimates the noise; 0 passes data through.
+    alpha
+        The last channel passes through untouched.
+    limits
+        (black, white), where the sensor saturates. The default is the range of the type.
+    strength
+        Filter as if the noise were this many times as large.
+    std
+        Also work out each pixel's error standard deviation, to be read from `std` after each push or flush.
+    buffer
+        Writable memory of at least `state_bytes`, to keep the state in.
+    """
+
+    def __init__(
+        self,
+        width: int,
+        dtype: DTypeLike = "uint8",
+        channels: int = 1,
+        *,
+        method: str | Method = DEFAULT,
+        sigma: float | None = None,
+        alpha: bool = False,
+        limits: tuple[float, float] | None = None,
+        strength: float = 1.0,
+        std: bool = False,
+        threads: int = 1,
+        memory: int | str | None = None,
+        buffer: Any = None,
+    ) -> None:
+        self._dtype = _checks.sample_type(dtype)
+        self._native = self._dtype.newbyteorder("=") if not self._dtype.isnative else self._dtype
+        width = _checks.whole("width", width, 1, _checks.MOST_COLUMNS)
+        channels = _checks.whole("channels", channels, 1, _checks.MOST_CHANNELS)
+        if alpha and channels == 1:
+            raise ValueError("alpha needs a second channel: the last one is passed through")
+        self._sigma = None if sigma is None else _checks.real("sigma", sigma, 0)
+        strength = _checks.real("strength", strength, 0, 100)
+        self._shape = (width,) if channels == 1 else (width, channels)
+        self._channels = channels
+        self._std = np.empty((0, *self._shape), np.float32) if std else None
+        self._pipeline = None
+        if self._sigma != 0 and strength != 0:
+            settings = Settings(
+                width,
+                self._native,
+                channels,
+                bool(alpha),
+                _checks.black_and_white(limits, self._dtype),
+                resolve(method),
+                self._sigma,
+                strength,
+                bool(std),
+            )
+            if std and not settings.method._reports_variance:
+                raise ValueError(f"{type(settings.method).__name__} cannot report its error; the default method can")
+            self._pipeline = Pipeline(settings)
+            if self.state_bytes > _checks.MOST_STATE_BYTES:
+                raise ValueError(f"the state would take {self.state_bytes:,} bytes")
+            memory_block = np.empty(self.state_bytes, np.uint8) if buffer is None else buffer
+            self._state = self._pipeline.bind(memoryview(memory_block).cast("B"))
+
+    @property
+    def latency(self) -> int:
+        """After n lines in, at least n - latency are out."""
+        return self._pipeline.latency if self._pipeline else 0
+
+    @property
+    def state_bytes(self) -> int:
+        """The size of the one block that holds all the state."""
+        return self._pipeline.engine.state_bytes if self._pipeline else 0
+
+    @property
+    def sigma(self) -> float | None:
+        """The sigma that was given, or else the latest estimate; None until there is one."""
+        if self._pipeline and self._pipeline.settings.blind:
+            return self._pipeline.sigma or self._sigma
+        return self._sigma
+
+    @property
+    def std(self) -> Array:
+        """The error standard deviation, as float32, of the lines that the last push or flush returned."""
+        if self._std is None:
+            raise ValueError("build the filter with std=True to have its error")
+        return self._std
+
+    @property
+    def lines_passed(self) -> int:
+        """How many lines came out unfiltered, because their values span more than two million sigmas."""
+        return self._pipeline.lines_passed if self._pipeline else 0
+
+    def push(self, lines: ArrayLike, mask: ArrayLike | None = None, out: Array | None = None) -> Array:
+        """Take a line or a block of lines, and return the block of those that are now finished, which may be empty.
+
+        False in `mask` marks a missing sample, as do NaN and infinity. `out`, with room for as many lines as are
+        pushed, saves the allocation; use the result all the same, since it says how many there are.
+        """
+        if type(lines) is np.ndarray and lines.dtype is self._native and lines.flags.carray:
+            block = lines
+        else:
+            block = _checks.as_samples(lines, self._native)
+            if hasattr(lines, "filled") and np.ma.is_masked(lines):
+                given = True if mask is None else _checks.as_mask(mask, block.shape, self._channels)
+                mask = given & ~np.ma.getmaskarray(lines)
+        shape = block.shape
+        if shape == self._shape:
+            shape = (1, *shape)
+        elif shape[1:] != self._shape:
+            raise ValueError(f"a line must have shape {self._shape}, and a block one more axis before; got {shape}")
+        flags = None if mask is None else _checks.as_mask(mask, block.shape, self._channels)
+        if out is None:
+            result = np.empty(shape, self._native)
+        else:
+            result = self._usable(out, shape[0])
+            if np.may_share_memory(result, block):
+                block = block.copy()
+        std = None if self._std is None else np.zeros(shape, np.float32)
+
+        pipeline = self._pipeline
+        if pipeline is None:
+            result[...] = block
+            return self._deliver(result, std, shape[0])
+        written = pipeline.engine.run(block, flags, result, std)
+        if pipeline.engine.event:
+            result, std, written = pipeline.carry_on(
+                block.reshape(shape), None if flags is None else flags.reshape(shape), result, std, written
+            )
+        return self._deliver(result, std, written)
+
+    def flush(self) -> Array:
+        """End the frame and return its last lines. The next line begins a new frame, which owes nothing to this one."""
+        pipeline = self._pipeline
+        shape = (pipeline.pending if pipeline else 0, *self._shape)
+        result = np.empty(shape, self._native)
+        std = None if self._std is None else np.zeros(shape, np.float32)
+        if pipeline and pipeline.engine.lines_in:
+            pipeline.drain(result, std)
+            self._sigma = self.sigma
+            pipeline.restart()
+        return self._deliver(result, std, shape[0])
+
+    def reset(self) -> None:
+        """Drop the frame and its unfinished lines: the filter is as it was when built."""
+        if self._pipeline:
+            self._pipeline.restart()
+            self._pipeline.lines_passed = 0
+            self._sigma = self._pipeline.settings.sigma
+
+    def _usable(self, out: Array, count: int) -> Array:
+        if not isinstance(out, np.ndarray) or out.dtype != self._dtype:
+            raise TypeError(f"out must be an array of {self._dtype}")
+        if out.shape == self._shape:
+            out = out[None]
+        if out.shape[1:] != self._shape or len(out) < count:
+            raise ValueError(f"out must have room for {count} lines of shape {self._shape}; its shape is {out.shape}")
+        if not out.flags.carray:
+            raise ValueError("out must be writable, aligned and C-contiguous")
+        return out[:count] if self._native is self._dtype else out[:count].view(self._native)
+
+    def _deliver(self, result: Array, std: Array | None, count: int) -> Array:
+        if std is not None:
+            self._std = std[:count]
+        if count < len(result):
+            result = result[:count]
+        return result if self._native is self._dtype else result.byteswap(inplace=True).view(self._dtype)
