@@ -1,0 +1,204 @@
+"""Decimal numbers, one row of text a line, as `Serial.print` sends them."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import StreamError
+from .decoder import Decoder, Event, FrameStart, Gap, Splitter
+from .pixels import PIXEL_FORMATS, PixelFormat
+
+MAX_ROW_BYTES = 1 << 20
+#: Damage changes the length of a row or two; this many alike in succession mean that the width has changed.
+_ROWS_TO_CHANGE_WIDTH = 3
+_ROWS_TO_LEARN_FROM = 8
+
+_SEPARATORS = bytes.maketrans(b',;"[]', b"     ")
+_NUMERIC = b"0123456789+-.eE \tnaifNAIF"
+_NUMBER = re.compile(rb"\d+(?:\.\d+)?")
+_COMMA_NUMBER = rb"(?:[-+]?\d++(?:,\d++)?+(?:[eE][-+]?\d++)?+|(?i:nan))"
+#: A row whose commas lie inside its numbers: they are quoted, or something else separates them.
+_DECIMAL_COMMAS = re.compile(rb'(?:"%b"(?:[,;\t ]++|$)|%b(?:[;\t ]++|$)){2,}+' % (_COMMA_NUMBER, _COMMA_NUMBER))
+_INNER_COMMA = re.compile(rb"(?<=\d),(?=\d)")
+_NOT_THOUSANDS = re.compile(rb"\d,(?=\d)(?!\d{3}(?!\d))|\d{4},|(?<!\d)0,")
+
+
+class _Row(NamedTuple):
+    number: int  # counting from 1, empty rows left out
+    values: NDArray[np.float64] | None  # None unless it holds numbers alone
+    size: int  # how many numbers it has, or seems to
+
+
+def _parse(text: bytes) -> NDArray[np.float64] | None:
+    text = text.replace(b"ovf", b"nan").translate(_SEPARATORS)
+    if text.translate(None, _NUMERIC):
+        return None
+    try:
+        return np.array(text.split(), np.float64)
+    except ValueError:
+        return None
+
+
+def _fits(values: NDArray[np.float64], format: PixelFormat) -> bool:
+    if format.dtype.kind == "f":
+        return True
+    limits = np.iinfo(format.dtype)
+    in_range = limits.min <= values.min() and values.max() <= (format.maxval or limits.max)
+    return bool(in_range and (values == np.rint(values)).all())
+
+
+class _Transcoder:
+    """Drops a byte-order mark, and turns the UTF-16 of a Windows log into single bytes."""
+
+    def __init__(self) -> None:
+        self._head: bytes | None = b""
+        self._utf16: codecs.IncrementalDecoder | None = None
+
+    def __call__(self, data: bytes) -> bytes:
+        if self._head is not None:
+            data = self._head + data
+            marks = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            if any(mark.startswith(data) for mark in marks):
+                self._head = data
+                return b""
+            self._head = None
+            if data.startswith(marks[1:]):
+                self._utf16 = codecs.getincrementaldecoder("utf-16")("replace")
+            data = data.removeprefix(codecs.BOM_UTF8)
+        return self._utf16.decode(data).encode() if self._utf16 else data
+
+
+class TextDecoder(Decoder):
+    """Skips banners and messages. Left out, the width and the pixel format are learnt from the first rows."""
+
+    def __init__(self, width: int | None = None, format: PixelFormat | None = None) -> None:
+        self._transcode = _Transcoder()
+        self._splitter = Splitter(b"\n", MAX_ROW_BYTES)
+        self._given_format = format
+        self._format = format or PIXEL_FORMATS["mono16"]
+        self._given_width = width
+        self._size = 0  # numbers in a good row; 0 until the frame starts
+        self._held: list[_Row] = []
+        self._damaged_numbers = 0  # since the last good row
+        self._rows = 0
+        self._decimal_commas = False
+
+    def feed(self, data: bytes) -> Iterator[Event]:
+        for piece in self._splitter.split(self._transcode(data).replace(b"\r", b"\n")):
+            self._rows += 1
+            yield from self._take(self._read_row(piece))
+
+    def finish(self, cut: bool) -> Iterator[Event]:
+        """Files often lack their last line end, but on a link that was cut such a row may have lost digits."""
+        self._rows += 1
+        rest = self._read_row(self._splitter.take_rest())
+        unfinished = rest.size > 0 and (cut or (rest.values is not None and rest.size < self._size))
+        if not unfinished:
+            yield from self._take(rest)
+        numeric = [row.size for row in self._held if row.values is not None and row.size % self._format.channels == 0]
+        if not self._size:
+            if not numeric:
+                return
+            yield from self._start(max(numeric))
+        yield from self._settle_held(width_changed=len(self._held) > 1)
+        yield from self._gap()
+        if unfinished:
+            yield Gap(0, corrupt=1)
+
+    def _take(self, row: _Row) -> Iterator[Event]:
+        if row.values is None:
+            self.complaint = "a row held something other than numbers"
+        elif row.size:
+            self.answered = True
+        if row.size:
+            yield from self._place(row) if self._size else self._learn(row)
+
+    def _read_row(self, piece: bytes | int) -> _Row:
+        text = b"?" if isinstance(piece, int) else piece.strip()
+        if b"," in text and _DECIMAL_COMMAS.fullmatch(text) and _INNER_COMMA.search(text):
+            if not self._size:
+                self._decimal_commas |= bool(_NOT_THOUSANDS.search(text))
+                if not self._decimal_commas:
+                    raise StreamError(
+                        f"row {self._rows} of the text starts {text[:24].decode()!r}, where a comma may mark "
+                        "decimals or thousands: send the numbers without commas in them"
+                    )
+            if self._decimal_commas:
+                text = _INNER_COMMA.sub(b".", text)
+        values = _parse(text)
+        return _Row(self._rows, values, len(_NUMBER.findall(text)) if values is None else len(values))
+
+    def _learn(self, row: _Row) -> Iterator[Event]:
+        """Hold rows until one has the given width, or enough agree on another."""
+        self._held = [*self._held[1 - _ROWS_TO_LEARN_FROM :], row]
+        if row.values is None:
+            return
+        width, odd = divmod(row.size, self._format.channels)
+        alike = sum(held.values is not None and held.size == row.size for held in self._held)
+        if odd:
+            self.complaint = f"{row.size} numbers do not make whole {self._format.name} pixels"
+        elif width == self._given_width or alike >= (_ROWS_TO_CHANGE_WIDTH if self._given_width else 2):
+            yield from self._start(row.size)
+
+    def _start(self, size: int) -> Iterator[Event]:
+        first = next(index for index, row in enumerate(self._held) if row.values is not None and row.size == size)
+        rows, self._held = self._held[first:], []  # those before are a banner, or the line we joined in
+        if not self._given_format:
+            samples = np.concatenate([row.values for row in rows if row.values is not None and row.size == size])
+            formats = (PIXEL_FORMATS[name] for name in ("mono16", "int16", "float32"))
+            self._format = next(format for format in formats if _fits(samples, format))
+        self._size = size
+        yield FrameStart(self._given_width or size // self._format.channels, self._format)
+        for row in rows:
+            yield from self._place(row)
+
+    def _place(self, row: _Row) -> Iterator[Event]:
+        if row.values is None and 2 * row.size < self._size and not self._damaged_numbers and not self._held:
+            return  # a message among the lines
+        if self._held and (row.values is None or row.size != self._held[0].size):
+            yield from self._settle_held(width_changed=False)
+        if row.values is None or row.size % self._format.channels:
+            self._damaged_numbers += row.size
+        elif row.size == self._size:
+            yield from self._line(row)
+        else:
+            self._held.append(row)
+            if len(self._held) == _ROWS_TO_CHANGE_WIDTH:
+                yield from self._settle_held(width_changed=True)
+
+    def _settle_held(self, width_changed: bool) -> Iterator[Event]:
+        rows, self._held = self._held, []
+        for row in rows:
+            if width_changed:
+                self._size = row.size
+                yield from self._line(row)
+            else:
+                self._damaged_numbers += row.size
+
+    def _line(self, row: _Row) -> Iterator[Event]:
+        assert row.values is not None
+        if not _fits(row.values, self._format):
+            self.complaint = f"a row had numbers that do not fit {self._format.name}"
+            if not self._given_format:
+                raise StreamError(
+                    f"row {row.number} of the text has numbers that do not fit {self._format.name}, as the first "
+                    "rows did: give the pixel format float32"
+                )
+            self._damaged_numbers += row.size
+            return
+        yield from self._gap()
+        shape = (1, -1) if self._format.channels == 1 else (1, -1, self._format.channels)
+        with np.errstate(over="ignore"):  # too large for float32: infinite, so a missing sample
+            line = row.values.astype(self._format.dtype).reshape(shape)
+        yield line[..., [2, 1, 0, 3][: self._format.channels]] if self._format.blue_first else line
+
+    def _gap(self) -> Iterator[Gap]:
+        """Damage splits rows and joins them, so the numbers are a better count of lines than the line ends."""
+        if self._damaged_numbers:
+            lines = max(1, round(self._damaged_numbers / self._size))
+            self._damaged_numbers = 0
+            yield Gap(lines, corrupt=lines)
