@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `streamkf --help` does not wait for numpy, nor a stream for what it never calls.
 _HOMES = {
     "LineFilter": "stream",
+    "Link": "io.link_reader",
     "StreamError": "errors",
     "filter_image": "functions",
     "filter_lines": "functions",
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from .errors import StreamError as StreamError
     from .functions import filter_image as filter_image
     from .functions import filter_lines as filter_lines
+    from .io.link_reader import Link as Link
     from .stream import LineFilter as LineFilter
 else:
     __all__ = sorted(_HOMES)

@@ -1,0 +1,146 @@
+"""The options of a link, and the turning of its decoded events into frames and blocks."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import StreamError
+from ..wire.decoder import Event, FrameStart, Gap
+from ..wire.pixels import check_crop
+from ..wire.protocols import WireSettings
+from .source import Block, Geometry
+
+DEFAULT_TIMEOUT = 10.0
+WHEN_SLOW = ("block", "drop", "skip")
+RAGGED = ("error", "pad", "frame")
+
+_HOLE_SAMPLES = 1 << 18  # a long gap goes to the filter in blocks of about this size
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkOptions(WireSettings):
+    """Everything that a user can say about a device. Each is a flag of `streamkf filter`: see docs/sources.md."""
+
+    timeout: float = DEFAULT_TIMEOUT  # 0 waits for ever
+    when_slow: str = "block"
+    ragged: str = "error"
+    record: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.timeout) and self.timeout >= 0):
+            raise ValueError(f"the timeout must be a number of seconds, or 0 for none, not {self.timeout}")
+        for name, choices in (("when_slow", WHEN_SLOW), ("ragged", RAGGED)):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+
+    def refuse_all_but(self, device: str, *usable: str) -> None:
+        """An option that would be ignored is a mistake that the user should hear of."""
+        for name in (*self.given(), *(["record"] if self.record else [])):
+            if name not in usable:
+                raise ValueError(f"--{name.replace('_', '-')} does not apply to {device}")
+
+
+class Assembler:
+    """Crops and inverts lines, stands masked ones in for those that are missing, and keeps the counts."""
+
+    def __init__(self, options: LinkOptions) -> None:
+        self.counts = {"good": 0, "lost": 0, "corrupt": 0, "overrun": 0}
+        self._options = options
+        self._frame: FrameStart | None = None
+        self._columns = slice(None)
+        self._row = 0  # rows given out of the current frame
+        self._lines = 0  # and of all frames
+        self._last_line: NDArray[Any] = np.empty(0)
+
+    @property
+    def rows_owed(self) -> int:
+        """How far the last frame is short of the height that it announced."""
+        return self._frame.height - self._row if self._frame and self._frame.height and self._row else 0
+
+    def assemble(self, events: Iterable[Event]) -> Iterator[Geometry | Block]:
+        for event in events:
+            if isinstance(event, FrameStart):
+                yield from self._hole(self.rows_owed)
+                self._start(event)
+            elif isinstance(event, Gap):
+                self.counts["lost"] += event.lost
+                self.counts["corrupt"] += event.corrupt
+                self.counts["overrun"] += event.overrun
+                yield from self._hole(event.rows)
+            else:
+                yield from self._good(event)
+
+    def _start(self, frame: FrameStart) -> None:
+        self._columns = check_crop(self._options.crop, frame.width)
+        self._frame = FrameStart(frame.width, frame.format, frame.height or self._options.frame_lines)
+        self._row = 0
+        channels = (frame.format.channels,) if frame.format.channels > 1 else ()
+        self._last_line = np.zeros((self._columns.stop - self._columns.start, *channels), frame.format.dtype)
+
+    def _good(self, lines: NDArray[Any]) -> Iterator[Geometry | Block]:
+        assert self._frame
+        if self._options.invert:
+            lines = self._inverted(lines)
+        valid = None
+        if lines.shape[1] != self._frame.width:
+            if self._options.ragged == "frame":
+                yield from self._hole(self.rows_owed)
+                self._start(FrameStart(lines.shape[1], self._frame.format))
+            else:
+                lines, valid = self._padded(lines, self._frame.width)
+        lines = lines[:, self._columns]
+        self._last_line[...] = lines[-1]
+        self.counts["good"] += len(lines)
+        yield from self._rows(lines, None if valid is None else valid[:, self._columns])
+
+    def _inverted(self, lines: NDArray[Any]) -> NDArray[Any]:
+        assert self._frame
+        format = self._frame.format
+        inverted: NDArray[Any] = lines.copy()
+        colours = inverted[..., :3] if format.alpha else inverted
+        if format.maxval:
+            np.subtract(format.maxval, colours, out=colours)
+        else:
+            (np.negative if format.dtype.kind == "f" else np.invert)(colours, out=colours)
+        return inverted
+
+    def _padded(self, lines: NDArray[Any], width: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        found = lines.shape[1]
+        if self._options.ragged == "error" or found > width:
+            raise StreamError(
+                f"line {self._lines + 1} has {found} samples, not {width}: give --ragged frame to start a new frame "
+                "there, or --ragged pad to fill lines out to the --width"
+            )
+        padded = np.zeros((len(lines), width, *lines.shape[2:]), lines.dtype)
+        valid = np.zeros(padded.shape, bool)
+        padded[:, :found] = lines
+        valid[:, :found] = True
+        return padded, valid
+
+    def _hole(self, rows: int) -> Iterator[Geometry | Block]:
+        """Under its mask a hole repeats the last good line, which is what shows if nothing filters it."""
+        while rows > 0:
+            count = min(rows, max(1, _HOLE_SAMPLES // self._last_line.size))
+            lines = np.repeat(self._last_line[None], count, axis=0)
+            yield from self._rows(lines, np.zeros(lines.shape, bool))
+            rows -= count
+
+    def _rows(self, lines: NDArray[Any], valid: NDArray[np.bool_] | None) -> Iterator[Geometry | Block]:
+        """A frame opens with its first row, so that none is empty, and a full one gives way to the next."""
+        assert self._frame
+        format, height = self._frame.format, self._frame.height
+        start = 0
+        while start < len(lines):
+            if self._row in (0, height):
+                self._row = 0
+                yield Geometry(lines.shape[1], format.dtype, format.channels, format.alpha, height, format.maxval)
+            stop = min(len(lines), start + height - self._row) if height else len(lines)
+            self._row += stop - start
+            self._lines += stop - start
+            yield Block(lines[start:stop], None if valid is None else valid[start:stop])
+            start = stop

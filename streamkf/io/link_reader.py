@@ -1,0 +1,63 @@
+"""A serial link, camera or capture as a plain iterable of lines."""
+
+import os
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .devices import LinkOptions, open_device
+from .source import Geometry
+
+
+class Link:
+    """The lines of a serial device, pyserial URL, `camera:…`, `pylon:…` or capture file.
+
+        with streamkf.Link("/dev/ttyACM0", protocol="tsl1401") as link:
+            for line in streamkf.filter_lines(link):
+                ...
+
+    The options are the flags of `streamkf filter`: protocol, baud, timeout, when_slow, record, width, pixel_format,
+    stride, big_endian, crop, invert, sync, frame_lines, request, poll and ragged. Each line is an array of the
+    caller's own. One that was lost is a masked array, which the filter predicts. If the device fails, StreamError
+    follows the last line that arrived.
+    """
+
+    def __init__(self, device: str | os.PathLike[str], **options: Any) -> None:
+        self._source = open_device(os.fspath(device), LinkOptions(**options))
+        self._lines = self._numbered_lines()
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        """How many lines so far were good, lost, corrupt, and overrun."""
+        return self._source.counts
+
+    def __iter__(self) -> Iterator[NDArray[Any]]:
+        """Every line, frame after frame."""
+        return (line for _, line in self._lines)
+
+    def frames(self) -> Iterator[Iterator[NDArray[Any]]]:
+        """The lines of each frame in turn, so that each can have a fresh start in the filter."""
+        for _, frame in groupby(self._lines, key=lambda numbered: numbered[0]):
+            yield (line for _, line in frame)
+
+    def close(self) -> None:
+        """Release the device."""
+        self._source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _numbered_lines(self) -> Iterator[tuple[int, NDArray[Any]]]:
+        frame = 0
+        for event in self._source:
+            if isinstance(event, Geometry):
+                frame += 1
+                continue
+            for row, line in enumerate(event.lines):
+                yield frame, line.copy() if event.valid is None else np.ma.array(line.copy(), mask=~event.valid[row])

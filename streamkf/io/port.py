@@ -1,0 +1,90 @@
+"""A pyserial port that reads whatever has arrived, and loses none of it when the cable is pulled."""
+
+import errno
+import io
+import os
+import select
+import sys
+
+import serial
+
+from ..errors import StreamError
+
+_READ_BYTES = 1 << 16
+_BLIND_WAIT = 0.02  # seconds that a read waits on a port that cannot be selected on
+_WRITE_TIMEOUT = 2.0
+
+if sys.platform == "win32":
+    _FAILURES: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    _FAILURES = (OSError, termios.error)  # SerialException is an OSError
+
+
+class Port:
+    """Eight data bits, no parity, and no flow control: XON/XOFF would remove two pixel values."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        self.name = name
+        try:
+            self._serial = serial.serial_for_url(name, baud, timeout=_BLIND_WAIT, exclusive=True, do_not_open=True)
+            if name.lower().startswith("socket://"):
+                # Opening discards pending input, which on a new connection is the start of the picture.
+                self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
+            self._serial.open()
+        except (*_FAILURES, ValueError, TypeError, KeyError) as error:  # pyserial has many ways to refuse a URL
+            raise StreamError(f"cannot open {name}: {_reason(error)}") from None
+        self._descriptor: int | None = None
+        try:
+            self._descriptor = self._serial.fileno()
+            # A read that waits gathers bytes, and loses them if the port then fails. This makes it one system call.
+            self._serial.timeout = 0
+            self._serial.write_timeout = _WRITE_TIMEOUT
+        except io.UnsupportedOperation:
+            pass
+        except _FAILURES:
+            self.close()
+            raise self._disconnected() from None
+
+    def read(self, wait: float) -> bytes:
+        """The bytes at hand, waiting about `wait` seconds for the first."""
+        try:
+            if self._descriptor is None:
+                return self._serial.read(self._serial.in_waiting or 1)
+            if data := self._serial.read(_READ_BYTES):
+                return data
+            select.select([self._descriptor], [], [], wait)
+            return self._serial.read(_READ_BYTES)
+        except _FAILURES:
+            raise self._disconnected() from None
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except serial.SerialTimeoutException:
+            raise StreamError(f"{self.name} does not take the request") from None
+        except _FAILURES:
+            raise self._disconnected() from None
+
+    def close(self) -> None:
+        self._serial.close()
+
+    def _disconnected(self) -> StreamError:
+        return StreamError(f"{self.name} was disconnected")
+
+
+def _reason(error: Exception) -> str:
+    """pyserial wraps the system's error in a sentence that repeats the port's name."""
+    cause = error.__context__
+    if isinstance(cause, OSError) and cause.errno == errno.EWOULDBLOCK:
+        return "another program is using it"
+    if isinstance(cause, OSError) and cause.errno == errno.EACCES:
+        return f"{os.strerror(cause.errno)} (on Linux, join the group that owns the device, often dialout)"
+    if isinstance(cause, OSError) and cause.strerror:
+        return cause.strerror
+    if cause is not None and cause.args[:1] == (errno.ENOTTY,):
+        return "it is not a serial port"
+    if isinstance(cause, TypeError | KeyError):
+        return "the URL is malformed; one for a TCP server is socket://HOST:PORT"
+    return str(error)

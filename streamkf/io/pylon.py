@@ -1,0 +1,156 @@
+"""Lines from a Basler line-scan camera, through pypylon. Its buffers join into one endless frame."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+from urllib.parse import parse_qsl
+
+from ..errors import StreamError
+from ..wire.decoder import Event, FrameStart, Gap
+from ..wire.pixels import PIXEL_FORMATS, LineLayout
+from .link import Assembler, LinkOptions
+from .source import Block, Geometry, Source
+
+#: Older cameras' names for the formats whose names are not simply ours in other letter case.
+_CAMERA_NAMES = {"rgb8packed": "rgb8", "bgr8packed": "bgr8", "bgra8packed": "bgra8", "rgb16packed": "rgb16"}
+_POLL_MS = 50
+_MAX_MISSED_BUFFERS = 4096  # a longer jump in the buffers' numbers is their wrapping round
+
+
+class PylonSource(Source):
+    """`target` is empty for the first camera, a serial number or name, or `emulator`; `?Feature=value&…` may follow."""
+
+    live = True
+
+    def __init__(self, target: str, options: LinkOptions) -> None:
+        options.refuse_all_but("pylon:", "width", "pixel_format", "frame_lines", "crop", "invert")
+        device, _, query = target.partition("?")
+        features = parse_qsl(query, keep_blank_values=True)
+        try:
+            from pypylon import genicam, pylon
+        except ImportError:
+            raise StreamError("pylon: needs pypylon: pip install 'streamkf[pylon]'") from None
+        self._pylon = pylon
+        self._failure = genicam.GenericException
+        self._name = f"pylon:{device}"
+        self._options = options
+        self._assembler = Assembler(options)
+        self._stopping = False
+        self._camera: Any = None
+        try:
+            self._camera = pylon.InstantCamera(self._create_device(device))
+            self._camera.Open()
+            self._configure(features)
+            self._camera.StartGrabbing()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, self._failure):
+                raise StreamError(f"cannot open {self._name}: {_reason(error)}") from None
+            raise
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return dict(self._assembler.counts)
+
+    def __iter__(self) -> Iterator[Geometry | Block]:
+        return self._assembler.assemble(self._events())
+
+    def stop(self) -> None:
+        """End the iteration after the current buffer. Safe in a signal handler."""
+        self._stopping = True
+
+    def close(self) -> None:
+        if self._camera is not None:
+            self._camera.DestroyDevice()
+            self._camera = None
+
+    def _create_device(self, device: str) -> Any:
+        if device == "emulator":
+            # Only this transport layer is opened: listing the others would search the network.
+            os.environ.setdefault("PYLON_CAMEMU", "1")
+            transport = self._pylon.TlFactory.GetInstance().CreateTl("BaslerCamEmu")
+            found = transport.EnumerateDevices()
+        else:
+            transport = self._pylon.TlFactory.GetInstance()
+            found = choose_cameras(transport.EnumerateDevices(), device)
+        if not found:
+            raise StreamError(f"no Basler camera {device!r} was found" if device else "no Basler camera was found")
+        return transport.CreateDevice(found[0])
+
+    def _configure(self, features: list[tuple[str, str]]) -> None:
+        camera = self._camera
+        if wanted := self._options.pixel_format:
+            offered = {_our_name(name): name for name in camera.PixelFormat.Symbolics}
+            if wanted.lower() not in offered:
+                usable = ", ".join(name for name in offered if name in PIXEL_FORMATS)
+                raise StreamError(f"{self._name} does not offer {wanted}, only {usable}")
+            features = [("PixelFormat", offered[wanted.lower()]), *features]
+        if self._options.width:
+            features = [("Width", str(self._options.width)), *features]
+        for name, value in features:
+            try:
+                camera.GetNodeMap().GetNode(name).FromString(value)
+            except self._failure as error:
+                raise StreamError(f"{self._name} refuses {name}={value}: {_reason(error)}") from None
+        self._format = _our_name(camera.PixelFormat.Value)
+        if self._format not in PIXEL_FORMATS:
+            raise StreamError(f"{self._name} sends {camera.PixelFormat.Value}: choose a --pixel-format such as mono8")
+        self._width, self._buffer_lines = camera.Width.Value, camera.Height.Value
+
+    def _events(self) -> Iterator[Event]:
+        yield FrameStart(self._width, PIXEL_FORMATS[self._format])
+        last_id = None
+        try:
+            while (result := self._next_buffer()) is not None:
+                try:
+                    missed = 0 if last_id is None else result.GetBlockID() - last_id - 1
+                    last_id = result.GetBlockID()
+                    events = self._buffer_events(result, missed if 0 < missed <= _MAX_MISSED_BUFFERS else 0)
+                finally:
+                    result.Release()
+                yield from events
+        except self._failure as error:
+            raise StreamError(f"{self._name} failed: {_reason(error)}") from None
+
+    def _next_buffer(self) -> Any:
+        timeout, started = self._options.timeout, time.monotonic()
+        while not self._stopping:
+            result = self._camera.RetrieveResult(_POLL_MS, self._pylon.TimeoutHandling_Return)
+            if result.IsValid():
+                return result
+            if self._camera.IsCameraDeviceRemoved() or not self._camera.IsGrabbing():
+                raise StreamError(f"{self._name} was disconnected")
+            if timeout and time.monotonic() - started > timeout:
+                raise StreamError(f"{self._name} sent nothing for {timeout:g} s (--timeout sets the wait)")
+        return None
+
+    def _buffer_events(self, result: Any, missed_buffers: int) -> list[Event]:
+        """What a buffer holds, copied out so that the camera can have it back."""
+        events: list[Event] = []
+        if overrun := missed_buffers * self._buffer_lines:
+            events.append(Gap(0 if self._options.when_slow == "skip" else overrun, overrun=overrun))
+        if not result.GrabSucceeded():
+            return [*events, Gap(self._buffer_lines, corrupt=self._buffer_lines)]
+        stride = PIXEL_FORMATS[self._format].line_bytes(self._width) + result.GetPaddingX()
+        filled = min(result.GetHeight(), result.GetPayloadSize() // stride)
+        if filled:
+            layout = LineLayout(self._width, self._format, stride=stride)
+            events.append(layout.unpack(memoryview(result.GetBuffer())[: filled * stride]))
+        if filled < self._buffer_lines:
+            # The encoder stalled: the object stood still, so these lines were never there and leave no hole.
+            events.append(Gap(0, lost=self._buffer_lines - filled))
+        return events
+
+
+def choose_cameras(cameras: list[Any], wanted: str) -> list[Any]:
+    return [info for info in cameras if wanted in ("", info.GetSerialNumber(), info.GetUserDefinedName())]
+
+
+def _our_name(camera_name: str) -> str:
+    return _CAMERA_NAMES.get(camera_name.lower(), camera_name.lower())
+
+
+def _reason(error: BaseException) -> str:
+    """GenICam ends each message with the place in its own source."""
+    return str(error).split(" : ")[0]

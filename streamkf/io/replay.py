@@ -1,0 +1,80 @@
+"""Lines decoded from a protocol that is in a capture, a plain file or a pipe rather than on a port."""
+
+import os
+import stat
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from io import BufferedReader
+from pathlib import Path
+
+from ..errors import StreamError
+from ..wire.decoder import Event, Gap
+from .capture import is_capture, read_records, read_settings
+from .link import Assembler, LinkOptions
+from .source import Block, Geometry, Source
+
+_READ_BYTES = 1 << 16
+
+
+class ReplaySource(Source):
+    """Reads as fast as the consumer takes lines, so none is ever overrun. `-` is standard input."""
+
+    def __init__(self, path: str, options: LinkOptions) -> None:
+        if options.record:
+            raise ValueError("--record applies only to a serial port or URL")
+        self._name = "standard input" if path == "-" else path
+        self._is_capture = path != "-" and is_capture(path)
+        try:
+            self._file: BufferedReader = open(0, "rb", closefd=False) if path == "-" else Path(path).open("rb")  # noqa: SIM115
+        except OSError as error:
+            raise StreamError(f"cannot open {self._name}: {error.strerror}") from None
+        try:
+            self.live = not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+            self._options = (self._with_stored_settings(options) if self._is_capture else options).resolved()
+        except BaseException:
+            self.close()
+            raise
+        self._assembler = Assembler(self._options)
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return dict(self._assembler.counts)
+
+    def __iter__(self) -> Iterator[Geometry | Block]:
+        return self._assembler.assemble(self._events())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _with_stored_settings(self, options: LinkOptions) -> LinkOptions:
+        """The user's settings win; naming another protocol sets all of the stored ones aside."""
+        stored = read_settings(self._file, self._name)
+        if options.protocol not in (None, stored.get("protocol")):
+            return options
+        return replace(options, **(stored | options.given()))
+
+    def _events(self) -> Iterator[Event]:
+        decoder = self._options.decoder()
+        for data in self._chunks():
+            yield from decoder.feed(data) if data else decoder.pause()
+            if decoder.ended:
+                break
+        last = None
+        for last in decoder.finish(cut=self._is_capture):
+            yield last
+        if not self._assembler.counts["good"]:
+            cause = f": {decoder.complaint}" if decoder.complaint else ""
+            raise StreamError(f"{self._name} holds no {self._options.protocol} line{cause}")
+        # A recording stops wherever the user stopped it, so only other files can be said to be cut short.
+        unfinished = (isinstance(last, Gap) and not last.rows) or self._assembler.rows_owed
+        if unfinished and not (self._is_capture or decoder.ended):
+            raise StreamError(f"{self._name} is truncated: it ends part-way through a line or frame")
+
+    def _chunks(self) -> Iterator[bytes]:
+        try:
+            if self._is_capture:
+                yield from read_records(self._file, self._name)
+            else:
+                yield from iter(lambda: self._file.read1(_READ_BYTES), b"")
+        except OSError as error:
+            raise StreamError(f"cannot read {self._name}: {error.strerror}") from None

@@ -1,0 +1,112 @@
+"""A fixed ring of lines between the thread that drains a port and the one that filters."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..wire.decoder import Event, FrameStart, Gap
+
+RING_BYTES = 4 << 20
+_MIN_LINES, _MAX_LINES = 4, 16_384
+
+
+class LineRing:
+    """One thread puts events, another iterates over them. Pixels live in one array; a queue keeps the order.
+
+    When the ring is full, "block" makes `put` wait, "drop" leaves a hole in the frame, and "skip" leaves none.
+    """
+
+    def __init__(self, when_slow: str, size: int = RING_BYTES) -> None:
+        self._when_slow = when_slow
+        self._size = size
+        self._slots: NDArray[Any] = np.empty((0, 0))
+        self._head = 0  # the next slot to fill
+        self._used = 0  # slots queued, or lent to the reader
+        self._queue: deque[FrameStart | Gap | range] = deque()
+        self._changed = threading.Condition()
+        self._closed = False
+
+    def put(self, event: Event) -> None:
+        with self._changed:
+            if isinstance(event, np.ndarray):
+                self._put_lines(event)
+            elif isinstance(event, Gap):
+                self._put_gap(event)
+            else:
+                self._put_frame(event)
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        """Iteration ends with what is queued, and `put` no longer waits."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def __iter__(self) -> Iterator[Event]:
+        """Lines are views of the ring, good until the next event is asked for."""
+        while True:
+            with self._changed:
+                while not (self._queue or self._closed):
+                    self._changed.wait(0.2)  # on Windows an endless wait would not hear Ctrl-C
+                if not self._queue:
+                    return
+                entry = self._queue.popleft()
+            if isinstance(entry, range):
+                yield self._slots[entry.start : entry.stop]
+                with self._changed:
+                    self._used -= len(entry)
+                    self._changed.notify_all()
+            else:
+                yield entry
+
+    def _put_lines(self, lines: NDArray[Any]) -> None:
+        if (lines.shape[1:], lines.dtype) != (self._slots.shape[1:], self._slots.dtype):
+            self._wait_until_used(0)
+            count = min(max(self._size // lines[0].nbytes, _MIN_LINES), _MAX_LINES)
+            self._slots = np.empty((count, *lines.shape[1:]), lines.dtype)
+            self._head = 0
+        capacity = len(self._slots)
+        longest_run = max(1, capacity // 8)  # so that the reader frees slots a little at a time
+        while len(lines):
+            if self._when_slow == "block":
+                self._wait_until_used(capacity - 1)
+            count = min(len(lines), capacity - self._used, capacity - self._head, longest_run)
+            if count <= 0:
+                self._put_gap(Gap(0 if self._when_slow == "skip" else len(lines), overrun=len(lines)))
+                return
+            run = range(self._head, self._head + count)
+            self._slots[run.start : run.stop] = lines[:count]
+            self._head = run.stop % capacity
+            self._used += count
+            lines = lines[count:]
+            last = self._queue[-1] if self._queue else None
+            if isinstance(last, range) and last.stop == run.start and len(last) + count <= longest_run:
+                self._queue[-1] = range(last.start, run.stop)
+            else:
+                self._queue.append(run)
+
+    def _wait_until_used(self, slots: int) -> None:
+        while self._used > slots and not self._closed:
+            self._changed.notify_all()
+            self._changed.wait()
+
+    def _put_gap(self, gap: Gap) -> None:
+        if self._queue and isinstance(last := self._queue[-1], Gap):
+            self._queue[-1] = last + gap
+        else:
+            self._queue.append(gap)
+
+    def _put_frame(self, frame: FrameStart) -> None:
+        """A queued frame that has no lines is dropped whole, or the queue would grow while the reader stalls."""
+        queue = self._queue
+        if len(queue) > 1 and isinstance(gap := queue[-1], Gap) and isinstance(queue[-2], FrameStart):
+            queue.pop()
+            queue.pop()
+            self._put_gap(Gap(0, gap.lost, gap.corrupt, gap.overrun))
+        elif queue and isinstance(queue[-1], FrameStart):
+            queue.pop()
+        queue.append(frame)

@@ -1,0 +1,130 @@
+"""Lines from a serial port or pyserial URL, drained on a thread of its own so that the driver never overflows."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from ..errors import StreamError
+from ..wire.decoder import Event
+from .capture import CaptureWriter
+from .link import Assembler, LinkOptions
+from .port import Port
+from .ring import RING_BYTES, LineRing
+from .source import Block, Geometry, Source
+
+_TICK = 0.05  # seconds between looks at the clock while the port is silent
+_QUIET_AFTER_REPLY = 0.005  # before the next request, so that stray bytes do not spill into its reply
+_QUIET_IN_REPLY = 0.5  # a reply that stops for this long has lost bytes
+_UNANSWERED = 3.0  # a board that resets when its port opens misses the first request
+_BABBLE_TIMEOUTS = 3  # bytes that make no line get this many timeouts, since one line may be slow in coming
+
+
+class SerialSource(Source):
+    """Decoding happens on the draining thread too, so an overrun drops whole lines and counts them exactly."""
+
+    live = True
+
+    def __init__(self, name: str, options: LinkOptions, ring_bytes: int = RING_BYTES) -> None:
+        self._options = options.resolved()
+        self._decoder = self._options.decoder()
+        self._assembler = Assembler(self._options)
+        self._ring = LineRing(options.when_slow, ring_bytes)
+        self._port = Port(name, self._options.baud or 0)
+        try:
+            self._capture = CaptureWriter(options.record, options) if options.record else None
+        except BaseException:
+            self._port.close()
+            raise
+        self._stopping = False
+        self._has_had_lines = False
+        self._failure: BaseException | None = None
+        self._last_bytes = b""
+        self._last_line_at = self._last_byte_at = self._asked_at = time.monotonic()
+        self._thread = threading.Thread(target=self._run, name="streamkf port", daemon=True)
+        self._thread.start()
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return dict(self._assembler.counts)
+
+    def __iter__(self) -> Iterator[Geometry | Block]:
+        yield from self._assembler.assemble(self._ring)
+        if self._failure:
+            raise self._failure
+
+    def stop(self) -> None:
+        """End the iteration after the lines that have already arrived. Safe in a signal handler."""
+        self._stopping = True
+
+    def close(self) -> None:
+        self.stop()
+        self._ring.close()
+        self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            try:
+                self._drain()
+            finally:
+                self._put(self._decoder.finish(cut=True))
+        except BaseException as error:
+            self._failure = error
+        finally:
+            if self._capture:
+                self._capture.close()
+            self._ring.close()
+            self._port.close()
+
+    def _drain(self) -> None:
+        self._ask()
+        while not (self._stopping or self._decoder.ended):
+            answered = self._options.poll and self._decoder.answered
+            if data := self._port.read(_QUIET_AFTER_REPLY if answered else _TICK):
+                self._last_bytes = (self._last_bytes + data[-24:])[-24:]
+                try:
+                    self._put(self._decoder.feed(data))
+                finally:
+                    if self._capture:
+                        self._capture.write(data)
+                self._last_byte_at = time.monotonic()  # after the put: time spent blocked is not silence
+            self._check_timeouts()
+            if not data and self._time_to_ask():
+                self._put(self._decoder.pause())
+                if self._capture:
+                    self._capture.pause()
+                self._ask()
+
+    def _put(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._ring.put(event)
+            if isinstance(event, np.ndarray):
+                self._has_had_lines = True
+                self._last_line_at = time.monotonic()
+
+    def _ask(self) -> None:
+        if self._options.request:
+            self._port.write(self._options.request)
+            self._asked_at = time.monotonic()
+
+    def _time_to_ask(self) -> bool:
+        if not self._options.request or (self._last_bytes and not self._options.poll):
+            return False
+        now = time.monotonic()
+        if self._last_byte_at <= self._asked_at:
+            return now - self._asked_at > (self._options.timeout / 3 or _UNANSWERED)
+        return self._decoder.answered or now - self._last_byte_at > _QUIET_IN_REPLY
+
+    def _check_timeouts(self) -> None:
+        timeout, now = self._options.timeout, time.monotonic()
+        silent = timeout and now - self._last_byte_at > timeout
+        babbling = timeout and now - self._last_line_at > _BABBLE_TIMEOUTS * timeout
+        if babbling or (silent and self._last_bytes and not self._has_had_lines and self._decoder.complaint):
+            raise StreamError(
+                f"{self._port.name} sends bytes that make no {self._options.protocol} line "
+                f"({self._decoder.complaint or 'none was completed'}; the last were {self._last_bytes!r}): "
+                "check --protocol and --baud"
+            )
+        if silent:
+            raise StreamError(f"{self._port.name} sent nothing for {timeout:g} s (--timeout sets the wait)")
