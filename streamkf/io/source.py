@@ -10,6 +10,24 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
+class Storage:
+    """How a file held its picture. The filter ignores this; a sink keeps what its own format can hold."""
+
+    format: str | None = None  # the format to answer in, on a pipe
+    dtype: np.dtype[Any] | None = None  # the stored type, where the lines come in a wider one
+    bits: int | None = None  # bits a sample, where samples are packed
+    pixel_format: str | None = None  # of raw lines
+    big_endian: bool = False  # of raw lines
+    zero_is_white: bool = False  # as stored; in the lines, zero is always black
+    cmyk: bool = False
+    premultiplied: bool = False
+    scale: float = 1.0  # the unit of a PFM file
+    orientation: int = 1  # as in TIFF and Exif
+    profile: bytes | None = None  # ICC
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # (type, content) of gamma and its kin
+
+
+@dataclass(frozen=True)
 class Geometry:
     """The shape and meaning of a frame's lines."""
 
@@ -20,6 +38,11 @@ class Geometry:
     height: int | None = None  # None until the scan ends
     maxval: int | None = None  # white, where that is not the top of the type
     resolution: tuple[float, float] | None = None  # pixels per inch: along the lines, then across them
+    storage: Storage = Storage()
+
+    @property
+    def line_shape(self) -> tuple[int, ...]:
+        return (self.width,) if self.channels == 1 else (self.width, self.channels)
 
 
 @dataclass(frozen=True)

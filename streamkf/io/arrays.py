@@ -1,0 +1,100 @@
+"""Files to arrays and back, a line at a time or whole."""
+
+import signal
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import interrupts
+from .descriptors import PathLike
+from .files import open_source
+from .samples import working_type
+from .sink import open_sink
+from .source import Block, Geometry, Storage
+
+
+def _own_lines(block: Block) -> NDArray[Any]:
+    """A copy that the source will not reuse, with NaN for missing samples where the type has it."""
+    lines = block.lines.copy()
+    if block.valid is not None and lines.dtype.kind == "f":
+        lines[~block.valid] = np.nan
+    return lines
+
+
+def read_lines(path: PathLike, **options: Any) -> Iterator[NDArray[Any]]:
+    """Yield the lines of a file, or of standard input for "-", frame after frame, in flat memory.
+
+    Each has the shape (width,) or (width, channels). Raw data needs `width=`, and `pixel_format=` unless it is mono8.
+    The other options are `format`, `frame_lines`, `stride`, `big_endian`, `crop`, `skip_bytes`, `skip_rows`,
+    `decimal` and `ragged`, as on the command line.
+    """
+    with open_source(path, **options) as source:
+        for event in source:
+            if isinstance(event, Block):
+                yield from _own_lines(event)
+
+
+def read_image(path: PathLike, **options: Any) -> tuple[NDArray[Any], Geometry]:
+    """The whole first frame of a file, and its geometry."""
+    blocks = []
+    with open_source(path, **options) as source:
+        events = iter(source)
+        geometry = next(events)
+        assert isinstance(geometry, Geometry)
+        for event in events:
+            if isinstance(event, Geometry):
+                break
+            blocks.append(_own_lines(event))
+    image = np.concatenate(blocks)
+    return image, replace(geometry, height=len(image))
+
+
+def _geometry_of(line: NDArray[Any]) -> Geometry:
+    if line.ndim not in (1, 2) or not line.size:
+        raise ValueError(f"a line has the shape (width,) or (width, channels), not {line.shape}")
+    dtype = working_type(line.dtype)
+    return Geometry(
+        len(line),
+        dtype,
+        channels=line.size // len(line),
+        maxval=1 if line.dtype.kind == "b" else None,
+        storage=Storage(dtype=None if line.dtype.name == dtype.name else line.dtype),
+    )
+
+
+def write_lines(path: PathLike, lines: Iterable[ArrayLike], *, format: str | None = None) -> int:
+    """Write lines of shape (width,) or (width, channels) as one frame, in flat memory, and return their number.
+
+    The format follows from the suffix unless it is given. If `lines` raises, or Ctrl-C is pressed, the lines so far
+    are kept in a valid file.
+    """
+    count = 0
+    with interrupts.catching([signal.SIGINT]), open_sink(path, format=format, live=True) as sink:
+        for count, line in enumerate(map(np.asarray, lines), 1):
+            if count == 1:
+                first, geometry = line, _geometry_of(line)
+                sink.begin(geometry)
+            if line.shape != first.shape:
+                raise ValueError(f"line {count:,} has the shape {line.shape}, not {first.shape}")
+            if not np.can_cast(line.dtype, geometry.dtype):
+                raise TypeError(f"line {count:,} is {line.dtype}, which does not fit the first line's {first.dtype}")
+            with interrupts.held():
+                sink.write(line.reshape(1, *geometry.line_shape))
+            interrupts.check()
+    return count
+
+
+def write_image(path: PathLike, image: ArrayLike, *, like: Geometry | None = None, format: str | None = None) -> None:
+    """Write a whole picture, with the maxval, resolution and storage of `like` if that is given."""
+    image = np.asarray(image)
+    if image.ndim not in (2, 3) or not image.size:
+        raise ValueError(f"a picture has the shape (height, width) or (height, width, channels), not {image.shape}")
+    geometry = _geometry_of(image[0])
+    if like is not None:
+        geometry = replace(like, width=geometry.width, channels=geometry.channels)
+    with open_sink(path, format=format) as sink:
+        sink.begin(replace(geometry, height=len(image)))
+        sink.write(image.reshape(len(image), *geometry.line_shape))

@@ -1,0 +1,65 @@
+"""A file or pipe as a source of lines."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from ..wire.pixels import check_crop
+from . import formats
+from .descriptors import PathLike
+from .reader import Reader, ReadOptions
+from .source import Block, Geometry, Source
+
+_RAW_OPTIONS = {"width", "frame_lines", "pixel_format", "stride", "big_endian", "skip_bytes"}
+_TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal", "ragged"}
+
+
+class FileSource(Source):
+    """Reads nothing until it is iterated over, so that opening never waits on a silent pipe."""
+
+    def __init__(self, path: PathLike, options: ReadOptions) -> None:
+        self._options = options
+        self._format = formats.for_reading(path, options)
+        self._reader = Reader(path)
+        self.live = self._reader.live
+
+    def __iter__(self) -> Iterator[Geometry | Block]:
+        reader, options = self._reader, self._options
+        if reader.is_terminal():
+            raise ValueError(f"{reader.name} is a terminal; name a file, or pipe a picture in")
+        if not reader.peek(1):
+            raise reader.error("it is empty")
+        name = formats.recognise(reader, self._format)
+        _check_options_apply(options, name, reader.name)
+        events = formats.decoder(name)(reader, replace(options, format=name))
+        yield from events if options.crop is None or name in ("raw", *formats.TEXT) else _cropped(events, options.crop)
+
+    def close(self) -> None:
+        self._reader.close()
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return self._reader.counts
+
+
+def _check_options_apply(options: ReadOptions, format: str, name: str) -> None:
+    applying = {"format", "crop"} | (
+        _RAW_OPTIONS if format == "raw" else _TEXT_OPTIONS if format in formats.TEXT else set()
+    )
+    for field in fields(options):
+        if field.name not in applying and getattr(options, field.name) != field.default:
+            raise ValueError(f"--{field.name.replace('_', '-')} does not apply to {name}, which is {format.upper()}")
+
+
+def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int]) -> Iterator[Geometry | Block]:
+    for event in events:
+        if isinstance(event, Geometry):
+            columns = check_crop(crop, event.width)
+            yield replace(event, width=columns.stop - columns.start)
+        else:
+            yield Block(event.lines[:, columns])
+
+
+def open_source(path: PathLike, **options: Any) -> Source:
+    """Open a file, or standard input for "-". The options are the fields of ReadOptions."""
+    return FileSource(path, ReadOptions(**options))

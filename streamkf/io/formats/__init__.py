@@ -1,0 +1,114 @@
+"""The table of file formats, and how one is chosen. A format's module is imported only when it is used."""
+
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+from ..descriptors import PathLike
+from ..output import Output
+from ..reader import Reader, ReadOptions
+from ..source import Block, Geometry
+from .encoder import Encoder
+
+Decoder = Callable[[Reader, ReadOptions], Iterator[Geometry | Block]]
+
+
+class Format(NamedTuple):
+    suffixes: tuple[str, ...]
+    reader: str  # the module that has its `decode`
+    writer: str | None  # the module that has its `Writer`
+    signatures: tuple[bytes, ...] = ()
+
+
+_PNM_SIGNATURES = tuple(
+    mark + b"P" + bytes([kind, space])
+    for mark in (b"", b"\xef\xbb\xbf")
+    for kind in b"1234567fF"
+    for space in b"\n\r \t#"
+)
+
+FORMATS = {
+    "pnm": Format((".pnm",), "pnm_read", "pnm_write", _PNM_SIGNATURES),
+    **{name: Format((f".{name}",), "pnm_read", "pnm_write") for name in ("pbm", "pgm", "ppm", "pam", "pfm")},
+    "png": Format((".png",), "png", "png", (b"\x89PNG",)),
+    "tiff": Format((".tif", ".tiff", ".btf"), "tiff_read", "tiff_write", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    "jpeg": Format((".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
+    "npy": Format((".npy",), "npy", "npy", (b"\x93NUMPY",)),
+    "raw": Format((".raw", ".bin", ".gray", ".rgb"), "raw", "raw"),
+    "csv": Format((".csv",), "table_read", "table_write"),
+    "tsv": Format((".tsv", ".txt"), "table_read", "table_write"),
+}
+TEXT = ("csv", "tsv")
+WRITABLE = tuple(name for name, entry in FORMATS.items() if entry.writer)
+
+_CONTROL_BYTES = frozenset(range(32)) - frozenset(b"\t\n\v\f\r\x1a")
+
+
+def _named(format: str) -> str:
+    name = format.lower() if format.lower() in FORMATS else _by_suffix(f"name.{format}")
+    if name is None:
+        raise ValueError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+    return name
+
+
+def _by_suffix(path: PathLike) -> str | None:
+    suffix = Path(path).suffix.lower()
+    return next((name for name, entry in FORMATS.items() if suffix in entry.suffixes), None)
+
+
+def for_reading(path: PathLike, options: ReadOptions) -> str | None:
+    """The format, if the options or the name settle it; None leaves it to the content."""
+    if options.format:
+        return _named(options.format)
+    name = _by_suffix(path)
+    if name in TEXT or (name == "raw" and options.width):
+        return name
+    if options.ragged != "error" or options.decimal or options.skip_rows is not None:
+        return None if name else "csv"
+    return "raw" if options.width and name is None else None
+
+
+def recognise(reader: Reader, settled: str | None) -> str:
+    """Tell the format from the first bytes, waiting for no more of them than it takes."""
+    if settled:
+        return settled
+    for name, entry in FORMATS.items():
+        if any(map(reader.starts_with, entry.signatures)):
+            return name
+    promised = _by_suffix(reader.name)
+    if promised == "raw":
+        return promised
+    if promised:
+        raise reader.error(f"it does not begin as a {promised.upper()} file does")
+    start = bytes(reader.peek(2)[:256])
+    if start.startswith((b"\xff\xfe", b"\xfe\xff")) or _CONTROL_BYTES.isdisjoint(start):
+        return "csv"
+    raise reader.error("it is not PNM, PNG, TIFF, JPEG, NPY or CSV; for raw lines give --width and --pixel-format")
+
+
+def for_writing(path: PathLike, format: str | None) -> str | None:
+    """The format, if it is given or the name has a suffix; None leaves it to the input."""
+    name = _named(format) if format else _by_suffix(path)
+    if name not in WRITABLE and (name or Path(path).suffix):
+        suffixes = " ".join(FORMATS[known].suffixes[0] for known in WRITABLE)
+        kind = name.upper() if name else repr(Path(path).suffix)
+        raise ValueError(f"cannot write {kind} files; end the name in one of {suffixes}, or give --output-format")
+    return name
+
+
+def default_for(geometry: Geometry) -> str:
+    """The input's own format. A device has none: its frames become PNM, and its endless lines raw."""
+    if geometry.storage.format:
+        return geometry.storage.format
+    return "pnm" if geometry.height and geometry.dtype.kind == "u" else "raw"
+
+
+def decoder(name: str) -> Decoder:
+    decode: Decoder = import_module(f".{FORMATS[name].reader}", __name__).decode
+    return decode
+
+
+def encoder(name: str, out: Output) -> Encoder:
+    writer: Encoder = import_module(f".{FORMATS[name].writer}", __name__).Writer(name, out)
+    return writer

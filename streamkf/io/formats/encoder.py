@@ -1,0 +1,70 @@
+"""What the writers of all formats share."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ...errors import StreamError
+from ..output import Output
+from ..source import Geometry
+
+
+class Encoder(ABC):
+    """Turns frames into bytes, without needing their height first.
+
+    A sink takes shallow copies as checkpoints, and may cut the file back to one and finish from there. So whatever
+    `_close_frame` and `finish` use is replaced, never changed in place.
+    """
+
+    geometry: Geometry
+
+    def __init__(self, format: str, out: Output) -> None:
+        self.format = format
+        self.out = out
+        self.frames = 0  # that have ended
+        self.rows = 0  # of the open frame
+        self.total = 0
+
+    def add(self, geometry: Geometry, lines: NDArray[Any]) -> None:
+        if not self.rows:
+            self.geometry = geometry
+            self._open_frame()
+        self._write(lines)
+        self.rows += len(lines)
+        self.total += len(lines)
+
+    def end_frame(self) -> None:
+        self._close_frame()
+        self.frames += 1
+        self.rows = 0
+
+    def refuse(self, what: str, remedy: str) -> ValueError:
+        return ValueError(f"{self.out.name}: {self.format.upper()} cannot hold {what}; {remedy}")
+
+    def _require_unsigned(self, geometry: Geometry) -> None:
+        if geometry.dtype.kind != "u":
+            raise self.refuse(f"{geometry.dtype} samples", "write TIFF or NPY, or round them with --output-type uint16")
+
+    def _correct_header(self, offset: int, header: bytes) -> None:
+        """Put in the header that has the true height."""
+        if self.out.seekable:
+            self.out.overwrite(offset, header)
+        elif self.rows != self.geometry.height:
+            raise StreamError(f"{self.out.name} was promised {self.geometry.height:,} lines but got {self.rows:,}")
+
+    @abstractmethod
+    def check(self, geometry: Geometry) -> None:
+        """Raise ValueError unless the next frame can have this geometry."""
+
+    @abstractmethod
+    def _write(self, lines: NDArray[Any]) -> None: ...
+
+    def _open_frame(self) -> None:  # noqa: B027
+        """Write what comes before a frame's lines."""
+
+    def _close_frame(self) -> None:  # noqa: B027
+        """Write what comes after them."""
+
+    def finish(self) -> None:  # noqa: B027
+        """Write what comes after the last frame."""

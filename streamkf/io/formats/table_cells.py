@@ -1,0 +1,73 @@
+"""How people's tables split into cells and spell their numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan"})
+_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+_NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+_QUOTED = re.compile(r'"[^"]*"')
+_SPACED_NUMBERS = re.compile(r"\d +[-+]?\d")
+OTHER_MARK = {",": ".", ".": ","}
+
+
+def guess_delimiter(line: str) -> str:
+    """A space stands for any run of white space. Commas come last, since they may be decimal ones."""
+    bare = _QUOTED.sub("q", line)
+    for delimiter in ";|\t":
+        if delimiter in bare and not (delimiter == "\t" and re.search(r",\t|\t,", bare)):
+            return delimiter
+    spaces_divide = _SPACED_NUMBERS.search(bare) and all(word.count(",") <= 1 for word in bare.split())
+    return "," if "," in bare and (", " in bare or not spaces_divide) else " "
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        try:
+            return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            pass  # the cell will be reported as no number
+    if delimiter == " ":
+        return line.split() if line.isascii() else re.split(r"[ \t]+", line.strip())
+    return line.split(delimiter)
+
+
+def _tidy(cell: str) -> str:
+    return _GROUP_SPACE.sub("", cell.strip().replace("\u2212", "-"))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def looks_numeric(cell: str) -> bool:
+    cell = _tidy(cell)
+    return _NUMBER_LIKE.fullmatch(cell) is not None or cell.lower().lstrip("+-") in ("nan", "inf", "infinity")
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that the first telling cell shows. "1,234" and "1.234" do not tell."""
+    for cell in map(_tidy, cells):
+        marks = [char for char in cell if char in ",."]
+        if not marks or not _NUMBER_LIKE.fullmatch(cell):
+            continue
+        if not _GROUPED[marks[-1]].fullmatch(cell):
+            return marks[-1]
+        if len(marks) > 1:
+            return OTHER_MARK[marks[-1]]
+    return None
+
+
+def number(cell: str, mark: str) -> float:
+    """Raises ValueError for text. The other mark may only group thousands."""
+    if is_missing(cell):
+        return math.nan
+    whole, found, fraction = _tidy(cell).partition(mark)
+    if _GROUPED[OTHER_MARK[mark]].fullmatch(whole):
+        whole = whole.replace(OTHER_MARK[mark], "")
+    if OTHER_MARK[mark] in whole + fraction:
+        raise ValueError(cell)
+    return float(whole + "." * len(found) + fraction)

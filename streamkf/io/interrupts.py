@@ -1,0 +1,108 @@
+"""Lets a signal end a run only where no line is half written: while waiting for a source or a stalled pipe."""
+
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from enum import Enum, auto
+
+#: How long a write to a pipe may still take once a signal has come.
+GRACE_SECONDS = 1.0
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal asked the program to stop."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(f"stopped by {signal.Signals(number).name}")
+        self.number = number
+
+
+class _Mode(Enum):
+    ALLOW = auto()
+    HOLD = auto()
+    GRACE = auto()
+
+
+@dataclass
+class _State:
+    mode: _Mode = _Mode.ALLOW
+    received: int | None = None
+
+
+_state = _State()
+
+
+def _on_signal(number: int, _frame: object) -> None:
+    _state.received = number
+    _act()
+
+
+def _on_alarm(_number: int, _frame: object) -> None:
+    if _state.mode is _Mode.GRACE and _state.received:
+        raise Interrupted(_state.received)
+
+
+def _act() -> None:
+    if _state.received is None or _state.mode is _Mode.HOLD:
+        return
+    if _state.mode is _Mode.ALLOW:
+        _state.mode = _Mode.HOLD  # a second signal must not break into the clean-up
+        raise Interrupted(_state.received)
+    signal.signal(signal.SIGALRM, _on_alarm)
+    signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def catching(numbers: Iterable[int]) -> Iterator[None]:
+    """Turn these signals into Interrupted. One that is ignored, as under nohup, or has a handler is left alone."""
+    defaults = (signal.SIG_DFL, signal.default_int_handler)
+    ours = [number for number in numbers if _in_main_thread() and signal.getsignal(number) in defaults]
+    before = {number: signal.signal(number, _on_signal) for number in ours}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if ours:
+            _state.mode, _state.received = _Mode.ALLOW, None
+
+
+@contextmanager
+def _enter(mode: _Mode) -> Iterator[None]:
+    if not _in_main_thread():
+        yield
+        return
+    before = _state.mode
+    try:
+        _state.mode = mode
+        _act()
+        yield
+    finally:
+        _state.mode = before
+
+
+def held() -> AbstractContextManager[None]:
+    """A signal that comes in here waits for the next `allowed` or `check`."""
+    return _enter(_Mode.HOLD)
+
+
+def allowed() -> AbstractContextManager[None]:
+    """A signal raises Interrupted at once, as does one that was held."""
+    return _enter(_Mode.ALLOW)
+
+
+def after_grace() -> AbstractContextManager[None]:
+    """A signal raises Interrupted only if the work in here stalls."""
+    return _enter(_Mode.GRACE)
+
+
+def check() -> None:
+    """Raise Interrupted if a signal is being held."""
+    with allowed():
+        pass

@@ -1,0 +1,136 @@
+"""Where encoded bytes go: a file that appears under its name only when it is valid, or a pipe."""
+
+import errno
+import os
+import select
+import stat
+import tempfile
+from contextlib import suppress
+from io import FileIO
+from pathlib import Path
+
+from . import interrupts
+from .descriptors import PathLike, reporting, widen_pipe
+
+Bytes = bytes | memoryview
+
+_COPY_BYTES = 1 << 18
+
+
+class Output:
+    """Takes bytes in order. After `make_seekable` they can also be changed, until `drain` or `commit`."""
+
+    def __init__(self, path: PathLike) -> None:
+        path = os.fspath(path)
+        self.name = "standard output" if path == "-" else path
+        self.offset = 0
+        self._action = f"write {self.name}"
+        self._pipe: FileIO | None = None
+        self._file: FileIO | None = None  # the draft of a file, or the spool of a pipe
+        self._draft: Path | None = None
+        with reporting(self._action):
+            if path == "-":
+                self._pipe = FileIO(os.dup(1), "w")
+            elif _is_stream(path):
+                self._pipe = FileIO(path, "a")
+            else:
+                self._open_draft(Path(os.path.realpath(path)))
+            if self._pipe:
+                widen_pipe(self._pipe.fileno())
+
+    def _open_draft(self, target: Path) -> None:
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        self._target = target
+        self._draft = target.with_name(f".{target.name[:48]}.{os.urandom(4).hex()}.part")
+        self._file = FileIO(self._draft, "x+")
+        with suppress(OSError):  # there may be no older file, or no modes on this file system
+            self._draft.chmod(stat.S_IMODE(target.stat().st_mode))
+
+    @property
+    def is_file(self) -> bool:
+        return self._pipe is None
+
+    @property
+    def seekable(self) -> bool:
+        return self._file is not None
+
+    def is_terminal(self) -> bool:
+        return self._pipe is not None and self._pipe.isatty()
+
+    def make_seekable(self) -> None:
+        """On a pipe, hold what follows in a temporary file."""
+        if self._file is None:
+            with reporting(f"hold {self.name} in a temporary file"), tempfile.TemporaryFile() as spool:
+                self._file = FileIO(os.dup(spool.fileno()), "r+")
+            self.offset = 0
+
+    def write(self, data: Bytes) -> None:
+        if self._file:
+            self.overwrite(self.offset, data)
+        else:
+            self._send(data)
+        self.offset += len(data)
+
+    def _send(self, data: Bytes) -> None:
+        assert self._pipe
+        rest = memoryview(data)
+        with reporting(self._action):
+            while rest:
+                with interrupts.after_grace():
+                    sent = self._pipe.write(rest)
+                    if sent is None:  # the other end made the pipe non-blocking
+                        select.select([], [self._pipe], [])
+                rest = rest[sent or 0 :]
+
+    def overwrite(self, offset: int, data: Bytes) -> None:
+        assert self._file
+        rest = memoryview(data)
+        with reporting(self._action if self.is_file else f"hold {self.name} in a temporary file"):
+            while rest:
+                rest = rest[os.pwrite(self._file.fileno(), rest, offset + len(data) - len(rest)) :]
+
+    def read_back(self, offset: int, count: int) -> bytes:
+        assert self._file
+        with reporting(self._action):
+            return os.pread(self._file.fileno(), count, offset)
+
+    def truncate(self, offset: int) -> None:
+        assert self._file
+        with reporting(self._action):
+            self.offset = self._file.truncate(offset)
+
+    def drain(self) -> None:
+        """On a pipe, send what was held."""
+        if self._pipe and self._file:
+            for offset in range(0, self.offset, _COPY_BYTES):
+                self._send(self.read_back(offset, _COPY_BYTES))
+            self._file.close()
+            self._file = None
+
+    def commit(self) -> None:
+        self.drain()
+        if self._draft and self._file:
+            with reporting(self._action):
+                os.fsync(self._file.fileno())
+                self._draft.replace(self._target)
+            self._draft = None
+
+    def close(self) -> None:
+        """Drop whatever was not committed."""
+        with suppress(OSError):
+            if self._draft:
+                self._draft.unlink()
+        for file in (self._file, self._pipe):
+            with suppress(OSError):
+                if file:
+                    file.close()
+
+
+def _is_stream(path: str) -> bool:
+    """Whether `path` must be written as it is, since a rename would replace a device or miss a redirection."""
+    if path.endswith(os.sep):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if path.startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
+        return True
+    return Path(path).exists() and not Path(path).is_file()

@@ -1,0 +1,176 @@
+"""Moves lines from a source, through a filter, to a sink."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import StreamError
+from ..stream import LineFilter
+from . import interrupts
+from .descriptors import PathLike
+from .files import open_source
+from .sink import Sink, open_sink
+from .source import Block, Geometry, Source, Storage
+
+
+@dataclass
+class Tally:
+    """How far a run has come. It stays true when the run fails."""
+
+    frames: int = 0
+    lines: int = 0  # written
+    pixels: int = 0
+    expected: int | None = None  # the lines that there will be when this frame ends
+    seconds: float = 0.0  # from the first frame's start to the latest line
+    unfiltered: int = 0  # lines that the filter had to pass through
+    filter: LineFilter | None = None  # the latest frame's
+
+
+def pump(
+    source: Source,
+    sink: Sink,
+    *,
+    std_sink: Sink | None = None,
+    max_lines: int | None = None,
+    max_frames: int | None = None,
+    tally: Tally | None = None,
+    on_progress: Callable[[Tally], None] | None = None,
+    **options: Any,
+) -> Tally:
+    """Filter every frame of `source` with a LineFilter of these options, up to the limits.
+
+    `std_sink` gets each pixel's error standard deviation. If the source fails or a signal comes, a live sink is still
+    given the lines that were in the filter. The caller closes the source and the sinks.
+    """
+    run = _Run(sink, std_sink, tally or Tally(), options)
+    with interrupts.catching([signal.SIGINT]), interrupts.held():
+        try:
+            for event in _limited(_interruptible(source), max_lines, max_frames):
+                if isinstance(event, Geometry):
+                    run.begin(event)
+                else:
+                    run.push(event)
+                if on_progress:
+                    on_progress(run.tally)
+        except BaseException:
+            if sink.live and run.intact:
+                with suppress(StreamError, interrupts.Interrupted):
+                    run.end_frame()
+            raise
+        run.end_frame()
+        interrupts.check()
+        for each in filter(None, (std_sink, sink)):
+            each.finish()
+    return run.tally
+
+
+def _interruptible(source: Source) -> Iterator[Geometry | Block]:
+    events = iter(source)
+    while True:
+        with interrupts.allowed():
+            event = next(events, None)
+        if event is None:
+            return
+        yield event
+
+
+def _limited(events: Iterator[Geometry | Block], lines: int | None, frames: int | None) -> Iterator[Geometry | Block]:
+    """Stops as soon as a limit is reached, without waiting for what would come next."""
+    rest_of_frame = None
+    for event in events:
+        if isinstance(event, Geometry):
+            if frames == 0:
+                return
+            frames = None if frames is None else frames - 1
+            rest_of_frame = event.height
+            yield replace(event, height=min(event.height, lines)) if event.height and lines else event
+            continue
+        yield Block(event.lines[:lines], None if event.valid is None else event.valid[:lines])
+        lines = None if lines is None else max(0, lines - len(event.lines))
+        rest_of_frame = None if rest_of_frame is None else rest_of_frame - len(event.lines)
+        if lines == 0 or (frames == 0 and rest_of_frame == 0):
+            return
+
+
+class _Run:
+    def __init__(self, sink: Sink, std_sink: Sink | None, tally: Tally, options: dict[str, Any]) -> None:
+        self._sink, self._std_sink, self._options = sink, std_sink, options
+        self._kind: tuple[object, ...] = ()  # what the filter was built for
+        self._height: int | None = None
+        self._pushed = 0  # lines of the open frame
+        self._started = 0.0
+        self._passed = 0  # the filter's count of unfiltered lines, when last seen
+        self.tally = tally
+        self.intact = True  # False while a write is under way, and so after one has failed
+
+    def begin(self, geometry: Geometry) -> None:
+        self.end_frame()
+        self._sink.begin(geometry)
+        if self._std_sink:
+            storage = Storage(orientation=geometry.storage.orientation)
+            self._std_sink.begin(
+                replace(geometry, dtype=np.dtype(np.float32), alpha=False, maxval=None, storage=storage)
+            )
+        tally = self.tally
+        kind = (geometry.line_shape, geometry.dtype, geometry.alpha, geometry.maxval)
+        if kind != self._kind:
+            given: dict[str, Any] = {
+                "alpha": geometry.alpha,
+                "limits": (0, geometry.maxval) if geometry.maxval else None,
+            }
+            given |= self._options | {"std": self._std_sink is not None}
+            tally.filter = LineFilter(geometry.width, geometry.dtype, geometry.channels, **given)
+            self._kind, self._passed = kind, 0
+            self._room = np.empty((0, *geometry.line_shape), geometry.dtype)
+        self._started = self._started or time.perf_counter()
+        self._height = geometry.height
+        tally.frames += 1
+        tally.expected = tally.lines + geometry.height if geometry.height else None
+
+    def push(self, block: Block) -> None:
+        assert self.tally.filter, "a source opens each frame with its geometry"
+        if len(self._room) < len(block.lines):
+            self._room = np.empty((len(block.lines), *self._room.shape[1:]), self._room.dtype)
+        finished = self.tally.filter.push(block.lines, block.valid, self._room)
+        self._pushed += len(block.lines)
+        self._write(finished)
+        if self._pushed == self._height:  # the next frame may be long in coming, and these lines need not wait for it
+            self.end_frame()
+
+    def end_frame(self) -> None:
+        if self.tally.filter and self._pushed:
+            self._pushed = 0
+            self._write(self.tally.filter.flush())
+            self.intact = False
+            for sink in filter(None, (self._std_sink, self._sink)):
+                sink.end_frame()
+            self.intact = True
+
+    def _write(self, lines: NDArray[Any]) -> None:
+        tally = self.tally
+        assert tally.filter
+        self.intact = False
+        self._sink.write(lines)
+        if self._std_sink:
+            self._std_sink.write(tally.filter.std)
+        self.intact = True
+        tally.lines += len(lines)
+        tally.pixels += len(lines) * lines.shape[1]
+        tally.seconds = time.perf_counter() - self._started
+        tally.unfiltered += tally.filter.lines_passed - self._passed
+        self._passed = tally.filter.lines_passed
+
+
+def filter_file(source: PathLike, target: PathLike, /, **options: Any) -> None:
+    """Filter one picture file into another, in flat memory, keeping its depth, maxval, resolution and frames.
+
+    The options are those of LineFilter. `target` appears only when it is valid, and may be `source`.
+    """
+    with open_source(source) as lines, open_sink(target, live=lines.live) as sink:
+        pump(lines, sink, **options)

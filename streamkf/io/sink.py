@@ -1,0 +1,150 @@
+"""Writes frames of lines to a file or pipe, in any of the formats."""
+
+import copy
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..errors import StreamError
+from . import formats, interrupts
+from .descriptors import PathLike
+from .formats.encoder import Encoder
+from .output import Output
+from .samples import convert
+from .source import Geometry, Storage
+
+#: The distance between the points to which a file can be cut back, to make room for its ending on a full disk.
+_CHECKPOINT_BYTES = 1 << 14
+_CHECKPOINTS = 8
+
+
+class Sink:
+    """Use in a `with` block: `begin` each frame, then `write` its lines.
+
+    The file appears when the block ends well. If it fails, an older file of that name stays as it was, unless the sink
+    is `live`: then the lines so far are kept in a valid file.
+    """
+
+    def __init__(self, path: PathLike, format: str | None, dtype: DTypeLike | None, live: bool) -> None:
+        self.live = live
+        self.kept = 0  # lines in the finished file
+        self._format = formats.for_writing(path, format)
+        self._dtype = None if dtype is None else np.dtype(dtype)
+        self._out = Output(path)
+        self.name = self._out.name
+        self._encoder: Encoder | None = None
+        self._geometry: Geometry | None = None
+        self._checkpoints: deque[tuple[int, Encoder]] = deque(maxlen=_CHECKPOINTS)
+        self._torn = self._finished = False
+
+    def is_terminal(self) -> bool:
+        return self._out.is_terminal()
+
+    def begin(self, geometry: Geometry) -> None:
+        """End the frame before, and refuse at once a geometry that the format cannot hold."""
+        if self._dtype is not None:
+            geometry = _retyped(geometry, self._dtype)
+        if self._encoder is None:
+            name = self._format or formats.default_for(geometry)
+            if self._out.is_terminal() and name not in formats.TEXT:
+                raise ValueError(f"{self.name} is a terminal; name a file, or redirect the picture")
+            self._encoder = formats.encoder(name, self._out)
+        self.end_frame()
+        self._encoder.check(geometry)
+        self._geometry = geometry
+
+    def write(self, lines: NDArray[Any]) -> None:
+        """Add a block of lines. On a pipe they are sent before this returns, where the format allows."""
+        geometry = self._geometry
+        if self._encoder is None or geometry is None:
+            raise ValueError("begin a frame before writing its lines")
+        if lines.shape[1:] != geometry.line_shape:
+            line = self._encoder.total + 1
+            raise ValueError(f"line {line:,} has the shape {lines.shape[1:]}, not {geometry.line_shape}")
+        if not len(lines):
+            return
+        lines = convert(lines, geometry.dtype)
+        if geometry.maxval and lines.max() > geometry.maxval:
+            lines = np.minimum(lines, geometry.maxval)
+        self._torn = True
+        self._encoder.add(geometry, lines)
+        self._settle(self._encoder)
+
+    def end_frame(self) -> None:
+        self._geometry = None
+        if self._encoder and self._encoder.rows:
+            self._torn = True
+            self._encoder.end_frame()
+            self._settle(self._encoder)
+
+    def _settle(self, encoder: Encoder) -> None:
+        """Note a point at which the file could end: always the newest, and a few older ones."""
+        self._torn = False
+        if self.live and self._out.is_file:
+            marks = self._checkpoints
+            if len(marks) > 1 and marks[-1][0] - marks[-2][0] < _CHECKPOINT_BYTES:
+                marks.pop()
+            marks.append((self._out.offset, copy.copy(encoder)))
+
+    def finish(self) -> None:
+        """Write the file's ending, so that only the change of name is left to do."""
+        if self._encoder is None or not self._encoder.total:
+            raise StreamError(f"there are no lines to write to {self.name}")
+        if not self._finished:
+            self.end_frame()
+            self._torn = True
+            self._encoder.finish()
+            self._torn, self._finished = False, True
+
+    def _commit(self) -> None:
+        self.finish()
+        self._out.commit()
+        assert self._encoder
+        self.kept = self._encoder.total if self._out.is_file else 0
+
+    def _salvage(self) -> None:
+        """Keep as many lines as the disk has room for."""
+        if not self._torn:
+            with suppress(StreamError):
+                return self._commit()
+        for offset, encoder in reversed(list(self._checkpoints)):
+            with suppress(StreamError):
+                self._encoder, self._finished = encoder, False
+                self._out.truncate(offset)
+                return self._commit()
+        return None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with interrupts.held():
+            try:
+                if failure is None:
+                    self._commit()
+            finally:
+                try:
+                    if self.live and not self.kept and (failure or not self._finished):
+                        self._salvage()
+                finally:
+                    self._out.close()
+
+
+def _retyped(geometry: Geometry, dtype: np.dtype[Any]) -> Geometry:
+    if dtype == geometry.dtype and geometry.storage.dtype is None:
+        return geometry
+    storage: Storage = replace(geometry.storage, dtype=None, bits=None, pixel_format=None, zero_is_white=False)
+    return replace(geometry, dtype=dtype, maxval=None, storage=storage)
+
+
+def open_sink(path: PathLike, *, format: str | None = None, dtype: DTypeLike | None = None, live: bool = False) -> Sink:
+    """Open a file, or standard output for "-".
+
+    The format is `format`, or else the one that the name's suffix stands for, or else the input's.
+    With `dtype`, samples are rounded and saturated to that type.
+    """
+    return Sink(path, format, dtype, live)
