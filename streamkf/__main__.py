@@ -1,0 +1,6 @@
+"""`python -m streamkf` is the `streamkf` command."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main(prog_name="streamkf")

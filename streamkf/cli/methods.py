@@ -1,0 +1,30 @@
+"""`streamkf methods`"""
+
+import inspect
+
+import click
+
+from ..methods import DEFAULT, METHODS
+from .method_options import named_method, option_names
+
+
+@click.command("methods")
+@click.argument("name", required=False)
+def command(name: str | None) -> None:
+    """List the methods, or describe the one called NAME and the options that `filter --set` can change."""
+    if name is None:
+        column = max(map(len, METHODS), default=0)
+        for each, entry in METHODS.items():
+            click.echo(f"{each:{column}}  {entry.summary}{' (default)' * (each == DEFAULT)}")
+        return
+    method = named_method(name)
+    click.echo(f"{name}: {METHODS[name].summary}\n\n{inspect.getdoc(method)}\n\nOptions, with their defaults:")
+    for option in option_names(method):
+        click.echo(f"  {option}={_spelled(getattr(method, option))}")
+
+
+def _spelled(value: object) -> str:
+    """As `--set` reads it."""
+    if isinstance(value, tuple):
+        return ",".join(map(_spelled, value))
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -1,0 +1,58 @@
+"""What a run tells its user: a bar on a terminal, and a closing line."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+from ..io import Source, Tally
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def size_text(count: int) -> str:
+    if count < 1 << 10:
+        return f"{count} B"
+    return f"{count / (1 << 10):.1f} KiB" if count < 1 << 20 else f"{count / (1 << 20):.1f} MiB"
+
+
+def counts_text(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {fate}" for fate, count in counts.items())
+
+
+def closing_line(tally: Tally, counts: Mapping[str, int]) -> str:
+    assert tally.filter
+    seconds = max(tally.seconds, 1e-6)
+    sigma = tally.filter.sigma
+    frames = f" of {tally.frames:,} frames" * (tally.frames > 1)
+    parts = [
+        f"{counted(tally.lines, 'line')}{frames} in {seconds:.2f} s",
+        f"{tally.lines / seconds:,.0f} lines/s",
+        f"{tally.pixels / seconds / 1e6:.3g} Mpixel/s",
+        "sigma unknown" if sigma is None else f"sigma {sigma:.4g}",
+        f"state {size_text(tally.filter.state_bytes)}",
+    ]
+    fates = {**counts, "unfiltered": tally.unfiltered} if tally.unfiltered else counts
+    return ", ".join(parts) + (f"; lines: {counts_text(fates)}" if fates else "")
+
+
+@contextmanager
+def progress_bar(source: Source, *, wanted: bool, max_lines: int | None) -> Iterator[Callable[[Tally], None] | None]:
+    """A function that moves the bar, or None where standard error is not a terminal."""
+    if not (wanted and sys.stderr and sys.stderr.isatty()):
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("waiting for lines", total=None)
+
+        def show(tally: Tally) -> None:
+            rate = f"{tally.lines / tally.seconds:,.0f}/s" if tally.seconds else ""
+            text = "  ".join([counted(tally.lines, "line"), rate, counts_text(source.counts)])
+            bar.update(task, completed=tally.lines, total=tally.expected or max_lines, description=text)
+
+        yield show
