@@ -13,8 +13,11 @@ _HOMES = {
     "LineFilter": "stream",
     "Link": "io.link_reader",
     "StreamError": "errors",
+    "filter_file": "io",
     "filter_image": "functions",
     "filter_lines": "functions",
+    "read_lines": "io",
+    "write_lines": "io",
 }
 
 
@@ -22,6 +25,9 @@ if TYPE_CHECKING:
     from .errors import StreamError as StreamError
     from .functions import filter_image as filter_image
     from .functions import filter_lines as filter_lines
+    from .io import filter_file as filter_file
+    from .io import read_lines as read_lines
+    from .io import write_lines as write_lines
     from .io.link_reader import Link as Link
     from .stream import LineFilter as LineFilter
 else:

@@ -10,6 +10,7 @@ from ..io import Sink, Source, Tally, open_sink, pump
 from ..io.formats import WRITABLE, for_writing
 from ..io.samples import FILTER_TYPES
 from .input_options import file_options, open_input
+from .link_options import link_options
 from .method_options import filter_settings, method_options
 from .progress import closing_line, counted, counts_text, progress_bar
 
@@ -37,6 +38,7 @@ from .progress import closing_line, counted, counts_text, progress_bar
 )
 @click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors.")
 @file_options
+@link_options
 def command(source_name: str, target: str, **parameters: Any) -> None:
     """Clean IN into OUT, line by line, in fixed memory.
 
@@ -64,8 +66,9 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
 
 
 def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
-    settings = filter_settings(parameters)
-    return settings  # noqa: RET504
+    return {
+        **filter_settings(parameters),
+    }
 
 
 def _check_names(source_name: str, target: str, parameters: dict[str, Any]) -> None:

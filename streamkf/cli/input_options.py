@@ -1,16 +1,20 @@
 """The flags that say how to read IN, and the choice between a file and a device. Any command may take them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
 
 from ..io import ReadOptions, Source, open_source
+from ..io.devices import is_device, open_device
 from ..io.formats import FORMATS
 from ..wire.pixels import PIXEL_FORMATS
+from .link_options import LINK_PARAMETERS, read_link_options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+_FILE_PARAMETERS = ("input_format", "skip_bytes", "skip_rows", "decimal")
 
 
 def flags(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -73,4 +77,15 @@ def file_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def open_input(spec: str, parameters: Mapping[str, Any]) -> Source:
+    """Open IN, be it a file, a pipe or a device. A flag that it would ignore is refused."""
+    if parameters.get("protocol") or is_device(spec):
+        _refuse(parameters, _FILE_PARAMETERS, "applies only to a picture file or pipe")
+        return open_device(spec, read_link_options(parameters))
+    _refuse(parameters, set(LINK_PARAMETERS) - {"frame_lines"}, "applies only to a device, or with --protocol")
     return open_source(spec, **file_settings(parameters))
+
+
+def _refuse(parameters: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+    for name in sorted(names):
+        if parameters.get(name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
