@@ -12,10 +12,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "LineFilter": "stream",
     "Link": "io.link_reader",
+    "NSHPModel": "models.nshp",
     "StreamError": "errors",
     "filter_file": "io",
     "filter_image": "functions",
     "filter_lines": "functions",
+    "fit_model": "models.fitting",
+    "load_model": "models.file",
     "read_lines": "io",
     "write_lines": "io",
 }
@@ -29,6 +32,9 @@ if TYPE_CHECKING:
     from .io import read_lines as read_lines
     from .io import write_lines as write_lines
     from .io.link_reader import Link as Link
+    from .models.file import load_model as load_model
+    from .models.fitting import fit_model as fit_model
+    from .models.nshp import NSHPModel as NSHPModel
     from .stream import LineFilter as LineFilter
 else:
     __all__ = sorted(_HOMES)

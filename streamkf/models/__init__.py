@@ -1,0 +1,1 @@
+"""Image models: what they are, how they are fitted, and the file that keeps one."""

@@ -1,0 +1,43 @@
+"""From the second moments of a noisy picture to a stable model of the clean one."""
+
+import math
+
+import numpy as np
+
+from . import stability
+from .nshp import NSHPModel
+from .support import Floats, Order, joint_matrix, lags, laid_out, predictor_of
+
+_LEAST_DOUBT = 0.01  # of the noise variance: what is left in, however many samples there are
+_SAMPLING_DOUBT = 4.0  # times 1/√samples: how far chance moves the least eigenvalue of white noise's moments
+_LEAST_EIGENVALUE = 1e-9  # of the largest, for a picture that is perfectly predictable
+_NEARLY_STABLE = 1.01  # pole radius: damping so little does no harm, while more would spoil the lowest frequencies
+_RAISES = 12
+
+
+def noise_floor(noise_variance: float, samples: float) -> float:
+    """The spectral level below which the picture cannot be told from an error in the noise that was taken out."""
+    return noise_variance * (_LEAST_DOUBT + _SAMPLING_DOUBT / math.sqrt(max(samples, 16)))
+
+
+def solve(joint: Floats, order: Order, floor: float) -> NSHPModel:
+    """The best predictor, given the moments of a pixel and its support in the sequence of `lags`.
+
+    With the noise taken out, `joint` may be indefinite: its eigenvalues are raised to `floor`, and further while the
+    model is far from stable.
+    """
+    values, vectors = np.linalg.eigh(joint)
+    floor = max(floor, _LEAST_EIGENVALUE * values[-1])
+    for _ in range(_RAISES):
+        # The first column of the inverse is (1, -c) / variance.
+        column = vectors @ (vectors[0] / np.maximum(values, floor))
+        polynomial = laid_out(column / column[0], order)
+        if stability.is_stable(polynomial, _NEARLY_STABLE):
+            break
+        floor = 4 * max(floor, values[0])
+    return NSHPModel(predictor_of(stability.damped(polynomial)), float(1 / column[0]))
+
+
+def yule_walker(covariance: Floats, order: Order, floor: float) -> NSHPModel:
+    """`covariance` is the clean picture's, over lags up to (2 M1, M2)."""
+    return solve(joint_matrix(covariance, *lags(order)), order, floor)

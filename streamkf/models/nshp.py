@@ -1,0 +1,104 @@
+"""The nonsymmetric half-plane (NSHP) model, equation (8) of Woods and Radewan."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from . import stability
+from .file import save_model
+from .support import Floats, Order, order_of, predictor_of, whitener
+
+_LEAST_CIRCLE = 1024  # columns; `covariance_of` is that of a picture whose lines are circles of this length
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class NSHPModel:
+    """s(n, m) = Σ coefficients[r, M1 + c] s(n - r, m - c) + w(n, m), at line n and column m.
+
+    coefficients
+        An array of shape (M2 + 1, 2 M1 + 1). The first M1 + 1 entries of its first row are zero: they stand for the
+        pixel itself and those that follow it.
+    variance
+        Of the white drive w, in the data's units squared.
+    """
+
+    coefficients: Floats
+    variance: float
+
+    def __init__(self, coefficients: ArrayLike, variance: float) -> None:
+        try:
+            given = np.asarray(coefficients)
+        except ValueError:
+            raise ValueError("the rows of coefficients must all be of one length") from None
+        if given.dtype.kind not in "iuf":
+            raise TypeError("coefficients must be an array of real numbers")
+        array = given.astype(np.float64) + 0.0  # with no negative zeros, equal models have equal bytes
+        if array.ndim != 2 or array.shape[1] % 2 == 0 or not all(1 <= m <= _checks.MOST_ORDER for m in order_of(array)):
+            raise ValueError(
+                f"coefficients must have shape (M2 + 1, 2 M1 + 1) with M1 and M2 from 1 to {_checks.MOST_ORDER}, "
+                f"not {array.shape}"
+            )
+        if not np.isfinite(array).all():
+            raise ValueError("coefficients must be finite")
+        if array[0, : array.shape[1] // 2 + 1].any():
+            raise ValueError("the first row of coefficients must be zero up to and including its middle")
+        if _checks.real("variance", variance, 0) == 0:
+            raise ValueError("variance must be above zero")
+        array.flags.writeable = False
+        object.__setattr__(self, "coefficients", array)
+        object.__setattr__(self, "variance", float(variance))
+
+    @property
+    def order(self) -> Order:
+        """(M1, M2): how far the model reaches along the line, and how many lines up."""
+        return order_of(self.coefficients)
+
+    @property
+    def stable(self) -> bool:
+        """Whether the recursion dies away. The filters take only a stable model."""
+        return stability.is_stable(whitener(self.coefficients))
+
+    def stabilized(self) -> Self:
+        """This model, damped if need be until it is stable with a small margin."""
+        return type(self)(predictor_of(stability.damped(whitener(self.coefficients))), self.variance)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file for `load_model` and `streamkf filter --model`."""
+        save_model(path, "nshp", {"variance": self.variance, "coefficients": self.coefficients.tolist()})
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(fields["coefficients"], fields["variance"])
+
+    def _key(self) -> tuple[Order, bytes, float]:
+        return self.order, self.coefficients.tobytes(), self.variance
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NSHPModel) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Floats, float]]:
+        return type(self), (self.coefficients, self.variance)
+
+
+def covariance_of(model: NSHPModel, reach: Order) -> Floats:
+    """A stable model's covariance, as an array over the lags within `reach`.
+
+    At each frequency along the line the model is a 1-D autoregression down the lines, solved exactly.
+    """
+    columns, rows = reach
+    size = max(_LEAST_CIRCLE, 4 * columns)
+    spectra = stability.by_frequency(whitener(model.coefficients), size)
+    predictors = list(stability.step_down(spectra / spectra[0]))[::-1]
+    unexplained = np.prod([1 - np.abs(predictor[-1]) ** 2 for predictor in predictors], axis=0)
+    by_line = [model.variance / np.abs(spectra[0]) ** 2 / unexplained]
+    for r in range(1, rows + 1):
+        predictor = predictors[min(r, len(predictors)) - 1]
+        by_line.append(-sum(predictor[k] * by_line[r - k] for k in range(1, len(predictor))))
+    return np.fft.irfft(by_line, size)[:, np.arange(-columns, columns + 1)]
