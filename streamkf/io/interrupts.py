@@ -102,6 +102,11 @@ def after_grace() -> AbstractContextManager[None]:
     return _enter(_Mode.GRACE)
 
 
+def pending() -> bool:
+    """Whether a signal has come. Any thread may ask."""
+    return _state.received is not None
+
+
 def check() -> None:
     """Raise Interrupted if a signal is being held."""
     with allowed():

@@ -73,7 +73,7 @@ def pump(
 def _interruptible(source: Source) -> Iterator[Geometry | Block]:
     events = iter(source)
     while True:
-        with interrupts.allowed():
+        with interrupts.held() if source.heeds_signals else interrupts.allowed():
             event = next(events, None)
         if event is None:
             return

@@ -27,29 +27,32 @@ class LineRing:
         self._head = 0  # the next slot to fill
         self._used = 0  # slots queued, or lent to the reader
         self._queue: deque[FrameStart | Gap | range] = deque()
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()  # entered directly: Ctrl-C can break into a Condition's `with` and leave it held
+        self._changed = threading.Condition(self._lock)
         self._closed = False
 
-    def put(self, event: Event) -> None:
-        with self._changed:
-            if isinstance(event, np.ndarray):
-                self._put_lines(event)
-            elif isinstance(event, Gap):
-                self._put_gap(event)
-            else:
-                self._put_frame(event)
-            self._changed.notify_all()
+    def put(self, *events: Event) -> None:
+        with self._lock:
+            for event in events:
+                if isinstance(event, np.ndarray):
+                    self._put_lines(event)
+                elif isinstance(event, Gap):
+                    self._put_gap(event)
+                else:
+                    self._put_frame(event)
+            if events:
+                self._changed.notify_all()
 
     def close(self) -> None:
         """Iteration ends with what is queued, and `put` no longer waits."""
-        with self._changed:
+        with self._lock:
             self._closed = True
             self._changed.notify_all()
 
     def __iter__(self) -> Iterator[Event]:
         """Lines are views of the ring, good until the next event is asked for."""
         while True:
-            with self._changed:
+            with self._lock:
                 while not (self._queue or self._closed):
                     self._changed.wait(0.2)  # on Windows an endless wait would not hear Ctrl-C
                 if not self._queue:
@@ -57,7 +60,7 @@ class LineRing:
                 entry = self._queue.popleft()
             if isinstance(entry, range):
                 yield self._slots[entry.start : entry.stop]
-                with self._changed:
+                with self._lock:
                     self._used -= len(entry)
                     self._changed.notify_all()
             else:

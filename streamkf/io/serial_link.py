@@ -1,5 +1,6 @@
 """Lines from a serial port or pyserial URL, drained on a thread of its own so that the driver never overflows."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..errors import StreamError
 from ..wire.decoder import Event
+from . import interrupts
 from .capture import CaptureWriter
 from .link import Assembler, LinkOptions
 from .port import Port
@@ -18,6 +20,7 @@ _TICK = 0.05  # seconds between looks at the clock while the port is silent
 _QUIET_AFTER_REPLY = 0.005  # before the next request, so that stray bytes do not spill into its reply
 _QUIET_IN_REPLY = 0.5  # a reply that stops for this long has lost bytes
 _UNANSWERED = 3.0  # a board that resets when its port opens misses the first request
+_BACKLOG_SECONDS = 2.0  # the most that is spent on the lines in the ring once a signal has come
 _BABBLE_TIMEOUTS = 3  # bytes that make no line get this many timeouts, since one line may be slow in coming
 
 
@@ -25,6 +28,7 @@ class SerialSource(Source):
     """Decoding happens on the draining thread too, so an overrun drops whole lines and counts them exactly."""
 
     live = True
+    heeds_signals = True
 
     def __init__(self, name: str, options: LinkOptions, ring_bytes: int = RING_BYTES) -> None:
         self._options = options.resolved()
@@ -50,16 +54,18 @@ class SerialSource(Source):
         return dict(self._assembler.counts)
 
     def __iter__(self) -> Iterator[Geometry | Block]:
-        yield from self._assembler.assemble(self._ring)
-        if self._failure:
+        give_up = math.inf
+        for event in self._assembler.assemble(self._ring):
+            yield event
+            if interrupts.pending():
+                give_up = min(give_up, time.monotonic() + _BACKLOG_SECONDS)
+                if time.monotonic() > give_up:
+                    return
+        if self._failure and not interrupts.pending():
             raise self._failure
 
-    def stop(self) -> None:
-        """End the iteration after the lines that have already arrived. Safe in a signal handler."""
-        self._stopping = True
-
     def close(self) -> None:
-        self.stop()
+        self._stopping = True
         self._ring.close()
         self._thread.join()
 
@@ -79,7 +85,7 @@ class SerialSource(Source):
 
     def _drain(self) -> None:
         self._ask()
-        while not (self._stopping or self._decoder.ended):
+        while not (self._stopping or self._decoder.ended or interrupts.pending()):
             answered = self._options.poll and self._decoder.answered
             if data := self._port.read(_QUIET_AFTER_REPLY if answered else _TICK):
                 self._last_bytes = (self._last_bytes + data[-24:])[-24:]
@@ -97,11 +103,16 @@ class SerialSource(Source):
                 self._ask()
 
     def _put(self, events: Iterable[Event]) -> None:
-        for event in events:
-            self._ring.put(event)
-            if isinstance(event, np.ndarray):
-                self._has_had_lines = True
-                self._last_line_at = time.monotonic()
+        """In one go, since waking the reader costs more than decoding a line."""
+        decoded: list[Event] = []
+        try:
+            for event in events:
+                decoded.append(event)
+        finally:
+            self._ring.put(*decoded)
+        if any(isinstance(event, np.ndarray) for event in decoded):
+            self._has_had_lines = True
+            self._last_line_at = time.monotonic()
 
     def _ask(self) -> None:
         if self._options.request:

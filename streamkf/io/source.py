@@ -58,6 +58,8 @@ class Source(ABC):
 
     #: Whether the lines are gone once read, so that a run that is cut short must keep what it has.
     live: bool = False
+    #: Whether iteration ends of itself after a signal, with the lines that had arrived, and so needs no breaking into.
+    heeds_signals: bool = False
 
     @abstractmethod
     def __iter__(self) -> Iterator[Geometry | Block]:
