@@ -22,6 +22,7 @@ _FFMPEG_NAMES = {
     "rgb16": "rgb48le",
 }
 _BLOCK_LINES = 64
+_DURATION_SLACK = 0.1  # seconds, beyond one spare frame
 
 
 class CameraSource(Source):
@@ -58,8 +59,13 @@ class CameraSource(Source):
     def _events(self) -> Iterator[Event]:
         stream = self._container.streams.video[0]
         packets = frames = 0
+        seconds = 0.0
         try:
-            for packet in self._container.demux(stream):
+            for packet in self._container.demux():
+                if packet.pts is not None:
+                    seconds = max(seconds, float((packet.pts + 2 * (packet.duration or 0)) * packet.time_base))
+                if packet.stream.index != stream.index:
+                    continue
                 if packet.is_corrupt and not self.live:
                     raise StreamError(f"{self._name} is truncated or damaged after {frames} frames")
                 packets += packet.size > 0
@@ -70,6 +76,15 @@ class CameraSource(Source):
             raise StreamError(f"{self._name} failed after {frames} frames: {error.strerror}") from None
         if not frames:
             raise StreamError(f"{self._name} holds no frame")
+        if not self.live and self._promised_more(stream, packets, seconds):
+            raise StreamError(f"{self._name} is truncated after {frames} frames")
+
+    def _promised_more(self, stream: Any, packets: int, seconds: float) -> bool:
+        """FFmpeg takes the early end of these containers for the real one, though their headers say otherwise."""
+        kind = self._container.format.name
+        if kind.startswith("matroska"):
+            return bool(seconds + _DURATION_SLACK < (self._container.duration or 0) / 1e6)
+        return bool(kind.startswith("mov") and packets < stream.frames)
 
     def _frame_events(self, frame: Any) -> Iterator[Event]:
         format = PIXEL_FORMATS[self._wanted] if self._wanted else _nearest_format(frame.format)

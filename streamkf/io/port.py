@@ -49,15 +49,17 @@ class Port:
 
     def read(self, wait: float) -> bytes:
         """The bytes at hand, waiting about `wait` seconds for the first."""
+        data = bytearray()
         try:
             if self._descriptor is None:
                 return self._serial.read(self._serial.in_waiting or 1)
-            if data := self._serial.read(_READ_BYTES):
-                return data
             select.select([self._descriptor], [], [], wait)
-            return self._serial.read(_READ_BYTES)
+            while len(data) < _READ_BYTES and (more := self._serial.read(_READ_BYTES)):
+                data += more
         except _FAILURES:
-            raise self._disconnected() from None
+            if not data:  # otherwise the next read fails in the same way
+                raise self._disconnected() from None
+        return bytes(data)
 
     def write(self, data: bytes) -> None:
         try:

@@ -36,7 +36,6 @@ class PylonSource(Source):
         self._name = f"pylon:{device}"
         self._options = options
         self._assembler = Assembler(options)
-        self._stopping = False
         self._camera: Any = None
         try:
             self._camera = pylon.InstantCamera(self._create_device(device))
@@ -55,10 +54,6 @@ class PylonSource(Source):
 
     def __iter__(self) -> Iterator[Geometry | Block]:
         return self._assembler.assemble(self._events())
-
-    def stop(self) -> None:
-        """End the iteration after the current buffer. Safe in a signal handler."""
-        self._stopping = True
 
     def close(self) -> None:
         if self._camera is not None:
@@ -102,7 +97,8 @@ class PylonSource(Source):
         yield FrameStart(self._width, PIXEL_FORMATS[self._format])
         last_id = None
         try:
-            while (result := self._next_buffer()) is not None:
+            while True:
+                result = self._next_buffer()
                 try:
                     missed = 0 if last_id is None else result.GetBlockID() - last_id - 1
                     last_id = result.GetBlockID()
@@ -115,7 +111,7 @@ class PylonSource(Source):
 
     def _next_buffer(self) -> Any:
         timeout, started = self._options.timeout, time.monotonic()
-        while not self._stopping:
+        while True:
             result = self._camera.RetrieveResult(_POLL_MS, self._pylon.TimeoutHandling_Return)
             if result.IsValid():
                 return result
@@ -123,7 +119,6 @@ class PylonSource(Source):
                 raise StreamError(f"{self._name} was disconnected")
             if timeout and time.monotonic() - started > timeout:
                 raise StreamError(f"{self._name} sent nothing for {timeout:g} s (--timeout sets the wait)")
-        return None
 
     def _buffer_events(self, result: Any, missed_buffers: int) -> list[Event]:
         """What a buffer holds, copied out so that the camera can have it back."""

@@ -69,7 +69,7 @@ class NativeEncoder:
 
     def __init__(self, layout: LineLayout, height: int | None = None) -> None:
         self._layout = layout
-        self._height = height or 0
+        self.height = height
         self._row = 0
         self._counter = 0
 
@@ -89,7 +89,7 @@ class NativeEncoder:
 
     def _packet(self, kind: int, pixels: bytes = b"") -> bytes:
         code = FORMAT_CODES[self._layout.format.name]
-        header = Header(VERSION, kind, code, self._layout.width, self._height, self._row, self._counter)
+        header = Header(VERSION, kind, code, self._layout.width, self.height or 0, self._row, self._counter)
         return encode_packet(header, pixels)
 
 
@@ -106,19 +106,43 @@ class NativeDecoder(Decoder):
         self._corrupt = 0  # of the missing lines now being reported
 
     def feed(self, data: bytes) -> Iterator[Event]:
+        run: list[bytes] = []  # the pixels of lines that simply follow on, which are unpacked together
         for piece in self._splitter.split(data):
+            body = _checked(piece)
+            if self._follows_on(body):
+                run.append(body[_HEADER.size :])
+                self._pass_line()
+                continue
+            if run:
+                yield self._layout.unpack(b"".join(run))
+                run.clear()
             if not self.ended:
-                yield from self._take(piece)
+                yield from self._take(piece, body)
+        if run:
+            yield self._layout.unpack(b"".join(run))
 
     def finish(self, cut: bool) -> Iterator[Event]:
         if self._splitter.pending and not self.ended:
-            yield from self._take(self._splitter.take_rest())
+            rest = self._splitter.take_rest()
+            yield from self._take(rest, _checked(rest))
         if self._damaged_bytes and self._frame and not self.ended:
             yield Gap(0, corrupt=self._damaged_lines())
         self._damaged_bytes = 0
 
-    def _take(self, piece: bytes | int) -> Iterator[Event]:
-        body = b"" if isinstance(piece, int) else _checked(piece)
+    def _follows_on(self, body: bytes) -> bool:
+        """Whether this is the very packet that comes next if nothing has happened."""
+        frame, layout = self._frame, self._layout
+        if frame is None or self._damaged_bytes or len(body) != _HEADER.size + layout.line_bytes:
+            return False
+        expected = (VERSION, LINE, frame.format, layout.width, frame.height, self._row, self._counter)
+        return _HEADER.unpack_from(body) == expected and not 0 < frame.height <= self._row
+
+    def _pass_line(self) -> None:
+        self._row = (self._row + 1) % _WRAP
+        self._counter = ((self._counter or 0) + 1) % _WRAP
+        self.answered = True
+
+    def _take(self, piece: bytes | int, body: bytes) -> Iterator[Event]:
         if not body:
             self._damaged_bytes += piece if isinstance(piece, int) else len(piece)
             self.complaint = "no packet passed its checksum"
@@ -136,9 +160,8 @@ class NativeDecoder(Decoder):
             _check_line(header, len(body) - _HEADER.size, self._layout)
         yield from self._catch_up(header)
         if header.kind == LINE:
-            self._row = (header.row + 1) % _WRAP
-            self._counter = (header.counter + 1) % _WRAP
-            self.answered = True
+            self._row, self._counter = header.row, header.counter
+            self._pass_line()
             yield self._layout.unpack(body[_HEADER.size :])
         else:
             self._frame = None
@@ -202,8 +225,10 @@ class NativeDecoder(Decoder):
         return -(-self._damaged_bytes // _wire_bytes(self._layout.line_bytes))
 
 
-def _checked(piece: bytes) -> bytes:
+def _checked(piece: bytes | int) -> bytes:
     """A packet's header and pixels, or nothing if it is damaged."""
+    if isinstance(piece, int):
+        return b""
     try:
         body: bytes = cobs.decode(piece)
     except cobs.DecodeError:

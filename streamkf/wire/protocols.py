@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from .decoder import Decoder
 from .native import NativeDecoder
-from .pixels import LineLayout, pixel_format
+from .pixels import LineLayout, check_crop, pixel_format
 from .raw import FrameMarkerDecoder, LineMarkerDecoder, UnmarkedDecoder
 from .text import TextDecoder
 
@@ -66,6 +66,8 @@ class WireSettings:
             raise ValueError("polling needs the request bytes to send")
         if self.protocol == "raw" and not self.width:
             raise ValueError("the raw protocol needs a width")
+        if self.crop:  # as far as can be told before the first line
+            check_crop(self.crop, self.width or max(self.crop[1], 1))
         self.decoder()
 
     def layout(self) -> LineLayout:

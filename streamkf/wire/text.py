@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,12 +43,12 @@ def _parse(text: bytes) -> NDArray[np.float64] | None:
         return None
 
 
-def _fits(values: NDArray[np.float64], format: PixelFormat) -> bool:
-    if format.dtype.kind == "f":
-        return True
-    limits = np.iinfo(format.dtype)
-    in_range = limits.min <= values.min() and values.max() <= (format.maxval or limits.max)
-    return bool(in_range and (values == np.rint(values)).all())
+def _as_samples(values: NDArray[np.float64], format: PixelFormat) -> NDArray[Any] | None:
+    """None if they do not fit. A number too large for a float becomes infinite, which is a missing sample."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        samples = values.astype(format.dtype)
+    exact = format.dtype.kind == "f" or (samples == values).all()
+    return samples if exact and not (format.maxval and samples.max() > format.maxval) else None
 
 
 class _Transcoder:
@@ -150,7 +150,7 @@ class TextDecoder(Decoder):
         if not self._given_format:
             samples = np.concatenate([row.values for row in rows if row.values is not None and row.size == size])
             formats = (PIXEL_FORMATS[name] for name in ("mono16", "int16", "float32"))
-            self._format = next(format for format in formats if _fits(samples, format))
+            self._format = next(format for format in formats if _as_samples(samples, format) is not None)
         self._size = size
         yield FrameStart(self._given_width or size // self._format.channels, self._format)
         for row in rows:
@@ -181,7 +181,8 @@ class TextDecoder(Decoder):
 
     def _line(self, row: _Row) -> Iterator[Event]:
         assert row.values is not None
-        if not _fits(row.values, self._format):
+        samples = _as_samples(row.values, self._format)
+        if samples is None:
             self.complaint = f"a row had numbers that do not fit {self._format.name}"
             if not self._given_format:
                 raise StreamError(
@@ -192,8 +193,7 @@ class TextDecoder(Decoder):
             return
         yield from self._gap()
         shape = (1, -1) if self._format.channels == 1 else (1, -1, self._format.channels)
-        with np.errstate(over="ignore"):  # too large for float32: infinite, so a missing sample
-            line = row.values.astype(self._format.dtype).reshape(shape)
+        line = samples.reshape(shape)
         yield line[..., [2, 1, 0, 3][: self._format.channels]] if self._format.blue_first else line
 
     def _gap(self) -> Iterator[Gap]:
