@@ -1,0 +1,12 @@
+"""Scanline hardware without the hardware: a scene, a sensor, a serial device and a small board.
+
+The names in `__all__` are the public interface. Every submodule is internal, and may change.
+"""
+
+from .board import Board, BoardReport
+from .faults import Faults
+from .link import Device
+from .scene import DrawnScene, Picture
+from .sensor import Sensor
+
+__all__ = ["Board", "BoardReport", "Device", "DrawnScene", "Faults", "Picture", "Sensor"]

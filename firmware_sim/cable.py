@@ -1,0 +1,223 @@
+"""The device's end of a pseudo-terminal, a loopback socket or a file."""
+
+import contextlib
+import os
+import select
+import socket
+import struct
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from streamkf import StreamError
+
+Result = TypeVar("Result")
+
+_TICK = 0.02  # seconds between looks at whether the device was switched off
+_LOOKS_AT_EMPTY = 4
+_SETTLE = 1.0  # a reader that has not discarded its pending input by then never will
+
+
+class SwitchedOff(Exception):
+    """The simulation was stopped."""
+
+
+class ReaderGone(Exception):
+    """The other end was closed."""
+
+
+class Cable(ABC):
+    """Every wait ends in SwitchedOff once `off` is set."""
+
+    port: str
+
+    def __init__(self, off: threading.Event) -> None:
+        self._off = off
+
+    def sleep(self, seconds: float) -> None:
+        if self._off.wait(seconds) if seconds > 0 else self._off.is_set():
+            raise SwitchedOff
+
+    @abstractmethod
+    def wait_for_reader(self) -> None:
+        """Opening a port discards what is pending, so nothing may be sent before."""
+
+    @abstractmethod
+    def read(self) -> bytes:
+        """Wait for bytes from the reader."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def drain(self) -> None:
+        """Closing can drop unread bytes, so wait until there are none."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class PtyCable(Cable):
+    """In packet mode each read starts with a status byte, which tells us when the reader discards its input."""
+
+    def __init__(self, off: threading.Event) -> None:
+        super().__init__(off)
+        try:
+            import fcntl
+            import termios
+            import tty
+        except ImportError:
+            raise StreamError("this system has no pseudo-terminals: send to a socket") from None
+        self._master, slave = os.openpty()
+        self.port = os.ttyname(slave)
+        tty.setraw(slave)
+        os.close(slave)
+        fcntl.ioctl(self._master, termios.TIOCPKT, struct.pack("i", 1))
+        os.set_blocking(self._master, False)
+        self._flushed = termios.TIOCPKT_FLUSHREAD
+        self._early = b""
+
+    def wait_for_reader(self) -> None:
+        while self._poll(0, 0) & select.POLLHUP:
+            self.sleep(_TICK / 4)
+        give_up = time.monotonic() + _SETTLE
+        while time.monotonic() < give_up and not self._early:
+            status, self._early = self._packet()
+            if status & self._flushed:
+                return
+
+    def read(self) -> bytes:
+        data, self._early = self._early, b""
+        while not data:
+            _, data = self._packet()
+        return data
+
+    def write(self, data: bytes) -> None:
+        view = memoryview(data)
+        while view:
+            events = self._poll(select.POLLOUT, _TICK)
+            if events & select.POLLHUP:
+                raise ReaderGone
+            with contextlib.suppress(BlockingIOError):
+                view = view[os.write(self._master, view) :]
+
+    def drain(self) -> None:
+        # The terminal can look empty for a moment while more bytes wait behind it, so once is not enough.
+        empty = 0
+        while empty < _LOOKS_AT_EMPTY and not self._poll(0, 0) & select.POLLHUP:
+            empty = 0 if self._unread() else empty + 1
+            self.sleep(_TICK / 2)
+
+    def close(self) -> None:
+        os.close(self._master)
+
+    def _unread(self) -> bool:
+        try:
+            slave = os.open(self.port, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+        except OSError:  # the reader holds the port exclusively, so all we can do is give it time
+            self.sleep(_SETTLE / _LOOKS_AT_EMPTY)
+            return False
+        try:
+            return bool(select.select([slave], [], [], 0)[0])
+        finally:
+            os.close(slave)
+
+    def _packet(self) -> tuple[int, bytes]:
+        events = self._poll(select.POLLIN, _TICK)
+        if events & select.POLLHUP:
+            raise ReaderGone
+        packet = os.read(self._master, 4096) if events else b"\0"
+        return packet[0], packet[1:]
+
+    def _poll(self, events: int, seconds: float) -> int:
+        self.sleep(0)
+        poller = select.poll()
+        poller.register(self._master, events)
+        return sum(found for _, found in poller.poll(1000 * seconds))
+
+
+class SocketCable(Cable):
+    """A TCP server for one reader, on the loopback interface only."""
+
+    def __init__(self, off: threading.Event) -> None:
+        super().__init__(off)
+        self._socket = socket.create_server(("127.0.0.1", 0))
+        self._socket.settimeout(_TICK)
+        self.port = f"socket://127.0.0.1:{self._socket.getsockname()[1]}"
+
+    def wait_for_reader(self) -> None:
+        connection, _ = self._retry(self._socket.accept)
+        self._socket.close()
+        self._socket = connection
+        connection.settimeout(_TICK)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.sleep(_SETTLE / 10)  # a socket does not tell when its reader has discarded its input
+
+    def read(self) -> bytes:
+        if data := self._retry(partial(self._socket.recv, 4096)):
+            return data
+        raise ReaderGone
+
+    def write(self, data: bytes) -> None:
+        view = memoryview(data)
+        while view:
+            view = view[self._retry(partial(self._socket.send, view)) :]
+
+    def drain(self) -> None:
+        """Closing with a request unread would reset the connection, so let the reader close first."""
+        with contextlib.suppress(ReaderGone, OSError):
+            self._socket.shutdown(socket.SHUT_WR)
+            while self.read():
+                pass
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _retry(self, action: Callable[[], Result]) -> Result:
+        while True:
+            self.sleep(0)
+            try:
+                return action()
+            except TimeoutError:
+                continue
+            except ConnectionError:
+                raise ReaderGone from None
+
+
+class FileCable(Cable):
+    """A file, or standard output for `-`."""
+
+    def __init__(self, off: threading.Event, path: str) -> None:
+        super().__init__(off)
+        self.port = path
+        try:
+            self._file = open(1, "wb", 0, closefd=False) if path == "-" else Path(path).open("wb", 0)  # noqa: SIM115
+        except OSError as error:
+            raise StreamError(f"cannot write {path}: {error.strerror}") from None
+
+    def wait_for_reader(self) -> None:
+        """A file is always ready."""
+
+    def read(self) -> bytes:
+        raise ReaderGone
+
+    def write(self, data: bytes) -> None:
+        self.sleep(0)
+        view = memoryview(data)
+        try:
+            while view:
+                view = view[self._file.write(view) :]
+        except BrokenPipeError:
+            raise ReaderGone from None
+        except OSError as error:
+            raise StreamError(f"cannot write {self.port}: {error.strerror}") from None
+
+    def drain(self) -> None:
+        """Nothing is buffered."""
+
+    def close(self) -> None:
+        self._file.close()

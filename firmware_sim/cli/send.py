@@ -1,0 +1,108 @@
+"""`firmware-sim send`"""
+
+from dataclasses import fields
+from typing import Any
+
+import click
+import numpy as np
+
+from streamkf.cli.link_options import ByteString
+from streamkf.io import Geometry, open_sink
+from streamkf.io.formats import for_writing
+from streamkf.wire.pixels import PIXEL_FORMATS
+from streamkf.wire.protocols import PRESETS, PROTOCOLS
+
+from ..faults import Faults
+from ..firmware import preset_sensor, white_of
+from ..link import Device
+from ..sensor import Sensor
+from .sensor_options import read_sensor, sensor_options
+
+_TRUTH_BLOCK = 64
+_WIRE = ("protocol", "pixel_format", "stride", "big_endian", "sync", "frame_lines", "request", "poll")
+
+
+@click.command("send")
+@click.option("--to", default="pty", metavar="WHERE", help="pty, socket, a file, or - [default: pty].")
+@click.option("--protocol", type=click.Choice(PROTOCOLS), default="native", show_default=True)
+@click.option("--baud", type=click.IntRange(min=0), help="Pace the bytes; 0 does not [default: a preset's, or 0].")
+@click.option("--line-rate", type=float, metavar="HZ", help="Lines a second [default: as fast as the link goes].")
+@click.option(
+    "--lines",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Send N lines, repeating a picture as frames [default: a picture once, a drawn scene for ever].",
+)
+@click.option("--truth", metavar="FILE", help="Afterwards, write the same lines with no noise to this picture.")
+@sensor_options
+@click.option(
+    "--pixel-format",
+    type=click.Choice(list(PIXEL_FORMATS), case_sensitive=False),
+    metavar="NAME",
+    help="How pixels are sent [default: the smallest unpacked format that holds them].",
+)
+@click.option("--stride", type=int, metavar="BYTES", help="Pad raw lines to this length.")
+@click.option("--big-endian", is_flag=True, help="Send raw samples high byte first.")
+@click.option("--sync", type=ByteString(), help="A marker before each raw line, or each frame with --frame-lines.")
+@click.option("--frame-lines", type=click.IntRange(min=1), metavar="N", help="Lines in each frame.")
+@click.option("--request", type=ByteString(), help="Send nothing until the reader writes these bytes.")
+@click.option("--poll/--no-poll", default=None, help="Send one reply for each request.")
+@click.option("--bit-flips", type=float, metavar="SHARE", help="Lines that have a bit flipped.")
+@click.option("--lost-bytes", type=float, metavar="SHARE", help="Lines that lose up to eight bytes.")
+@click.option("--lost-lines", type=float, metavar="SHARE", help="Lines that vanish.")
+@click.option("--stalls", type=float, metavar="SHARE", help="Lines in which the device falls silent for a while.")
+@click.option("--stall-seconds", type=float, help="How long a stall lasts [default: 0.5].")
+@click.option("--hang-up-after", type=int, metavar="LINES", help="Pull the cable in the line after this many.")
+def command(**parameters: Any) -> None:
+    """Scan PICTURE, or an endless drawn scene, and send it as a serial device would.
+
+    Prints the port's name on standard output, and waits for a reader to open it.
+
+    \b
+    For example:
+      firmware-sim send photo.png --baud 2000000 --bit-flips 0.01
+      firmware-sim send --lines 500 --to - | streamkf filter - scan.png --protocol native
+    """
+    sensor = _sensor(parameters)
+    if parameters["truth"] is not None:
+        _check_truth(parameters)
+    given = {field.name: parameters[field.name] for field in fields(Faults)}
+    faults = Faults(**{name: value for name, value in given.items() if value is not None})
+    link = {name: parameters[name] for name in ("to", "lines", "baud", *_WIRE)}
+    with Device(sensor, faults=faults, **link) as device:
+        if parameters["to"] in ("pty", "socket"):
+            click.echo(device.port)
+        try:
+            device.wait()
+        finally:
+            device.close()
+            counts = device.counts
+            if parameters["truth"] and any(counts.values()):
+                _write_truth(parameters["truth"], sensor, sum(counts.values()))
+    click.echo("sent " + ", ".join(f"{count:,} {fate}" for fate, count in counts.items()) + " lines", err=True)
+
+
+def _sensor(parameters: dict[str, Any]) -> Sensor:
+    """A preset or a pixel format settles what the flags leave open."""
+    width, bits = parameters["width"], parameters["bits"]
+    preset = preset_sensor(parameters["protocol"])
+    format = parameters["pixel_format"]
+    if bits is None:
+        bits = white_of(format).bit_length() if format else preset and preset[1]
+    grey = bool(preset) or (format is not None and PIXEL_FORMATS[format].channels == 1)
+    height = PRESETS[parameters["protocol"]].frame_lines if preset else None
+    return read_sensor(parameters, width=width or (preset and preset[0]), bits=bits, height=height, grey=grey)
+
+
+def _check_truth(parameters: dict[str, Any]) -> None:
+    for_writing(parameters["truth"], None)
+    if parameters["truth"] in ("-", parameters["to"], parameters["picture"]):
+        raise ValueError("--truth needs a file of its own")
+
+
+def _write_truth(path: str, sensor: Sensor, lines: int) -> None:
+    white = sensor.maxval if sensor.maxval < np.iinfo(sensor.dtype).max else None
+    with open_sink(path) as sink:
+        sink.begin(Geometry(sensor.width, sensor.dtype, sensor.channels, height=lines, maxval=white))
+        for start in range(0, lines, _TRUTH_BLOCK):
+            sink.write(np.rint(sensor.truth(min(_TRUTH_BLOCK, lines - start), start=start)).astype(sensor.dtype))

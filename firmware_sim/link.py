@@ -1,0 +1,205 @@
+"""A serial device: a sensor, its firmware and a cable, running on a thread."""
+
+import contextlib
+import itertools
+import os
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from streamkf._checks import whole
+from streamkf.wire.protocols import PRESETS, WireSettings
+
+from .cable import Cable, FileCable, PtyCable, ReaderGone, SocketCable, SwitchedOff
+from .faults import Faults, Injector
+from .firmware import Firmware
+from .sensor import Sensor
+
+_BITS_PER_BYTE = 10  # with the start and stop bits of 8N1
+_SLICE_SECONDS = 0.005  # paced bytes go out in runs of about this long
+_BATCH_BYTES = 4096  # and those that are not paced in runs of about this size
+_CATCH_UP = 0.05  # a clock that is later than this starts afresh rather than send a burst
+
+
+class _HungUp(Exception):
+    """The cable was pulled on purpose."""
+
+
+class _Clock:
+    """Spaces events out on average, though each sleep overshoots."""
+
+    def __init__(self, cable: Cable) -> None:
+        self._cable = cable
+        self._due = 0.0
+
+    def spend(self, seconds: float) -> None:
+        now = time.monotonic()
+        self._due = (self._due if now - self._due < _CATCH_UP else now) + seconds
+        self._cable.sleep(self._due - now)
+
+
+class Device:
+    """Waits for a reader to open `port`, then sends it the sensor's lines. Use it in a `with` statement.
+
+    to
+        "pty", "socket" (on the loopback interface), a file's path, or "-" for standard output.
+    lines
+        How many to send. By default a picture is sent once, and a drawn scene until the reader leaves.
+    baud
+        Paces the bytes. By default a preset keeps its own speed, and 0 is as fast as the reader reads.
+    protocol, pixel_format, stride, big_endian, sync, frame_lines, request, poll
+        As for the reader.
+    """
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        *,
+        to: str | os.PathLike[str] = "pty",
+        lines: int | None = None,
+        baud: int | None = None,
+        faults: Faults | None = None,
+        protocol: str = "native",
+        pixel_format: str | None = None,
+        stride: int | None = None,
+        big_endian: bool = False,
+        sync: bytes | None = None,
+        frame_lines: int | None = None,
+        request: bytes | None = None,
+        poll: bool | None = None,
+    ) -> None:
+        settings = WireSettings(
+            protocol=protocol,
+            pixel_format=pixel_format,
+            stride=stride,
+            big_endian=big_endian,
+            sync=sync,
+            frame_lines=frame_lines,
+            request=request,
+            poll=poll,
+        )
+        self._sensor = sensor
+        self._firmware = Firmware(sensor, settings)
+        self._lines = sensor.height if lines is None else whole("lines", lines, 1, 1 << 62)
+        self._faults = faults or Faults()
+        self._injector = Injector(self._faults)
+        self._off = threading.Event()
+        self._failure: Exception | None = None
+        self._requests = b""
+        self._unsent = bytearray()
+        two_way = to in ("pty", "socket")
+        self._needs_request = two_way and self._firmware.request_length() > 0
+        if baud is None:
+            baud = PRESETS[protocol].baud if two_way and protocol in PRESETS else 0
+        self._bytes_per_second = whole("baud", baud, 0, 1 << 40) / _BITS_PER_BYTE
+        self._cable: Cable = (
+            (PtyCable if to == "pty" else SocketCable)(self._off) if two_way else FileCable(self._off, os.fspath(to))
+        )
+        self._byte_clock, self._line_clock = _Clock(self._cable), _Clock(self._cable)
+        self._thread = threading.Thread(target=self._run, name="firmware_sim device", daemon=True)
+        self._thread.start()
+
+    @property
+    def port(self) -> str:
+        """What the reader should open."""
+        return self._cable.port
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        """How many lines so far were sent good, lost, and corrupt."""
+        return dict(self._injector.counts)
+
+    def wait(self) -> None:
+        """Return when all is sent and read, or the reader has left."""
+        while self._thread.is_alive():
+            self._thread.join(0.2)
+        if self._failure:
+            raise self._failure
+
+    def close(self) -> None:
+        """Pull the cable now."""
+        self._off.set()
+        self._thread.join(2)  # a write to a full pipe cannot be interrupted
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self) -> None:
+        try:
+            self._cable.wait_for_reader()
+            with contextlib.suppress(_HungUp):
+                self._send_scan()
+            self._flush()
+            self._cable.drain()
+        except (SwitchedOff, ReaderGone):
+            pass
+        except Exception as error:
+            self._failure = error
+        finally:
+            self._cable.close()
+
+    def _send_scan(self) -> None:
+        firmware, sent = self._firmware, 0
+        lines: Iterator[NDArray[Any]] = iter(self._sensor)
+        self._write(firmware.greeting())
+        while sent != self._lines:
+            left = self._lines and self._lines - sent
+            height = firmware.frame_lines and min(firmware.frame_lines, left or firmware.frame_lines)
+            for row, line in enumerate(itertools.islice(lines, height or left)):
+                if row == 0 or not (firmware.settings.sync and height):  # a marked frame is one reply
+                    self._await_request()
+                if row == 0:
+                    self._write(firmware.start_frame(height))
+                self._send_line(firmware.line(line), sent)
+                sent += 1
+            self._write(firmware.end_frame())
+        self._write(firmware.end_stream())
+
+    def _send_line(self, data: bytes, number: int) -> None:
+        if self._sensor.line_rate:
+            self._line_clock.spend(1 / self._sensor.line_rate)
+        if number == self._faults.hang_up_after:
+            self._write(data[: len(data) // 2])
+            raise _HungUp
+        data = self._injector.damage(data)
+        if self._injector.stalls():
+            self._write(data[: len(data) // 2])
+            self._flush()
+            self._cable.sleep(self._faults.stall_seconds)
+            data = data[len(data) // 2 :]
+        self._write(data)
+
+    def _await_request(self) -> None:
+        length = self._firmware.request_length()
+        while self._needs_request:
+            self._flush()
+            while len(self._requests) < length:
+                self._requests += self._cable.read()
+            answer = self._firmware.answer_to(self._requests[:length])
+            self._requests = self._requests[length if answer else 1 :]
+            if answer:
+                self._needs_request = answer == "one"
+                return
+
+    def _write(self, data: bytes) -> None:
+        self._unsent += data
+        if self._bytes_per_second or self._sensor.line_rate or len(self._unsent) >= _BATCH_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        data = bytes(self._unsent)
+        self._unsent.clear()
+        if not self._bytes_per_second:
+            self._cable.write(data)
+            return
+        step = max(1, int(self._bytes_per_second * _SLICE_SECONDS))
+        for start in range(0, len(data), step):
+            run = data[start : start + step]
+            self._byte_clock.spend(len(run) / self._bytes_per_second)
+            self._cable.write(run)

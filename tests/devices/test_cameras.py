@@ -1,0 +1,176 @@
+"""PyAV on video files made here, and pypylon on its emulator's transport layer alone."""
+
+import sys
+from itertools import islice
+from types import SimpleNamespace
+
+import av
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from streamkf import Link, StreamError
+from streamkf.io import write_image
+from streamkf.io.camera import locate
+from streamkf.io.pylon import choose_cameras
+from tests.devices.rig import collect, holes
+
+
+def write_video(path, frames, stored, given):
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("ffv1", rate=10)
+        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], stored
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=given)))
+        container.mux(stream.encode())
+
+
+@pytest.mark.parametrize(
+    ("stored", "given", "dtype", "shape"),
+    [("gray", "gray", "u1", ()), ("gray16le", "gray16le", "u2", ()), ("bgr0", "rgb24", "u1", (3,))],
+)
+def test_a_video_gives_its_frames_at_full_depth(tmp_path, stored, given, dtype, shape):
+    frames = np.random.default_rng(0).integers(0, 65536, (3, 70, 35, *shape)).astype(dtype)
+    write_video(tmp_path / "clip.mkv", frames, stored, given)
+    with Link(f"camera:{tmp_path}/clip.mkv") as link:
+        assert_array_equal(np.array([list(frame) for frame in link.frames()]), frames, strict=True)
+
+
+@pytest.mark.parametrize("name", ["clip.avi", "clip.mkv"])
+def test_a_truncated_video_is_an_error(tmp_path, name):
+    path = tmp_path / name
+    write_video(path, np.random.default_rng(0).integers(0, 256, (8, 100, 100), np.uint8), "gray", "gray")
+    path.write_bytes(path.read_bytes()[:50_000])
+    with Link(f"camera:{path}") as link:
+        assert "truncated" in collect(link)[1]
+
+
+def test_what_is_not_a_video(tmp_path):
+    (tmp_path / "notes").write_text("not a video")
+    for name in ("notes", "missing.mp4"):
+        with pytest.raises(StreamError, match="cannot open camera:"):
+            Link(f"camera:{tmp_path / name}")
+    with pytest.raises(ValueError, match="--baud does not apply"):
+        Link(f"camera:{tmp_path / 'notes'}", baud=9600)
+
+
+@pytest.mark.parametrize(
+    ("target", "platform", "found"),
+    [
+        ("", "linux", ("/dev/video0", "v4l2")),
+        ("clip.mp4", "linux", ("clip.mp4", None)),
+        ("1", "darwin", ("1", "avfoundation")),
+        ("video=Cam", "win32", ("video=Cam", "dshow")),
+    ],
+)
+def test_webcams_get_their_systems_driver(target, platform, found):
+    assert locate(target, platform) == found
+
+
+@pytest.mark.parametrize(
+    ("module", "spec", "extra"), [("av", "camera:clip.mp4", "camera"), ("pypylon", "pylon:emulator", "pylon")]
+)
+def test_a_missing_extra_says_what_to_install(monkeypatch, module, spec, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(StreamError, match=rf"pip install 'streamkf\[{extra}\]'"):
+        Link(spec)
+
+
+@pytest.fixture
+def emulator(tmp_path, monkeypatch):
+    """Opens an emulated camera whose every buffer holds the given picture."""
+    monkeypatch.setenv("PYLON_CAMEMU", "1")
+
+    def emulator(picture, features="", **options):
+        write_image(tmp_path / "buffer.png", picture)
+        serving = f"TestImageSelector=Off&ImageFileMode=On&ImageFilename={tmp_path}/buffer.png"
+        return Link(f"pylon:emulator?Height={len(picture)}&{serving}{features}", width=picture.shape[1], **options)
+
+    return emulator
+
+
+def picture(height):
+    return np.random.default_rng(0).integers(0, 256, (height, 64), np.uint8)
+
+
+def test_buffers_of_1024_lines_join_into_one_scan(emulator):
+    with emulator(picture(1024)) as link:
+        lines = list(islice(next(link.frames()), 2048))
+    assert_array_equal(lines, np.tile(picture(1024), (2, 1)))
+
+
+def test_a_failed_buffer_leaves_a_counted_hole(emulator):
+    with emulator(picture(8)) as link:
+        camera = link._source._camera
+        camera.ForceFailedBufferCount.Value = 1
+        camera.ForceFailedBuffer.Execute()
+        lines, _ = collect(islice(link, 8 * 14))
+    assert holes(lines).sum() == link.counts["corrupt"] == 8
+    assert_array_equal(lines.data[~holes(lines)], np.tile(picture(8), (13, 1)))
+
+
+class Altered:
+    """A real buffer that reports something else, as the emulator cannot."""
+
+    def __init__(self, result, **answers):
+        self._result = result
+        vars(self).update({name: lambda answer=answer: answer for name, answer in answers.items()})
+
+    def __getattr__(self, name):
+        return getattr(self._result, name)
+
+
+def alter(link, *answers):
+    source, real, each = link._source, link._source._next_buffer, iter(answers)
+    source._next_buffer = lambda: Altered(real(), **next(each))
+
+
+@pytest.mark.parametrize("half", [{"GetHeight": 3}, {"GetPayloadSize": 3 * 64 + 10}])
+def test_a_stalled_encoders_half_filled_buffer_gives_only_its_valid_lines(emulator, half):
+    with emulator(picture(8)) as link:
+        alter(link, half | {"GetBlockID": 1}, {"GetBlockID": 2})
+        lines, _ = collect(islice(link, 11))
+    assert lines.tolist() == [*picture(8)[:3].tolist(), *picture(8).tolist()]
+    assert link.counts == {"good": 11, "lost": 5, "corrupt": 0, "overrun": 0}
+
+
+def test_buffers_that_the_camera_dropped_are_overruns_but_a_wrapped_number_is_not(emulator):
+    with emulator(picture(2)) as link:
+        alter(link, {"GetBlockID": 65_535}, {"GetBlockID": 1}, {"GetBlockID": 4})
+        lines, _ = collect(islice(link, 10))
+    assert holes(lines).tolist() == [False] * 4 + [True] * 4 + [False] * 2
+    assert link.counts["overrun"] == 4
+
+
+def test_a_camera_that_is_never_triggered_times_out(emulator):
+    with emulator(picture(2), "&TriggerMode=On", timeout=0.1) as link:
+        assert "sent nothing for 0.1 s" in collect(link)[1]
+
+
+def test_depth_is_kept(emulator):
+    with emulator(picture(2), pixel_format="mono12") as link:
+        line = next(iter(link))
+    assert line.dtype == np.uint16
+    assert 255 < line.max() <= 4095
+
+
+@pytest.mark.parametrize(
+    ("features", "options", "cause"),
+    [
+        ("&Nonsense=1", {}, "refuses Nonsense=1"),
+        ("&PixelFormat=BayerRG8", {}, "sends BayerRG8"),
+        ("", {"pixel_format": "raw10"}, "does not offer raw10"),
+    ],
+)
+def test_settings_that_the_camera_lacks(emulator, features, options, cause):
+    with pytest.raises(StreamError, match=cause):
+        emulator(picture(2), features, **options)
+
+
+def test_a_camera_is_chosen_by_serial_number_or_name():
+    left, right = (
+        SimpleNamespace(GetSerialNumber=lambda number=number: number, GetUserDefinedName=lambda name=name: name)
+        for number, name in [("1", "left"), ("2", "right")]
+    )
+    chosen = [choose_cameras([left, right], wanted) for wanted in ("", "2", "left", "3")]
+    assert chosen == [[left, right], [right], [left], []]
