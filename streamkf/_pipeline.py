@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ._checks import Array
+from ._frontend import Frontend
 from ._settings import Settings
 from ._units import Units, choose_units, fixed_unit, medians
-from .kernels.channels import Channels
 from .kernels.engine import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, LEAST_VARIANCE, Engine
 from .methods.base import Tuning
 
@@ -18,9 +18,8 @@ class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._designs = [settings.method._design(settings.width, settings.std) for _ in range(settings.filtered)]
-        stage = Channels([design.kernel for design in self._designs], settings.strength)
-        if settings.blind:
-            raise ValueError("sigma must be given")
+        self._frontend = Frontend(settings, [design.kernel for design in self._designs])
+        stage = self._frontend.stage
         self.latency = stage.latency
         self.engine = Engine(
             stage,
@@ -109,10 +108,12 @@ class Pipeline:
         unit = units.unit if units else fixed_unit(self.settings.dtype, sigma) or 1.0
         variance = LEAST_VARIANCE if sigma is None else max((sigma / unit) ** 2, LEAST_VARIANCE)
         self.engine.anchor(centres, unit, variance, units is not None, units is not None and units.settled)
+        self._frontend.set_units(centres, unit)
         self._retune(starting=True)
 
     def _retune(self, *, starting: bool) -> None:
         gain = self.settings.strength**2
+        starting |= self.engine.lines_in <= self._frontend.lines_held
         for design, variance in zip(self._designs, self.engine.noise_variances(), strict=True):
             if design.retune:
                 design.retune(Tuning(self.engine.unit, variance * gain, starting))
