@@ -10,6 +10,9 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `streamkf --help` does not wait for numpy, nor a stream for what it never calls.
 _HOMES = {
+    "ARKF": "methods.arkf",
+    "HMSMD": "methods.hmsmd",
+    "ISKF": "methods.iskf",
     "LineFilter": "stream",
     "Link": "io.link_reader",
     "NSHPModel": "models.nshp",
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
     from .io import read_lines as read_lines
     from .io import write_lines as write_lines
     from .io.link_reader import Link as Link
+    from .methods.arkf import ARKF as ARKF
+    from .methods.hmsmd import HMSMD as HMSMD
+    from .methods.iskf import ISKF as ISKF
     from .models.file import load_model as load_model
     from .models.fitting import fit_model as fit_model
     from .models.nshp import NSHPModel as NSHPModel

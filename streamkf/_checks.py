@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,12 @@ def real(name: str, value: object, lowest: float = -math.inf, highest: float = m
     if number > highest:
         raise ValueError(f"{name} must be at most {highest:g}, not {value}")
     return number
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
 
 
 def sample_type(dtype: DTypeLike) -> np.dtype[Any]:

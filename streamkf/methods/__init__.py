@@ -29,10 +29,12 @@ DEFAULT = "adaptive"
 # In order of quality on ordinary pictures, best first: a memory budget takes the first that fits.
 METHODS: dict[str, Entry] = {
     # adaptive-best, adaptive
-    # mrukf, hmsmd
+    # mrukf
+    "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
     # strip-rukf, rukf, strip
     # vector-ar, wavefront
-    # iskf, arkf
+    "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
+    "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter; no latency"),
 }
 
 

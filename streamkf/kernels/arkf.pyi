@@ -1,0 +1,9 @@
+from collections.abc import Sequence
+
+from .stage import Stage
+
+class ThreeNeighbours(Stage):
+    def __init__(self, width: int) -> None: ...
+    def set_model(
+        self, inside: Sequence[float], first_line: Sequence[float], first_column: Sequence[float], variance: float
+    ) -> None: ...

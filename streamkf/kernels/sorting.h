@@ -1,0 +1,52 @@
+/* Sorting networks: each lane of an array of vectors is sorted on its own, with no branch on the data. */
+#ifndef STREAMKF_SORTING_H
+#define STREAMKF_SORTING_H
+
+#include "lanes.h"
+
+#define UNROLLED _Pragma("GCC unroll 64")
+
+/* Batcher's merge exchange, for up to 64 values. With a constant count it unrolls into minima and maxima alone. */
+INLINE void merge_exchange(vec *values, const int count) {
+    UNROLLED for (int round = 5; round >= 0; round--) {
+        UNROLLED for (int pass = 6; pass > round; pass--) {
+            const int bit = 1 << round;
+            const int distance = pass == 6 ? bit : (1 << pass) - bit;
+            UNROLLED for (int i = 0; i < count - distance; i++) {
+                if ((i & bit) == (pass == 6 ? 0 : bit)) {
+                    const vec a = values[i], b = values[i + distance];
+                    values[i] = vmin(a, b);
+                    values[i + distance] = vmax(a, b);
+                }
+            }
+        }
+    }
+}
+
+INLINE ivec fill_and_sort(vec *values, const int count) {
+    ivec filler = bits_of(splat(-INFINITY));
+    UNROLLED for (int i = 0; i < count; i++) {
+        const ivec missing = ~present(values[i]);
+        values[i] = from_bits(bits_of(vmin(values[i], splat(INFINITY))) | (missing & filler));
+        filler ^= missing & isplat(INT32_MIN);
+    }
+    merge_exchange(values, count);
+    return filler > 0;
+}
+
+/* Sort an odd count of values, sending the NaNs to the two ends in turn, as infinities. The rest then lie in the
+   middle, or half a place above it in the lanes returned, where their number is even.
+   The count is the side, the area or half the area of a window 3, 5 or 7 wide. */
+static ivec sort_centred(vec *values, int count) {
+    switch (count) {
+    case 3: return fill_and_sort(values, 3);
+    case 5: return fill_and_sort(values, 5);
+    case 7: return fill_and_sort(values, 7);
+    case 9: return fill_and_sort(values, 9);
+    case 13: return fill_and_sort(values, 13);
+    case 25: return fill_and_sort(values, 25);
+    default: return fill_and_sort(values, 49);
+    }
+}
+
+#endif

@@ -1,0 +1,88 @@
+"""The three-neighbour autoregressive Kalman filter."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.arkf import ThreeNeighbours
+from ..kernels.moments import Moments
+from ..kernels.zero_mean import ZeroMean
+from ..models.fitting import fit_model
+from ..models.nshp import NSHPModel, covariance_of
+from ..models.online import built_in_model, model_from_moments, moment_reach
+from ..models.stability import SAFE_RADIUS
+from ..models.support import Floats, joint_matrix
+from .base import Design, Method, Tuning
+
+_ORDER = 1, 1
+_UP, _LEFT = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the pixel, then its west, north and north-west
+_SNRS = 1e-12, 1e18  # float32 holds the variances between
+
+
+def _predictor(covariance: Floats, used: list[int]) -> Floats:
+    """The best (west, north, northwest) from the neighbours that are `used`, then the variance that is left."""
+    weights = np.zeros(4)
+    weights[used] = np.linalg.solve(covariance[np.ix_(used, used)], covariance[0, used])
+    return np.append(weights[1:], covariance[0, 0] - weights @ covariance[0])
+
+
+def _is_stable(west: float, north: float, northwest: float) -> bool:
+    """Huang's test: the pole from line to line, (north + northwest z) / (1 - west z), is largest at z = ±1."""
+    return abs(north + northwest) < SAFE_RADIUS * (1 - west) and abs(north - northwest) < SAFE_RADIUS * (1 + west)
+
+
+@lru_cache(maxsize=8)
+def neighbour_covariance(model: NSHPModel) -> Floats:
+    """Of a pixel and its three neighbours, with as much white noise added as makes their predictor stable."""
+    covariance = joint_matrix(covariance_of(model, _ORDER), _UP, _LEFT)
+    whitening = 1e-6 * covariance[0, 0] * np.eye(4)
+    while not _is_stable(*_predictor(covariance, [1, 2, 3])[:3]):
+        covariance = covariance + whitening
+        whitening *= 2
+    return covariance
+
+
+@dataclass(frozen=True, kw_only=True)
+class ARKF(Method):
+    """A Kalman filter that predicts each pixel from its west, north and north-west neighbours: the baseline of ISKF.
+
+    model: an NSHP model of any order, which is reduced to those three. With none, it is estimated from the stream.
+    """
+
+    model: NSHPModel | None = None
+
+    def __post_init__(self) -> None:
+        if self.model is not None and not isinstance(self.model, NSHPModel):
+            raise TypeError(f"model must be an NSHPModel, as fit_model returns, not {type(self.model).__name__}")
+        if self.model is not None and not self.model.stable:
+            raise ValueError("the model is unstable; its stabilized() method repairs it")
+
+    def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
+        return fit_model(image, _ORDER, sigma)
+
+    def _design(self, width: int, std: bool) -> Design:
+        kernel = ThreeNeighbours(width)
+        moments = Moments(kernel, *moment_reach(_ORDER))
+
+        def retune(tuning: Tuning) -> None:
+            if self.model is not None:
+                model, unit = self.model, tuning.unit
+            elif tuning.starting:
+                model, unit = built_in_model(_ORDER, tuning.noise_variance), 1
+            else:
+                model, unit = (
+                    model_from_moments(moments.covariance(), moments.samples, _ORDER, tuning.noise_variance),
+                    1,
+                )
+            covariance = neighbour_covariance(model)
+            variance = float(covariance[0, 0])
+            snr = min(max(variance / unit / unit / tuning.noise_variance, _SNRS[0]), _SNRS[1])
+            inside, first_line, first_column = (
+                _predictor(covariance / variance * snr, used).tolist() for used in ([1, 2, 3], [1], [2])
+            )
+            kernel.set_model(inside, first_line, first_column, snr)
+
+        return Design(ZeroMean(kernel if self.model is not None else moments), retune)
