@@ -74,12 +74,18 @@ def command(**parameters: Any) -> None:
             click.echo(device.port)
         try:
             device.wait()
+        except KeyboardInterrupt as stop:
+            stop.add_note(_summary(device))
+            raise
         finally:
             device.close()
-            counts = device.counts
-            if parameters["truth"] and any(counts.values()):
-                _write_truth(parameters["truth"], sensor, sum(counts.values()))
-    click.echo("sent " + ", ".join(f"{count:,} {fate}" for fate, count in counts.items()) + " lines", err=True)
+            if parameters["truth"] and (lines := sum(device.counts.values())):
+                _write_truth(parameters["truth"], sensor, lines)
+    click.echo(_summary(device), err=True)
+
+
+def _summary(device: Device) -> str:
+    return "sent " + ", ".join(f"{count:,} {fate}" for fate, count in device.counts.items()) + " lines"
 
 
 def _sensor(parameters: dict[str, Any]) -> Sensor:

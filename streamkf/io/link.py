@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import StreamError
 from ..wire.decoder import Event, FrameStart, Gap
+from ..wire.native import MAX_GAP
 from ..wire.pixels import check_crop
 from ..wire.protocols import WireSettings
 from .source import Block, Geometry
@@ -65,15 +66,27 @@ class Assembler:
     def assemble(self, events: Iterable[Event]) -> Iterator[Geometry | Block]:
         for event in events:
             if isinstance(event, FrameStart):
-                yield from self._hole(self.rows_owed)
+                yield from self._fill_frame()
                 self._start(event)
             elif isinstance(event, Gap):
                 self.counts["lost"] += event.lost
                 self.counts["corrupt"] += event.corrupt
                 self.counts["overrun"] += event.overrun
-                yield from self._hole(event.rows)
+                yield from self._hole(self._rows_to_predict(event))
             else:
                 yield from self._good(event)
+
+    def _fill_frame(self) -> Iterator[Geometry | Block]:
+        """A frame that the sender broke off keeps its height, within reason."""
+        if self.rows_owed <= MAX_GAP:
+            self.counts["lost"] += self.rows_owed
+            yield from self._hole(self.rows_owed)
+
+    def _rows_to_predict(self, gap: Gap) -> int:
+        """Where frames have a height, only whole ones can be skipped: the rest would come out of step."""
+        if self._options.when_slow != "skip" or not (gap.overrun and self._frame):
+            return gap.rows
+        return gap.rows % self._frame.height if self._frame.height else max(0, gap.rows - gap.overrun)
 
     def _start(self, frame: FrameStart) -> None:
         self._columns = check_crop(self._options.crop, frame.width)
@@ -89,7 +102,7 @@ class Assembler:
         valid = None
         if lines.shape[1] != self._frame.width:
             if self._options.ragged == "frame":
-                yield from self._hole(self.rows_owed)
+                yield from self._fill_frame()
                 self._start(FrameStart(lines.shape[1], self._frame.format))
             else:
                 lines, valid = self._padded(lines, self._frame.width)

@@ -124,7 +124,7 @@ class PylonSource(Source):
         """What a buffer holds, copied out so that the camera can have it back."""
         events: list[Event] = []
         if overrun := missed_buffers * self._buffer_lines:
-            events.append(Gap(0 if self._options.when_slow == "skip" else overrun, overrun=overrun))
+            events.append(Gap(overrun, overrun=overrun))
         if not result.GrabSucceeded():
             return [*events, Gap(self._buffer_lines, corrupt=self._buffer_lines)]
         stride = PIXEL_FORMATS[self._format].line_bytes(self._width) + result.GetPaddingX()

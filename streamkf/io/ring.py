@@ -17,11 +17,11 @@ _MIN_LINES, _MAX_LINES = 4, 16_384
 class LineRing:
     """One thread puts events, another iterates over them. Pixels live in one array; a queue keeps the order.
 
-    When the ring is full, "block" makes `put` wait, "drop" leaves a hole in the frame, and "skip" leaves none.
+    When the ring is full, `put` waits if `blocking`, and otherwise turns the lines into a gap.
     """
 
-    def __init__(self, when_slow: str, size: int = RING_BYTES) -> None:
-        self._when_slow = when_slow
+    def __init__(self, blocking: bool, size: int = RING_BYTES) -> None:
+        self._blocking = blocking
         self._size = size
         self._slots: NDArray[Any] = np.empty((0, 0))
         self._head = 0  # the next slot to fill
@@ -75,11 +75,11 @@ class LineRing:
         capacity = len(self._slots)
         longest_run = max(1, capacity // 8)  # so that the reader frees slots a little at a time
         while len(lines):
-            if self._when_slow == "block":
+            if self._blocking:
                 self._wait_until_used(capacity - 1)
             count = min(len(lines), capacity - self._used, capacity - self._head, longest_run)
             if count <= 0:
-                self._put_gap(Gap(0 if self._when_slow == "skip" else len(lines), overrun=len(lines)))
+                self._put_gap(Gap(len(lines), overrun=len(lines)))
                 return
             run = range(self._head, self._head + count)
             self._slots[run.start : run.stop] = lines[:count]

@@ -34,7 +34,7 @@ class SerialSource(Source):
         self._options = options.resolved()
         self._decoder = self._options.decoder()
         self._assembler = Assembler(self._options)
-        self._ring = LineRing(options.when_slow, ring_bytes)
+        self._ring = LineRing(options.when_slow == "block", ring_bytes)
         self._port = Port(name, self._options.baud or 0)
         try:
             self._capture = CaptureWriter(options.record, options) if options.record else None
@@ -120,12 +120,13 @@ class SerialSource(Source):
             self._asked_at = time.monotonic()
 
     def _time_to_ask(self) -> bool:
-        if not self._options.request or (self._last_bytes and not self._options.poll):
+        if not self._options.request:
             return False
-        now = time.monotonic()
-        if self._last_byte_at <= self._asked_at:
-            return now - self._asked_at > (self._options.timeout / 3 or _UNANSWERED)
-        return self._decoder.answered or now - self._last_byte_at > _QUIET_IN_REPLY
+        quiet = time.monotonic() - max(self._last_byte_at, self._asked_at)
+        if self._options.poll and self._last_byte_at > self._asked_at:
+            return self._decoder.answered or quiet > _QUIET_IN_REPLY
+        started = not self._options.poll and (self._has_had_lines or self._decoder.answered)
+        return not started and quiet > (self._options.timeout / 3 or _UNANSWERED)
 
     def _check_timeouts(self) -> None:
         timeout, now = self._options.timeout, time.monotonic()

@@ -19,11 +19,13 @@ _ROWS_TO_LEARN_FROM = 8
 
 _SEPARATORS = bytes.maketrans(b',;"[]', b"     ")
 _NUMERIC = b"0123456789+-.eE \tnaifNAIF"
-_NUMBER = re.compile(rb"\d+(?:\.\d+)?")
+_NUMBER = re.compile(rb"(?<!\S)[-+]?[\d.]++(?!\S)")
+_MINUS_SIGN = "\N{MINUS SIGN}".encode()
 _COMMA_NUMBER = rb"(?:[-+]?\d++(?:,\d++)?+(?:[eE][-+]?\d++)?+|(?i:nan))"
 #: A row whose commas lie inside its numbers: they are quoted, or something else separates them.
 _DECIMAL_COMMAS = re.compile(rb'(?:"%b"(?:[,;\t ]++|$)|%b(?:[;\t ]++|$)){2,}+' % (_COMMA_NUMBER, _COMMA_NUMBER))
 _INNER_COMMA = re.compile(rb"(?<=\d),(?=\d)")
+_OTHER_SEPARATOR = re.compile(rb'[;\t] *[-+]?\d|"')
 _NOT_THOUSANDS = re.compile(rb"\d,(?=\d)(?!\d{3}(?!\d))|\d{4},|(?<!\d)0,")
 
 
@@ -34,7 +36,6 @@ class _Row(NamedTuple):
 
 
 def _parse(text: bytes) -> NDArray[np.float64] | None:
-    text = text.replace(b"ovf", b"nan").translate(_SEPARATORS)
     if text.translate(None, _NUMERIC):
         return None
     try:
@@ -110,15 +111,12 @@ class TextDecoder(Decoder):
             yield Gap(0, corrupt=1)
 
     def _take(self, row: _Row) -> Iterator[Event]:
-        if row.values is None:
-            self.complaint = "a row held something other than numbers"
-        elif row.size:
-            self.answered = True
         if row.size:
+            self.answered |= row.values is not None
             yield from self._place(row) if self._size else self._learn(row)
 
     def _read_row(self, piece: bytes | int) -> _Row:
-        text = b"?" if isinstance(piece, int) else piece.strip()
+        text = b"?" if isinstance(piece, int) else piece.strip().replace(_MINUS_SIGN, b"-").replace(b"ovf", b"nan")
         if b"," in text and _DECIMAL_COMMAS.fullmatch(text) and _INNER_COMMA.search(text):
             if not self._size:
                 self._decimal_commas |= bool(_NOT_THOUSANDS.search(text))
@@ -129,8 +127,14 @@ class TextDecoder(Decoder):
                     )
             if self._decimal_commas:
                 text = _INNER_COMMA.sub(b".", text)
-        values = _parse(text)
-        return _Row(self._rows, values, len(_NUMBER.findall(text)) if values is None else len(values))
+        fields = text.translate(_SEPARATORS)
+        if any(mark in text for mark in b';\t"') and _INNER_COMMA.search(text) and _OTHER_SEPARATOR.search(text):
+            self.complaint = "a row had commas inside its numbers, as if to mark thousands"
+        elif (values := _parse(fields)) is not None:
+            return _Row(self._rows, values, len(values))
+        else:
+            self.complaint = "a row held something other than numbers"
+        return _Row(self._rows, None, len(_NUMBER.findall(fields)))
 
     def _learn(self, row: _Row) -> Iterator[Event]:
         """Hold rows until one has the given width, or enough agree on another."""
@@ -146,7 +150,9 @@ class TextDecoder(Decoder):
 
     def _start(self, size: int) -> Iterator[Event]:
         first = next(index for index, row in enumerate(self._held) if row.values is not None and row.size == size)
-        rows, self._held = self._held[first:], []  # those before are a banner, or the line we joined in
+        # Rows before that are a banner or the end of the line that we joined in, unless they look like a damaged line.
+        damaged = [row for row in self._held[:first] if row.values is None and 2 * row.size >= size]
+        rows, self._held = damaged + self._held[first:], []
         if not self._given_format:
             samples = np.concatenate([row.values for row in rows if row.values is not None and row.size == size])
             formats = (PIXEL_FORMATS[name] for name in ("mono16", "int16", "float32"))

@@ -8,6 +8,7 @@ import tty
 from contextlib import contextmanager
 from pathlib import Path
 
+import av
 import numpy as np
 
 from firmware_sim import Picture, Sensor
@@ -59,3 +60,12 @@ def start(package, *arguments, **options):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     command = [sys.executable, "-m", package, *map(str, arguments)]
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **options)
+
+
+def write_video(path, frames, stored, given):
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("ffv1", rate=10)
+        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], stored
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=given)))
+        container.mux(stream.encode())

@@ -4,7 +4,6 @@ import sys
 from itertools import islice
 from types import SimpleNamespace
 
-import av
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -13,16 +12,7 @@ from streamkf import Link, StreamError
 from streamkf.io import write_image
 from streamkf.io.camera import locate
 from streamkf.io.pylon import choose_cameras
-from tests.devices.rig import collect, holes
-
-
-def write_video(path, frames, stored, given):
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream("ffv1", rate=10)
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], stored
-        for frame in frames:
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=given)))
-        container.mux(stream.encode())
+from tests.devices.rig import collect, holes, write_video
 
 
 @pytest.mark.parametrize(

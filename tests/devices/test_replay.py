@@ -8,6 +8,8 @@ from firmware_sim import Device, Faults
 from streamkf import Link, StreamError
 from streamkf.io.devices import LinkOptions, is_device, open_device
 from streamkf.io.source import Geometry
+from streamkf.wire.native import NativeEncoder
+from streamkf.wire.pixels import LineLayout
 from tests.devices.rig import collect, holes, sensor
 
 VERSION_1 = (
@@ -122,3 +124,10 @@ def test_frame_lines_cuts_unmarked_lines_into_frames_that_keep_their_maxval(tmp_
     with open_device(str(tmp_path / "in"), options) as source:
         events = [(event.height, event.maxval) if isinstance(event, Geometry) else len(event.lines) for event in source]
     assert events == [(3, 4095), 3, (3, 4095), 3]
+
+
+def test_a_frame_that_a_restart_broke_off_keeps_its_height(read):
+    first, second = NativeEncoder(LineLayout(1), 3), NativeEncoder(LineLayout(1), 1)
+    line = np.ones(1, np.uint8)
+    lines, _, counts = read(first.line(line) + second.line(line), protocol="native")
+    assert (lines.tolist(), counts["lost"]) == ([[1], [None], [None], [1]], 2)

@@ -11,7 +11,7 @@ FRAME = FrameStart(1, PIXEL_FORMATS["mono8"])
 
 @given(st.lists(st.tuples(st.integers(1, 40), st.integers(0, 6)), max_size=30))
 def test_each_line_comes_out_in_its_place_or_is_counted(turns):
-    ring, sent, received = LineRing("drop", size=24 * 2), 0, []
+    ring, sent, received = LineRing(blocking=False, size=24 * 2), 0, []
     events = iter(ring)
 
     def take(event):
@@ -31,7 +31,7 @@ def test_each_line_comes_out_in_its_place_or_is_counted(turns):
 
 
 def test_nothing_piles_up_while_the_reader_stalls():
-    ring = LineRing("drop", size=8)
+    ring = LineRing(blocking=False, size=8)
     for _ in range(1000):
         ring.put(FRAME)
         ring.put(np.zeros((4, 1), np.uint8))

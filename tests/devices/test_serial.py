@@ -1,13 +1,14 @@
 """The serial source, against simulated devices on real pseudo-terminals and sockets."""
 
 import os
+import select
 from itertools import islice
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from firmware_sim import Device, Faults
+from firmware_sim import Device, DrawnScene, Faults, Sensor
 from streamkf import Link, StreamError
 from streamkf.io import serial_link
 from streamkf.io.devices import LinkOptions, is_device
@@ -81,8 +82,11 @@ def test_polling_gets_back_in_step_after_lost_bytes(monkeypatch):
 
 
 def test_a_request_that_a_resetting_board_missed_is_sent_again():
-    with bare_pty() as (master, port), Link(port, protocol="text", request=b"g", timeout=0.6):
-        assert os.read(master, 1) + os.read(master, 1) == b"gg"
+    with bare_pty() as (master, port), Link(port, protocol="text", request=b"g", timeout=0.9):
+        assert os.read(master, 1) == b"g"
+        os.write(master, b"booting\r\n")
+        assert select.select([master], [], [], 5)[0]
+        assert os.read(master, 1) == b"g"
 
 
 def test_frames_come_apart():
@@ -143,11 +147,11 @@ def test_the_wrong_protocol_shows_the_bytes_and_says_what_to_check():
     assert "check --protocol and --baud" in message
 
 
-def read_after_a_long_pause(when_slow):
+def read_after_a_long_pause(when_slow, height):
     """The ring holds 16 lines of the 400, and nothing is taken until the device is done or blocked."""
-    source = sensor(1000, 400)
+    source = sensor(1000, height) if height else Sensor(DrawnScene(1000))
     options = LinkOptions(when_slow=when_slow)
-    with Device(source) as device, SerialSource(device.port, options, ring_bytes=16_000) as link:
+    with Device(source, lines=400) as device, SerialSource(device.port, options, ring_bytes=16_000) as link:
         if when_slow == "block":
             wait_until(lambda: device.counts["good"] > 16)
         else:
@@ -160,10 +164,16 @@ def read_after_a_long_pause(when_slow):
 
 
 @pytest.mark.parametrize(
-    ("when_slow", "expected"), [("block", (400, 400, 0)), ("drop", (400, 16, 384)), ("skip", (16, 16, 384))]
+    ("when_slow", "height", "expected"),
+    [
+        ("block", None, (400, 400, 0)),
+        ("drop", None, (400, 16, 384)),
+        ("skip", None, (16, 16, 384)),
+        ("skip", 10, (20, 16, 384)),
+    ],
 )
-def test_a_slow_consumer(when_slow, expected):
-    assert read_after_a_long_pause(when_slow) == expected
+def test_a_slow_consumer(when_slow, height, expected):
+    assert read_after_a_long_pause(when_slow, height) == expected
 
 
 def test_closing_does_not_wait_for_a_blocked_reader_thread():

@@ -25,6 +25,7 @@ def read(text, **settings):
         written(", ", "]\n"),
         "TSL1401 ready, 128 pixels\r\n9600\r\n" + written(),
         "p0,p1,p2,p3\n" + written(),
+        written().replace("\n", "\np0,p1,p2,p3\n", 1),
         "0,40\n" + written(),
         written().replace("\n", "\nexposure 12 ms\n", 2),
         written().encode("utf-8-sig"),
@@ -57,6 +58,7 @@ def test_damaged_rows_keep_their_place(damaged, holes):
     ("text", "name", "row"),
     [
         ("-1 2\n", "int16", [-1, 2]),
+        ("\N{MINUS SIGN}1 2\n", "int16", [-1, 2]),
         ("0.5,2e3\n", "float32", [0.5, 2000]),
         ("70000 1\n", "float32", [70000, 1]),
         ("1,5;2,25\n", "float32", [1.5, 2.25]),
@@ -79,6 +81,16 @@ def test_numbers_that_outgrow_the_learnt_type_name_the_row_and_the_fix():
 
 def test_a_comma_that_may_mark_thousands_is_not_guessed():
     assert "thousands" in read("1,234;2,345\n" * 2).error
+
+
+@pytest.mark.parametrize("row", ['1.5,"1,400.5"\n', "1,5;1.400,5\n"])
+def test_thousands_marks_are_not_taken_for_separators(row):
+    assert read(row * 3).frames == []
+
+
+def test_a_damaged_first_row_is_counted():
+    result = read("1,2,n/a,4\n" + written())
+    assert (result.rows, result.counts) == ([None, *ROWS], {"good": 3, "corrupt": 1})
 
 
 def test_what_arduino_prints_for_no_number_is_nan():
