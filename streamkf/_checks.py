@@ -70,6 +70,16 @@ def black_and_white(limits: object, dtype: np.dtype[Any]) -> tuple[float, float]
     return black, white
 
 
+def writable_bytes(buffer: Any) -> memoryview:
+    try:
+        view = memoryview(buffer)
+    except TypeError:
+        raise TypeError(f"buffer must be a bytearray, array or mmap, not {type(buffer).__name__}") from None
+    if view.readonly or not view.c_contiguous:
+        raise ValueError("buffer must be writable and contiguous")
+    return view.cast("B") if view.nbytes else memoryview(bytearray())
+
+
 def as_samples(lines: object, dtype: np.dtype[Any]) -> Array:
     """`lines` as an aligned C-contiguous array of the native `dtype`, without changing any value's meaning."""
     if isinstance(lines, bytes | bytearray):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ._checks import Array
+from ._crew import Crew
 from ._frontend import Frontend
 from ._settings import Settings
 from ._units import Units, choose_units, fixed_unit, medians
@@ -32,6 +33,8 @@ class Pipeline:
             std=settings.std,
         )
         self.lines_passed = 0
+        shared = settings.threads > 1 and settings.method._shares_work
+        self.run = Crew(self.engine, settings.threads).run if shared else self.engine.run
 
     def bind(self, memory: memoryview) -> memoryview:
         """Keep the state in `memory`, and return the part of it that is used."""
@@ -77,7 +80,7 @@ class Pipeline:
                     self._pass_through(line, valid, out[written], _rows(std, written, written + 1))
                     at += 1
                     written += 1
-            written += engine.run(lines[at:], _rows(mask, at), out[written:], _rows(std, written))
+            written += self.run(lines[at:], _rows(mask, at), out[written:], _rows(std, written))
             at += engine.taken
         return out, std, written
 

@@ -19,6 +19,7 @@ class Settings:
     sigma: float | None
     strength: float
     std: bool
+    threads: int
 
     @property
     def filtered(self) -> int:
@@ -28,6 +29,11 @@ class Settings:
     @property
     def blind(self) -> bool:
         return self.sigma is None
+
+    @property
+    def idle(self) -> bool:
+        """The data pass through untouched."""
+        return self.sigma == 0 or self.strength == 0
 
     @property
     def line_shape(self) -> tuple[int, ...]:

@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _checks
+from . import __version__, _checks
+from ._budget import parse_bytes, pipeline_within
 from ._checks import Array
 from ._pipeline import Pipeline
 from ._settings import Settings
+from .kernels import ISA
 from .methods import DEFAULT, resolve
 from .methods.base import Method
+
+_BUILD = f"streamkf {__version__} on {ISA}"
 
 
 class LineFilter:
@@ -20,7 +24,7 @@ class LineFilter:
         A line is (width,) with one channel, and (width, channels) with more. Three channels are colour; any other
         number are separate bands.
     method
-        A name from `streamkf methods`, or an options object such as `RUKF(order=3)`.
+        A name from `streamkf methods`, or an options object such as `RUKF(order=3)`. The default is `adaptive`.
     sigma
         The standard deviation of white noise, in the data's units. None estimates the noise; 0 passes data through.
     alpha
@@ -31,6 +35,11 @@ class LineFilter:
         Filter as if the noise were this many times as large.
     std
         Also work out each pixel's error standard deviation, to be read from `std` after each push or flush.
+    threads
+        How many threads share a large push of the adaptive methods. The result has the same bits.
+    memory
+        The most that the state may take, as bytes or text such as "64K". If no method is named and the default does
+        not fit, the best that does is used.
     buffer
         Writable memory of at least `state_bytes`, to keep the state in.
     """
@@ -41,7 +50,7 @@ class LineFilter:
         dtype: DTypeLike = "uint8",
         channels: int = 1,
         *,
-        method: str | Method = DEFAULT,
+        method: str | Method | None = None,
         sigma: float | None = None,
         alpha: bool = False,
         limits: tuple[float, float] | None = None,
@@ -51,37 +60,69 @@ class LineFilter:
         memory: int | str | None = None,
         buffer: Any = None,
     ) -> None:
-        self._dtype = _checks.sample_type(dtype)
-        self._native = self._dtype.newbyteorder("=") if not self._dtype.isnative else self._dtype
-        width = _checks.whole("width", width, 1, _checks.MOST_COLUMNS)
-        channels = _checks.whole("channels", channels, 1, _checks.MOST_CHANNELS)
+        dtype = _checks.sample_type(dtype)
+        settings = Settings(
+            width=_checks.whole("width", width, 1, _checks.MOST_COLUMNS),
+            dtype=np.dtype(dtype.name),
+            channels=_checks.whole("channels", channels, 1, _checks.MOST_CHANNELS),
+            alpha=bool(alpha),
+            limits=_checks.black_and_white(limits, dtype),
+            method=resolve(DEFAULT if method is None else method),
+            sigma=None if sigma is None else _checks.real("sigma", sigma, 0),
+            strength=_checks.real("strength", strength, 0, 100),
+            std=bool(std),
+            threads=_checks.whole("threads", threads, 1, 256),
+        )
         if alpha and channels == 1:
             raise ValueError("alpha needs a second channel: the last one is passed through")
-        self._sigma = None if sigma is None else _checks.real("sigma", sigma, 0)
-        strength = _checks.real("strength", strength, 0, 100)
-        self._shape = (width,) if channels == 1 else (width, channels)
-        self._channels = channels
-        self._std = np.empty((0, *self._shape), np.float32) if std else None
-        self._pipeline = None
-        if self._sigma != 0 and strength != 0:
-            settings = Settings(
-                width,
-                self._native,
-                channels,
-                bool(alpha),
-                _checks.black_and_white(limits, self._dtype),
-                resolve(method),
-                self._sigma,
-                strength,
-                bool(std),
+        if std and not settings.method._reports_variance:
+            raise ValueError(f"{type(settings.method).__name__} cannot report its error; the default method can")
+        budget = None if memory is None else parse_bytes(memory)
+        pipeline = None if settings.idle else pipeline_within(settings, budget, choose=method is None)
+        self._open(dtype, pipeline.settings if pipeline else settings, pipeline, buffer)
+
+    def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
+        self._settings = settings
+        self._native = np.dtype(dtype.name)  # numpy's one object for the type, which a push can compare by identity
+        self._dtype = self._native if dtype.isnative else dtype
+        self._shape = settings.line_shape
+        self._sigma = settings.sigma
+        self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
+        self._pipeline = pipeline
+        if pipeline:
+            memory = np.empty(self.state_bytes, np.uint8) if buffer is None else buffer
+            self._state = pipeline.bind(_checks.writable_bytes(memory))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Between frames there is no state, so such a pickle loads on any machine."""
+        running = self._pipeline is not None and self._pipeline.engine.lines_in > 0
+        return {
+            "dtype": self._dtype,
+            "settings": self._settings,
+            "build": _BUILD,
+            "state": bytes(self._state) if running else None,
+            "sigma": self._sigma,
+            "lines_passed": self.lines_passed,
+        }
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        if saved["state"] is not None and saved["build"] != _BUILD:
+            raise ValueError(
+                f"this filter was saved in mid-frame by {saved['build']}, and cannot resume in {_BUILD}; "
+                "use the same version, and choose the instruction set with STREAMKF_ISA"
             )
-            if std and not settings.method._reports_variance:
-                raise ValueError(f"{type(settings.method).__name__} cannot report its error; the default method can")
-            self._pipeline = Pipeline(settings)
-            if self.state_bytes > _checks.MOST_STATE_BYTES:
-                raise ValueError(f"the state would take {self.state_bytes:,} bytes")
-            memory_block = np.empty(self.state_bytes, np.uint8) if buffer is None else buffer
-            self._state = self._pipeline.bind(memoryview(memory_block).cast("B"))
+        settings = saved["settings"]
+        self._open(saved["dtype"], settings, None if settings.idle else Pipeline(settings), None)
+        self._sigma = saved["sigma"]
+        if self._pipeline:
+            self._pipeline.lines_passed = saved["lines_passed"]
+        if saved["state"] is not None:
+            self._state[:] = saved["state"]
+
+    @property
+    def method(self) -> Method:
+        """The options of the method in use, which a memory budget may have chosen."""
+        return self._settings.method
 
     @property
     def latency(self) -> int:
@@ -96,7 +137,7 @@ class LineFilter:
     @property
     def sigma(self) -> float | None:
         """The sigma that was given, or else the latest estimate; None until there is one."""
-        if self._pipeline and self._pipeline.settings.blind:
+        if self._pipeline and self._settings.blind:
             return self._pipeline.sigma or self._sigma
         return self._sigma
 
@@ -123,14 +164,14 @@ class LineFilter:
         else:
             block = _checks.as_samples(lines, self._native)
             if hasattr(lines, "filled") and np.ma.is_masked(lines):
-                given = True if mask is None else _checks.as_mask(mask, block.shape, self._channels)
+                given = True if mask is None else _checks.as_mask(mask, block.shape, self._settings.channels)
                 mask = given & ~np.ma.getmaskarray(lines)
         shape = block.shape
         if shape == self._shape:
             shape = (1, *shape)
         elif shape[1:] != self._shape:
             raise ValueError(f"a line must have shape {self._shape}, and a block one more axis before; got {shape}")
-        flags = None if mask is None else _checks.as_mask(mask, block.shape, self._channels)
+        flags = None if mask is None else _checks.as_mask(mask, block.shape, self._settings.channels)
         if out is None:
             result = np.empty(shape, self._native)
         else:
@@ -143,7 +184,7 @@ class LineFilter:
         if pipeline is None:
             result[...] = block
             return self._deliver(result, std, shape[0])
-        written = pipeline.engine.run(block, flags, result, std)
+        written = pipeline.run(block, flags, result, std)
         if pipeline.engine.event:
             result, std, written = pipeline.carry_on(
                 block.reshape(shape), None if flags is None else flags.reshape(shape), result, std, written
@@ -167,7 +208,7 @@ class LineFilter:
         if self._pipeline:
             self._pipeline.restart()
             self._pipeline.lines_passed = 0
-            self._sigma = self._pipeline.settings.sigma
+            self._sigma = self._settings.sigma
 
     def _usable(self, out: Array, count: int) -> Array:
         if not isinstance(out, np.ndarray) or out.dtype != self._dtype:

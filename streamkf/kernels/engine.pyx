@@ -9,6 +9,7 @@ from .convert cimport Extent, Scale, read_counts, read_reals, write_counts, writ
 from .float_mode cimport flush_denormals, set_float_mode
 from .lanes cimport LANES, any_lane, isplat, ivec, lane_of, load, present, splat, vec, vmax, vmin
 from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
+from .team cimport Team, team_help, team_set_open
 
 VECTOR_LANES = LANES
 RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
@@ -110,7 +111,8 @@ cdef class Engine:
     cdef char kind
     cdef int channels, filtered, item_bytes
     cdef Py_ssize_t width, stride, line_bytes
-    cdef bint real, blind, tunes, wants_std, busy
+    cdef bint real, blind, tunes, wants_std, busy, shares
+    cdef Team team
     cdef double lowest, highest
     cdef Py_buffer memory
     cdef char* block
@@ -166,8 +168,9 @@ cdef class Engine:
             raise ValueError("the state has its memory already")
         PyObject_GetBuffer(memory, &self.memory, PyBUF_WRITABLE)
         if self.memory.len < self.state_bytes:
+            size = self.memory.len
             PyBuffer_Release(&self.memory)
-            raise ValueError(f"the buffer holds {self.memory.len} bytes, but the state needs {self.state_bytes}")
+            raise ValueError(f"the buffer holds {size:,} bytes, but the state needs {self.state_bytes:,}")
         cdef Py_ssize_t offset = -<uintptr_t>self.memory.buf % ALIGNMENT
         self.block = <char*>self.memory.buf + offset
         cdef Arena arena = Arena(self.block, 0)
@@ -216,6 +219,18 @@ cdef class Engine:
     @property
     def lines_in(self):
         return self.progress.index
+
+    def invite(self, bint helpers):
+        """While helpers are invited, threads in `help` take a share of each step."""
+        self.shares = helpers
+        team_set_open(&self.team, helpers)
+
+    def help(self):
+        cdef uint64_t mode
+        with nogil:
+            mode = flush_denormals()
+            team_help(&self.team)
+            set_float_mode(mode)
 
     def run(self, lines, mask, out, std):
         """Filter until the lines end, `out` is full or `event` is set, and return how many came out.
@@ -302,7 +317,7 @@ cdef class Engine:
         line.height = self.progress.height
         line.gaps = line.lost = False
         line.retune = retune
-        line.team = NULL
+        line.team = &self.team if self.shares else NULL
         return line
 
     cdef inline Scale scale(self, int c) noexcept nogil:

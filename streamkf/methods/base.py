@@ -37,6 +37,8 @@ class Method(ABC):
     _wants_repair: ClassVar[bool] = False
     #: The kernel fills Line.variance.
     _reports_variance: ClassVar[bool] = False
+    #: The kernel shares its steps with Line.team.
+    _shares_work: ClassVar[bool] = False
 
     @abstractmethod
     def _design(self, width: int, std: bool) -> Design:

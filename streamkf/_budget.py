@@ -1,0 +1,52 @@
+"""Fits a filter's state to a memory budget."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from . import _checks
+from ._pipeline import Pipeline
+from ._settings import Settings
+from .methods import METHODS
+
+_SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(?:i?b)?|b)?\s*", re.IGNORECASE | re.ASCII)
+
+
+def parse_bytes(size: object) -> int:
+    """A number of bytes, or text such as "64K" or "1.5 MiB". Every prefix is a power of 1024, as memory is sold."""
+    if not isinstance(size, str):
+        return _checks.whole("memory", size, 0, 2**63)
+    match = _SIZE.fullmatch(size)
+    if not match:
+        raise ValueError(f"memory must be a size such as 65536, 64K or 2M, not {size!r}")
+    return int(float(match[1][:30]) * 1024 ** " kmgt".index((match[2] or " ").lower()))
+
+
+def sized_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
+    """Each method that can serve `settings`, best first, sized but with no memory yet."""
+    for name, entry in METHODS.items():
+        method = entry.options()
+        if method._reports_variance or not settings.std:
+            yield name, Pipeline(replace(settings, method=method))
+
+
+def smallest_method(settings: Settings) -> str:
+    name, pipeline = min(sized_methods(settings), key=lambda sized: sized[1].engine.state_bytes)
+    return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes"
+
+
+def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> Pipeline:
+    """With `choose`, fall back from the default method to the best that fits. A budget never picks a slower preset."""
+    limit = _checks.MOST_STATE_BYTES if memory is None else memory
+    pipeline = Pipeline(settings)
+    needed = pipeline.engine.state_bytes
+    if needed <= limit:
+        return pipeline
+    if memory is None:
+        raise ValueError(f"the state would take {needed:,} bytes, which is over 2 GiB; allow it with memory=")
+    if not choose:
+        raise ValueError(f"this method needs {needed:,} bytes, but memory is {limit:,}; {smallest_method(settings)}")
+    for _, pipeline in sized_methods(settings):
+        if pipeline.engine.state_bytes <= limit:
+            return pipeline
+    raise ValueError(f"no method fits in {limit:,} bytes; {smallest_method(settings)}")
