@@ -13,6 +13,7 @@ _HOMES = {
     "ARKF": "methods.arkf",
     "HMSMD": "methods.hmsmd",
     "ISKF": "methods.iskf",
+    "Adaptive": "methods.adaptive",
     "LineFilter": "stream",
     "Link": "io.link_reader",
     "NSHPModel": "models.nshp",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from .io import read_lines as read_lines
     from .io import write_lines as write_lines
     from .io.link_reader import Link as Link
+    from .methods.adaptive import Adaptive as Adaptive
     from .methods.arkf import ARKF as ARKF
     from .methods.hmsmd import HMSMD as HMSMD
     from .methods.iskf import ISKF as ISKF

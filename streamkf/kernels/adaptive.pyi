@@ -1,0 +1,6 @@
+from collections.abc import Sequence
+
+from .stage import Stage
+
+class AdaptiveKernel(Stage):
+    def __init__(self, width: int, passes: Sequence[tuple[int, int, int, bytes]], grids: int, std: bool) -> None: ...

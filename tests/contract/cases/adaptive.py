@@ -1,0 +1,15 @@
+from hypothesis import strategies as st
+
+from streamkf import Adaptive
+from streamkf.reference.adaptive import adaptive
+from tests.contract.cases import Case
+
+
+def reference(image, sigma, options):
+    return adaptive(image, sigma, best=options.best)[0]
+
+
+CASES = {
+    "adaptive": Case(st.just(Adaptive()), reference, largest=(24, 1100)),
+    "adaptive-best": Case(st.just(Adaptive(best=True)), reference, largest=(24, 560)),
+}
