@@ -1,0 +1,104 @@
+"""`streamkf compare`"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from .._checks import Array
+from ..io import Geometry, read_image, write_image
+from ..methods import METHODS
+from ..stream import LineFilter
+from .method_options import named_method
+from .progress import size_text
+from .sheet import Panel, busiest_crops, draw_sheet
+from .table import echo_table
+
+
+@click.command("compare")
+@click.argument("image_name", metavar="IMAGE")
+@click.option("--clean", metavar="FILE", help="The same picture with no noise, to measure PSNR against.")
+@click.option("--method", "-m", "names", multiple=True, metavar="NAME", help="May be repeated [default: all].")
+@click.option("--sigma", "-s", type=float, help="The noise's standard deviation [default: estimated].")
+@click.option("--crop", "corners", multiple=True, metavar="X,Y", help="A crop's top left corner. May be repeated.")
+@click.option("--size", type=click.IntRange(8, 1024), default=96, show_default=True, help="A crop's side, in pixels.")
+@click.option("--zoom", type=click.IntRange(1, 8), default=2, show_default=True)
+@click.option(
+    "--out", "-o", metavar="FILE", help="The sheet [default: IMAGE's name with -compare.png, in this folder]."
+)
+def command(
+    image_name: str,
+    clean: str | None,
+    names: tuple[str, ...],
+    sigma: float | None,
+    corners: tuple[str, ...],
+    size: int,
+    zoom: int,
+    out: str | None,
+) -> None:
+    """Run several methods on IMAGE, print their figures, and draw crops of the results on one labelled sheet.
+
+    Unlike `filter`, this holds the whole picture in memory.
+    """
+    chosen = {name: named_method(name) for given in names or METHODS for name in given.split(",")}
+    out = out or f"{Path(image_name).stem}-compare.png"
+    if Path(out).resolve() in [Path(name).resolve() for name in (image_name, clean) if name]:
+        raise ValueError(f"the sheet would overwrite {out}, which is an input")
+    image, geometry = read_image(image_name)
+    truth = None if clean is None else read_image(clean)[0]
+    if truth is not None and (truth.shape, truth.dtype) != (image.shape, image.dtype):
+        raise ValueError(f"the clean picture is {truth.shape} {truth.dtype}, but IMAGE is {image.shape} {image.dtype}")
+    places = [_corner(corner, image) for corner in corners]
+
+    def quality(result: Array) -> list[str]:
+        return [] if truth is None else [f"{_psnr(result, truth, geometry):.2f}"]
+
+    panels = [Panel("input", [f"{score} dB" for score in quality(image)], image)]
+    rows = [["input", "", "", "", *quality(image)]]
+    for name, method in chosen.items():
+        limits = None if geometry.maxval is None else (0, geometry.maxval)
+        options = {"method": method, "sigma": sigma, "alpha": geometry.alpha, "limits": limits}
+        stream, result, seconds = _run(image, geometry, options)
+        speed, scores = f"{image.shape[0] * geometry.width / seconds / 1e6:.3g}", quality(result)
+        rows.append([name, speed, str(stream.latency), f"{stream.state_bytes:,}", *scores])
+        notes = [f"{speed} Mpixel/s", f"{stream.latency} lines late, {size_text(stream.state_bytes)}"]
+        panels.append(Panel(name, [*(f"{score} dB" for score in scores), *notes], result))
+    places = places or busiest_crops(panels[1].picture, size)
+    if truth is not None:
+        panels.append(Panel("clean", [], truth))
+    write_image(out, draw_sheet(panels, places, size, zoom, geometry))
+    if out != "-":
+        echo_table(["method", "Mpixel/s", "lines late", "state bytes", *["PSNR dB"] * (truth is not None)], rows)
+        click.echo(f"wrote {out!r}", err=True)
+
+
+def _corner(text: str, image: Array) -> tuple[int, int]:
+    try:
+        left, top = map(int, text.split(","))
+    except ValueError:
+        raise ValueError(f"--crop takes X,Y in pixels, not {text!r}") from None
+    if not (0 <= top < image.shape[0] and 0 <= left < image.shape[1]):
+        raise ValueError(f"--crop {text} is outside the picture, which is {image.shape[1]} by {image.shape[0]}")
+    return top, left
+
+
+def _run(image: Array, geometry: Geometry, options: dict[str, Any]) -> tuple[LineFilter, Array, float]:
+    stream = LineFilter(geometry.width, image.dtype, geometry.channels, **options)
+    start = time.perf_counter()
+    parts = stream.push(image), stream.flush()
+    return stream, np.concatenate(parts), time.perf_counter() - start
+
+
+def _psnr(result: Array, truth: Array, geometry: Geometry) -> float:
+    """The peak is white for integers, and the clean picture's range for floats."""
+    if geometry.alpha:
+        result, truth = result[..., :-1], truth[..., :-1]
+    known = np.isfinite(result) & np.isfinite(truth)
+    exact = truth[known].astype(np.float64)
+    if not exact.size:
+        raise ValueError("the two pictures have no finite sample in common")
+    peak = np.ptp(exact) if truth.dtype.kind == "f" else geometry.maxval or np.iinfo(truth.dtype).max
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(10 * np.log10(np.float64(peak) ** 2 / np.mean((result[known] - exact) ** 2)))

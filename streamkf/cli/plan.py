@@ -1,0 +1,94 @@
+"""`streamkf plan`"""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import click
+import numpy as np
+
+from .._budget import parse_bytes, sized_methods
+from .._checks import SAMPLE_TYPES, Array
+from ..stream import LineFilter
+from .table import echo_table
+
+_SECONDS = 0.15  # spent timing each method
+_WARM_UP_LINES = 96  # an estimated model is designed again and again at first
+_MOST_SAMPLES = 1 << 18  # in the trial's block
+_NOISE = 10.0
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    name: str
+    state_bytes: int
+    latency: int
+
+
+@click.command("plan")
+@click.option("--width", type=int, required=True, help="Pixels in a line.")
+@click.option("--memory", metavar="SIZE", help="The most that the filter's state may take, such as 64K.")
+@click.option("--max-latency", type=click.IntRange(min=0), metavar="N", help="The most lines of delay.")
+@click.option(
+    "--line-rate", type=click.FloatRange(0, min_open=True), metavar="R", help="Lines a second to keep up with."
+)
+@click.option("--channels", type=int, default=1, show_default=True)
+@click.option("--dtype", type=click.Choice(SAMPLE_TYPES), default="uint8", show_default=True)
+@click.option(
+    "--sigma", "-s", type=click.FloatRange(0, min_open=True), help="Plan for a known sigma, which saves state."
+)
+def command(width: int, memory: str | None, max_latency: int | None, line_rate: float | None, **stream: Any) -> None:
+    """List the methods that fit a budget, best first, with their exact state and their speed on this machine.
+
+    The exit status is 2 if none fits.
+    """
+    budget = parse_bytes("2G" if memory is None else memory)
+    sigma = stream.pop("sigma")
+    settings = LineFilter(width, sigma=sigma, strength=0, **stream)._settings
+    candidates = [_Candidate(name, sized.engine.state_bytes, sized.latency) for name, sized in sized_methods(settings)]
+    rows, refusals = [], []
+    for candidate in candidates:
+        if candidate.state_bytes > budget:
+            refusals.append(f"{candidate.name} needs {candidate.state_bytes:,} bytes")
+        elif max_latency is not None and candidate.latency > max_latency:
+            refusals.append(f"{candidate.name} is {candidate.latency} lines late")
+        else:
+            trial = LineFilter(width, method=candidate.name, sigma=sigma and _NOISE, memory=budget, **stream)
+            rate = _lines_a_second(trial, _trial_lines(settings.line_shape, settings.dtype))
+            if line_rate is not None and rate < line_rate:
+                refusals.append(f"{candidate.name} keeps up with {rate:,.0f} lines/s")
+            else:
+                figures = f"{candidate.state_bytes:,}", str(candidate.latency), f"{rate:,.0f}"
+                rows.append([candidate.name, *figures, f"{rate * width / 1e6:.1f}"])
+    hint = "" if sigma else "; a known --sigma takes less memory and latency"
+    if not rows:
+        smallest = min(candidates, key=lambda candidate: candidate.state_bytes)
+        if smallest.state_bytes > budget:
+            refusals = [f"the smallest is {smallest.name}, at {smallest.state_bytes:,} bytes"]
+        raise ValueError(f"no method fits: {', '.join(refusals)}{hint}")
+    echo_table(["method", "state bytes", "lines late", "lines/s", "Mpixel/s"], rows)
+    if refusals:
+        click.echo(f"Left out: {', '.join(refusals)}{hint}.", err=True)
+
+
+def _trial_lines(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    rng = np.random.default_rng(0)
+    count = min(max(_MOST_SAMPLES // int(np.prod(shape)), 2), 64)
+    waves = 128 + 50 * np.sin(np.add.outer(np.arange(count) * 2 * np.pi / count, np.arange(shape[0]) / 9))
+    clean = waves.reshape(count, shape[0], *[1] * (len(shape) - 1))
+    lines: Array = clean + rng.normal(0, _NOISE, (count, *shape))
+    return lines.clip(1, 254).astype(dtype)
+
+
+def _lines_a_second(stream: LineFilter, lines: Array) -> float:
+    out = np.empty_like(lines)
+
+    def push_for(seconds: float, most_lines: float) -> float:
+        start, count = time.perf_counter(), 0
+        while count == 0 or (time.perf_counter() - start < seconds and count < most_lines):
+            stream.push(lines, out=out)
+            count += len(lines)
+        return count / (time.perf_counter() - start)
+
+    push_for(10 * _SECONDS, _WARM_UP_LINES)
+    return push_for(_SECONDS, np.inf)
