@@ -28,11 +28,10 @@ DEFAULT = "adaptive"
 
 # In order of quality on ordinary pictures, best first: a memory budget takes the first that fits.
 METHODS: dict[str, Entry] = {
-    # mrukf
-    "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
     "adaptive-best": Entry("adaptive", "Adaptive", "Adaptive, with closer strips and a second pass", {"best": True}),
     "adaptive": Entry("adaptive", "Adaptive", "Strip filter with a local model: the default"),
-    # mrukf, hmsmd
+    # mrukf
+    "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
     # strip-rukf, rukf, strip
     # vector-ar, wavefront
     "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
