@@ -18,6 +18,7 @@ _HOMES = {
     "Link": "io.link_reader",
     "NSHPModel": "models.nshp",
     "StreamError": "errors",
+    "StripRUKF": "methods.strip_rukf",
     "filter_file": "io",
     "filter_image": "functions",
     "filter_lines": "functions",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .methods.arkf import ARKF as ARKF
     from .methods.hmsmd import HMSMD as HMSMD
     from .methods.iskf import ISKF as ISKF
+    from .methods.strip_rukf import StripRUKF as StripRUKF
     from .models.file import load_model as load_model
     from .models.fitting import fit_model as fit_model
     from .models.nshp import NSHPModel as NSHPModel

@@ -35,6 +35,11 @@ cdef struct Schedule:
     double designed_roughness
 
 
+cdef struct Flags:
+    bint gaps
+    bint lost
+
+
 cdef inline Average mean_square(const float* a, const float* b, Py_ssize_t count) noexcept nogil:
     """Of a - b, or of a alone if b is NULL, over the pairs that are present."""
     cdef vec squares = splat(0), pairs = splat(0), difference
@@ -56,18 +61,23 @@ cdef inline double value_of(Average average) noexcept nogil:
 
 
 cdef class Moments(Wrapper):
-    """Watches zero-mean lines on their way into a kernel, and asks for a new design when they change."""
+    """Watches zero-mean lines on their way into a kernel, and asks for a new design when they change.
+
+    It holds each line back by one, so that even a frame's first line meets gains that were designed with it in view.
+    """
 
     cdef int rows, columns, lags, spacing
     cdef double retention
     cdef float* history
     cdef Average* variogram  # (rows + 1, 2 columns + 1); the place of lag zero holds the variance
     cdef Schedule* schedule
+    cdef Flags* held  # of the line that is held back
 
     def __init__(self, Stage inner not None, int rows, int columns):
         super().__init__(inner)
         if rows < 1 or columns < 1:
             raise ValueError("moments need at least one lag each way")
+        self.latency += 1
         self.rows = rows
         self.columns = columns
         self.lags = (rows + 1) * (2 * columns + 1)
@@ -89,20 +99,27 @@ cdef class Moments(Wrapper):
         return [flat[r * span:(r + 1) * span] for r in range(self.rows + 1)]
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.history = take_floats(arena, self.rows * padded(self.width) + padded(1))
+        self.history = take_floats(arena, (self.rows + 1) * padded(self.width) + padded(1))
         self.variogram = <Average*>take(arena, self.lags * sizeof(Average))
         self.schedule = <Schedule*>take(arena, sizeof(Schedule))
+        self.held = <Flags*>take(arena, sizeof(Flags))
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        if line.index < line.height:
-            if self.schedule.observed < WARM_UP or line.index % self.spacing == 0:
-                self.observe(line)
-            memcpy(self.past(line.index), line.samples, self.width * sizeof(float))
-        self.inner.step(line)
+        cdef Line earlier = line[0]
+        if line.index < line.height and (self.schedule.observed < WARM_UP or line.index % self.spacing == 0):
+            self.observe(line)
+        memcpy(self.past(line.index), line.samples, self.width * sizeof(float))
+        earlier.index -= 1
+        earlier.gaps = self.held.gaps
+        earlier.lost = self.held.lost
+        self.held[0] = Flags(line.gaps, line.lost)
+        if earlier.index >= 0:
+            memcpy(line.samples, self.past(earlier.index), self.width * sizeof(float))
+            self.inner.step(&earlier)
 
     cdef inline float* past(self, int64_t index) noexcept nogil:
-        return self.history + index % self.rows * padded(self.width)
+        return self.history + index % (self.rows + 1) * padded(self.width)
 
     cdef Average at_lag(self, const Line* line, int r, int c) noexcept nogil:
         cdef Py_ssize_t count = self.width - (c if c > 0 else -c)

@@ -32,7 +32,8 @@ METHODS: dict[str, Entry] = {
     "adaptive": Entry("adaptive", "Adaptive", "Strip filter with a local model: the default"),
     # mrukf
     "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
-    # strip-rukf, rukf, strip
+    "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),
+    # rukf, strip
     # vector-ar, wavefront
     "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
     "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter; no latency"),

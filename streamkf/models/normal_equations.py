@@ -8,7 +8,7 @@ from . import stability
 from .nshp import NSHPModel
 from .support import Floats, Order, joint_matrix, lags, laid_out, predictor_of
 
-_LEAST_DOUBT = 0.01  # of the noise variance: what is left in, however many samples there are
+_LEAST_DOUBT = 0.02  # of the noise variance: what is left in, however many samples there are
 _SAMPLING_DOUBT = 4.0  # times 1/√samples: how far chance moves the least eigenvalue of white noise's moments
 _LEAST_EIGENVALUE = 1e-9  # of the largest, for a picture that is perfectly predictable
 _NEARLY_STABLE = 1.01  # pole radius: damping so little does no harm, while more would spoil the lowest frequencies

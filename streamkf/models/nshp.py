@@ -1,5 +1,6 @@
 """The nonsymmetric half-plane (NSHP) model, equation (8) of Woods and Radewan."""
 
+import math
 import os
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,6 +14,9 @@ from .file import save_model
 from .support import Floats, Order, order_of, predictor_of, whitener
 
 _LEAST_CIRCLE = 1024  # columns; `covariance_of` is that of a picture whose lines are circles of this length
+# Of the drive's variance to the noise's. Beyond these a filter already ignores, or copies, its input.
+_LEAST_RATIO = 1e-8
+_MOST_RATIO = 1e14
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -102,3 +106,18 @@ def covariance_of(model: NSHPModel, reach: Order) -> Floats:
         predictor = predictors[min(r, len(predictors)) - 1]
         by_line.append(-sum(predictor[k] * by_line[r - k] for k in range(1, len(predictor))))
     return np.fft.irfft(by_line, size)[:, np.arange(-columns, columns + 1)]
+
+
+def variance_of(model: NSHPModel) -> float:
+    return float(covariance_of(model, (0, 0))[0, 0])
+
+
+def relative_to_noise(model: NSHPModel, sigma: float) -> NSHPModel:
+    """The model in units of the noise's standard deviation."""
+    ratio = model.variance / sigma / sigma if sigma else _MOST_RATIO
+    return NSHPModel(model.coefficients, min(max(ratio, _LEAST_RATIO), _MOST_RATIO))
+
+
+def guess_limit(picture_variance: float) -> float:
+    """A missing sample's prediction may be this large, or as large as any sample of its line."""
+    return 4 * math.sqrt(picture_variance)

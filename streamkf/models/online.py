@@ -11,8 +11,9 @@ from .support import Floats, Order
 
 _CORRELATION = 0.95  # of neighbours in the built-in picture, which falls off exponentially in every direction
 _BUILT_IN_SNR = 8.0
-_LEAST_SNR = 0.1  # of the built-in picture when it is scaled to the data
+_LEAST_SNR = 4.0  # of the built-in picture when it is scaled to the data: too much smoothing costs more than too little
 _BUILT_IN_SAMPLES = 512.0  # the built-in picture counts as this many samples
+_MOST_TRUST = 0.8  # in the moments, since the lines to come need not be like those seen
 
 
 def moment_reach(order: Order) -> tuple[int, int]:
@@ -54,7 +55,7 @@ def model_from_moments(covariance: ArrayLike, samples: float, order: Order, nois
 
     shape = 1 - _built_in_correlation(order)
     scale = max(variogram[seen].sum() / shape[seen].sum(), _LEAST_SNR * noise_variance)
-    trust = samples / (samples + _BUILT_IN_SAMPLES)
+    trust = _MOST_TRUST * samples / (samples + _BUILT_IN_SAMPLES)
     blended = np.where(seen, trust * variogram + (1 - trust) * scale * shape, scale * shape)
     variance = trust * max(variance, 0) + (1 - trust) * scale
     return yule_walker(variance - blended, order, noise_floor(noise_variance, samples + _BUILT_IN_SAMPLES))

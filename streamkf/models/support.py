@@ -4,6 +4,7 @@ An order is (M1, M2): M1 pixels either way along the line, and M2 lines up. An a
 (M2 + 1, 2 M1 + 1), and its entry [r, M1 + c] belongs to the pixel r lines up and c to the left.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def order_of(array: NDArray[Any]) -> Order:
     return array.shape[1] // 2, array.shape[0] - 1
 
 
+@cache
 def lags(order: Order) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Lines up and pixels to the left of the present pixel, then of its support, from the latest back."""
     columns, rows = order

@@ -1,5 +1,7 @@
 """The slow running mean that the zero-mean filters work around."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,3 +18,10 @@ def running_mean(image: NDArray[np.float64]) -> NDArray[np.float64]:
             mean += (line_mean - mean) / MEMORY
         means[n] = mean
     return means
+
+
+def around_mean(
+    zero_mean_filter: Callable[[NDArray[np.float64]], NDArray[np.float64]], image: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    mean = running_mean(image)
+    return zero_mean_filter(image - mean) + mean

@@ -93,7 +93,10 @@ def noisy_moments(noise_variance):
 
 
 def test_many_samples_outweigh_the_built_in_model():
-    assert_near_known(model_from_moments(noisy_moments(50), 1e7, (2, 2), 50), 1e-3)
+    def distance(model):
+        return np.linalg.norm(model.coefficients - KNOWN.coefficients)
+
+    assert distance(model_from_moments(noisy_moments(20), 1e7, (2, 2), 20)) < 0.25 * distance(built_in_model((2, 2), 1))
 
 
 def test_few_samples_only_scale_the_built_in_model():

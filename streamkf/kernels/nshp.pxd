@@ -1,0 +1,59 @@
+# What the kernels of the half-plane filters share: their tables, the picture's borders, and a bound on guesses.
+
+from libc.string cimport memcpy
+
+from .lanes cimport LANES, lane_of, load, splat, vabs, vec, vmax
+from .stage cimport reflected
+
+cdef enum:
+    RUN_IN = 16  # mirrored samples at each end of a line, over which the recursion forgets that it started from zero
+    SEED_REACH = 4  # the lines above a frame are its first line, averaged this far either way
+
+
+cdef inline int copy_table(void* target, Py_ssize_t size, bytes table) except -1:
+    if target == NULL or len(table) != size:
+        raise ValueError(f"the kernel is unbound, or wants a table of {size} bytes and not {len(table)}")
+    memcpy(target, <const char*>table, size)
+    return 0
+
+
+cdef inline float* with_run_in(float* samples, Py_ssize_t width) noexcept nogil:
+    """Mirror the line into its margins, and return where it now starts."""
+    cdef Py_ssize_t k
+    if width > RUN_IN:
+        for k in range(1, RUN_IN + 1):
+            samples[-k] = samples[k]
+            samples[width - 1 + k] = samples[width - 1 - k]
+    else:
+        for k in range(1, RUN_IN + 1):
+            samples[-k] = samples[reflected(-k, width)]
+            samples[width - 1 + k] = samples[reflected(width - 1 + k, width)]
+    return samples - <Py_ssize_t>RUN_IN
+
+
+cdef inline float seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m) noexcept nogil:
+    cdef float added = 0
+    cdef int count = 0
+    cdef Py_ssize_t k
+    for k in range(max(m - SEED_REACH, 0), min(m + SEED_REACH + 1, width)):
+        if samples[k] == samples[k]:
+            added += samples[k]
+            count += 1
+    return added / count if count else 0
+
+
+cdef inline float guess_limit(const float* samples, Py_ssize_t width, float least) noexcept nogil:
+    """A missing sample is predicted as at most this large. Some patterns of gaps make a stable filter unstable."""
+    cdef vec peak = splat(least)
+    cdef Py_ssize_t m
+    for m in range(width // LANES):
+        peak = vmax(vabs(load(samples + m * LANES)), peak)
+    for m in range(width // LANES * LANES, width):
+        peak = vmax(vabs(splat(samples[m])), peak)
+    for m in range(LANES):
+        least = max(least, lane_of(peak, m))
+    return least
+
+
+cdef inline float limited(float value, float limit) noexcept nogil:
+    return min(max(value, -limit), limit)

@@ -1,0 +1,7 @@
+from .stage import Stage
+
+class StripRUKFKernel(Stage):
+    def __init__(self, width: int, columns: int, rows: int, strip_width: int, band: int) -> None: ...
+    def tune(
+        self, coefficients: bytes, converged: list[bytes], drive: float, noise: float, least_limit: float
+    ) -> None: ...

@@ -1,0 +1,278 @@
+"""Wu and Kundu's strip RUKF: a scalar Kalman filter with reduced update, whose covariance is live within a strip.
+
+Pixels are numbered down each column and then along the line: i = column × depth + lines up. So the window, from M1
+columns behind the present pixel to `band` columns ahead, is one run of numbers, and the covariance is a band matrix.
+Vectors start at numbers that are multiples of LANES, wherever the window does, so that each load finds a whole store.
+"""
+
+from libc.string cimport memcpy, memmove
+
+from .lanes cimport LANES, load, splat, store, vec
+from .nshp cimport RUN_IN, copy_table, guess_limit, limited, seed_at, with_run_in
+from .stage cimport Arena, Line, Stage, padded, take, take_floats
+
+
+cdef extern from "lane_sum.h" nogil:
+    float lane_sum(vec a)
+
+
+cdef enum:
+    WIDEST = 16  # lanes
+
+
+cdef struct Score:
+    double g  # x += M h g
+    double G  # P -= M h G h' M
+
+
+cdef struct Levels:
+    float drive  # q
+    float noise  # r
+    float least_limit  # of guess_limit
+
+
+cdef struct Prediction:
+    float value
+    float variance
+
+
+cdef struct Neighbour:
+    int place  # in the window
+    int row  # place × stride
+    int diagonal  # row + place
+    float coefficient
+
+
+cdef struct Window:
+    int size  # pixels
+    int first  # where the first vector starts: from 1 - LANES to 0
+    int present  # the place of the present pixel
+    int neighbours  # how many pixels are in the support
+    int ahead  # how many are in the band, but not yet in the support
+    Py_ssize_t stride  # P(i, j) is at i × stride + j
+    Neighbour* near  # the support, then those ahead
+    # Over the window, with zeros on both sides:
+    float* coefficients
+    float* inside  # all 1
+    float* updated  # 1 for the present pixel and its support
+    float* at_present  # 1 for the present pixel
+    float* cross  # M h: the covariance of each error with that of the prediction
+
+
+cdef inline float* take_window(Arena* arena, int size) noexcept nogil:
+    cdef float* table = take_floats(arena, size + 3 * WIDEST)
+    return table + <int>WIDEST if table else NULL
+
+
+cdef inline Score score(double innovation, double predicted_variance, double noise_variance) noexcept nogil:
+    """The score of the innovation's density and its derivative: (39) and (40), for Gaussian noise."""
+    cdef double G = 1 / (predicted_variance + noise_variance)
+    return Score(innovation * G, G)
+
+
+cdef inline vec weighted_row(const Neighbour* pixel, const float* P) noexcept nogil:
+    return splat(pixel.coefficient) * load(P + pixel.row)
+
+
+cdef inline void add_to_row(const Neighbour* pixel, const float* cross, float* P, vec change) noexcept nogil:
+    cdef float* row = P + pixel.row
+    store(row, load(row) + splat(cross[pixel.place]) * change)
+
+
+cdef inline Prediction predict(const Window* w, const float* x, const float* P, float drive) noexcept nogil:
+    """(26) and (27). It leaves the present pixel's own place in `cross` at zero."""
+    cdef vec value = splat(0), variance = splat(0), even, odd
+    cdef Py_ssize_t j = w.first, k
+    while j < w.size:
+        even = odd = splat(0)
+        for k in range(w.neighbours // 2):
+            even += weighted_row(&w.near[2 * k], P + j)
+            odd += weighted_row(&w.near[2 * k + 1], P + j)
+        if w.neighbours % 2:
+            even += weighted_row(&w.near[w.neighbours - 1], P + j)
+        even = (even + odd) * load(w.inside + j)
+        store(w.cross + j, even)
+        variance += load(w.coefficients + j) * even
+        value += load(w.coefficients + j) * load(x + j)
+        j += LANES
+    return Prediction(lane_sum(value), lane_sum(variance) + drive)
+
+
+cdef inline void update(const Window* w, float* x, float* P, Prediction predicted, Score s) noexcept nogil:
+    """(41) to (44). The present pixel's entries of x and P are zero until now."""
+    cdef vec g = splat(<float>s.g), minus_G = splat(<float>-s.G), cross, here, updated, change
+    cdef vec estimate = splat(<float>(predicted.value + predicted.variance * s.g))
+    cdef vec kept = splat(<float>(1 - predicted.variance * s.G))  # in double: it may be 1e-14
+    cdef float* row
+    cdef Py_ssize_t j = w.first, k
+    while j < w.size:
+        cross, here, updated = load(w.cross + j), load(w.at_present + j), load(w.updated + j)
+        store(x + j, load(x + j) + g * cross * updated + estimate * here)
+        row = P + w.present * w.stride + j
+        store(row, load(row) + kept * (cross + splat(predicted.variance) * here))
+        change = minus_G * cross + kept * here
+        for k in range(w.neighbours):
+            add_to_row(&w.near[k], w.cross, P + j, change)
+        change *= updated
+        for k in range(w.neighbours, w.neighbours + w.ahead):
+            add_to_row(&w.near[k], w.cross, P + j, change)
+        j += LANES
+
+
+cdef inline bint has_negative_variance(const Window* w, const float* P) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(w.neighbours):
+        if P[w.near[k].diagonal] < 0:
+            return True
+    return P[w.present * (w.stride + 1)] < 0
+
+
+cdef class StripRUKFKernel(Stage):
+    cdef int columns, depth, band, advance
+    cdef Py_ssize_t length  # of a line with its run-in
+    cdef Window window
+    cdef Levels* levels
+    cdef float* estimates  # of this line and the M2 above, from M1 columns before the run-in
+    cdef float* covariance  # stride + 1 floats for each pixel of the strip; P(i, i) is at window.size
+    cdef float* converged  # its first window, as a strip begins; each later column begins like the last one here
+    cdef float* handed  # P11, between strips
+
+    def __init__(self, Py_ssize_t width, int columns, int rows, int strip_width, int band):
+        if width < 1 or not 1 <= columns <= band or rows < 1 or strip_width < 2 * columns + 2:
+            raise ValueError("the band must cover the model, and the strip be wider than its overlap")
+        self.width = width
+        self.latency = rows
+        self.length = width + 2 * RUN_IN
+        self.columns = columns
+        self.depth = rows + 1
+        self.band = band
+        self.advance = strip_width - (2 * columns + 1)
+        self.window.size = (columns + 1 + band) * self.depth
+        self.window.present = columns * self.depth
+        self.window.neighbours = columns + rows * (2 * columns + 1)
+        self.window.ahead = rows * (band - columns)
+        self.window.stride = padded(2 * self.window.size - 1)
+
+    def tune(self, bytes coefficients, converged, float drive, float noise, float least_limit):
+        """float32 tables: the coefficients over the window, and the rows of `converged` for noise of variance 1."""
+        cdef Py_ssize_t size = self.window.size, row = self.window.stride + 1, i
+        copy_table(self.window.coefficients, size * sizeof(float), coefficients)
+        for i in range(self.window.neighbours):
+            self.window.near[i].coefficient = self.window.coefficients[self.window.near[i].place]
+        for i in range(size):
+            copy_table(self.converged + i * row, 2 * size * sizeof(float), converged[i])
+        for i in range(size * row):
+            self.converged[i] *= noise
+        self.levels[0] = Levels(drive, noise, least_limit)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        cdef Window* w = &self.window
+        cdef Py_ssize_t size = w.size
+        self.levels = <Levels*>take(arena, sizeof(Levels))
+        w.near = <Neighbour*>take(arena, (w.neighbours + w.ahead) * sizeof(Neighbour))
+        w.coefficients = take_window(arena, w.size)
+        w.inside = take_window(arena, w.size)
+        w.updated = take_window(arena, w.size)
+        w.at_present = take_window(arena, w.size)
+        w.cross = take_window(arena, w.size)
+        self.handed = take_floats(arena, w.neighbours * w.neighbours)
+        self.converged = take_floats(arena, size * (w.stride + 1))
+        self.covariance = take_floats(arena, (size + self.advance * self.depth) * (w.stride + 1) + 3 * WIDEST)
+        self.estimates = take_floats(arena, self.length * self.depth + size + WIDEST)
+
+    cdef void start(self) noexcept nogil:
+        cdef Window* w = &self.window
+        cdef int i, count = 0
+        for i in range(w.size):
+            w.inside[i] = 1
+            if i < w.present or i % self.depth:
+                w.near[count] = Neighbour(i, i * w.stride, i * w.stride + i, 0)
+                w.updated[i] = count < w.neighbours
+                count += 1
+        w.updated[w.present] = 1
+        w.at_present[w.present] = 1
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef const float* samples = with_run_in(line.samples, self.width)
+        cdef const float* oldest = self.estimates + (self.columns + RUN_IN + 1) * self.depth - 1
+        cdef Py_ssize_t m
+        if line.index == 0:
+            self.seed(samples)
+        self.sweep(samples, line)
+        for m in range(self.width):
+            line.samples[m] = oldest[m * self.depth]
+        self.move_up()
+
+    cdef void seed(self, const float* samples) noexcept nogil:
+        cdef Py_ssize_t m, up
+        cdef float value
+        for m in range(self.length):
+            value = seed_at(samples, self.length, m)
+            for up in range(1, self.depth):
+                self.estimates[(self.columns + m) * self.depth + up] = value
+
+    cdef void move_up(self) noexcept nogil:
+        cdef Py_ssize_t count = self.length + 2 * self.columns, m
+        memmove(self.estimates + 1, self.estimates, (count * self.depth - 1) * sizeof(float))
+        for m in range(count):
+            self.estimates[m * self.depth] = 0
+
+    cdef void sweep(self, const float* samples, Line* line) noexcept nogil:
+        cdef Window w = self.window
+        cdef Levels levels = self.levels[0]
+        cdef float limit = guess_limit(samples, self.length, levels.least_limit) if line.gaps else 0
+        cdef float* P = self.begin_strip(0, NULL)
+        cdef float* x
+        cdef Prediction predicted
+        cdef Score s
+        cdef Py_ssize_t m, leaving
+        cdef int left_in_strip = self.advance
+        cdef bint indefinite
+        for m in range(self.length):
+            x = self.estimates + m * self.depth
+            w.first = -(m * self.depth & (LANES - 1))
+            w.cross = self.window.cross - w.first
+            predicted = predict(&w, x, P, levels.drive)
+            # The band, or the join of P11 to a fixed P12, can make P indefinite. Then the converged P takes over.
+            indefinite = not predicted.variance > levels.drive / 2
+            predicted.variance = max(predicted.variance, levels.drive / 2)
+            if samples[m] != samples[m]:
+                predicted.value = limited(predicted.value, limit)
+                s = Score(0, 0)
+            else:
+                s = score(samples[m] - predicted.value, predicted.variance, levels.noise)
+            update(&w, x, P, predicted, s)
+            indefinite |= has_negative_variance(&w, P)
+
+            leaving = m - self.columns - RUN_IN
+            if line.variance and 0 <= leaving < self.width:
+                line.variance[leaving] = P[(self.depth - 1) * (w.stride + 1)]
+            P += self.depth * (w.stride + 1)
+            left_in_strip -= 1
+            if indefinite or left_in_strip == 0:
+                P = self.begin_strip(m + 1, NULL if indefinite else P)
+                left_in_strip = self.advance
+
+    cdef float* begin_strip(self, Py_ssize_t m, const float* last) noexcept nogil:
+        """Return P for a strip from pixel m: converged values, but for P11, which is the `last` strip's if given."""
+        cdef const Window* w = &self.window
+        cdef Py_ssize_t column_floats = (w.stride + 1) * self.depth, first_floats = (w.stride + 1) * w.size, k
+        cdef float* P = self.covariance + padded(w.size) + (m * self.depth & (LANES - 1))
+        cdef float* rows = P - w.size
+        cdef Py_ssize_t a, b, n = w.neighbours
+        if last:
+            for a in range(n):
+                for b in range(n):
+                    self.handed[a * n + b] = last[w.near[a].row + w.near[b].place]
+        memcpy(rows, self.converged, first_floats * sizeof(float))
+        for k in range(self.advance):
+            memcpy(
+                rows + first_floats + k * column_floats,
+                self.converged + first_floats - column_floats,
+                column_floats * sizeof(float),
+            )
+        if last:
+            for a in range(n):
+                for b in range(n):
+                    P[w.near[a].row + w.near[b].place] = self.handed[a * n + b]
+        return P

@@ -1,0 +1,101 @@
+"""What the methods with a half-plane model share: their options, and where the model comes from."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar, Generic, TypeVar
+
+from numpy.typing import NDArray
+
+from ..kernels.gap_error import GapError
+from ..kernels.moments import Moments
+from ..kernels.stage import Stage
+from ..kernels.zero_mean import ZeroMean
+from ..models.nshp import NSHPModel, guess_limit, relative_to_noise, variance_of
+from ..models.online import built_in_model, model_from_moments, moment_reach
+from ..models.support import Order, as_order
+from .base import Design, Method, Tuning
+
+DEFAULT_ORDER = 2
+
+Gains = TypeVar("Gains")
+
+
+@dataclass(frozen=True)
+class Levels:
+    """In working units."""
+
+    drive: float  # variance
+    noise: float  # variance
+    least_limit: float  # of the size of a missing sample's prediction
+
+
+@dataclass(frozen=True, kw_only=True)
+class NSHPMethod(Method, Generic[Gains]):
+    order: int | tuple[int, int] | None = None
+    model: NSHPModel | None = None
+
+    _reports_variance: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.model is not None:
+            if not isinstance(self.model, NSHPModel):
+                raise TypeError(f"model must be an NSHP model, as from fit_model, not {type(self.model).__name__}")
+            if not self.model.stable:
+                raise ValueError("the model is unstable; its stabilized() method repairs it")
+        if self.order is not None:
+            order = as_order("order", self.order)
+            if self.model is not None and order != self.model.order:
+                raise ValueError(f"order is {self.order}, but the model's is {self.model.order}: leave order out")
+            if isinstance(self.order, list):
+                object.__setattr__(self, "order", order)
+
+    @property
+    def _order(self) -> Order:
+        return self.model.order if self.model else as_order("order", self.order or DEFAULT_ORDER)
+
+    @abstractmethod
+    def _gains(self, model: NSHPModel) -> Gains:
+        """The kernel's tables, for noise of variance 1."""
+
+    @abstractmethod
+    def _kernel(self, width: int) -> tuple[Stage, Callable[[Gains, Levels], None]]:
+        """A kernel, and the function that gives it its tables."""
+
+    def _design(self, width: int, std: bool) -> Design:
+        design = self._zero_mean_design(width, std)
+        return Design(ZeroMean(design.kernel), design.retune)
+
+    def _zero_mean_design(self, width: int, std: bool) -> Design:
+        """For lines whose mean has been taken out."""
+        kernel, tune = self._kernel(width)
+        gap_error = GapError(kernel) if std else None
+        moments = None if self.model else Moments(gap_error or kernel, *moment_reach(self._order))
+
+        def retune(tuning: Tuning) -> None:
+            noise = tuning.noise_variance
+            if moments and moments.samples:
+                online = model_from_moments(moments.covariance(), moments.samples, self._order, noise)
+                model, gains, variance = _prepare(self, relative_to_noise(online, noise**0.5))
+            elif self.model:
+                model, gains, variance = _prepared(self, relative_to_noise(self.model, tuning.unit * noise**0.5))
+            else:
+                model, gains, variance = _prepared(self, built_in_model(self._order, 1))
+            tune(gains, Levels(model.variance * noise, noise, guess_limit(variance * noise)))
+            if gap_error:
+                gap_error.tune(model.variance * noise, variance * noise)
+
+        return Design(moments or gap_error or kernel, retune)
+
+    def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
+        from ..models.fitting import fit_model
+
+        return fit_model(image, self._order, sigma)
+
+
+def _prepare(method: NSHPMethod[Any], model: NSHPModel) -> tuple[NSHPModel, Any, float]:
+    return model, method._gains(model), variance_of(model)
+
+
+_prepared = lru_cache(maxsize=16)(_prepare)  # for the models that come again with every frame

@@ -1,0 +1,74 @@
+"""Wu and Kundu's strip RUKF."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from ..kernels.stage import Stage
+from ..kernels.strip_rukf import StripRUKFKernel
+from ..models.nshp import NSHPModel
+from ..models.steady_state import steady_state
+from ..models.support import Floats
+from .nshp import Levels, NSHPMethod
+
+_MOST_BAND = 20
+_MOST_STRIP_WIDTH = 4096
+
+Tables = tuple[bytes, list[bytes]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StripRUKF(NSHPMethod[Tables]):
+    """Wu and Kundu's reduced update Kalman filter in strips, with a live covariance.
+
+    order
+        Of the model that is fitted as the stream runs: M, or (M1 along the line, M2 lines up). The default is 2.
+    model
+        A model from `fit_model`, in place of that one.
+    strip_width
+        L, in pixels, of which 2 M1 + 1 overlap the strip before.
+    band
+        How many columns ahead of the present pixel the covariance is live. At least M1; the default is M1 + 1.
+    """
+
+    strip_width: int = 32
+    band: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.whole("strip_width", self.strip_width, 2 * self._order[0] + 2, _MOST_STRIP_WIDTH)
+        _checks.whole("band", self._band, self._order[0], _MOST_BAND)
+
+    @property
+    def _band(self) -> int:
+        return self._order[0] + 1 if self.band is None else self.band
+
+    def _gains(self, model: NSHPModel) -> Tables:
+        columns, rows = model.order
+        column, up = np.divmod(np.arange((columns + 1 + self._band) * (rows + 1)), rows + 1)
+        left = columns - column
+        coefficients = np.where(left >= -columns, model.coefficients[up, np.maximum(columns + left, 0)], 0)
+        past = (up > 0) | (left > 0)
+        window = np.zeros((len(up), len(up)))
+        window[np.ix_(past, past)] = steady_state(model, model.order).error_covariance(up[past], left[past])
+        band = _as_band(window, rows + 1).astype(np.float32)
+        return coefficients.astype(np.float32).tobytes(), [row.tobytes() for row in band]
+
+    def _kernel(self, width: int) -> tuple[Stage, Callable[[Tables, Levels], None]]:
+        kernel = StripRUKFKernel(width, *self._order, self.strip_width, self._band)
+        return kernel, lambda tables, levels: kernel.tune(*tables, levels.drive, levels.noise, levels.least_limit)
+
+
+def _as_band(window: Floats, depth: int) -> Floats:
+    """[i, size + j - i] = P(i, j) for the i of a strip's first window.
+
+    A pixel j beyond it has the covariances that the window's last column has, since it is that column when it enters.
+    """
+    size = len(window)
+    i = np.arange(size)[:, None]
+    j = i + np.arange(-size, size)
+    beyond = np.maximum(j // depth + 1 - size // depth, 0) * depth
+    i, j = i - beyond, j - beyond
+    return np.where((i >= 0) & (j >= 0), window[np.maximum(i, 0), np.maximum(j, 0)], 0)

@@ -1,0 +1,29 @@
+"""How the streamed reduced update filters meet a picture's borders and gaps."""
+
+import numpy as np
+
+from ..models.nshp import NSHPModel, guess_limit, variance_of
+from ..models.support import Floats
+
+RUN_IN = 16
+SEED_REACH = 4
+
+
+def with_run_in(image: Floats) -> Floats:
+    return np.pad(image, ((0, 0), (RUN_IN, RUN_IN)), "reflect")
+
+
+def first_estimates(image: Floats, above: int, margin: int) -> Floats:
+    """Zeros, with `margin` more columns each side, under `above` lines that hold the first line's local mean."""
+    height, width = image.shape
+    estimates = np.zeros((above + height, width + 2 * margin))
+    for m in range(width):
+        near = image[0, max(m - SEED_REACH, 0) : m + SEED_REACH + 1]
+        estimates[:above, margin + m] = 0 if np.isnan(near).all() else np.nanmean(near)
+    return estimates
+
+
+def guess_limits(image: Floats, model: NSHPModel) -> Floats:
+    """For each line, how large the prediction of a missing sample may be."""
+    limits: Floats = np.nanmax(np.abs(image), axis=1, initial=guess_limit(variance_of(model)))
+    return limits

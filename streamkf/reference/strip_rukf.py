@@ -1,0 +1,61 @@
+"""Wu and Kundu's strip RUKF over a whole image, with a dense covariance matrix."""
+
+import numpy as np
+
+from ..models.nshp import NSHPModel, relative_to_noise
+from ..models.steady_state import steady_state
+from ..models.support import Floats
+from .borders import RUN_IN, first_estimates, guess_limits, with_run_in
+
+
+def gaussian_score(innovation: float, predicted_variance: float) -> tuple[float, float]:
+    """g and G of (39) and (40), for noise of variance 1."""
+    return innovation / (predicted_variance + 1), 1 / (predicted_variance + 1)
+
+
+def strip_rukf(image: Floats, model: NSHPModel, sigma: float, strip_width: int, band: int) -> Floats:
+    """Filter a zero-mean image with NaN for gaps."""
+    model = relative_to_noise(model, sigma)
+    columns, rows = model.order
+    z = with_run_in(image / sigma)
+    x = first_estimates(z, rows, columns)
+    limits = guess_limits(z, model)
+
+    # P is over the pixels before the present one, from `columns` to its left to `band` to its right.
+    window = [(up, left) for up in range(rows + 1) for left in range(-band, columns + 1) if up > 0 or left > 0]
+    up, left = np.array(window).T
+    support = left >= -columns
+    c = np.where(support, model.coefficients[up, np.maximum(columns + left, 0)], 0)
+    converged = steady_state(model, model.order).error_covariance(up, left)
+    # M is over the present pixel and the window. A step later, a pixel is one further to the left.
+    updated = np.array([True, *support])
+    entering = left == -band
+    source = [([(0, 0), *window].index((r, k - 1)) if k > -band else 0) for r, k in window]
+
+    for n, line in enumerate(z):
+        P, in_strip = converged, 0
+        for m, sample in enumerate(line):
+            region = rows + n - np.array([0, *up[support]]), columns + m - np.array([0, *left[support]])
+            prediction = c[support] @ x[region][1:]  # (27)
+            variance = float(c @ P @ c) + model.variance  # (26)
+            indefinite = variance <= model.variance / 2
+            variance = max(variance, model.variance / 2)
+            h = np.array([variance, *(P @ c)])
+            M = np.block([[h], [h[1:, None], P]])
+
+            if np.isnan(sample):
+                prediction, g, G = np.clip(prediction, -limits[n], limits[n]), 0.0, 0.0
+            else:
+                g, G = gaussian_score(sample - prediction, variance)
+            x[rows + n, columns + m] = prediction
+            x[region] += h[updated] * g  # (41)
+            after = M - G * np.outer(h, h) * (updated[:, None] | updated)  # (42) to (44)
+            indefinite |= bool((np.diag(after)[updated] < 0).any())
+
+            P = np.where(entering[:, None] | entering, converged, after[np.ix_(source, source)])
+            in_strip += 1
+            if indefinite:
+                P, in_strip = converged, 0
+            elif in_strip == strip_width - (2 * columns + 1):
+                P, in_strip = np.where(np.outer(support, support), P, converged), 0
+    return x[rows:, columns + RUN_IN : -columns - RUN_IN] * sigma

@@ -1,0 +1,23 @@
+from hypothesis import strategies as st
+
+from streamkf import StripRUKF
+from streamkf.reference.mean import around_mean
+from streamkf.reference.strip_rukf import strip_rukf
+from tests.contract.cases import Case
+from tests.nshp import models
+
+
+@st.composite
+def options(draw):
+    model = draw(models())
+    columns = model.order[0]
+    return StripRUKF(
+        model=model, strip_width=2 * columns + 1 + draw(st.integers(1, 20)), band=columns + draw(st.integers(0, 4))
+    )
+
+
+def reference(image, sigma, method):
+    return around_mean(lambda z: strip_rukf(z, method.model, sigma, method.strip_width, method.band), image)
+
+
+CASES = {"strip-rukf": Case(options(), reference, largest=(12, 40))}
