@@ -17,6 +17,7 @@ _HOMES = {
     "LineFilter": "stream",
     "Link": "io.link_reader",
     "NSHPModel": "models.nshp",
+    "RUKF": "methods.rukf",
     "StreamError": "errors",
     "StripRUKF": "methods.strip_rukf",
     "filter_file": "io",
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from .methods.arkf import ARKF as ARKF
     from .methods.hmsmd import HMSMD as HMSMD
     from .methods.iskf import ISKF as ISKF
+    from .methods.rukf import RUKF as RUKF
     from .methods.strip_rukf import StripRUKF as StripRUKF
     from .models.file import load_model as load_model
     from .models.fitting import fit_model as fit_model

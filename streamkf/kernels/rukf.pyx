@@ -1,0 +1,273 @@
+"""Woods and Radewan's reduced update filter with its steady gain K, a line at a time.
+
+Within a line, the estimates that a prediction uses differ from those before the line only by K times recent
+innovations. So (56) and (60) part into three passes, of which only the second is recursive:
+
+    1. u(m) = y(m) - Σ c(0, k) y(m - k) - Σ c(r, k) x(r lines up, m - k)
+    2. e(m) = u(m) - Σ b(k) e(m - k)
+    3. x(r lines up, m) += Σ K(r, k) e(m + k), from x(this line, m) = y(m) - e(m)
+"""
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from .lanes cimport LANES, any_lane, load, present, splat, store, vec
+from .nshp cimport RUN_IN, copy_table, guess_limit, limited, seed_at, with_run_in
+from .stage cimport Arena, Line, Stage, padded, take, take_floats
+
+cdef enum:
+    EDGE = 16  # columns kept beyond each end of a line: the most that the update region may reach
+    RUN = 8  # vectors that are worked on together, to hide the latency of each sum
+    MOST_LINES = EDGE + 1
+    RESPONSE = 64  # pixels for which the recursion's responses are tabled
+
+MOST_UPDATE = EDGE
+RESPONSE_LENGTH = RESPONSE
+
+
+cdef struct Shape:
+    int columns  # of the model
+    int rows
+    int update_columns
+    int update_rows
+
+
+cdef struct Settings:
+    float least_limit  # of guess_limit
+    bint fades  # the recursion's responses are negligible beyond their tables
+
+
+cdef struct Recursion:
+    int order
+    float* feedback  # b(1), b(2), ...
+    float* impulse  # EDGE zeros, then e after u(0) = 1
+    float* carried  # row k: e after e(-1 - k) = 1
+
+
+cdef inline void whiten(
+    Shape shape, const float* c, const float* y, float** x, float* u, Py_ssize_t m, int count
+) noexcept nogil:
+    """Pass 1, for `count` vectors from column m."""
+    cdef vec sums[RUN]
+    cdef Py_ssize_t i, k, r
+    c += shape.columns
+    for i in range(count):
+        sums[i] = load(y + m + i * LANES)
+    for k in range(1, shape.columns + 1):
+        for i in range(count):
+            sums[i] -= splat(c[k]) * load(y + m - k + i * LANES)
+    for r in range(1, shape.rows + 1):
+        c += 2 * shape.columns + 1
+        for k in range(-shape.columns, shape.columns + 1):
+            for i in range(count):
+                sums[i] -= splat(c[k]) * load(x[r] + m - k + i * LANES)
+    for i in range(count):
+        store(u + m + i * LANES, sums[i])
+
+
+cdef inline void recurse(const Recursion* b, float* e, int known, Py_ssize_t apart, int count) noexcept nogil:
+    """Pass 2 in place, for `count` vectors that lie `apart`. Of the innovations before each, `known` are taken in."""
+    cdef vec sums[RUN]
+    cdef vec response
+    cdef Py_ssize_t i, k
+    for i in range(count):
+        sums[i] = splat(0)
+    for k in range(LANES):
+        response = load(b.impulse + <int>EDGE - k)
+        for i in range(count):
+            sums[i] += splat(e[i * apart + k]) * response
+    for k in range(known):
+        response = load(b.carried + k * RESPONSE)
+        for i in range(count):
+            sums[i] += splat(e[i * apart - 1 - k]) * response
+    for i in range(count):
+        store(e + i * apart, sums[i])
+
+
+cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t length) noexcept nogil:
+    """Run RUN parts of the line side by side from rest, then add to each what the last one carries into it.
+
+    Return how many pixels that covers.
+    """
+    cdef Py_ssize_t part = length // (RUN * LANES) * LANES, i, k, v
+    cdef vec added
+    cdef float* start
+    for v in range(part // LANES):
+        recurse(b, e + v * LANES, min(b.order, v * LANES), part, RUN)
+    for i in range(1, RUN):
+        start = e + i * part
+        for v in range(min(part, RESPONSE) // LANES):
+            added = load(start + v * LANES)
+            for k in range(b.order):
+                added += splat(start[-1 - k]) * load(b.carried + k * RESPONSE + v * LANES)
+            store(start + v * LANES, added)
+    return RUN * part
+
+
+cdef inline void correct(Shape shape, const float* K, const float* e, float* y, float** x, Py_ssize_t m) noexcept nogil:
+    """Pass 3, for the vector at column m. The oldest line is finished: it takes y's place, and this line takes its."""
+    cdef vec newest = load(y) - load(e + m), estimate
+    cdef Py_ssize_t k, r
+    K += shape.update_columns
+    for k in range(shape.update_columns + 1):
+        newest += splat(K[k]) * load(e + m + k)
+    for r in range(1, shape.update_rows + 1):
+        K += 2 * shape.update_columns + 1
+        estimate = load(x[r] + m)
+        for k in range(-shape.update_columns, shape.update_columns + 1):
+            estimate += splat(K[k]) * load(e + m + k)
+        store(y if r == shape.update_rows else x[r] + m, estimate)
+    store(x[shape.update_rows] + m, newest)
+
+
+cdef inline void correct_order_two(const float* K, const float* e, float* y, float** x, Py_ssize_t end) noexcept nogil:
+    """With constant sizes and local copies, the compiler keeps the gain in registers."""
+    cdef float gain[15]
+    cdef float* lines[3]
+    cdef Py_ssize_t v
+    memcpy(gain, K, sizeof(gain))
+    memcpy(lines, x, sizeof(lines))
+    for v in range(end // LANES):
+        correct(Shape(2, 2, 2, 2), gain, e, y + v * LANES, lines, v * LANES)
+
+
+cdef class RUKFKernel(Stage):
+    cdef Shape shape
+    cdef Recursion recursion
+    cdef Py_ssize_t length  # of a line with its run-in
+    cdef Py_ssize_t stride
+    cdef Settings* settings
+    cdef float* variance  # of a finished estimate
+    cdef float* coefficients
+    cdef float* gain
+    cdef float* innovations
+    cdef float* estimates  # a ring of the lines in the update region
+
+    def __init__(self, Py_ssize_t width, int columns, int rows, int update_columns, int update_rows):
+        if width < 1 or not 1 <= columns <= update_columns <= EDGE or not 1 <= rows <= update_rows <= EDGE:
+            raise ValueError(f"the update region must cover the model, and reach at most {EDGE}")
+        self.width = width
+        self.latency = update_rows
+        self.shape = Shape(columns, rows, update_columns, update_rows)
+        self.recursion.order = columns + update_columns
+        self.length = width + 2 * RUN_IN
+        self.stride = padded(self.length) + 2 * EDGE
+
+    def tune(self, tables, bint fades, float variance, float least_limit):
+        """`tables` are float32: c and K over their lags, then the three of a Recursion."""
+        cdef Recursion* b = &self.recursion
+        copy_table(self.coefficients, self.coefficient_count() * sizeof(float), tables[0])
+        copy_table(self.gain, self.gain_count() * sizeof(float), tables[1])
+        copy_table(b.feedback, b.order * sizeof(float), tables[2])
+        copy_table(b.impulse + <int>EDGE, RESPONSE * sizeof(float), tables[3])
+        copy_table(b.carried, b.order * RESPONSE * sizeof(float), tables[4])
+        self.settings[0] = Settings(least_limit, fades)
+        self.variance[0] = variance
+
+    cdef inline int coefficient_count(self) noexcept nogil:
+        return (self.shape.rows + 1) * (2 * self.shape.columns + 1)
+
+    cdef inline int gain_count(self) noexcept nogil:
+        return (self.shape.update_rows + 1) * (2 * self.shape.update_columns + 1)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.settings = <Settings*>take(arena, sizeof(Settings))
+        self.variance = take_floats(arena, 1)
+        self.coefficients = take_floats(arena, self.coefficient_count())
+        self.gain = take_floats(arena, self.gain_count())
+        self.recursion.feedback = take_floats(arena, self.recursion.order)
+        self.recursion.impulse = take_floats(arena, EDGE + RESPONSE)
+        self.recursion.carried = take_floats(arena, self.recursion.order * RESPONSE)
+        self.innovations = take_floats(arena, self.stride + 2 * EDGE)
+        self.estimates = take_floats(arena, self.shape.update_rows * self.stride)
+
+    cdef inline float* line_at(self, int64_t index) noexcept nogil:
+        return self.estimates + (index + self.latency) % self.latency * self.stride + <int>EDGE
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef float* x[MOST_LINES]  # x[r] is r lines up
+        cdef Py_ssize_t m, r
+        for r in range(self.latency + 1):
+            x[r] = self.line_at(line.index - r)
+        if line.index < line.height:
+            self.filter(line, x)
+        else:
+            memcpy(line.samples, x[self.latency] + <int>RUN_IN, self.width * sizeof(float))
+        if line.variance:
+            for m in range(self.width):
+                line.variance[m] = self.variance[0]
+
+    cdef void filter(self, Line* line, float** x) noexcept nogil:
+        cdef float* y = with_run_in(line.samples, self.width)
+        cdef float* e = self.innovations + 2 * EDGE
+        cdef Py_ssize_t end = padded(self.length), m, r
+        memset(y - <int>EDGE, 0, EDGE * sizeof(float))
+        memset(y + self.length, 0, (end - self.length) * sizeof(float))
+        if line.index == 0:
+            for m in range(self.length):
+                for r in range(1, self.latency + 1):
+                    x[r][m] = seed_at(y, self.length, m)
+        self.whiten_line(y, x, e, end)
+        if line.gaps:
+            self.recurse_over_gaps(y, x, e, end)
+        else:
+            m = recurse_in_parts(&self.recursion, e, end) if self.settings.fades else 0
+            while m < end:
+                recurse(&self.recursion, e + m, self.recursion.order, 0, 1)
+                m += LANES
+        memset(e + self.length, 0, (end - self.length) * sizeof(float))
+        self.correct_line(y, x, e, end)
+
+    cdef void whiten_line(self, const float* y, float** x, float* u, Py_ssize_t end) noexcept nogil:
+        cdef Shape shape = self.shape
+        cdef Py_ssize_t m = 0
+        while m + RUN * LANES <= end:
+            whiten(shape, self.coefficients, y, x, u, m, RUN)
+            m += RUN * LANES
+        while m < end:
+            whiten(shape, self.coefficients, y, x, u, m, 1)
+            m += LANES
+
+    cdef void recurse_over_gaps(self, float* y, float** x, float* e, Py_ssize_t end) noexcept nogil:
+        """A gap has made u NaN. Such vectors go pixel by pixel, and each missing y becomes its own prediction."""
+        cdef float limit = guess_limit(y, self.length, self.settings.least_limit), prediction
+        cdef Py_ssize_t v, m, k
+        for v in range(end // LANES):
+            if not any_lane(~present(load(e + v * LANES))):
+                recurse(&self.recursion, e + v * LANES, self.recursion.order, 0, 1)
+                continue
+            for m in range(v * LANES, (v + 1) * LANES):
+                prediction = y[m] - e[m] if e[m] == e[m] else self.before_updates(y, x, m)
+                for k in range(self.recursion.order - 1, -1, -1):
+                    prediction += self.recursion.feedback[k] * e[m - 1 - k]
+                if y[m] != y[m]:
+                    y[m] = limited(prediction, limit)
+                e[m] = y[m] - prediction
+
+    cdef inline float before_updates(self, const float* y, float** x, Py_ssize_t m) noexcept nogil:
+        """y(m) - u(m)"""
+        cdef int columns = self.shape.columns, k, r
+        cdef const float* c = self.coefficients + columns
+        cdef float value = 0
+        for r in range(1, self.shape.rows + 1):
+            for k in range(-columns, columns + 1):
+                value += c[r * (2 * columns + 1) + k] * x[r][m - k]
+        for k in range(columns, 0, -1):
+            value += c[k] * y[m - k]
+        return value
+
+    cdef void correct_line(self, float* y, float** x, const float* e, Py_ssize_t end) noexcept nogil:
+        cdef Shape shape = self.shape
+        cdef float outside[LANES]
+        cdef Py_ssize_t v
+        if shape.update_columns == shape.update_rows == 2:
+            correct_order_two(self.gain, e, y, x, end)
+        else:
+            for v in range(end // LANES):
+                correct(shape, self.gain, e, y + v * LANES, x, v * LANES)
+        # Updates also land beyond the ends. Keeping them makes the filter a true section of the stable 1/B.
+        for v in range((shape.update_columns + LANES - 1) // LANES):
+            store(outside, splat(0))
+            correct(shape, self.gain, e, outside, x, -(v + 1) * LANES)
+            store(outside, splat(0))
+            correct(shape, self.gain, e, outside, x, end + v * LANES)

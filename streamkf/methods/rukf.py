@@ -1,0 +1,75 @@
+"""Woods and Radewan's reduced update filter, in its steady state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.rukf import MOST_UPDATE, RESPONSE_LENGTH, RUKFKernel
+from ..kernels.stage import Stage
+from ..models.nshp import NSHPModel
+from ..models.steady_state import steady_state
+from ..models.support import Floats, Order, as_order
+from .nshp import Levels, NSHPMethod
+
+_NEGLIGIBLE = 1e-6  # of an innovation: a few roundings of float32
+
+
+@dataclass(frozen=True)
+class Gains:
+    tables: list[bytes]
+    fades: bool
+    variance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RUKF(NSHPMethod[Gains]):
+    """Woods and Radewan's reduced update Kalman filter, with its steady gain.
+
+    order
+        Of the model that is fitted as the stream runs: M, or (M1 along the line, M2 lines up). The default is 2.
+    model
+        A model from `fit_model`, in place of that one.
+    update
+        The order of the region that each sample updates. At least the model's, which is the default.
+    """
+
+    update: int | tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if any(reach < least for reach, least in zip(self._update, self._order, strict=True)):
+            raise ValueError(f"update must be at least the model's order, {self._order}, not {self.update}")
+        if isinstance(self.update, list):
+            object.__setattr__(self, "update", self._update)
+
+    @property
+    def _update(self) -> Order:
+        return self._order if self.update is None else as_order("update", self.update, MOST_UPDATE)
+
+    def _gains(self, model: NSHPModel) -> Gains:
+        state = steady_state(model, self._update)
+        feedback = state.feedback[0, state.feedback.shape[1] // 2 + 1 :]
+        carried = _responses(feedback)
+        impulse = np.concatenate([[1], carried[0, : RESPONSE_LENGTH - 1]])
+        tables = model.coefficients, state.gain, feedback, impulse, carried[:, :RESPONSE_LENGTH]
+        fades = bool(np.abs(carried[:, RESPONSE_LENGTH:]).max() < _NEGLIGIBLE)
+        return Gains([table.astype(np.float32).tobytes() for table in tables], fades, state.final_variance)
+
+    def _kernel(self, width: int) -> tuple[Stage, Callable[[Gains, Levels], None]]:
+        kernel = RUKFKernel(width, *self._order, *self._update)
+
+        def tune(gains: Gains, levels: Levels) -> None:
+            kernel.tune(gains.tables, gains.fades, gains.variance * levels.noise, levels.least_limit)
+
+        return kernel, tune
+
+
+def _responses(feedback: Floats) -> Floats:
+    """[k, m] is e(m) after e(-1 - k) = 1, in e(m) = -Σ b(k) e(m - k); twice as far as the kernel's tables go."""
+    step = np.eye(len(feedback), k=-1)
+    step[0] = -feedback
+    responses = step[:1]
+    while len(responses) < 2 * RESPONSE_LENGTH:
+        responses, step = np.vstack([responses, responses @ step]), step @ step
+    return responses.T
