@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ._checks import type_limits
 from .methods.base import Method
 
 
@@ -34,6 +35,10 @@ class Settings:
     def idle(self) -> bool:
         """The data pass through untouched."""
         return self.sigma == 0 or self.strength == 0
+
+    @property
+    def can_clip(self) -> bool:
+        return self.dtype.kind != "f" or self.limits != type_limits(self.dtype)
 
     @property
     def line_shape(self) -> tuple[int, ...]:

@@ -1,0 +1,4 @@
+from .stage import Stage, Wrapper
+
+class Colour(Wrapper):
+    def __init__(self, inner: Stage) -> None: ...

@@ -1,0 +1,42 @@
+# What is known of the sensor, in working units. The stages around the kernels share it.
+
+from libc.stdint cimport int64_t
+
+from .stage cimport BINS
+
+cdef enum:
+    KNOTS = 16
+    COLOURS = 3
+
+
+# The variance of one sample against its level: straight between the knots, and flat beyond them.
+cdef struct Curve:
+    int count  # zero where a plain sigma is given, or nothing is known yet
+    float levels[KNOTS]  # rising
+    float variances[KNOTS]
+
+
+cdef struct Response:
+    float origin  # where zero in the data's units lies
+    float black  # what a sample that sits at the limit reads, to the bit
+    float white
+    float usual_level
+    float usual_variance
+    Curve curve
+    float spectrum[BINS]  # as in Noise. With three channels it is that of an opponent colour
+    int64_t revision  # counts the changes
+
+
+cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
+    cdef int k = 0
+    while k < curve.count and curve.levels[k] <= level:
+        k += 1
+    if k == 0 or k == curve.count:
+        return curve.variances[max(k - 1, 0)]
+    cdef float along = (level - curve.levels[k - 1]) / (curve.levels[k] - curve.levels[k - 1])
+    return (1 - along) * curve.variances[k - 1] + along * curve.variances[k]
+
+
+cdef class Sensor:
+    cdef readonly int channels
+    cdef Response* response  # one for each channel

@@ -1,0 +1,84 @@
+"""Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
+
+from .stage cimport BINS, Arena, Line, Stage, Wrapper, take
+
+MOST_KNOTS = KNOTS
+
+cdef float LEAST_VARIANCE = 2.0 ** -24
+cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
+
+
+cdef class Sensor:
+    """Usable once its Home has memory."""
+
+    def __init__(self, int channels):
+        self.channels = channels
+
+    def set_limits(self, int c, float origin, float black, float white):
+        self.response[c].origin = origin
+        self.response[c].black = black
+        self.response[c].white = white
+
+    def set_noise(self, int c, levels, variances, spectrum, float usual_level, float usual_variance):
+        cdef Response* response = self.response + c
+        response.curve.count = min(len(levels), KNOTS)
+        for k in range(response.curve.count):
+            response.curve.levels[k] = levels[k]
+            response.curve.variances[k] = variances[k]
+        for k in range(BINS):
+            response.spectrum[k] = spectrum[k]
+        response.usual_level = usual_level
+        response.usual_variance = usual_variance
+        response.revision += 1
+
+    def noise(self, int c):
+        """The levels, variances and spectrum."""
+        cdef Curve* curve = &self.response[c].curve
+        return (
+            [curve.levels[k] for k in range(curve.count)],
+            [curve.variances[k] for k in range(curve.count)],
+            [self.response[c].spectrum[k] for k in range(BINS)],
+        )
+
+    def usual_variance(self, int c):
+        return self.response[c].usual_variance
+
+
+cdef class Home(Wrapper):
+    """The outermost stage. Kernels that take the noise to be white are told its power in the middle of the band."""
+
+    cdef Sensor sensor
+    cdef bint white
+
+    def __init__(self, Stage inner not None, Sensor sensor not None, *, bint white):
+        super().__init__(inner)
+        self.sensor = sensor
+        self.white = white
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.sensor.response = <Response*>take(arena, self.sensor.channels * sizeof(Response))
+        self.inner.place(arena)
+
+    cdef void start(self) noexcept nogil:
+        cdef int c, k
+        for c in range(self.sensor.channels):
+            for k in range(BINS):
+                self.sensor.response[c].spectrum[k] = 1
+        self.inner.start()
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef int c
+        self.inner.step(line)
+        for c in range(self.sensor.channels):
+            if self.sensor.response[c].curve.count:
+                line.noise[c].variance = max(self.sensor.response[c].usual_variance * self.gain(c), LEAST_VARIANCE)
+
+    cdef float gain(self, int c) noexcept nogil:
+        cdef Response* response = self.sensor.response
+        if not self.white:
+            return 1
+        if self.sensor.channels != COLOURS:
+            return response[c].spectrum[MIDDLE_BIN]
+        return (
+            response[0].spectrum[MIDDLE_BIN] + response[1].spectrum[MIDDLE_BIN] + response[2].spectrum[MIDDLE_BIN]
+        ) / COLOURS
