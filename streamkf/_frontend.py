@@ -44,7 +44,9 @@ class Frontend:
         for c, centre in enumerate(centres):
             self._sensor.set_limits(c, *self._as_read([0, *self._settings.limits], centre, unit))
         if self._tracker:
-            self._tracker.set_limits([np.add(self._as_read(self._settings.limits, c, unit), [.5,-.5]) for c in centres])
+            self._tracker.set_limits(
+                [np.add(self._as_read(self._settings.limits, c, unit), [0.5, -0.5]) for c in centres]
+            )
 
     def _as_read(self, values: Sequence[float], centre: float, unit: float) -> list[float]:
         """Samples in working units, rounded just as the engine rounds them."""

@@ -2,11 +2,12 @@ from hypothesis import strategies as st
 
 from streamkf import Adaptive
 from streamkf.reference.adaptive import adaptive
+from streamkf.reference.frontend import with_frontend
 from tests.contract.cases import Case
 
 
 def reference(image, sigma, options):
-    return adaptive(image, sigma, best=options.best)[0]
+    return with_frontend(lambda *repaired: adaptive(*repaired, best=options.best)[0], image, sigma)
 
 
 CASES = {
