@@ -79,10 +79,12 @@ def recognise(reader: Reader, settled: str | None) -> str:
     promised = _by_suffix(reader.name)
     if promised == "raw":
         return promised
-    if promised:
-        raise reader.error(f"it does not begin as a {promised.upper()} file does")
     start = bytes(reader.peek(2)[:256])
-    if start.startswith((b"\xff\xfe", b"\xfe\xff")) or _CONTROL_BYTES.isdisjoint(start):
+    utf16 = start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    if promised:
+        cause = f"UTF-16 text, which a {promised.upper()} file cannot be; save it as ASCII"
+        raise reader.error(f"it is {cause}" if utf16 else f"it does not begin as a {promised.upper()} file does")
+    if utf16 or _CONTROL_BYTES.isdisjoint(start):
         return "csv"
     raise reader.error("it is not PNM, PNG, TIFF, JPEG, NPY or CSV; for raw lines give --width and --pixel-format")
 

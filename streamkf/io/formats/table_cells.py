@@ -3,10 +3,12 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan"})
-_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
+_MISSING = frozenset({"", "na", "n/a", "null", "none", "nan"})
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÀ-Ý¡/0]+[!?])")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -36,11 +38,15 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_SPACE.sub("", cell.strip().replace("\u2212", "-"))
+    return _GROUP_SPACE.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    return cell.strip().lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def looks_numeric(cell: str) -> bool:

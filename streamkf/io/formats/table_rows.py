@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...errors import StreamError
 from ..reader import Reader, ReadOptions
-from . import table_cells as cells_of
+from . import table_cells
 from .text_lines import text_batches
 
 _MOST_HEADER_LINES = 1000
@@ -66,7 +66,7 @@ class Table:
                     self.header_lines += 1
                     if self.header_lines > _MOST_HEADER_LINES:
                         raise self._reader.error(f"its first {number:,} lines have no row of numbers")
-                elif not _is_comment(line):
+                elif not table_cells.is_comment(line):
                     yield self._row(line, number)
             yield None
 
@@ -75,11 +75,11 @@ class Table:
         if line.strip('" ').lower().startswith("sep=") and len(stated := line.strip('" ')[4:]) == 1:
             self._delimiter = stated  # as spreadsheets write it
             return True
-        delimiter = self._delimiter or cells_of.guess_delimiter(line)
-        cells = [cell for cell in self._cropped(cells_of.split(line, delimiter)) if cell.strip()]
-        text = sum(not (cells_of.looks_numeric(cell) or cells_of.is_missing(cell)) for cell in cells)
+        delimiter = self._delimiter or table_cells.guess_delimiter(line)
+        cells = [cell for cell in self._cropped(table_cells.split(line, delimiter)) if cell.strip()]
+        text = sum(not (table_cells.looks_numeric(cell) or table_cells.is_missing(cell)) for cell in cells)
         sentence = delimiter == " " and text > 0 and len(cells) <= _LONGEST_TITLE and line.lstrip()[0].isalpha()
-        if _is_comment(line) or 2 * text >= len(cells) or sentence:
+        if table_cells.is_comment(line) or 2 * text >= len(cells) or sentence:
             return True
         self._delimiter = delimiter
         return False
@@ -89,7 +89,7 @@ class Table:
 
     def _row(self, line: str, number: int) -> Row:
         assert self._delimiter
-        cells = self._cropped(cells_of.split(line, self._delimiter))
+        cells = self._cropped(table_cells.split(line, self._delimiter))
         length = len(cells)
         while cells and not cells[-1].strip():
             cells.pop()
@@ -122,15 +122,15 @@ class Table:
         if "," not in joined and "." not in joined:
             return "."
         delimiter = self._delimiter or " "
-        self._mark = cells_of.decimal_mark(cells) or cells_of.decimal_mark(
+        self._mark = table_cells.decimal_mark(cells) or table_cells.decimal_mark(
             cell
-            for row in (self._cropped(cells_of.split(line, delimiter)) for line in self._batch)
-            if all(cells_of.looks_numeric(cell) or cells_of.is_missing(cell) for cell in row)
+            for row in (self._cropped(table_cells.split(line, delimiter)) for line in self._batch)
+            if all(table_cells.looks_numeric(cell) or table_cells.is_missing(cell) for cell in row)
             for cell in row
         )
         # Where semicolons divide the cells, a point groups thousands as often as not.
         doubtful = ",." if delimiter == ";" else ","
-        cell = next((cell for cell in cells if set(cell) & set(doubtful) and cells_of.looks_numeric(cell)), None)
+        cell = next((cell for cell in cells if set(cell) & set(doubtful) and table_cells.looks_numeric(cell)), None)
         if self._mark is None and cell:
             raise self._reader.error(
                 f"line {number} has {cell.strip()!r}, which could be a decimal or thousands; "
@@ -141,26 +141,24 @@ class Table:
 
     def _number(self, cells: list[str], column: int, mark: str, number: int) -> float:
         try:
-            return cells_of.number(cells[column], mark)
+            return table_cells.number(cells[column], mark)
         except ValueError:
             raise self._not_a_number(cells, column, mark, number) from None
 
     def _not_a_number(self, cells: list[str], column: int, mark: str, number: int) -> StreamError:
         cell, start = cells[column].strip(), self._options.crop[0] if self._options.crop else 0
         hint = ""
-        if cells_of.looks_numeric(cell):
+        if table_cells.looks_numeric(cell):
             hint = f" with {mark!r} as the decimal mark"
         elif "\ufffd" in cell:
             hint = "; save the file as UTF-8"
-        elif column == 0 and len(cells) > 1 and all(map(cells_of.looks_numeric, cells[1:])):
+        elif column == 0 and len(cells) > 1 and all(map(table_cells.looks_numeric, cells[1:])):
             hint = (
                 f"; give --crop {start + 1}:{start + len(cells)} if that column has labels, or --skip-rows for a header"
             )
+        elif column and column == len(cells) - 1:
+            hint = f"; give --crop {start}:{start + column} if that column has notes"
         return self._reader.error(f"line {number}, column {start + column + 1}: {cell[:40]!r} is not a number{hint}")
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not line.lstrip().upper().startswith("#N/A")
 
 
 def _numbers_columns(values: NDArray[np.float64]) -> bool:

@@ -1,0 +1,141 @@
+"""Measures the command line: its start, a raw pipe's speed, and memory on long pipes and tall files.
+
+    python tools/bench_files.py [start | pipe | memory | tall]... [--method NAME]
+
+Needs Linux, `cat`, `head`, and about 2 GB of temporary space for `tall`.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+import streamkf
+from streamkf.methods import DEFAULT
+
+WIDTH, BLOCK, SIGMA = 2048, 64, 25
+STREAMKF = (sys.executable, "-m", "streamkf")
+NUMPY = (sys.executable, "-c", "import numpy")
+#: A child's peak counts its parent's memory at the fork, so each command is started from this small process.
+LAUNCHER = """
+import os, sys
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(usage.ru_maxrss, file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def noisy_lines(height: int, width: int = WIDTH) -> NDArray[np.uint8]:
+    rows, columns = np.mgrid[:height, :width]
+    scene = 128 + 40 * np.sin(rows / 20 + columns / 31) + 30 * ((rows // 32 + columns // 48) % 2)
+    noisy: NDArray[Any] = np.rint(scene + np.random.default_rng(0).normal(0, SIGMA, scene.shape))
+    return noisy.clip(0, 255).astype(np.uint8)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def peak_mib(command: Sequence[object], source: str = "true") -> float:
+    """The peak resident size of `command`, with the shell command `source` piped in."""
+    launch = [sys.executable, "-S", "-c", LAUNCHER, *map(str, command)]
+    done = subprocess.run(["sh", "-c", f'{source} | "$@" >/dev/null', "sh", *launch], capture_output=True, text=True)
+    if done.returncode:
+        raise click.ClickException(done.stderr)
+    return int(done.stderr.split()[-1]) / 1024
+
+
+def repeated(folder: Path, width: int, lines: int) -> str:
+    """A shell command that sends this many noisy raw lines."""
+    sample = folder / f"{width}.raw"
+    noisy_lines(4096, width).tofile(sample)
+    return f"while cat '{sample}'; do :; done 2>/dev/null | head -c {width * lines}"
+
+
+def start(_folder: Path, _method: str) -> Iterator[str]:
+    def run(command: Sequence[str]) -> float:
+        return seconds(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True))
+
+    turns = [(run([*STREAMKF, "--help"]), run(NUMPY)) for _ in range(9)]
+    ours, numpy = map(statistics.median, zip(*turns, strict=True))
+    yield f"streamkf --help: {ours * 1e3:.0f} ms, {ours / numpy:.2f} × import numpy ({numpy * 1e3:.0f} ms)"
+
+
+def pipe(folder: Path, method: str) -> Iterator[str]:
+    """The pipe's rate is the one that the command reports, which leaves out its start."""
+    sample = noisy_lines(4096)
+    sample.tofile(folder / "sample.raw")
+    stream = streamkf.LineFilter(WIDTH, method=method, sigma=SIGMA)
+    out = np.empty((BLOCK, WIDTH), np.uint8)
+
+    def push(times: int) -> None:
+        for top in list(range(0, len(sample), BLOCK)) * times:
+            stream.push(sample[top : top + BLOCK], out=out)
+        stream.flush()
+
+    times = max(1, round(1.5 / seconds(lambda: push(1))))
+    command = [*STREAMKF, "filter", "-", "-", f"--width={WIDTH}", f"--sigma={SIGMA}", f"--method={method}"]
+    script = f'cat {" sample.raw" * times} | (cd "$0" && "$@") | cat >/dev/null'
+    library, piped = [], []
+    for _ in range(5):
+        library.append(times * len(sample) / seconds(lambda: push(times)))
+        done = subprocess.run(["sh", "-c", script, Path.cwd(), *command], cwd=folder, capture_output=True, text=True)
+        piped.append(float(done.stderr.split(" lines/s")[0].split()[-1].replace(",", "")))
+    inside, outside = (statistics.median(rates) * WIDTH / 1e6 for rates in (library, piped))
+    yield f"{method}, raw pipe to raw pipe: {outside:.0f} Mpixel/s, {outside / inside:.0%} of the library's {inside:.0f}"
+
+
+def memory(folder: Path, method: str) -> Iterator[str]:
+    raw = [*STREAMKF, "filter", "-", "-", "--quiet"]
+    short, long = (
+        peak_mib([*raw, "--width=512", f"--method={method}"], repeated(folder, 512, lines)) for lines in (10**5, 10**6)
+    )
+    yield f"{method}, 512 columns on a pipe: {short:.1f} MiB for 100,000 lines, {long:.1f} MiB for 1,000,000"
+    picture, model = folder / "sample.pgm", folder / "model.json"
+    streamkf.write_lines(picture, noisy_lines(256))
+    subprocess.run([*STREAMKF, "fit", picture, model, f"--sigma={SIGMA}"], check=True, capture_output=True)
+    given = [*raw, f"--width={WIDTH}", f"--sigma={SIGMA}", "--method=rukf", f"--model={model}"]
+    ours, numpy = peak_mib(given, repeated(folder, WIDTH, 20_000)), peak_mib(NUMPY)
+    yield f"rukf with a given model, raw pipe: {ours:.1f} MiB, {ours - numpy:.1f} above bare numpy"
+
+
+def tall(folder: Path, method: str) -> Iterator[str]:
+    sample = noisy_lines(1000)
+    for suffix, target in ((".png", ".tif"), (".tif", ".png")):
+        peaks = []
+        for height in (20_000, 200_000):
+            source = folder / f"tall{suffix}"
+            streamkf.write_lines(source, (sample[row % len(sample)] for row in range(height)))
+            peaks.append(peak_mib([*STREAMKF, "filter", source, folder / f"out{target}", "-q", f"--method={method}"]))
+        for file in (source, folder / f"out{target}"):
+            file.unlink()
+        yield f"{WIDTH:,} columns, {suffix} to {target}: {peaks[0]:.1f} MiB for 20,000 lines, {peaks[1]:.1f} for 200,000"
+
+
+MEASURES = {measure.__name__: measure for measure in (start, pipe, memory, tall)}
+
+
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1, type=click.Choice(list(MEASURES)))
+@click.option("--method", default=DEFAULT, show_default=True)
+def main(names: tuple[str, ...], method: str) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # alike for the command and for bare numpy
+    for name in names or MEASURES:
+        with tempfile.TemporaryDirectory() as folder:
+            for line in MEASURES[name](Path(folder), method):
+                click.echo(line)
+
+
+if __name__ == "__main__":
+    main()
