@@ -93,7 +93,7 @@ def pipe(folder: Path, method: str) -> Iterator[str]:
         done = subprocess.run(["sh", "-c", script, Path.cwd(), *command], cwd=folder, capture_output=True, text=True)
         piped.append(float(done.stderr.split(" lines/s")[0].split()[-1].replace(",", "")))
     inside, outside = (statistics.median(rates) * WIDTH / 1e6 for rates in (library, piped))
-    yield f"{method}, raw pipe to raw pipe: {outside:.0f} Mpixel/s, {outside / inside:.0%} of the library's {inside:.0f}"
+    yield f"{method}, pipe to pipe: {outside:.0f} Mpixel/s, {outside / inside:.0%} of the library's {inside:.0f}"
 
 
 def memory(folder: Path, method: str) -> Iterator[str]:
@@ -102,9 +102,8 @@ def memory(folder: Path, method: str) -> Iterator[str]:
         peak_mib([*raw, "--width=512", f"--method={method}"], repeated(folder, 512, lines)) for lines in (10**5, 10**6)
     )
     yield f"{method}, 512 columns on a pipe: {short:.1f} MiB for 100,000 lines, {long:.1f} MiB for 1,000,000"
-    picture, model = folder / "sample.pgm", folder / "model.json"
-    streamkf.write_lines(picture, noisy_lines(256))
-    subprocess.run([*STREAMKF, "fit", picture, model, f"--sigma={SIGMA}"], check=True, capture_output=True)
+    model = folder / "model.json"
+    streamkf.fit_model(noisy_lines(256), order=2, sigma=SIGMA).save(model)
     given = [*raw, f"--width={WIDTH}", f"--sigma={SIGMA}", "--method=rukf", f"--model={model}"]
     ours, numpy = peak_mib(given, repeated(folder, WIDTH, 20_000)), peak_mib(NUMPY)
     yield f"rukf with a given model, raw pipe: {ours:.1f} MiB, {ours - numpy:.1f} above bare numpy"
@@ -120,7 +119,7 @@ def tall(folder: Path, method: str) -> Iterator[str]:
             peaks.append(peak_mib([*STREAMKF, "filter", source, folder / f"out{target}", "-q", f"--method={method}"]))
         for file in (source, folder / f"out{target}"):
             file.unlink()
-        yield f"{WIDTH:,} columns, {suffix} to {target}: {peaks[0]:.1f} MiB for 20,000 lines, {peaks[1]:.1f} for 200,000"
+        yield f"{suffix} to {target}: {peaks[0]:.1f} MiB for 20,000 lines, {peaks[1]:.1f} for 200,000"
 
 
 MEASURES = {measure.__name__: measure for measure in (start, pipe, memory, tall)}

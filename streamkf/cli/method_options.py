@@ -75,7 +75,7 @@ def _changes(name: str, assignments: Sequence[str], model: str | None) -> dict[s
             raise ValueError(f"--set takes OPTION=VALUE, not {assignment!r}")
         if option not in known:
             raise ValueError(f"{name} has no option {option!r}; it has {', '.join(known) or 'none'}")
-        if option == "model":
+        if option == "model" and _value(text) is not None:
             model = text
         else:
             changes[option] = _value(text)

@@ -4,7 +4,7 @@ import inspect
 
 import click
 
-from ..methods import DEFAULT, METHODS
+from ..methods import METHODS
 from .method_options import named_method, option_names
 
 
@@ -15,7 +15,7 @@ def command(name: str | None) -> None:
     if name is None:
         column = max(map(len, METHODS), default=0)
         for each, entry in METHODS.items():
-            click.echo(f"{each:{column}}  {entry.summary}{' (default)' * (each == DEFAULT)}")
+            click.echo(f"{each:{column}}  {entry.summary}")
         return
     method = named_method(name)
     click.echo(f"{name}: {METHODS[name].summary}\n\n{inspect.getdoc(method)}\n\nOptions, with their defaults:")

@@ -93,6 +93,7 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # Nothing here is large enough to gain from BLAS threads, and starting them costs time and memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("VIPS_WARNING", "0")  # or libvips would repeat a failure's details as the program exits
         with _one_line(self._program):
             from ..io import interrupts
 

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..wire.pixels import check_crop
-from . import formats
+from . import formats, interrupts
 from .descriptors import PathLike
 from .reader import Reader, ReadOptions
 from .source import Block, Geometry, Source
@@ -16,6 +16,8 @@ _TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal",
 
 class FileSource(Source):
     """Reads nothing until it is iterated over, so that opening never waits on a silent pipe."""
+
+    heeds_signals = True
 
     def __init__(self, path: PathLike, options: ReadOptions) -> None:
         self._options = options
@@ -32,7 +34,12 @@ class FileSource(Source):
         name = formats.recognise(reader, self._format)
         _check_options_apply(options, name, reader.name)
         events = formats.decoder(name)(reader, replace(options, format=name))
-        yield from events if options.crop is None or name in ("raw", *formats.TEXT) else _cropped(events, options.crop)
+        if options.crop and name not in ("raw", *formats.TEXT):  # those two crop before they convert
+            events = _cropped(events, options.crop)
+        for event in events:
+            yield event
+            if not self.live or interrupts.overdue():
+                interrupts.check()
 
     def close(self) -> None:
         self._reader.close()

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from enum import Enum, auto
 
 #: How long a write to a pipe may still take once a signal has come.
 GRACE_SECONDS = 1.0
+#: How long what already waits in a pipe is still read. A second signal within this time is taken for an echo.
+DRAIN_SECONDS = 0.5
 
 
 class Interrupted(KeyboardInterrupt):
@@ -29,13 +32,17 @@ class _Mode(Enum):
 class _State:
     mode: _Mode = _Mode.ALLOW
     received: int | None = None
+    received_at: float = 0.0
 
 
 _state = _State()
 
 
 def _on_signal(number: int, _frame: object) -> None:
-    _state.received = number
+    if _state.received is None:
+        _state.received, _state.received_at = number, time.monotonic()
+    elif not overdue():
+        return
     _act()
 
 
@@ -48,7 +55,6 @@ def _act() -> None:
     if _state.received is None or _state.mode is _Mode.HOLD:
         return
     if _state.mode is _Mode.ALLOW:
-        _state.mode = _Mode.HOLD  # a second signal must not break into the clean-up
         raise Interrupted(_state.received)
     signal.signal(signal.SIGALRM, _on_alarm)
     signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
@@ -105,6 +111,11 @@ def after_grace() -> AbstractContextManager[None]:
 def pending() -> bool:
     """Whether a signal has come. Any thread may ask."""
     return _state.received is not None
+
+
+def overdue() -> bool:
+    """Whether a signal came so long ago that no more input should be taken."""
+    return pending() and time.monotonic() - _state.received_at > DRAIN_SECONDS
 
 
 def check() -> None:

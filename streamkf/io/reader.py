@@ -112,13 +112,21 @@ class Reader:
 
     def _receive(self) -> int:
         with reporting(self._action):
-            if self.live:
-                with interrupts.allowed():
-                    select.select([self._file], [], [])
+            self._wait()
             count = self._file.readinto(self._buffer[self._end :]) or 0
         self._end += count
         self._file_position += count
         return count
+
+    def _wait(self) -> None:
+        """This is where a signal ends the reading, but only after what already waits in a pipe has been taken."""
+        try:
+            with interrupts.allowed():
+                if self.live:
+                    select.select([self._file], [], [])
+        except interrupts.Interrupted:
+            if not self.live or interrupts.overdue() or not select.select([self._file], [], [], 0)[0]:
+                raise
 
     def starts_with(self, prefix: bytes) -> bool:
         return all(self.peek(count)[:count] == prefix[:count] for count in range(1, len(prefix) + 1))

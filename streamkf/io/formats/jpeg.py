@@ -1,17 +1,45 @@
-"""Reads JPEG."""
+"""Reads JPEG. Frames of one size may follow one another."""
 
+import re
 from collections.abc import Iterator
 
 from ..reader import Reader, ReadOptions
 from ..source import Block, Geometry, Storage
-from .vips import Picture
+from .vips import Frame, Picture
 
 _MILLIMETRES_PER_INCH = 25.4
+_START, _END = b"\xff\xd8\xff", 0xD9
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")  # but for stuffing, restarts and fill
 
 
 def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
-    picture = Picture(reader, "jpegload")
-    picture.check_size()
+    size = None
+    while size is None or reader.starts_with(_START):
+        frame = Frame(reader, _spans(reader))
+        picture = Picture(reader, "jpegload", frame.read)
+        picture.check_size()
+        size = size or (picture.width, picture.height)
+        if size != (picture.width, picture.height):  # cameras append previews and depth maps
+            return
+        yield from _events(picture)
+        frame.finish()
+
+
+def _spans(reader: Reader) -> Iterator[int]:
+    """Each segment, and the coded data between them, up to the end-of-image marker."""
+    while True:
+        data = reader.peek(2)
+        marker = _MARKER.search(data)
+        if marker is None or marker.start():
+            yield marker.start() if marker else max(1, len(data) - 1)
+        elif data[1] == _END:
+            yield 2
+            return
+        else:
+            yield 2 if data[1] == _START[1] else 2 + int.from_bytes(reader.peek(4)[2:4])
+
+
+def _events(picture: Picture) -> Iterator[Geometry | Block]:
     resolution = None
     if picture.field("resolution-unit"):
         along, across = (round(picture.field(name) * _MILLIMETRES_PER_INCH, 6) for name in ("xres", "yres"))

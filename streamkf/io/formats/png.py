@@ -12,7 +12,7 @@ from ..reader import BLOCK_BYTES, Reader, ReadOptions
 from ..samples import as_bytes, pack_bits
 from ..source import Block, Geometry, Storage
 from .encoder import Encoder
-from .vips import Picture
+from .vips import Frame, Picture
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _INCHES_PER_METRE = 1 / 0.0254
@@ -28,12 +28,28 @@ _LAST_DEFLATE_BLOCK = b"\x03\x00"
 
 
 def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
+    yield from _frame(reader)
+    while reader.starts_with(_SIGNATURE):
+        yield from _frame(reader)
+
+
+def _spans(reader: Reader) -> Iterator[int]:
+    """The signature, then each chunk up to the last."""
+    yield len(_SIGNATURE)
+    kind = b""
+    while kind != b"IEND":
+        length, kind = struct.unpack(">I4s", bytes(reader.peek(8)[:8]).ljust(8))
+        yield length + 12
+
+
+def _frame(reader: Reader) -> Iterator[Geometry | Block]:
     chunks = _leading_chunks(reader)
     if len(chunks.get(b"IHDR", b"")) != 13:
         raise reader.error("truncated or damaged in its header")
     width, height, depth, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     reader.check_shape(width, height, 1, 1)
-    picture = Picture(reader, "pngload")
+    frame = Frame(reader, _spans(reader))
+    picture = Picture(reader, "pngload", frame.read)
     picture.check_size()
     bits = depth if depth < 8 and colour_type == 0 and picture.channels == 1 else None
     storage = Storage(
@@ -60,6 +76,7 @@ def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
         elif geometry.maxval and lines.max() > geometry.maxval:
             raise reader.error(f"it has samples above {geometry.maxval}, which its text gives as the maxval")
         yield Block(lines.reshape(-1, *geometry.line_shape))
+    frame.finish()
 
 
 def _leading_chunks(reader: Reader) -> dict[bytes, bytes]:
@@ -99,7 +116,7 @@ class Writer(Encoder):
     """Each block is flushed to a byte boundary, so that the file can end after any of them."""
 
     def check(self, geometry: Geometry) -> None:
-        if self.frames:
+        if self.frames and self.out.is_file:
             raise self.refuse("a second frame", "write TIFF or PNM, or give --frames 1")
         self._require_unsigned(geometry)
         if geometry.channels > 4 or geometry.storage.cmyk:
@@ -135,6 +152,7 @@ class Writer(Encoder):
         if not geometry.height:
             self.out.make_seekable()
         notes = b"".join(_chunk(kind, content) for kind, content in self._notes().items())
+        self._header_offset = self.out.offset
         self.out.write(self._header(geometry.height or 0) + notes)
 
     def _write(self, lines: NDArray[Any]) -> None:
@@ -152,5 +170,6 @@ class Writer(Encoder):
         self.out.write(_chunk(b"IDAT", packed if self.rows else _ZLIB_HEADER + packed))
 
     def _close_frame(self) -> None:
-        self._correct_header(0, self._header(self.rows))
+        self._correct_header(self._header_offset, self._header(self.rows))
         self.out.write(_chunk(b"IDAT", _LAST_DEFLATE_BLOCK + struct.pack(">I", self._checksum)) + _chunk(b"IEND", b""))
+        self.out.drain()

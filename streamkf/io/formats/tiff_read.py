@@ -24,6 +24,7 @@ from .vips import MAX_WHOLE_BYTES, Picture
 _MOST_ENTRIES = 4096
 _LONGEST_VALUE = 1 << 24
 _OLD_JPEG = 6
+_DIFFERENCE_PREDICTOR, _FLOAT_PREDICTOR = 2, 3
 _SEGMENT_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTES, Tag.TILE_OFFSETS, Tag.TILE_BYTES)
 _CODING_TAGS = (
     *_SEGMENT_TAGS,
@@ -122,7 +123,8 @@ def _geometry(page: _Page) -> Geometry:
     stored, channels = page.stored_type, page.channels
     dtype = working_type(stored)
     page.reader.check_shape(page.width, page.height, channels, dtype.itemsize)
-    if page.number(Tag.TILE_HEIGHT, 0) * max(page.width, page.number(Tag.TILE_WIDTH, 0)) * channels > MAX_WHOLE_BYTES:
+    tile_row = max(1, page.number(Tag.TILE_HEIGHT, 1)) * (page.width + page.number(Tag.TILE_WIDTH, 0))
+    if tile_row * channels * dtype.itemsize > MAX_WHOLE_BYTES:
         raise page.reader.error("a row of its tiles is too large to hold")
     if page.photometric not in tuple(Photometric) and channels > 1:
         raise page.reader.error(f"its colour space (photometric {page.photometric}) is not grey, RGB, CMYK or YCbCr")
@@ -179,27 +181,48 @@ def _samples(page: _Page) -> Iterator[NDArray[Any]]:
 
 
 def _plane(page: _Page, index: int) -> Iterator[NDArray[Any]]:
-    """Packed samples are fetched as bytes, or as single bits where the compression is made for those."""
-    dialect, channels = page.dialect, page.channels // page.planes
+    """Depths that libvips lacks are fetched as bytes. Single bits are not, since fax compression needs them."""
+    channels = page.channels // page.planes
     bilevel = page.bits == 1 and channels == 1
-    as_bytes = page.packed and not bilevel
-    entries = {tag: entry for tag, entry in page.entries.items() if tag in _CODING_TAGS}
-    numbers = {Tag.PHOTOMETRIC: int(Photometric.ZERO_IS_BLACK), Tag.BITS: page.bits, Tag.CHANNELS: channels}
-    numbers[Tag.SAMPLE_FORMAT] = tiff.SAMPLE_FORMATS[page.stored_type.kind]
-    width = page.width
+    as_bytes = page.bits not in (8, 16, 32) and not bilevel
+    numbers = {
+        Tag.WIDTH: page.width,
+        Tag.PHOTOMETRIC: int(Photometric.ZERO_IS_BLACK),
+        Tag.BITS: page.bits,
+        Tag.CHANNELS: channels,
+        Tag.SAMPLE_FORMAT: tiff.SAMPLE_FORMATS[page.stored_type.kind],
+    }
+    span = page.number(Tag.TILE_WIDTH, 0) or page.width  # rows are padded and predicted within each tile
+    span_bytes = -(-span * channels * page.bits // 8)
     if as_bytes:
-        width = -(-page.width * channels * page.bits // 8)
-        numbers |= {Tag.WIDTH: width, Tag.BITS: 8, Tag.CHANNELS: 1}
-        if Tag.TILE_WIDTH in entries:
-            numbers[Tag.TILE_WIDTH] = page.number(Tag.TILE_WIDTH, 0) * channels * page.bits // 8 % (1 << 32)
-    entries |= {tag: Entry(Type.LONG, 1, struct.pack(dialect.order + "I", value)) for tag, value in numbers.items()}
+        numbers |= {Tag.BITS: 8, Tag.CHANNELS: 1, Tag.SAMPLE_FORMAT: 1, Tag.PREDICTOR: 1}
+        numbers[Tag.WIDTH] = -(-page.width // span) * span_bytes
+        if Tag.TILE_WIDTH in page.entries:
+            numbers[Tag.TILE_WIDTH] = span_bytes
+    entries = {tag: entry for tag, entry in page.entries.items() if tag in _CODING_TAGS}
+    entries |= {tag: Entry(Type.LONG, 1, struct.pack(page.dialect.order + "I", numbers[tag])) for tag in numbers}
     for tag in _SEGMENT_TAGS:
         if tag in entries and page.planes > 1:
             entries[tag] = _share(page, entries[tag], index)
-    for block in _picture(page, entries, width, numbers[Tag.CHANNELS]).blocks():
+    for block in _picture(page, entries, numbers[Tag.WIDTH], numbers[Tag.CHANNELS]).blocks():
         if as_bytes:
-            block = unpack_bits(block[..., 0], page.bits, page.width * channels).reshape(len(block), -1, channels)
+            rows = block.reshape(-1, span_bytes)
+            samples = unpack_bits(rows, page.bits, span * channels) if page.packed else _wide(page, rows, channels)
+            block = samples.reshape(len(block), -1, channels)[:, : page.width]
         yield block >> 7 if bilevel else block
+
+
+def _wide(page: _Page, rows: NDArray[np.uint8], channels: int) -> NDArray[Any]:
+    """64-bit samples from rows of bytes, undoing the predictor."""
+    predictor = page.number(Tag.PREDICTOR, 1)
+    if predictor == _FLOAT_PREDICTOR:  # differences of bytes: all the highest ones of a row, then the next, and so on
+        by_rank = rows.reshape(len(rows), -1, channels).cumsum(axis=1, dtype=np.uint8).reshape(len(rows), 8, -1)
+        words = np.ascontiguousarray(by_rank.swapaxes(1, 2)).view(">u8").astype(np.uint64)
+    else:
+        words = rows.view(page.dialect.order + "u8").astype(np.uint64)
+        if predictor == _DIFFERENCE_PREDICTOR:
+            words = words.reshape(len(rows), -1, channels).cumsum(axis=1)
+    return words.view(page.stored_type)
 
 
 def _share(page: _Page, entry: Entry, index: int) -> Entry:
@@ -213,7 +236,7 @@ def _share(page: _Page, entry: Entry, index: int) -> Entry:
 
 
 def _picture(page: _Page, entries: dict[int, Entry], width: int, channels: int) -> Picture:
-    view = _View(page, entries)
+    view = _View(page, entries, extras=0 if page.ycbcr else channels - 1)
     picture = Picture(page.reader, "tiffload", view.read, view.seek)
     if (picture.width, picture.height) != (width, page.height) or picture.channels < channels:
         raise page.reader.error("its directory contradicts itself")
@@ -223,13 +246,17 @@ def _picture(page: _Page, entries: dict[int, Entry], width: int, channels: int) 
 class _View:
     """The file as if it had one page, with these entries, whose directory lies after its end."""
 
-    def __init__(self, page: _Page, entries: dict[int, Entry]) -> None:
+    def __init__(self, page: _Page, entries: dict[int, Entry], extras: int) -> None:
         self._reader = page.reader
-        self._end = page.reader.size or 0
-        self._directory = page.dialect.directory(entries, 0)
+        dialect = page.dialect
         # The gap makes a strip that runs past the true end come up short, instead of running into the directory.
-        self._directory_offset = self._end + 16
-        self._header = page.dialect.header(self._directory_offset)
+        self._directory_offset = min((page.reader.size or 0) + 16, (1 << 8 * dialect.offset.size) - (1 << 17))
+        self._header = dialect.header(self._directory_offset)
+        if extras:  # all of kind 0, "unspecified": zeros, in the entry or after the directory
+            after = self._directory_offset + dialect.directory_size(len(entries) + 1)
+            field = dialect.offset.pack(0 if 2 * extras <= dialect.offset.size else after)
+            entries = {**entries, Tag.EXTRA_SAMPLES: Entry(Type.SHORT, extras, field)}
+        self._directory = dialect.directory(entries, 0) + bytes(2 * extras)
         self._position = 0
 
     def read(self, count: int) -> bytes:

@@ -28,23 +28,54 @@ _TYPES = {
 }
 
 
+class Frame:
+    """One picture's bytes out of several that may follow one another. `spans` measures them, a piece at a time."""
+
+    def __init__(self, reader: Reader, spans: Iterator[int]) -> None:
+        self._reader, self._spans = reader, spans
+        self._left = 0
+
+    def read(self, count: int) -> bytes:
+        self._left = self._left or next(self._spans, 0)
+        data = self._reader.read_some(min(count, self._left)) if self._left else b""
+        self._left -= len(data)
+        return data
+
+    def finish(self) -> None:
+        """Pass over what the decoder did not need."""
+        while self.read(BLOCK_BYTES):
+            pass
+        if self._left:
+            raise self._reader.error("truncated after its last line")
+
+
+class _Relay:
+    """An exception cannot pass through libvips, so one from `read` is kept until the call returns."""
+
+    def __init__(self, read: Callable[[int], bytes]) -> None:
+        self._read = read
+        self.failure: BaseException | None = None
+
+    def __call__(self, count: int) -> bytes:
+        try:
+            return b"" if self.failure else self._read(count)
+        except BaseException as failure:
+            self.failure = failure
+            return b""
+
+
 class Picture:
-    """The picture that a libvips loader finds in a file, or in the bytes that `read` and `seek` present."""
+    """The picture that a libvips loader finds in the bytes that `read` and `seek` present."""
 
     def __init__(
-        self,
-        reader: Reader,
-        loader: str,
-        read: Callable[[int], bytes] | None = None,
-        seek: Callable[[int, int], int] | None = None,
+        self, reader: Reader, loader: str, read: Callable[[int], bytes], seek: Callable[[int, int], int] | None = None
     ) -> None:
         import pyvips
 
         self._reader = reader
-        self._read = read or reader.read_some
-        self._failure: BaseException | None = None
+        self._relay = _Relay(read)
         self._source = pyvips.SourceCustom()
-        self._source.on_read(self._on_read)
+        self._source.on_read(self._relay)
         if seek:
             self._source.on_seek(seek)
         load = getattr(pyvips.Image, f"{loader}_source")
@@ -56,25 +87,23 @@ class Picture:
             raise reader.error("its samples are not real numbers")
         self.dtype = np.dtype(_TYPES[self._image.format])
 
-    def _on_read(self, count: int) -> bytes:
-        """An exception cannot pass through libvips, so it is kept until the call returns."""
-        try:
-            return b"" if self._failure else self._read(count)
-        except BaseException as failure:
-            self._failure = failure
-            return b""
-
-    def _call(self, work: Callable[[], T], place: str) -> T:
+    def _call(self, work: Callable[[], T], place: str, *, strict: bool = False) -> T:
+        """libvips logs a damaged tile and carries on with a blank one; `strict` makes whatever it logs a failure."""
         import pyvips
 
         try:
             with interrupts.held():
-                return work()
+                pyvips.Error("")  # making one empties the log
+                result = work()
+                if strict and (logged := pyvips.Error("")).detail:
+                    raise logged
+                return result
         except pyvips.Error as error:
-            if self._failure:
-                raise self._failure from None
-            details = error.detail.strip().splitlines() or [error.message]
-            raise self._reader.error(f"truncated or damaged {place} ({details[0].strip()})") from error
+            if self._relay.failure:
+                raise self._relay.failure from None
+            detail = (error.detail.strip().splitlines() or [error.message])[0].strip()
+            cause = "its compression cannot be read" if "not configured" in detail else f"truncated or damaged {place}"
+            raise self._reader.error(f"{cause} ({detail})") from error
 
     def field(self, name: str, default: Any = None) -> Any:
         return self._image.get(name) if self._image.get_typeof(name) else default
@@ -99,8 +128,8 @@ class Picture:
         step = min(step, _PIPE_LINES) if self._reader.live else step
         for top in range(0, self.height, step):
             count = min(step, self.height - top)
-            place = f"after {top:,} of {self.height:,} lines"
-            data = self._call(lambda: region.fetch(0, top, self.width, count), place)  # noqa: B023
+            place = f"within lines {top + 1:,} to {top + count:,} of {self.height:,}"
+            data = self._call(lambda: region.fetch(0, top, self.width, count), place, strict=True)  # noqa: B023
             yield np.frombuffer(data, self.dtype).reshape(count, self.width, self.channels)
-        if self._failure:
-            raise self._failure
+        if self._relay.failure:
+            raise self._relay.failure

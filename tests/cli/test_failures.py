@@ -1,0 +1,132 @@
+"""Each way in which a run can be cut short ends in one line, a telling status, and no loss."""
+
+import fcntl
+import io
+import resource
+import signal
+import struct
+import termios
+import time
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import streamkf
+from streamkf.io import read_image, write_image
+from tests.cli.running import PATIENCE, invoke, one_line, receive, run, running
+from tests.io.streams import piped, same, samples
+
+PICTURE = samples((600, 200))
+RAW = ["--width=200", "--sigma=0"]
+
+
+def files_up_to(size):
+    """A full disk, as one process sees it."""
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def unread(pipe):
+    return struct.unpack("i", fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)))[0]
+
+
+@pytest.fixture
+def older(tmp_path):
+    """An OUT from an earlier run, which must be there unchanged at the end, with no draft beside it."""
+    folder = tmp_path / "results"
+    folder.mkdir()
+    (folder / "out.tif").write_bytes(b"older")
+    yield folder / "out.tif"
+    assert [path.read_bytes() for path in folder.iterdir()] == [b"older"]
+
+
+@pytest.mark.parametrize("format", ["png", "jpeg"])
+def test_a_truncated_file(tmp_path, older, format):
+    data = io.BytesIO()
+    Image.fromarray(PICTURE).save(data, format)
+    (tmp_path / "cut").write_bytes(data.getvalue()[:-5000])
+    done = run("filter", tmp_path / "cut", older, "--sigma=0")
+    assert done.returncode == 1 and "cut: truncated" in one_line(done.stderr)
+
+
+def test_an_absurd_header(older):
+    with piped(b"P6 2000000000 2000000000 65535\n") as pipe:
+        result = invoke("filter", pipe, older)
+    assert result.exit_code == 1 and "2,000,000,000 × 2,000,000,000" in one_line(result.stderr)
+
+
+def test_a_full_disk_with_a_file_as_input(tmp_path, older):
+    write_image(tmp_path / "in.pgm", PICTURE)
+    done = run("filter", tmp_path / "in.pgm", older, "--sigma=0", preexec_fn=files_up_to(50_000))
+    assert done.returncode == 1 and f"cannot write {older}: File too large" in one_line(done.stderr)
+
+
+@pytest.mark.parametrize("name", ["out.png", "out.tif", "out.pgm"])
+def test_a_full_disk_keeps_what_fits_of_a_live_stream(tmp_path, name):
+    with running("filter", "-", tmp_path / name, *RAW, preexec_fn=files_up_to(100_020)) as process:
+        for block in np.split(PICTURE, 12):
+            if process.poll() is None:
+                process.stdin.write(block.tobytes())
+                wait_for(lambda: not unread(process.stdin) or process.poll() is not None)
+        assert process.wait(PATIENCE) == 1
+        message = one_line(process.stderr.read())
+    with Image.open(tmp_path / name) as image:
+        kept = np.array(image)
+    assert len(kept) >= 400 and f"File too large; kept {len(kept)} lines" in message
+    same(kept, PICTURE[: len(kept)])
+
+
+def test_a_closed_pipe():
+    with running("filter", "/dev/zero", "-", *RAW) as process:
+        receive(process.stdout, 10)
+        process.stdout.close()
+        assert process.wait(PATIENCE) == 128 + signal.SIGPIPE
+        assert "closed by its reader" in one_line(process.stderr.read())
+
+
+def test_a_pipe_that_ends_within_a_line(tmp_path):
+    with piped(b"P5 200 600 255\n" + PICTURE.tobytes()[:2100]) as pipe:
+        result = invoke("filter", pipe, tmp_path / "out.png", "--sigma=0")
+    assert result.exit_code == 1 and "truncated after 10 of 600 lines; kept 10 lines" in one_line(result.stderr)
+    same(read_image(tmp_path / "out.png")[0], PICTURE[:10])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=lambda number: number.name)
+def test_a_signal_keeps_the_lines_of_a_live_stream(tmp_path, number):
+    def heed():
+        signal.signal(number, signal.SIG_DFL)
+
+    with running("filter", "-", tmp_path / "out.png", "--width=200", "--sigma=20", preexec_fn=heed) as process:
+        process.stdin.write(PICTURE[:50].tobytes())
+        wait_for(lambda: not unread(process.stdin))
+        process.stdin.write(PICTURE[50:90].tobytes())  # these may still be in the pipe when the signal comes
+        process.send_signal(number)
+        assert process.wait(PATIENCE) == 128 + number
+        assert f"stopped by {number.name}; kept 90 lines" in one_line(process.stderr.read())
+    same(read_image(tmp_path / "out.png")[0], streamkf.filter_image(PICTURE[:90], sigma=20))
+
+
+def test_a_signal_with_a_file_as_input(tmp_path, older):
+    with (tmp_path / "in.raw").open("wb") as sparse:
+        sparse.truncate(200 * 10**7)
+    with running("filter", tmp_path / "in.raw", older, "--width=200", "--sigma=20") as process:
+        wait_for(lambda: any(path.stat().st_size > 1000 for path in older.parent.iterdir()))
+        process.terminate()
+        assert process.wait(PATIENCE) == 128 + signal.SIGTERM
+        assert one_line(process.stderr.read()) == "streamkf: stopped by SIGTERM"
+
+
+def test_a_signal_ends_a_run_whose_reader_has_stalled():
+    with running("filter", "/dev/zero", "-", *RAW) as process:
+        receive(process.stdout, 10)
+        time.sleep(0.3)
+        process.terminate()
+        assert process.wait(PATIENCE) == 128 + signal.SIGTERM
+        assert one_line(process.stderr.read()) == "streamkf: stopped by SIGTERM"
