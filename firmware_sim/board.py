@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamkf import LineFilter
+from streamkf._budget import parse_bytes
 from streamkf._checks import real, whole
+from streamkf.methods.base import Method
 
 from .sensor import Sensor, psnr
 
@@ -23,6 +25,7 @@ _ALIGNMENT = 64  # of each region of RAM
 class BoardReport:
     """How a scan went. Sizes are bytes, and times are seconds on the board."""
 
+    method: Method  # the one that was named, or else the best that fits
     ram: int
     state_bytes: int
     buffer_bytes: int  # the FIFO and the output line
@@ -40,7 +43,7 @@ class Board:
     """Filters a sensor's lines inside one block of RAM, and keeps the board's own time.
 
     ram
-        Bytes for the FIFO, one output line and the filter's state.
+        Bytes, or text such as "264K", for the FIFO, one output line and the filter's state.
     fifo
         Lines that can be waiting, the one being filtered included.
     deadline
@@ -56,7 +59,7 @@ class Board:
         self,
         sensor: Sensor,
         *,
-        ram: int,
+        ram: int | str,
         fifo: int = 4,
         deadline: float | None = None,
         slowdown: float = 1.0,
@@ -72,7 +75,8 @@ class Board:
         line_bytes = sensor.width * sensor.channels * sensor.dtype.itemsize
         in_buffers = (whole("fifo", fifo, 1, 1 << 20) + 1) * line_bytes
         self._buffer_bytes = -(-in_buffers // _ALIGNMENT) * _ALIGNMENT
-        room = whole("ram", ram, 1, 1 << 32) - self._buffer_bytes
+        ram = whole("ram", parse_bytes(ram), 1, 1 << 32)
+        room = ram - self._buffer_bytes
         if room <= 0:
             raise ValueError(f"the FIFO and output line alone take {self._buffer_bytes:,} of {ram:,} bytes of RAM")
 
@@ -120,6 +124,7 @@ class Board:
             deliver(finished)
         deliver(self._filter.flush())
         return BoardReport(
+            method=self._filter.method,
             ram=len(self._ram),
             state_bytes=self._filter.state_bytes,
             buffer_bytes=self._buffer_bytes,

@@ -1,6 +1,5 @@
 """`firmware-sim run`"""
 
-import re
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from streamkf import StreamError
 from streamkf.cli.method_options import filter_settings, method_options
 from streamkf.io import Geometry, open_sink
+from streamkf.methods import METHODS
 
 from ..board import Board, BoardReport
 from .sensor_options import read_sensor, sensor_options
@@ -18,14 +18,8 @@ from .table import print_table
 _DRAWN_LINES = 1000
 
 
-def _bytes(_context: click.Context, _parameter: click.Parameter, text: str) -> int:
-    if not (match := re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([KMG]?)(?:i?B)?", text, re.IGNORECASE)):
-        raise click.BadParameter(f"{text!r} is not a size such as 20480, 264K or 8M")
-    return int(float(match[1]) * 1024 ** " KMG".index(match[2].upper() or " "))
-
-
 @click.command("run")
-@click.option("--ram", default="512K", callback=_bytes, metavar="SIZE", show_default=True, help="The board's memory.")
+@click.option("--ram", default="512K", metavar="SIZE", show_default=True, help="The board's memory.")
 @click.option("--fifo", type=int, default=4, metavar="LINES", show_default=True, help="Lines that can be waiting.")
 @click.option("--line-rate", type=float, default=1000, metavar="HZ", show_default=True, help="Lines a second.")
 @click.option("--deadline", type=float, metavar="SECONDS", help="For each line [default: one line period].")
@@ -43,7 +37,7 @@ def command(**parameters: Any) -> None:
 
     \b
     For example:
-      firmware-sim run --width 1024 --ram 264K --line-rate 500 --slowdown 50
+      firmware-sim run --width 512 --ram 264K --line-rate 100 --slowdown 20
     """
     if parameters["memory"] is not None:
         raise ValueError("on a board the filter's memory is what the line buffers leave of --ram")
@@ -65,7 +59,9 @@ def _rows(report: BoardReport, parameters: dict[str, Any]) -> dict[str, str]:
     spread = np.percentile(report.line_seconds, [0, 50, 99, 100]) * 1e6
     period = 1 / parameters["line_rate"]
     deadline = period if parameters["deadline"] is None else parameters["deadline"]
+    names = (name for name, entry in METHODS.items() if entry.options() == report.method)
     return {
+        "method": parameters["method"] or next(names, type(report.method).__name__),
         "RAM": f"{report.state_bytes + report.buffer_bytes:,} of {report.ram:,} bytes: "
         f"{report.state_bytes:,} of state, {report.buffer_bytes:,} of line buffers",
         "latency": f"{report.latency} lines",

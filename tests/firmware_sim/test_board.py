@@ -35,6 +35,9 @@ def test_the_state_never_outgrows_the_ram():
     report = Board(sensor(), ram=RAM, sigma=20).run(1)
     exact = report.state_bytes + report.buffer_bytes
     assert Board(sensor(), ram=exact, sigma=20).run(10).state_bytes == report.state_bytes
+    tighter = Board(sensor(), ram=exact - 1, sigma=20).run(10)
+    assert tighter.method != report.method
+    assert tighter.state_bytes < report.state_bytes
     with pytest.raises(ValueError, match="1,024 bytes of RAM leave 512"):
         Board(sensor(), ram=1024, sigma=20)
     with pytest.raises(ValueError, match="FIFO and output line alone"):

@@ -43,6 +43,7 @@ def test_run_reports_and_writes_the_picture(tmp_path):
         "run", "--width", 64, "--lines", 30, "--line-rate", 0.1, "--ram", "200K", "--out", tmp_path / "out.png"
     )
     assert result.exit_code == 0, result.output
+    assert re.search(r"method +adaptive\n", result.stdout)
     assert "of 204,800 bytes" in result.stdout
     assert "high-water mark 1 of 4" in result.stdout
     assert read_image(tmp_path / "out.png")[0].shape == (30, 64)
@@ -69,7 +70,7 @@ def test_send_fits_a_colour_picture_to_a_preset(tmp_path):
         (["send", "--bits", 99], "bits must be"),
         (["send", "--bit-flips", 0.7, "--lost-lines", 0.7], "more than 1"),
         (["send", "--protocol", "tsl1401", "--width", 100], "128 pixels wide"),
-        (["run", "--ram", "lots"], "not a size"),
+        (["run", "--ram", "lots"], "a size such as"),
         (["run", "--ram", "4K"], "4,096 bytes of RAM"),
     ],
 )
