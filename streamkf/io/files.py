@@ -50,7 +50,7 @@ class FileSource(Source):
 
 
 def _check_options_apply(options: ReadOptions, format: str, name: str) -> None:
-    applying = {"format", "crop"} | (
+    applying = {"format", "crop", "expect_counts"} | (
         _RAW_OPTIONS if format == "raw" else _TEXT_OPTIONS if format in formats.TEXT else set()
     )
     for field in fields(options):

@@ -44,8 +44,10 @@ class Output:
         self._target = target
         self._draft = target.with_name(f".{target.name[:48]}.{os.urandom(4).hex()}.part")
         self._file = FileIO(self._draft, "x+")
-        with suppress(OSError):  # there may be no older file, or no modes on this file system
-            self._draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        with suppress(OSError):  # there may be no older file, or no right to give this one away
+            older = target.stat()
+            self._draft.chmod(stat.S_IMODE(older.st_mode))
+            os.chown(self._draft, older.st_uid, older.st_gid)
 
     @property
     def is_file(self) -> bool:

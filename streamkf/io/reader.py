@@ -33,6 +33,7 @@ class ReadOptions:
     skip_rows: int | None = None
     decimal: Literal["point", "comma"] | None = None
     ragged: Literal["error", "pad", "frame"] = "error"
+    expect_counts: bool = False  # a table on a pipe, which cannot be looked through first, has 16-bit counts
 
     def __post_init__(self) -> None:
         if self.width is not None and not 1 <= self.width <= MAX_WIDTH:

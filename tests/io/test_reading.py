@@ -15,6 +15,7 @@ from PIL import Image
 import streamkf
 from streamkf import StreamError
 from streamkf.io import open_source, read_image
+from streamkf.io.formats import tiff_samples
 from tests.io.streams import frames_of, name_of, open_pipe, piped, same, samples
 
 GREY, COLOUR = samples((37, 45)), samples((37, 45, 3))
@@ -137,6 +138,20 @@ def test_tiff_layouts_pass_through(saved, tmp_path, dtype, layout):
     stored = np.moveaxis(picture, 2, 0) if "planarconfig" in layout else picture
     streamkf.filter_file(saved(by_tifffile(stored, photometric="rgb", **layout)), tmp_path / "out.tif", sigma=0)
     same(tifffile.imread(tmp_path / "out.tif"), picture)
+
+
+@pytest.mark.parametrize(("dtype", "planar"), [("uint8", "contig"), (">i2", "separate"), ("float32", "contig")])
+def test_long_deflate_strips_are_read_in_pieces(saved, monkeypatch, dtype, planar):
+    monkeypatch.setattr(tiff_samples, "LONG_STRIP_BYTES", 100)
+    monkeypatch.setattr(tiff_samples, "BLOCK_BYTES", 500)
+    picture = samples((37, 45, 3), np.dtype(dtype).name)
+    stored = (np.moveaxis(picture, 2, 0) if planar == "separate" else picture).astype(dtype)
+    layout = {"planarconfig": planar, "rowsperstrip": 20, "compression": "zlib", "predictor": dtype != "float32"}
+    data = by_tifffile(stored, photometric="rgb", **layout)
+    same(read_image(saved(data))[0], picture)
+    for damaged in (data[:-2], data[:-900], data[:-50] + bytes(9) + data[-41:]):
+        with pytest.raises(StreamError, match=r"truncated|damaged"):
+            read_image(saved(damaged))
 
 
 @pytest.mark.parametrize(("predictor", "values"), [(2, [1, 3, 6]), (3, [1.0, 2.0, 2.0])])

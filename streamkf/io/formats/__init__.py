@@ -40,6 +40,7 @@ FORMATS = {
     "tsv": Format((".tsv", ".txt"), "table_read", "table_write"),
 }
 TEXT = ("csv", "tsv")
+UNSIGNED_ONLY = ("pnm", "pbm", "pgm", "ppm", "pam", "png")
 WRITABLE = tuple(name for name, entry in FORMATS.items() if entry.writer)
 
 _CONTROL_BYTES = frozenset(range(32)) - frozenset(b"\t\n\v\f\r\x1a")

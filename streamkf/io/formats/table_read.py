@@ -24,6 +24,8 @@ class _Survey:
 
 
 def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+    if options.expect_counts and not (reader.size or options.pixel_format):
+        options = replace(options, pixel_format="mono16")
     pixels = pixel_format(options.pixel_format) if options.pixel_format else None
     if pixels and pixels.channels > 1:
         raise ValueError(f"a table has one sample a cell, so it cannot be {pixels.name}")
@@ -107,7 +109,10 @@ class _Framer:
             limits, values = np.iinfo(geometry.dtype), row.values[~np.isnan(row.values)]
             misfits = values[values != np.rint(values).clip(limits.min, geometry.maxval or limits.max)]
             if len(misfits):
-                raise self._reader.error(f"line {row.line:,} has {misfits[0]:g}, which {name} cannot hold")
+                raise self._reader.error(
+                    f"line {row.line:,} has {misfits[0]:g}, which {name} cannot hold; "
+                    "give --pixel-format float64, and write TIFF, NPY or CSV"
+                )
 
     def flush(self) -> Iterator[Block]:
         if self._rows:
