@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..io import Sink, Source, Tally, open_sink, pump
-from ..io.formats import WRITABLE, for_writing
+from ..io.formats import UNSIGNED_ONLY, WRITABLE, for_writing
 from ..io.samples import FILTER_TYPES
 from .input_options import file_options, open_input
 from .link_options import link_options
@@ -52,6 +52,8 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
       streamkf filter /dev/ttyACM0 scan.png --protocol tcd1304 --lines 1000
     """
     settings = _settings(parameters)
+    format = for_writing(target, parameters["output_format"])
+    parameters["expect_counts"] = format in UNSIGNED_ONLY and not parameters["output_type"]
     _check_names(source_name, target, parameters)
     tally = Tally()
     with open_input(source_name, parameters) as source:
@@ -73,7 +75,6 @@ def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
 
 def _check_names(source_name: str, target: str, parameters: dict[str, Any]) -> None:
     """Before a device is opened, and before one output can overwrite another file of this run."""
-    for_writing(target, parameters["output_format"])
     written = {"OUT": target, "--std": parameters["std"], "--record": parameters.get("record")}
     roles: dict[str, str] = {}
     for role, name in written.items():

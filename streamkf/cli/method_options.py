@@ -3,7 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -27,7 +27,7 @@ method_options = flags(
         help="The noise's standard deviation, in the data's units; 0 passes the data through [default: estimated].",
     ),
     click.option("--strength", type=float, help="Filter as if the noise were this many times as large [default: 1]."),
-    click.option("--model", metavar="FILE", help="An image model from `streamkf fit`, for a method that takes one."),
+    click.option("--model", metavar="FILE", help="An image model from `streamkf fit`; picks rukf if need be."),
     click.option(
         "--set",
         "assignments",
@@ -65,7 +65,7 @@ def _value(text: str) -> Any:
     return text
 
 
-def _changes(name: str, assignments: Sequence[str], model: str | None) -> dict[str, Any]:
+def _changes(name: str, assignments: Sequence[str]) -> dict[str, Any]:
     known = option_names(named_method(name))
     changes = {}
     for assignment in assignments:
@@ -75,16 +75,36 @@ def _changes(name: str, assignments: Sequence[str], model: str | None) -> dict[s
             raise ValueError(f"--set takes OPTION=VALUE, not {assignment!r}")
         if option not in known:
             raise ValueError(f"{name} has no option {option!r}; it has {', '.join(known) or 'none'}")
-        if option == "model" and _value(text) is not None:
-            model = text
-        else:
-            changes[option] = _value(text)
-    if model is not None:
-        if "model" not in known:
-            takers = [other for other in METHODS if "model" in option_names(named_method(other))]
-            raise ValueError(f"{name} takes no model; with --model, choose a --method from {', '.join(takers)}")
-        changes["model"] = import_module("streamkf").load_model(model)
+        changes[option] = _value(text)
+    if changes.get("model") is not None:
+        raise ValueError("give a model file with --model")
     return changes
+
+
+def _method_for(model: Any, name: str | None) -> str:
+    """The method that was named, if it takes a model; or else the plainest that takes this one."""
+    takers = [each for each in METHODS if "model" in option_names(named_method(each))]
+    if name is None:
+        for each in sorted(takers, key=lambda each: each != "rukf"):
+            with suppress(TypeError, ValueError):
+                METHODS[each].options(model=model)
+                return each
+        raise ValueError("no method takes this model")
+    if "model" not in option_names(named_method(name)):
+        raise ValueError(f"{name} takes no model; with --model, choose a --method from {', '.join(takers)}")
+    return name
+
+
+def _method(name: str | None, assignments: Sequence[str], model_file: str | None) -> Method:
+    given = {}
+    if model_file is not None:
+        from ..models.file import load_model
+
+        given["model"] = load_model(model_file)
+        name = _method_for(given["model"], name)
+    name = DEFAULT if name is None else name
+    changes = _changes(name, assignments) | given
+    return METHODS[name].options(**changes)
 
 
 def filter_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -92,7 +112,5 @@ def filter_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
     settings = {name: parameters[name] for name in ("sigma", "strength", "threads", "memory")}
     name, assignments, model = parameters["method"], parameters["assignments"], parameters["model"]
     if name is not None or assignments or model is not None:
-        name = DEFAULT if name is None else name
-        changes = _changes(name, assignments, model)
-        settings["method"] = METHODS[name].options(**changes)
+        settings["method"] = _method(name, assignments, model)
     return {name: value for name, value in settings.items() if value is not None}

@@ -16,7 +16,7 @@ from streamkf.cli.method_options import filter_settings
 from streamkf.io import read_image, write_image
 from streamkf.methods import METHODS
 from tests.cli.running import ENVIRONMENT, invoke, one_line, running
-from tests.io.streams import same
+from tests.io.streams import piped, same
 from tests.pictures import add_noise, rms, scene
 
 CLEAN = scene(70, 64)
@@ -57,6 +57,8 @@ def test_a_model_file():
     model.save("model.json")
     expected = streamkf.filter_image(NOISY, method=streamkf.RUKF(model=model), sigma=10)
     same(filtered("--method=rukf", "--model=model.json", "--sigma=10"), expected)
+    same(filtered("--model=model.json", "--sigma=10"), expected)
+    assert "adaptive takes no model" in invoke("filter", "in.png", "a.png", "-madaptive", "--model=model.json").stderr
 
 
 def test_the_error_is_written_beside_the_picture():
@@ -70,6 +72,14 @@ def test_the_error_is_written_beside_the_picture():
 
 def test_crop_and_output_type():
     same(filtered("--sigma=0", "--crop=3:10", "--output-type=float32"), NOISY[:, 3:10].astype(np.float32))
+
+
+def test_a_table_on_a_pipe_is_counts_where_out_needs_them():
+    with piped(b"10,2000\n30,40\n") as pipe:
+        assert invoke("filter", pipe, "out.png", "--sigma=0").exit_code == 0
+    same(read_image("out.png")[0], np.array([[10, 2000], [30, 40]], np.uint16))
+    with piped(b"0.25,0.5\n") as pipe:
+        assert "line 1 has 0.25, which mono16 cannot hold" in invoke("filter", pipe, "out.png", "--sigma=0").stderr
 
 
 def test_a_file_can_hold_a_protocol(tmp_path):
@@ -93,7 +103,6 @@ def test_a_file_can_hold_a_protocol(tmp_path):
         ("in.png out.png --method=rukf --set=colour=3", 2, "rukf has no option 'colour'; it has"),
         ("in.png out.png --method=rukf --set=order=high", 2, "order"),
         ("in.png out.png --set=order", 2, "--set takes OPTION=VALUE"),
-        ("in.png out.png --model=model.json", 2, "takes no model; with --model, choose a --method from"),
         ("in.png out.png --method=rukf --model=none.json", 1, "none.json"),
         ("in.png out.png --crop=9:3", 2, "is not START:STOP"),
         ("in.png out.png --crop=0:99", 2, "does not lie within a line of 64"),
