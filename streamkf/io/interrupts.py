@@ -120,5 +120,6 @@ def overdue() -> bool:
 
 def check() -> None:
     """Raise Interrupted if a signal is being held."""
-    with allowed():
-        pass
+    if pending():
+        with allowed():
+            pass

@@ -19,6 +19,8 @@ def working_type(stored: np.dtype[Any]) -> np.dtype[Any]:
 
 def convert(lines: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     """Change the type but not the units: values are rounded and saturated, never wrapped. NaN becomes 0."""
+    if lines.dtype == dtype:
+        return lines
     if dtype.kind not in "ui" or np.can_cast(lines.dtype, dtype):
         with np.errstate(over="ignore"):
             return lines.astype(dtype, copy=False)
