@@ -15,10 +15,20 @@ from .lanes cimport LANES, any_lane, load, present, splat, store, vec
 from .nshp cimport RUN_IN, copy_table, guess_limit, limited, seed_at, with_run_in
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
 
+
+cdef extern from "lane_shift.h" nogil:
+    vec load_near(const float* here, int by)
+
+cdef extern from "transpose.h" nogil:
+    void load_columns(const float* rows, Py_ssize_t stride, vec* columns)
+    void store_columns(float* rows, Py_ssize_t stride, const vec* columns)
+
 cdef enum:
     EDGE = 16  # columns kept beyond each end of a line: the most that the update region may reach
     RUN = 8  # vectors that are worked on together, to hide the latency of each sum
+    SHORT_RUN = 5
     MOST_LINES = EDGE + 1
+    MOST_FEEDBACK = 2 * EDGE
     RESPONSE = 64  # pixels for which the recursion's responses are tabled
 
 MOST_UPDATE = EDGE
@@ -34,7 +44,7 @@ cdef struct Shape:
 
 cdef struct Settings:
     float least_limit  # of guess_limit
-    bint fades  # the recursion's responses are negligible beyond their tables
+    int reach  # pixels after which the recursion's responses are negligible
 
 
 cdef struct Recursion:
@@ -65,43 +75,82 @@ cdef inline void whiten(
         store(u + m + i * LANES, sums[i])
 
 
-cdef inline void recurse(const Recursion* b, float* e, int known, Py_ssize_t apart, int count) noexcept nogil:
-    """Pass 2 in place, for `count` vectors that lie `apart`. Of the innovations before each, `known` are taken in."""
-    cdef vec sums[RUN]
-    cdef vec response
-    cdef Py_ssize_t i, k
-    for i in range(count):
-        sums[i] = splat(0)
+cdef inline void subtract_tap(vec* sums, const float* c, const float* here, int k) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(SHORT_RUN):
+        sums[i] -= splat(c[k]) * load_near(here + i * LANES, -k)
+
+
+cdef inline void subtract_five_taps(vec* sums, const float* c, const float* here) noexcept nogil:
+    subtract_tap(sums, c, here, 0)
+    subtract_tap(sums, c, here, -2)
+    subtract_tap(sums, c, here, -1)
+    subtract_tap(sums, c, here, 1)
+    subtract_tap(sums, c, here, 2)
+
+
+cdef inline void whiten_order_two(const float* c, const float* y, float** x, float* u, Py_ssize_t m) noexcept nogil:
+    """Pass 1 for SHORT_RUN vectors. With constant lags, each line is loaded once and shifted in registers."""
+    cdef vec sums[SHORT_RUN]
+    cdef Py_ssize_t i
+    for i in range(SHORT_RUN):
+        sums[i] = load(y + m + i * LANES) - splat(c[3]) * load(y + m + i * LANES - 1)
+    for i in range(SHORT_RUN):
+        sums[i] -= splat(c[4]) * load(y + m + i * LANES - 2)
+    subtract_five_taps(sums, c + 7, x[1] + m)
+    subtract_five_taps(sums, c + 12, x[2] + m)
+    for i in range(SHORT_RUN):
+        store(u + m + i * LANES, sums[i])
+
+
+cdef inline void recurse(const Recursion* b, float* e) noexcept nogil:
+    """Pass 2 in place, for one vector: the responses to its own u, and to the innovations before it."""
+    cdef vec result = splat(0)
+    cdef Py_ssize_t k
     for k in range(LANES):
-        response = load(b.impulse + <int>EDGE - k)
-        for i in range(count):
-            sums[i] += splat(e[i * apart + k]) * response
-    for k in range(known):
-        response = load(b.carried + k * RESPONSE)
-        for i in range(count):
-            sums[i] += splat(e[i * apart - 1 - k]) * response
-    for i in range(count):
-        store(e + i * apart, sums[i])
+        result += splat(e[k]) * load(b.impulse + <int>EDGE - k)
+    for k in range(b.order):
+        result += splat(e[-1 - k]) * load(b.carried + k * RESPONSE)
+    store(e, result)
 
 
-cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t length) noexcept nogil:
-    """Run RUN parts of the line side by side from rest, then add to each what the last one carries into it.
+cdef inline void recurse_from_rest(const float* feedback, int order, float* e, Py_ssize_t part) noexcept nogil:
+    """Pass 2 in place, for LANES parts of the line side by side, each as if nothing came before it."""
+    cdef vec b[MOST_FEEDBACK]
+    cdef vec earlier[MOST_FEEDBACK]
+    cdef vec columns[LANES]
+    cdef Py_ssize_t v, j, k
+    for k in range(order):
+        b[k] = splat(feedback[k])
+        earlier[k] = splat(0)
+    for v in range(part // LANES):
+        load_columns(e + v * LANES, part, columns)
+        for j in range(LANES):
+            for k in range(order - 1, 0, -1):
+                columns[j] -= b[k] * earlier[k]
+                earlier[k] = earlier[k - 1]
+            columns[j] -= b[0] * earlier[0]
+            earlier[0] = columns[j]
+        store_columns(e + v * LANES, part, columns)
 
-    Return how many pixels that covers.
-    """
-    cdef Py_ssize_t part = length // (RUN * LANES) * LANES, i, k, v
+
+cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t length, int reach) noexcept nogil:
+    """Run the parts from rest, then add to each what the last one carries into it. Return how far that gets."""
+    cdef Py_ssize_t part = length // (LANES * LANES) * LANES, i, k, v
     cdef vec added
     cdef float* start
-    for v in range(part // LANES):
-        recurse(b, e + v * LANES, min(b.order, v * LANES), part, RUN)
-    for i in range(1, RUN):
+    if b.order == 4:  # as at order 2; a constant keeps the recursion in registers
+        recurse_from_rest(b.feedback, 4, e, part)
+    else:
+        recurse_from_rest(b.feedback, b.order, e, part)
+    for i in range(1, LANES):
         start = e + i * part
-        for v in range(min(part, RESPONSE) // LANES):
+        for v in range(min(part, reach + LANES - 1) // LANES):
             added = load(start + v * LANES)
             for k in range(b.order):
                 added += splat(start[-1 - k]) * load(b.carried + k * RESPONSE + v * LANES)
             store(start + v * LANES, added)
-    return RUN * part
+    return LANES * part
 
 
 cdef inline void correct(Shape shape, const float* K, const float* e, float* y, float** x, Py_ssize_t m) noexcept nogil:
@@ -120,15 +169,26 @@ cdef inline void correct(Shape shape, const float* K, const float* e, float* y, 
     store(x[shape.update_rows] + m, newest)
 
 
-cdef inline void correct_order_two(const float* K, const float* e, float* y, float** x, Py_ssize_t end) noexcept nogil:
-    """With constant sizes and local copies, the compiler keeps the gain in registers."""
-    cdef float gain[15]
-    cdef float* lines[3]
-    cdef Py_ssize_t v
-    memcpy(gain, K, sizeof(gain))
-    memcpy(lines, x, sizeof(lines))
-    for v in range(end // LANES):
-        correct(Shape(2, 2, 2, 2), gain, e, y + v * LANES, lines, v * LANES)
+cdef inline void correct_order_two(const float* table, const float* e, float* y, float** x, Py_ssize_t end) noexcept nogil:
+    cdef float* above = x[1]
+    cdef float* two_above = x[2]
+    cdef float K[15]
+    cdef vec near, newest, middle, oldest
+    cdef Py_ssize_t v, m, k
+    memcpy(K, table, sizeof(K))
+    K[2] -= 1
+    for v in range(end // LANES - 1, -1, -1):  # backwards, since pass 1 left the line's end in the cache
+        m = v * LANES
+        newest, middle, oldest = load(y + m), load(above + m), load(two_above + m)
+        for k in range(5):
+            near = load(e + m + k - 2)
+            if k >= 2:
+                newest += splat(K[k]) * near
+            middle += splat(K[5 + k]) * near
+            oldest += splat(K[10 + k]) * near
+        store(y + m, oldest)
+        store(above + m, middle)
+        store(two_above + m, newest)
 
 
 cdef class RUKFKernel(Stage):
@@ -153,7 +213,7 @@ cdef class RUKFKernel(Stage):
         self.length = width + 2 * RUN_IN
         self.stride = padded(self.length) + 2 * EDGE
 
-    def tune(self, tables, bint fades, float variance, float least_limit):
+    def tune(self, tables, int reach, float variance, float least_limit):
         """`tables` are float32: c and K over their lags, then the three of a Recursion."""
         cdef Recursion* b = &self.recursion
         copy_table(self.coefficients, self.coefficient_count() * sizeof(float), tables[0])
@@ -161,7 +221,7 @@ cdef class RUKFKernel(Stage):
         copy_table(b.feedback, b.order * sizeof(float), tables[2])
         copy_table(b.impulse + <int>EDGE, RESPONSE * sizeof(float), tables[3])
         copy_table(b.carried, b.order * RESPONSE * sizeof(float), tables[4])
-        self.settings[0] = Settings(least_limit, fades)
+        self.settings[0] = Settings(least_limit, reach)
         self.variance[0] = variance
 
     cdef inline int coefficient_count(self) noexcept nogil:
@@ -201,6 +261,7 @@ cdef class RUKFKernel(Stage):
         cdef float* y = with_run_in(line.samples, self.width)
         cdef float* e = self.innovations + 2 * EDGE
         cdef Py_ssize_t end = padded(self.length), m, r
+        cdef int reach
         memset(y - <int>EDGE, 0, EDGE * sizeof(float))
         memset(y + self.length, 0, (end - self.length) * sizeof(float))
         if line.index == 0:
@@ -211,9 +272,10 @@ cdef class RUKFKernel(Stage):
         if line.gaps:
             self.recurse_over_gaps(y, x, e, end)
         else:
-            m = recurse_in_parts(&self.recursion, e, end) if self.settings.fades else 0
+            reach = self.settings.reach
+            m = recurse_in_parts(&self.recursion, e, end, reach) if 0 <= reach <= RESPONSE else 0
             while m < end:
-                recurse(&self.recursion, e + m, self.recursion.order, 0, 1)
+                recurse(&self.recursion, e + m)
                 m += LANES
         memset(e + self.length, 0, (end - self.length) * sizeof(float))
         self.correct_line(y, x, e, end)
@@ -221,6 +283,10 @@ cdef class RUKFKernel(Stage):
     cdef void whiten_line(self, const float* y, float** x, float* u, Py_ssize_t end) noexcept nogil:
         cdef Shape shape = self.shape
         cdef Py_ssize_t m = 0
+        if shape.columns == shape.rows == 2:
+            while m + SHORT_RUN * LANES <= end:
+                whiten_order_two(self.coefficients, y, x, u, m)
+                m += SHORT_RUN * LANES
         while m + RUN * LANES <= end:
             whiten(shape, self.coefficients, y, x, u, m, RUN)
             m += RUN * LANES
@@ -234,7 +300,7 @@ cdef class RUKFKernel(Stage):
         cdef Py_ssize_t v, m, k
         for v in range(end // LANES):
             if not any_lane(~present(load(e + v * LANES))):
-                recurse(&self.recursion, e + v * LANES, self.recursion.order, 0, 1)
+                recurse(&self.recursion, e + v * LANES)
                 continue
             for m in range(v * LANES, (v + 1) * LANES):
                 prediction = y[m] - e[m] if e[m] == e[m] else self.before_updates(y, x, m)

@@ -5,6 +5,9 @@ from .stage cimport Arena, Line, Stage, Wrapper, take, take_floats
 
 cdef double MEMORY = 16  # lines
 
+cdef enum:
+    ROUND = 32  # floats
+
 
 cdef struct RunningMean:
     double value
@@ -38,9 +41,13 @@ cdef inline Py_ssize_t add_up(const float* samples, Py_ssize_t width, bint gaps,
 
 
 cdef inline void shift(float* samples, Py_ssize_t width, float amount) noexcept nogil:
-    cdef Py_ssize_t block
-    for block in range((width + LANES - 1) // LANES):
-        store(samples + block * LANES, load(samples + block * LANES) + splat(amount))
+    """It runs on into the margin, to a whole number of rounds."""
+    cdef Py_ssize_t block, v
+    cdef float* at
+    for block in range((width + ROUND - 1) // ROUND):
+        for v in range(ROUND // LANES):
+            at = samples + block * ROUND + v * LANES
+            store(at, load(at) + splat(amount))
 
 
 cdef class ZeroMean(Wrapper):

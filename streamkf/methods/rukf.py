@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-6  # of an innovation: a few roundings of float32
 @dataclass(frozen=True)
 class Gains:
     tables: list[bytes]
-    fades: bool
+    reach: int
     variance: float
 
 
@@ -53,14 +53,14 @@ class RUKF(NSHPMethod[Gains]):
         carried = _responses(feedback)
         impulse = np.concatenate([[1], carried[0, : RESPONSE_LENGTH - 1]])
         tables = model.coefficients, state.gain, feedback, impulse, carried[:, :RESPONSE_LENGTH]
-        fades = bool(np.abs(carried[:, RESPONSE_LENGTH:]).max() < _NEGLIGIBLE)
-        return Gains([table.astype(np.float32).tobytes() for table in tables], fades, state.final_variance)
+        reach = 1 + int(np.flatnonzero(np.abs(carried).max(axis=0) > _NEGLIGIBLE).max(initial=-1))
+        return Gains([table.astype(np.float32).tobytes() for table in tables], reach, state.final_variance)
 
     def _kernel(self, width: int) -> tuple[Stage, Callable[[Gains, Levels], None]]:
         kernel = RUKFKernel(width, *self._order, *self._update)
 
         def tune(gains: Gains, levels: Levels) -> None:
-            kernel.tune(gains.tables, gains.fades, gains.variance * levels.noise, levels.least_limit)
+            kernel.tune(gains.tables, gains.reach, gains.variance * levels.noise, levels.least_limit)
 
         return kernel, tune
 
