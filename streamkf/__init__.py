@@ -19,6 +19,7 @@ _HOMES = {
     "NSHPModel": "models.nshp",
     "RUKF": "methods.rukf",
     "StreamError": "errors",
+    "Strip": "methods.strip",
     "StripRUKF": "methods.strip_rukf",
     "filter_file": "io",
     "filter_image": "functions",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .methods.hmsmd import HMSMD as HMSMD
     from .methods.iskf import ISKF as ISKF
     from .methods.rukf import RUKF as RUKF
+    from .methods.strip import Strip as Strip
     from .methods.strip_rukf import StripRUKF as StripRUKF
     from .models.file import load_model as load_model
     from .models.fitting import fit_model as fit_model

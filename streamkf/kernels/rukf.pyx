@@ -14,14 +14,11 @@ from libc.string cimport memcpy, memset
 from .lanes cimport LANES, any_lane, load, present, splat, store, vec
 from .nshp cimport RUN_IN, copy_table, guess_limit, limited, seed_at, with_run_in
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
+from .transpose cimport load_columns, store_columns
 
 
 cdef extern from "lane_shift.h" nogil:
     vec load_near(const float* here, int by)
-
-cdef extern from "transpose.h" nogil:
-    void load_columns(const float* rows, Py_ssize_t stride, vec* columns)
-    void store_columns(float* rows, Py_ssize_t stride, const vec* columns)
 
 cdef enum:
     EDGE = 16  # columns kept beyond each end of a line: the most that the update region may reach
@@ -169,7 +166,9 @@ cdef inline void correct(Shape shape, const float* K, const float* e, float* y, 
     store(x[shape.update_rows] + m, newest)
 
 
-cdef inline void correct_order_two(const float* table, const float* e, float* y, float** x, Py_ssize_t end) noexcept nogil:
+cdef inline void correct_order_two(
+    const float* table, const float* e, float* y, float** x, Py_ssize_t end
+) noexcept nogil:
     cdef float* above = x[1]
     cdef float* two_above = x[2]
     cdef float K[15]

@@ -34,7 +34,7 @@ METHODS: dict[str, Entry] = {
     "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
     "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),
     "rukf": Entry("rukf", "RUKF", "Woods and Radewan's reduced update filter with steady gains: the fastest"),
-    # strip
+    "strip": Entry("strip", "Strip", "Woods and Radewan's vector filter on overlapping strips"),
     # vector-ar, wavefront
     "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
     "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter; no latency"),

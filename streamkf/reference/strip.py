@@ -1,0 +1,43 @@
+"""Woods and Radewan's strip processor over a whole image, one strip after another."""
+
+import numpy as np
+
+from ..models.nshp import NSHPModel, relative_to_noise
+from ..models.strip_model import StripModel, strip_model
+from ..models.support import Floats
+from .borders import guess_limits
+
+
+def strip(image: Floats, model: NSHPModel, sigma: float, strip_width: int, keep: int) -> Floats:
+    """Filter a zero-mean image with NaN for gaps."""
+    model = relative_to_noise(model, sigma)
+    z, width = image / sigma, image.shape[1]
+    W = min(strip_width, width)
+    vector_model, limits = strip_model(model, W), guess_limits(z, model)
+    lost = [bool(np.isnan(line).all()) for line in z]
+    result = np.empty_like(z)
+    for first in range(0, width, keep):
+        start = min(max(first - (strip_width - keep) // 2, 0), width - W)
+        estimate = _filter_strip(z[:, start : start + W], vector_model, limits, lost)
+        result[:, first : first + keep] = estimate[:, first - start : first - start + keep]
+    return result * sigma
+
+
+def _filter_strip(z: Floats, model: StripModel, limits: Floats, lost: list[bool]) -> Floats:
+    W, N = model.transition.shape
+    rows = N // W
+    F = np.vstack([model.transition, np.eye(N)])  # from M lines to M + 1, of which the oldest is then dropped
+    x, P, result = np.zeros(N), model.prior, np.empty((rows + len(z), W))
+    for n, line in enumerate(z):
+        x, P = F @ x[:N], F @ P[:N, :N] @ F.T  # (23)
+        P[:W, :W] += model.drive  # (25)
+        if not lost[n]:
+            S = P[:W, :W] + np.eye(W)
+            innovation = line - x[:W]
+            for i in np.flatnonzero(np.isnan(line)):
+                guess = x[i] + S[i, :i] @ np.linalg.solve(S[:i, :i], innovation[:i])
+                innovation[i] = np.clip(guess, -limits[n], limits[n]) - x[i]
+            K = np.linalg.solve(S, P[:W]).T  # (26)
+            x, P = x + K @ innovation, P - K @ P[:W]  # (24), (27)
+        result[n : n + rows + 1] = x.reshape(rows + 1, W)[::-1]
+    return result[rows:]
