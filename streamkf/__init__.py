@@ -11,11 +11,12 @@ __version__ = "0.1.0"
 # Names load on first use, so that `streamkf --help` does not wait for numpy, nor a stream for what it never calls.
 _HOMES = {
     "ARKF": "methods.arkf",
+    "Adaptive": "methods.adaptive",
     "HMSMD": "methods.hmsmd",
     "ISKF": "methods.iskf",
-    "Adaptive": "methods.adaptive",
     "LineFilter": "stream",
     "Link": "io.link_reader",
+    "MRUKF": "methods.mrukf",
     "NSHPModel": "models.nshp",
     "RUKF": "methods.rukf",
     "StreamError": "errors",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .methods.arkf import ARKF as ARKF
     from .methods.hmsmd import HMSMD as HMSMD
     from .methods.iskf import ISKF as ISKF
+    from .methods.mrukf import MRUKF as MRUKF
     from .methods.rukf import RUKF as RUKF
     from .methods.strip import Strip as Strip
     from .methods.strip_rukf import StripRUKF as StripRUKF

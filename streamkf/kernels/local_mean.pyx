@@ -7,7 +7,10 @@ from libc.math cimport INFINITY, NAN, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, choose, ivec, keep, less, load, present, splat, store, vabs, vec, vmax, vmin
+from .lanes cimport (
+    LANES, any_lane, bits_of, choose, from_bits, isplat, ivec, keep, less, load, present, splat, store, to_float, vabs,
+    vec, vmax, vmin,
+)
 from .stage cimport Arena, Line, Stage, padded, reflected, take_floats
 
 
@@ -16,16 +19,18 @@ cdef extern from "sorting.h" nogil:
 
 
 cdef enum:
+    USUAL = 5
     WIDEST = 7
     LARGEST = 49
 
 cdef enum Form:
     HMSMD
+    DESPECKLED
     MSM
     D
     BOX
 
-FORMS = {"hmsmd": HMSMD, "msm": MSM, "d": D, "box": BOX}
+FORMS = {"hmsmd": HMSMD, "despeckled": DESPECKLED, "msm": MSM, "d": D, "box": BOX}
 
 
 cdef inline vec median(vec* values, int count) noexcept nogil:
@@ -62,13 +67,34 @@ cdef inline vec d_filter(vec* window, int count) noexcept nogil:
     return median(means, half + 1)
 
 
-cdef inline vec hybrid(vec* window, int side, vec reach) noexcept nogil:
-    """(70)-(71): the D filter of the samples within `reach` of the multistage median."""
-    cdef vec pivot = multistage_median(window, side)
+cdef inline vec hybrid(vec* window, int count, vec pivot, vec reach) noexcept nogil:
+    """(70)-(71): the D filter of the samples within `reach` of the pivot."""
     cdef int i
-    for i in range(side * side):
-        window[i] = choose(less(reach, vabs(window[i] - pivot)), splat(NAN), window[i])
-    return otherwise(d_filter(window, side * side), pivot)
+    for i in range(count):
+        window[i] = from_bits(bits_of(window[i]) | less(reach, vabs(window[i] - pivot)))  # all ones is a NaN
+    return otherwise(d_filter(window, count), pivot)
+
+
+cdef inline vec number_within(const vec* window, int count, vec pivot, vec reach) noexcept nogil:
+    cdef ivec number = isplat(0)
+    cdef int i
+    for i in range(count):
+        number -= less(vabs(window[i] - pivot), reach)
+    return to_float(number)
+
+
+cdef inline vec despeckled(const vec* window, int side, vec pivot, vec reach) noexcept nogil:
+    """The multistage median takes a few impulses in a row for a line. If too few samples are near it for that, and
+    three quarters of the window are near the plain median, then that is the pivot.
+    """
+    cdef vec copy[LARGEST]
+    cdef int count = side * side
+    cdef ivec lonely = less(number_within(window, count, pivot, reach), splat(side - 1))
+    if not any_lane(lonely):
+        return pivot
+    memcpy(copy, window, count * sizeof(vec))
+    cdef vec plain = median(copy, count)
+    return choose(lonely & less(splat(0.75 * count), number_within(window, count, plain, reach)), plain, pivot)
 
 
 cdef inline vec box(const vec* window, int count) noexcept nogil:
@@ -84,6 +110,17 @@ cdef inline vec otherwise(vec value, vec fallback) noexcept nogil:
     return choose(present(value), value, fallback)
 
 
+cdef inline vec mean_of(vec* window, int side, Form form, vec reach) noexcept nogil:
+    if form == BOX:
+        return box(window, side * side)
+    if form == D:
+        return d_filter(window, side * side)
+    cdef vec pivot = multistage_median(window, side)
+    if form == DESPECKLED:
+        pivot = despeckled(window, side, pivot, reach)
+    return pivot if form == MSM else hybrid(window, side * side, pivot, reach)
+
+
 cdef class LocalMean(Stage):
     cdef Form form
     cdef int side
@@ -94,7 +131,7 @@ cdef class LocalMean(Stage):
 
     def __init__(self, Py_ssize_t width, str form, int window, float threshold):
         """`threshold` is q, in sigmas."""
-        if window not in (3, 5, WIDEST):
+        if window not in (3, USUAL, WIDEST):
             raise ValueError(f"there is no sorting network for a window of {window}")
         self.width = width
         self.latency = window // 2
@@ -110,8 +147,12 @@ cdef class LocalMean(Stage):
     cdef void step(self, Line* line) noexcept nogil:
         if line.index < line.height:
             self.remember(line)
-        if line.index >= self.latency:
-            self.estimate(line)
+        if line.index < self.latency:
+            return
+        if self.side == USUAL:  # with a constant side, the compiler unrolls all but the loop along the line
+            self.estimate(line, USUAL)
+        else:
+            self.estimate(line, self.side)
 
     cdef inline float* row(self, int64_t index) noexcept nogil:
         return self.ring + index % self.side * self.stride
@@ -124,11 +165,11 @@ cdef class LocalMean(Stage):
             row[-k] = row[reflected(-k, self.width)]
             row[last + k] = row[reflected(last + k, self.width)]
 
-    cdef void estimate(self, Line* line) noexcept nogil:
+    cdef inline void estimate(self, Line* line, int side) noexcept nogil:
         cdef const float* rows[WIDEST]
         cdef vec window[LARGEST]
         cdef vec mean, reach = splat(self.threshold * sqrtf(line.noise.variance))
-        cdef int side = self.side, r, c
+        cdef int r, c
         cdef Py_ssize_t x = 0
         for r in range(side):
             rows[r] = self.row(reflected(line.index - r, min(line.index + 1, line.height)))
@@ -136,15 +177,7 @@ cdef class LocalMean(Stage):
             for r in range(side):
                 for c in range(side):
                     window[r * side + c] = load(rows[r] + x + c)
-            if self.form == HMSMD:
-                mean = hybrid(window, side, reach)
-            elif self.form == MSM:
-                mean = multistage_median(window, side)
-            elif self.form == D:
-                mean = d_filter(window, side * side)
-            else:
-                mean = box(window, side * side)
-            mean = otherwise(mean, load(self.previous + x))
+            mean = otherwise(mean_of(window, side, self.form, reach), load(self.previous + x))
             store(self.previous + x, mean)
             store(line.samples + x, mean)
             x += LANES

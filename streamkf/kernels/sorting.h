@@ -4,6 +4,10 @@
 
 #include "lanes.h"
 
+/* The inline functions of the Cython module must all be inlined, for a constant count to reach the networks. */
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline))
+
 #define UNROLLED _Pragma("GCC unroll 64")
 
 /* Batcher's merge exchange, for up to 64 values. With a constant count it unrolls into minima and maxima alone. */
@@ -34,10 +38,8 @@ INLINE ivec fill_and_sort(vec *values, const int count) {
     return filler > 0;
 }
 
-/* Sort an odd count of values, sending the NaNs to the two ends in turn, as infinities. The rest then lie in the
-   middle, or half a place above it in the lanes returned, where their number is even.
-   The count is the side, the area or half the area of a window 3, 5 or 7 wide. */
-static ivec sort_centred(vec *values, int count) {
+/* The count is the side, the area or half the area of a window 3, 5 or 7 wide. */
+static ivec sort_any(vec *values, int count) {
     switch (count) {
     case 3: return fill_and_sort(values, 3);
     case 5: return fill_and_sort(values, 5);
@@ -47,6 +49,12 @@ static ivec sort_centred(vec *values, int count) {
     case 25: return fill_and_sort(values, 25);
     default: return fill_and_sort(values, 49);
     }
+}
+
+/* Sort an odd count of values, sending the NaNs to the two ends in turn, as infinities. The rest then lie in the
+   middle, or half a place above it in the lanes returned, where their number is even. */
+INLINE ivec sort_centred(vec *values, const int count) {
+    return __builtin_constant_p(count) ? fill_and_sort(values, count) : sort_any(values, count);
 }
 
 #endif

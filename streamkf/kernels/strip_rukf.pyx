@@ -5,10 +5,13 @@ columns behind the present pixel to `band` columns ahead, is one run of numbers,
 Vectors start at numbers that are multiples of LANES, wherever the window does, so that each load finds a whole store.
 """
 
+from libc.math cimport NAN
 from libc.string cimport memcpy, memmove
 
+from .company cimport LINES_UP, OUTLIER_VARIANCES, has_company
 from .lanes cimport LANES, load, splat, store, vec
-from .nshp cimport RUN_IN, copy_table, guess_limit, limited, seed_at, with_run_in
+from .nshp cimport RUN_IN, SEED_REACH, copy_table, guess_limit, limited, seed_at, with_run_in
+from .scores cimport IMPULSIVE, Distribution, Score, as_distribution, gaussian_score, safe_score
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
 
 
@@ -18,11 +21,6 @@ cdef extern from "lane_sum.h" nogil:
 
 cdef enum:
     WIDEST = 16  # lanes
-
-
-cdef struct Score:
-    double g  # x += M h g
-    double G  # P -= M h G h' M
 
 
 cdef struct Levels:
@@ -62,12 +60,6 @@ cdef struct Window:
 cdef inline float* take_window(Arena* arena, int size) noexcept nogil:
     cdef float* table = take_floats(arena, size + 3 * WIDEST)
     return table + <int>WIDEST if table else NULL
-
-
-cdef inline Score score(double innovation, double predicted_variance, double noise_variance) noexcept nogil:
-    """The score of the innovation's density and its derivative: (39) and (40), for Gaussian noise."""
-    cdef double G = 1 / (predicted_variance + noise_variance)
-    return Score(innovation * G, G)
 
 
 cdef inline vec weighted_row(const Neighbour* pixel, const float* P) noexcept nogil:
@@ -127,17 +119,36 @@ cdef inline bint has_negative_variance(const Window* w, const float* P) noexcept
     return P[w.present * (w.stride + 1)] < 0
 
 
+cdef inline float median_seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m) noexcept nogil:
+    """In place of seed_at's mean. Seeded from an impulse, the filter would take the good samples for impulses."""
+    cdef float ranked[2 * SEED_REACH + 1]
+    cdef int count = 0, i
+    cdef Py_ssize_t k
+    for k in range(max(m - SEED_REACH, 0), min(m + SEED_REACH + 1, width)):
+        if samples[k] == samples[k]:
+            i = count
+            while i and ranked[i - 1] > samples[k]:
+                ranked[i] = ranked[i - 1]
+                i -= 1
+            ranked[i] = samples[k]
+            count += 1
+    return (ranked[(count - 1) // 2] + ranked[count // 2]) / 2 if count else 0
+
+
 cdef class StripRUKFKernel(Stage):
     cdef int columns, depth, band, advance
     cdef Py_ssize_t length  # of a line with its run-in
+    cdef Distribution distribution
     cdef Window window
     cdef Levels* levels
     cdef float* estimates  # of this line and the M2 above, from M1 columns before the run-in
     cdef float* covariance  # stride + 1 floats for each pixel of the strip; P(i, i) is at window.size
     cdef float* converged  # its first window, as a strip begins; each later column begins like the last one here
     cdef float* handed  # P11, between strips
+    cdef float* recent  # the samples of this line and those above, kept only for impulsive noise
+    cdef Py_ssize_t recent_size
 
-    def __init__(self, Py_ssize_t width, int columns, int rows, int strip_width, int band):
+    def __init__(self, Py_ssize_t width, int columns, int rows, int strip_width, int band, score_options):
         if width < 1 or not 1 <= columns <= band or rows < 1 or strip_width < 2 * columns + 2:
             raise ValueError("the band must cover the model, and the strip be wider than its overlap")
         self.width = width
@@ -146,6 +157,8 @@ cdef class StripRUKFKernel(Stage):
         self.columns = columns
         self.depth = rows + 1
         self.band = band
+        self.distribution = as_distribution(score_options)
+        self.recent_size = (LINES_UP + 1) * self.length if self.distribution.shape == IMPULSIVE else 0
         self.advance = strip_width - (2 * columns + 1)
         self.window.size = (columns + 1 + band) * self.depth
         self.window.present = columns * self.depth
@@ -178,6 +191,7 @@ cdef class StripRUKFKernel(Stage):
         self.handed = take_floats(arena, w.neighbours * w.neighbours)
         self.converged = take_floats(arena, size * (w.stride + 1))
         self.covariance = take_floats(arena, (size + self.advance * self.depth) * (w.stride + 1) + 3 * WIDEST)
+        self.recent = take_floats(arena, self.recent_size)
         self.estimates = take_floats(arena, self.length * self.depth + size + WIDEST)
 
     cdef void start(self) noexcept nogil:
@@ -191,6 +205,8 @@ cdef class StripRUKFKernel(Stage):
                 count += 1
         w.updated[w.present] = 1
         w.at_present[w.present] = 1
+        for i in range(self.recent_size):
+            self.recent[i] = NAN
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef const float* samples = with_run_in(line.samples, self.width)
@@ -198,6 +214,9 @@ cdef class StripRUKFKernel(Stage):
         cdef Py_ssize_t m
         if line.index == 0:
             self.seed(samples)
+        if self.recent_size:
+            memmove(self.recent + self.length, self.recent, (self.recent_size - self.length) * sizeof(float))
+            memcpy(self.recent, samples, self.length * sizeof(float))
         self.sweep(samples, line)
         for m in range(self.width):
             line.samples[m] = oldest[m * self.depth]
@@ -206,8 +225,9 @@ cdef class StripRUKFKernel(Stage):
     cdef void seed(self, const float* samples) noexcept nogil:
         cdef Py_ssize_t m, up
         cdef float value
+        cdef bint impulsive = self.distribution.shape == IMPULSIVE
         for m in range(self.length):
-            value = seed_at(samples, self.length, m)
+            value = median_seed_at(samples, self.length, m) if impulsive else seed_at(samples, self.length, m)
             for up in range(1, self.depth):
                 self.estimates[(self.columns + m) * self.depth + up] = value
 
@@ -240,7 +260,7 @@ cdef class StripRUKFKernel(Stage):
                 predicted.value = limited(predicted.value, limit)
                 s = Score(0, 0)
             else:
-                s = score(samples[m] - predicted.value, predicted.variance, levels.noise)
+                s = self.score(m, samples[m] - predicted.value, predicted.variance, levels.noise)
             update(&w, x, P, predicted, s)
             indefinite |= has_negative_variance(&w, P)
 
@@ -252,6 +272,12 @@ cdef class StripRUKFKernel(Stage):
             if indefinite or left_in_strip == 0:
                 P = self.begin_strip(m + 1, NULL if indefinite else P)
                 left_in_strip = self.advance
+
+    cdef inline Score score(self, Py_ssize_t m, float innovation, float M, float R) noexcept nogil:
+        if self.recent_size and innovation * innovation > <int>OUTLIER_VARIANCES * (M + R):
+            if has_company(self.recent, self.length, m, innovation):
+                return gaussian_score(innovation, M, R)
+        return safe_score(&self.distribution, innovation, M, R)
 
     cdef float* begin_strip(self, Py_ssize_t m, const float* last) noexcept nogil:
         """Return P for a strip from pixel m: converged values, but for P11, which is the `last` strip's if given."""

@@ -30,14 +30,14 @@ DEFAULT = "adaptive"
 METHODS: dict[str, Entry] = {
     "adaptive-best": Entry("adaptive", "Adaptive", "Adaptive, with closer strips and a second pass", {"best": True}),
     "adaptive": Entry("adaptive", "Adaptive", "Strip filter with a local model: the default"),
-    # mrukf
+    "mrukf": Entry("mrukf", "MRUKF", "Wu and Kundu's whole scheme: hmsmd, then a strip RUKF that drops impulses"),
     "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
     "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),
     "rukf": Entry("rukf", "RUKF", "Woods and Radewan's reduced update filter with steady gains: the fastest"),
     "strip": Entry("strip", "Strip", "Woods and Radewan's vector filter on overlapping strips"),
     # vector-ar, wavefront
     "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
-    "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter; no latency"),
+    "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter: the baseline of iskf"),
 }
 
 

@@ -20,6 +20,8 @@ from .base import Design, Method, Tuning
 _ORDER = 1, 1
 _UP, _LEFT = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the pixel, then its west, north and north-west
 _SNRS = 1e-12, 1e18  # float32 holds the variances between
+# Of the running moments. The filter takes its neighbours' errors as independent, and so trusts a smooth model too much.
+_NOISE_TAKEN_OUT = 0.85
 
 
 def _predictor(covariance: Floats, used: list[int]) -> Floats:
@@ -49,7 +51,8 @@ def neighbour_covariance(model: NSHPModel) -> Floats:
 class ARKF(Method):
     """A Kalman filter that predicts each pixel from its west, north and north-west neighbours: the baseline of ISKF.
 
-    model: an NSHP model of any order, which is reduced to those three. With none, it is estimated from the stream.
+    model
+        An NSHP model of any order, which is reduced to those three. With none, it is estimated from the stream.
     """
 
     model: NSHPModel | None = None
@@ -73,10 +76,8 @@ class ARKF(Method):
             elif tuning.starting:
                 model, unit = built_in_model(_ORDER, tuning.noise_variance), 1
             else:
-                model, unit = (
-                    model_from_moments(moments.covariance(), moments.samples, _ORDER, tuning.noise_variance),
-                    1,
-                )
+                noise = _NOISE_TAKEN_OUT * tuning.noise_variance
+                model, unit = model_from_moments(moments.covariance(), moments.samples, _ORDER, noise), 1
             covariance = neighbour_covariance(model)
             variance = float(covariance[0, 0])
             snr = min(max(variance / unit / unit / tuning.noise_variance, _SNRS[0]), _SNRS[1])

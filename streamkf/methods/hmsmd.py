@@ -19,9 +19,13 @@ class HMSMD(Method):
     """Wu and Kundu's hybrid of the multistage median and the D filter. It keeps edges and thin lines, and drops
     impulses.
 
-    form: "hmsmd", one of its halves "msm" and "d", or the plain mean "box".
-    window: the side of the square window: 3, 5 or 7.
-    threshold: the D filter takes the samples within this many sigmas of the multistage median.
+    form
+        "hmsmd", one of its halves "msm" and "d", the plain mean "box", or "despeckled": HMSMD that also drops a few
+        impulses in a row, which it would otherwise keep as a short line.
+    window
+        The side of the square window: 3, 5 or 7.
+    threshold
+        The D filter takes the samples within this many sigmas of the multistage median.
     """
 
     form: str = "hmsmd"

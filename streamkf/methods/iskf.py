@@ -43,11 +43,15 @@ def _tabled_variances(gamma: float, samples: int, seed: int) -> Floats:
 class ISKF(Method):
     """Subrahmanyam, Rajagopalan and Aravind's filter, which predicts each pixel from a discontinuity-adaptive prior.
 
-    spread: the paper's Γ, in the data's units squared. Smaller is smoother. With none, it is sigma² / 20.
-    gamma: the paper's γ. Smaller gives the prior longer tails.
-    samples, seed: the even number of importance samples, and their seed. Up to gamma 1.5 the prior's variance is
-        infinite, and the sampled one depends on both.
-    prior: a function (x, west, north, northwest) that gives the log density, up to a constant, at an array of values x.
+    spread
+        The paper's Γ, in the data's units squared. Smaller is smoother. With none, it is sigma² / 20.
+    gamma
+        The paper's γ. Smaller gives the prior longer tails.
+    samples, seed
+        The even number of importance samples, and their seed. Up to gamma 1.5 the prior's variance is infinite, and
+        the sampled one depends on both.
+    prior
+        A function (x, west, north, northwest) that gives the log density, up to a constant, at an array of values x.
         All four are measured from the neighbours' mean, in units of √spread. It is called at every pixel.
     """
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar, Generic, TypeVar
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..kernels.gap_error import GapError
 from ..kernels.moments import Moments
@@ -71,22 +71,34 @@ class NSHPMethod(Method, Generic[Gains]):
         """For lines whose mean has been taken out."""
         kernel, tune = self._kernel(width)
         gap_error = GapError(kernel) if std else None
-        moments = None if self.model else Moments(gap_error or kernel, *moment_reach(self._order))
+        stage = gap_error or kernel
+        stage, moments = (stage, None) if self.model else self._with_moments(stage)
 
         def retune(tuning: Tuning) -> None:
             noise = tuning.noise_variance
             if moments and moments.samples:
-                online = model_from_moments(moments.covariance(), moments.samples, self._order, noise)
+                online = self._online_model(moments.covariance(), moments.samples, noise)
                 model, gains, variance = _prepare(self, relative_to_noise(online, noise**0.5))
             elif self.model:
                 model, gains, variance = _prepared(self, relative_to_noise(self.model, tuning.unit * noise**0.5))
             else:
-                model, gains, variance = _prepared(self, built_in_model(self._order, 1))
+                model, gains, variance = _prepared(self, self._first_model())
             tune(gains, Levels(model.variance * noise, noise, guess_limit(variance * noise)))
             if gap_error:
                 gap_error.tune(model.variance * noise, variance * noise)
 
-        return Design(moments or gap_error or kernel, retune)
+        return Design(stage, retune)
+
+    def _with_moments(self, inner: Stage) -> tuple[Stage, Moments]:
+        moments = Moments(inner, *moment_reach(self._order))
+        return moments, moments
+
+    def _first_model(self) -> NSHPModel:
+        """For noise of variance 1."""
+        return built_in_model(self._order, 1)
+
+    def _online_model(self, covariance: ArrayLike, samples: float, noise_variance: float) -> NSHPModel:
+        return model_from_moments(covariance, samples, self._order, noise_variance)
 
     def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
         from ..models.fitting import fit_model

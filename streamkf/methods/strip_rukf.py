@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
+from ..kernels.impulse_screen import Idle, ImpulseScreen
+from ..kernels.moments import Moments
 from ..kernels.stage import Stage
 from ..kernels.strip_rukf import StripRUKFKernel
 from ..models.nshp import NSHPModel
 from ..models.steady_state import steady_state
 from ..models.support import Floats
+from ..noise.scores import ScoreOptions
 from .nshp import Levels, NSHPMethod
 
 _MOST_BAND = 20
@@ -20,7 +23,7 @@ Tables = tuple[bytes, list[bytes]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class StripRUKF(NSHPMethod[Tables]):
+class StripRUKF(ScoreOptions, NSHPMethod[Tables]):
     """Wu and Kundu's reduced update Kalman filter in strips, with a live covariance.
 
     order
@@ -31,19 +34,33 @@ class StripRUKF(NSHPMethod[Tables]):
         L, in pixels, of which 2 M1 + 1 overlap the strip before.
     band
         How many columns ahead of the present pixel the covariance is live. At least M1; the default is M1 + 1.
+    distribution
+        Of the noise: "gaussian", "laplacian" or "uniform", each of deviation sigma, or "impulsive".
+    score
+        "exact", or the paper's "saddlepoint" approximation, which suits Laplacian and uniform noise.
+    impulse_rate, impulse_size
+        Impulsive noise is Gaussian, but this share of the samples also get a Laplacian impulse, of this mean size in
+        sigmas.
     """
 
     strip_width: int = 32
     band: int | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        NSHPMethod.__post_init__(self)
+        ScoreOptions.__post_init__(self)
         _checks.whole("strip_width", self.strip_width, 2 * self._order[0] + 2, _MOST_STRIP_WIDTH)
         _checks.whole("band", self._band, self._order[0], _MOST_BAND)
 
     @property
     def _band(self) -> int:
         return self._order[0] + 1 if self.band is None else self.band
+
+    def _with_moments(self, inner: Stage) -> tuple[Stage, Moments]:
+        if self.distribution != "impulsive":
+            return super()._with_moments(inner)
+        watcher, moments = super()._with_moments(Idle(inner.width))
+        return ImpulseScreen(inner, watcher), moments
 
     def _gains(self, model: NSHPModel) -> Tables:
         columns, rows = model.order
@@ -57,7 +74,7 @@ class StripRUKF(NSHPMethod[Tables]):
         return coefficients.astype(np.float32).tobytes(), [row.tobytes() for row in band]
 
     def _kernel(self, width: int) -> tuple[Stage, Callable[[Tables, Levels], None]]:
-        kernel = StripRUKFKernel(width, *self._order, self.strip_width, self._band)
+        kernel = StripRUKFKernel(width, *self._order, self.strip_width, self._band, self)
         return kernel, lambda tables, levels: kernel.tune(*tables, levels.drive, levels.noise, levels.least_limit)
 
 

@@ -13,13 +13,13 @@ def with_run_in(image: Floats) -> Floats:
     return np.pad(image, ((0, 0), (RUN_IN, RUN_IN)), "reflect")
 
 
-def first_estimates(image: Floats, above: int, margin: int) -> Floats:
-    """Zeros, with `margin` more columns each side, under `above` lines that hold the first line's local mean."""
+def first_estimates(image: Floats, above: int, margin: int, *, median: bool = False) -> Floats:
+    """Zeros, with `margin` more columns each side, under `above` lines that hold the first line's local level."""
     height, width = image.shape
     estimates = np.zeros((above + height, width + 2 * margin))
     for m in range(width):
         near = image[0, max(m - SEED_REACH, 0) : m + SEED_REACH + 1]
-        estimates[:above, margin + m] = 0 if np.isnan(near).all() else np.nanmean(near)
+        estimates[:above, margin + m] = 0 if np.isnan(near).all() else (np.nanmedian if median else np.nanmean)(near)
     return estimates
 
 

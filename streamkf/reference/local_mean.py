@@ -51,6 +51,10 @@ def local_mean(image: Floats, form: str, window: int, reach: float) -> Floats:
             mean = np.nansum(samples, -1) / _count(samples)[..., 0]
     else:
         pivot = multistage_median(windows)
+        if form == "despeckled":
+            plain = _median(samples)
+            near_pivot, near_plain = (np.sum(np.abs(samples - at[..., None]) < reach, -1) for at in (pivot, plain))
+            pivot = np.where((near_pivot < window - 1) & (near_plain > 0.75 * window**2), plain, pivot)
         mean = d_filter(np.where(np.abs(samples - pivot[..., None]) > reach, np.nan, samples))
         mean = np.where(np.isnan(mean), pivot, mean)
     first = np.sort(image[0][~np.isnan(image[0])])

@@ -5,20 +5,27 @@ import numpy as np
 from ..models.nshp import NSHPModel, relative_to_noise
 from ..models.steady_state import steady_state
 from ..models.support import Floats
+from ..noise.scores import ScoreOptions
 from .borders import RUN_IN, first_estimates, guess_limits, with_run_in
+from .scores import safe_score
+
+GAUSSIAN = ScoreOptions()
 
 
-def gaussian_score(innovation: float, predicted_variance: float) -> tuple[float, float]:
-    """g and G of (39) and (40), for noise of variance 1."""
-    return innovation / (predicted_variance + 1), 1 / (predicted_variance + 1)
+def _is_edge(z: Floats, n: int, m: int, innovation: float, variance: float) -> bool:
+    """An outlier with three samples like it nearby is no impulse."""
+    others = np.sum(np.abs(z[max(n - 2, 0) : n + 1, max(m - 2, 0) : m + 3] - z[n, m]) < abs(innovation) / 2) - 1
+    return bool(innovation**2 > 9 * variance and others >= 3)
 
 
-def strip_rukf(image: Floats, model: NSHPModel, sigma: float, strip_width: int, band: int) -> Floats:
+def strip_rukf(
+    image: Floats, model: NSHPModel, sigma: float, strip_width: int, band: int, noise: ScoreOptions = GAUSSIAN
+) -> Floats:
     """Filter a zero-mean image with NaN for gaps."""
     model = relative_to_noise(model, sigma)
     columns, rows = model.order
     z = with_run_in(image / sigma)
-    x = first_estimates(z, rows, columns)
+    x = first_estimates(z, rows, columns, median=noise.distribution == "impulsive")
     limits = guess_limits(z, model)
 
     # P is over the pixels before the present one, from `columns` to its left to `band` to its right.
@@ -46,7 +53,8 @@ def strip_rukf(image: Floats, model: NSHPModel, sigma: float, strip_width: int, 
             if np.isnan(sample):
                 prediction, g, G = np.clip(prediction, -limits[n], limits[n]), 0.0, 0.0
             else:
-                g, G = gaussian_score(sample - prediction, variance)
+                edge = noise.distribution == "impulsive" and _is_edge(z, n, m, sample - prediction, variance + 1)
+                g, G = safe_score(GAUSSIAN if edge else noise, sample - prediction, variance, 1)
             x[rows + n, columns + m] = prediction
             x[region] += h[updated] * g  # (41)
             after = M - G * np.outer(h, h) * (updated[:, None] | updated)  # (42) to (44)

@@ -24,7 +24,7 @@ def test_a_worked_window(options, expected):
 
 
 @pytest.mark.parametrize("window", [3, 5, 7])
-@pytest.mark.parametrize("form", ["hmsmd", "msm", "d"])
+@pytest.mark.parametrize("form", ["hmsmd", "despeckled", "msm", "d"])
 def test_the_networks_sort_any_order_with_any_number_missing(form, window):
     rng = np.random.default_rng(window)
     image = rng.integers(0, 1000, (60, 90)).astype(float)
@@ -34,12 +34,22 @@ def test_the_networks_sort_any_order_with_any_number_missing(form, window):
 
 
 @pytest.mark.parametrize("line", [np.s_[10, :], np.s_[:, 10], np.diag_indices(21)])
-def test_a_thin_line_stays_and_an_impulse_goes(line):
+@pytest.mark.parametrize("form", ["hmsmd", "despeckled"])
+def test_a_thin_line_stays_and_an_impulse_goes(form, line):
     clean = np.full((21, 21), 100, np.uint8)
     clean[line] = 180
     spotted = clean.copy()
     spotted[4, 15], spotted[16, 3], spotted[0, 20] = 255, 0, 255
-    assert np.array_equal(filter_image(spotted, method="hmsmd", sigma=5), clean)
+    assert np.array_equal(filter_image(spotted, method=HMSMD(form=form), sigma=5), clean)
+
+
+def test_only_the_despeckled_form_drops_three_impulses_in_a_row():
+    spotted = np.full((12, 12), 100, np.uint8)
+    spotted[5, 4:7] = 255
+    plain, despeckled = (filter_image(spotted, method=HMSMD(form=form), sigma=5) for form in ("hmsmd", "despeckled"))
+    assert np.array_equal(plain, spotted)
+    assert (despeckled == 100).all()
+    assert np.array_equal(local_mean(spotted.astype(float), "despeckled", 5, 14), despeckled)
 
 
 @pytest.mark.parametrize("options", [{"window": 4}, {"window": 9}, {"form": "mean"}, {"threshold": -1}])

@@ -1,17 +1,19 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from streamkf import ARKF, HMSMD, ISKF, NSHPModel
+from streamkf import ARKF, HMSMD, ISKF, MRUKF, NSHPModel
 from streamkf.methods.arkf import neighbour_covariance
 from streamkf.methods.iskf import SAMPLER_VARIANCE, draws
+from streamkf.noise.scores import DISTRIBUTIONS
 from streamkf.reference.arkf import arkf
 from streamkf.reference.iskf import iskf
 from streamkf.reference.local_mean import local_mean
-from streamkf.reference.mean import running_mean
+from streamkf.reference.mean import around_mean
+from streamkf.reference.mrukf import mrukf
 
 from . import Case
 
-FORMS = st.sampled_from(["hmsmd", "hmsmd", "hmsmd", "msm", "d", "box"])
+FORMS = st.sampled_from(["hmsmd", "hmsmd", "despeckled", "msm", "d", "box"])
 WINDOWS = st.sampled_from([5, 3, 7])
 THRESHOLDS = st.sampled_from([2.61, 0.31])  # no multiple of a quarter comes near these many sigmas
 MODELS = st.sampled_from(
@@ -37,11 +39,24 @@ def iskf_reference(image, sigma, options):
 
 
 def arkf_reference(image, sigma, options):
-    mean = running_mean(image)
-    return mean + arkf(image - mean, sigma, neighbour_covariance(options.model))
+    return around_mean(lambda z: arkf(z, sigma, neighbour_covariance(options.model)), image)
 
 
 CASES = {
+    "mrukf": Case(
+        st.builds(
+            MRUKF,
+            model=MODELS,
+            mean=FORMS,
+            window=WINDOWS,
+            threshold=THRESHOLDS,
+            strip_width=st.integers(6, 32),
+            distribution=st.sampled_from(["impulsive", *DISTRIBUTIONS]),
+        ),
+        mrukf,
+        largest=(10, 30),
+        untie=whole_numbers,
+    ),
     "hmsmd": Case(
         st.builds(HMSMD, form=FORMS, window=WINDOWS, threshold=THRESHOLDS), hmsmd_reference, untie=whole_numbers
     ),

@@ -1,6 +1,7 @@
 from hypothesis import strategies as st
 
 from streamkf import StripRUKF
+from streamkf.noise.scores import DISTRIBUTIONS
 from streamkf.reference.mean import around_mean
 from streamkf.reference.strip_rukf import strip_rukf
 from tests.contract.cases import Case
@@ -12,12 +13,15 @@ def options(draw):
     model = draw(models())
     columns = model.order[0]
     return StripRUKF(
-        model=model, strip_width=2 * columns + 1 + draw(st.integers(1, 20)), band=columns + draw(st.integers(0, 4))
+        model=model,
+        strip_width=2 * columns + 1 + draw(st.integers(1, 20)),
+        band=columns + draw(st.integers(0, 4)),
+        distribution=draw(st.sampled_from(["gaussian", *DISTRIBUTIONS])),
     )
 
 
 def reference(image, sigma, method):
-    return around_mean(lambda z: strip_rukf(z, method.model, sigma, method.strip_width, method.band), image)
+    return around_mean(lambda z: strip_rukf(z, method.model, sigma, method.strip_width, method.band, method), image)
 
 
 CASES = {"strip-rukf": Case(options(), reference, largest=(12, 40))}

@@ -1,0 +1,7 @@
+from .stage import Stage, Wrapper
+
+class Idle(Stage):
+    def __init__(self, width: int) -> None: ...
+
+class ImpulseScreen(Wrapper):
+    def __init__(self, inner: Stage, watcher: Stage) -> None: ...

@@ -1,0 +1,66 @@
+"""Wu and Kundu's whole scheme, the modified RUKF."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..kernels.local_mean import LocalMean
+from ..kernels.residual import AroundLocalMean
+from ..models.nshp import NSHPModel
+from ..models.residual import residual_model
+from .base import Design
+from .hmsmd import HMSMD, check_local_mean
+from .strip_rukf import StripRUKF
+
+_IMPULSE_SIGMAS = 4.5  # a residual beyond this is left out of a fit
+
+
+@dataclass(frozen=True, kw_only=True)
+class MRUKF(StripRUKF):
+    """Wu and Kundu's whole scheme: subtract a local mean that keeps edges, filter the residual with the strip RUKF and
+    a score function that drops impulses, and add the mean back.
+
+    mean, window, threshold
+        The form, window and threshold of HMSMD. The paper's mean is "hmsmd", which it compares with "box".
+    model
+        Of the residual, not of the picture. With none, it is fitted as the stream runs.
+    order, strip_width, band, distribution, score, impulse_rate, impulse_size
+        As in StripRUKF, but the default band is M1.
+    """
+
+    distribution: str = "impulsive"
+    mean: str = "despeckled"
+    window: int = 5
+    threshold: float = 3.5
+
+    _reports_variance: ClassVar[bool] = False  # the covariance knows nothing of the mean's own error
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_local_mean("mean", self.mean, self.window, self.threshold)
+
+    @property
+    def _band(self) -> int:
+        """A residual's correlation is short, so a wider band gains nothing."""
+        return self._order[0] if self.band is None else self.band
+
+    def _design(self, width: int, std: bool) -> Design:
+        residual = self._zero_mean_design(width, std=False)
+        mean = LocalMean(width, self.mean, self.window, self.threshold)
+        return Design(AroundLocalMean(mean, residual.kernel), residual.retune)
+
+    def _first_model(self) -> NSHPModel:
+        return residual_model(np.nan, 0, self._order, 1)
+
+    def _online_model(self, covariance: ArrayLike, samples: float, noise_variance: float) -> NSHPModel:
+        return residual_model(covariance, samples, self._order, noise_variance)
+
+    def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
+        from ..functions import filter_image
+
+        samples = np.asarray(image, np.float64)
+        mean = HMSMD(form=self.mean, window=self.window, threshold=self.threshold)
+        residual = samples - filter_image(samples, method=mean, sigma=sigma)
+        return super()._fit(np.where(np.abs(residual) > _IMPULSE_SIGMAS * sigma, np.nan, residual), sigma)
