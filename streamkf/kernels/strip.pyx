@@ -4,20 +4,19 @@ One lane is one strip. A strip's state is its W pixels of the last M lines, newe
 one line more, the oldest, which then comes out.
 """
 
-from libc.math cimport fabs, fmax, sqrt
 from libc.string cimport memcpy, memset
 
 from .lanes cimport LANES, choose, load, present, splat, store, vec, vmax, vmin
 from .nshp cimport copy_table, guess_limit
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
+from .strip_covariance cimport Covariance, extrapolate, rescale, take_covariance, update
 from .transpose cimport load_columns, store_columns
 
-cdef double SETTLED = 1e-7  # a relative change of the prediction's variance that float32 gains cannot show
-
 cdef enum:
-    RUN = 12  # rows of a product that are summed side by side
-    SHORT_RUN = 4
-    WIDEST = 16  # lanes
+    PAIR = 2 * LANES  # strips that are filtered together: each entry of a matrix is loaded once for two vectors
+    RUN = 6  # rows of a product that are summed side by side
+    SHORT_RUN = 2
+    WIDEST = 32  # the largest PAIR
 
 
 cdef struct Progress:
@@ -27,108 +26,22 @@ cdef struct Progress:
     bint begun
 
 
-cdef struct Covariance:
-    Py_ssize_t W
-    Py_ssize_t N  # M W
-    Py_ssize_t E  # (M + 1) W
-    double* A  # W × N: the top of F
-    double* Q  # W × W: G Qu G'
-    double* P  # N × N, after the update
-    double* PA  # N × W: P A'
-    double* top  # W × E: H Pb, then L⁻¹ H Pb, then K'
-    double* L  # W × W: Cholesky's factor of the innovation's covariance
-    double* predicted  # W: the diagonal of H Pb H'
-    double* finished  # W: the error variance of the oldest line
-
-
-cdef inline double* take_doubles(Arena* arena, Py_ssize_t count) noexcept nogil:
-    return <double*>take(arena, count * sizeof(double))
-
-
-cdef inline void add_scaled(double* target, double scale, const double* source, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        target[i] += scale * source[i]
-
-
-cdef inline void rescale(double* values, double factor, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        values[i] *= factor
-
-
-cdef bint extrapolate(Covariance* c) noexcept nogil:
-    """(25). P and `finished` move down a line. Return whether the prediction's variance has changed."""
-    cdef Py_ssize_t W = c.W, N = c.N, E = c.E, i, k
-    cdef bint changed = False
-    memset(c.top, 0, W * E * sizeof(double))
-    for i in range(W):
-        for k in range(N):
-            add_scaled(c.top + i * E + W, c.A[i * N + k], c.P + k * N, N)
-        memcpy(c.top + i * E, c.Q + i * W, W * sizeof(double))
-    for i in range(W):
-        for k in range(N):
-            c.PA[k * W + i] = c.top[i * E + W + k]
-    for i in range(W):
-        for k in range(N):
-            add_scaled(c.top + i * E, c.A[i * N + k], c.PA + k * W, W)
-        changed |= fabs(c.top[i * E + i] - c.predicted[i]) > SETTLED * c.predicted[i]
-        c.predicted[i] = c.top[i * E + i]
-        c.finished[i] = c.P[(N - W + i) * (N + 1)]
-    for i in range(N - 1, W - 1, -1):
-        memcpy(c.P + i * N + W, c.P + (i - W) * N, (N - W) * sizeof(double))
-    set_newest(c, 1)
-    return changed
-
-
-cdef void set_newest(Covariance* c, double scale) noexcept nogil:
-    """The newest line's rows and columns of P become `top`, scaled."""
-    cdef Py_ssize_t i, j
-    for i in range(c.W):
-        for j in range(i, c.N):
-            c.P[i * c.N + j] = c.P[j * c.N + i] = scale * c.top[i * c.E + j]
-
-
-cdef void update(Covariance* c, double noise) noexcept nogil:
-    """(26) and (27)."""
-    cdef Py_ssize_t W = c.W, N = c.N, E = c.E, i, j, k
-    cdef double value
-    for i in range(W):
-        for j in range(i + 1):
-            value = c.top[i * E + j]
-            for k in range(j):
-                value -= c.L[i * W + k] * c.L[j * W + k]
-            c.L[i * W + j] = sqrt(fmax(value, 0) + noise) if i == j else value / c.L[j * W + j]
-    for i in range(W):
-        for k in range(i):
-            add_scaled(c.top + i * E, -c.L[i * W + k], c.top + k * E, E)
-        rescale(c.top + i * E, 1 / c.L[i * W + i], E)
-        for j in range(W, N):
-            add_scaled(c.P + j * N + W, -c.top[i * E + j], c.top + i * E + W, N - W)
-        for j in range(W):
-            c.finished[j] -= c.top[i * E + N + j] * c.top[i * E + N + j]
-    for i in range(W - 1, -1, -1):
-        for k in range(i + 1, W):
-            add_scaled(c.top + i * E, -c.L[k * W + i], c.top + k * E, E)
-        rescale(c.top + i * E, 1 / c.L[i * W + i], E)
-    set_newest(c, noise)  # H Pa = Qv K', which needs no difference of large numbers
-
-
 cdef inline void add_rows(
     float* target, const float* base, const float* matrix, Py_ssize_t stride, const float* x, Py_ssize_t size, int count
 ) noexcept nogil:
-    cdef vec sums[RUN]
-    cdef vec value = load(x)
+    cdef vec first[RUN]
+    cdef vec second[RUN]
     cdef Py_ssize_t i, k
-    # No loop here is a plain copy: the compiler would make it a memcpy, and take the sums out of their registers.
     for i in range(count):
-        sums[i] = splat(matrix[i]) * value
+        first[i] = load(base + i * PAIR) + splat(matrix[i]) * load(x)
+        second[i] = load(base + i * PAIR + <int>LANES) + splat(matrix[i]) * load(x + <int>LANES)
     for k in range(1, size):
-        value = load(x + k * LANES)
         for i in range(count):
-            sums[i] += splat(matrix[k * stride + i]) * value
+            first[i] += splat(matrix[k * stride + i]) * load(x + k * PAIR)
+            second[i] += splat(matrix[k * stride + i]) * load(x + k * PAIR + <int>LANES)
     for i in range(count):
-        store(target + i * LANES, load(base + i * LANES) + sums[i])
+        store(target + i * PAIR, first[i])
+        store(target + i * PAIR + <int>LANES, second[i])
 
 
 cdef void add_product(
@@ -138,13 +51,13 @@ cdef void add_product(
     """target = base + matrix x, where the matrix is stored by columns."""
     cdef Py_ssize_t i = 0
     while i + RUN <= rows:
-        add_rows(target + i * LANES, base + i * LANES, matrix + i, stride, x, size, RUN)
+        add_rows(target + i * PAIR, base + i * PAIR, matrix + i, stride, x, size, RUN)
         i += RUN
     while i + SHORT_RUN <= rows:
-        add_rows(target + i * LANES, base + i * LANES, matrix + i, stride, x, size, SHORT_RUN)
+        add_rows(target + i * PAIR, base + i * PAIR, matrix + i, stride, x, size, SHORT_RUN)
         i += SHORT_RUN
     while i < rows:
-        add_rows(target + i * LANES, base + i * LANES, matrix + i, stride, x, size, 1)
+        add_rows(target + i * PAIR, base + i * PAIR, matrix + i, stride, x, size, 1)
         i += 1
 
 
@@ -155,9 +68,9 @@ cdef class StripKernel(Stage):
     cdef float* transition  # A, by columns
     cdef float* gain  # K, by columns
     cdef float* whitening  # L with a unit diagonal
-    cdef float* states  # N vectors for each LANES strips
+    cdef float* states  # N rows for each PAIR of strips, with a float for each strip
     cdef float* observed  # the incoming line
-    cdef float* zeros  # these four are W vectors each
+    cdef float* zeros  # these four are W such rows each
     cdef float* prediction
     cdef float* innovation
     cdef float* oldest
@@ -192,23 +105,16 @@ cdef class StripKernel(Stage):
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Covariance* c = &self.covariance
         self.progress = <Progress*>take(arena, sizeof(Progress))
-        c.A = take_doubles(arena, c.W * c.N)
-        c.Q = take_doubles(arena, c.W * c.W)
-        c.P = take_doubles(arena, c.N * c.N)
-        c.PA = take_doubles(arena, c.W * c.N)
-        c.top = take_doubles(arena, c.W * c.E)
-        c.L = take_doubles(arena, c.W * c.W)
-        c.predicted = take_doubles(arena, c.W)
-        c.finished = take_doubles(arena, c.W)
+        take_covariance(arena, c)
         self.transition = take_floats(arena, c.W * c.N)
         self.gain = take_floats(arena, c.W * c.E)
         self.whitening = take_floats(arena, c.W * c.W)
         self.zeros = take_floats(arena, c.W * WIDEST)
         self.prediction = take_floats(arena, c.W * WIDEST)
         self.innovation = take_floats(arena, padded(c.W) * WIDEST)
-        self.oldest = take_floats(arena, (c.W + WIDEST) * WIDEST)
-        self.observed = take_floats(arena, self.width + WIDEST)
-        self.states = take_floats(arena, padded(self.strips) * c.N)
+        self.oldest = take_floats(arena, (c.W + WIDEST // 2) * WIDEST)
+        self.observed = take_floats(arena, self.width + WIDEST // 2)
+        self.states = take_floats(arena, (self.strips + WIDEST - 1) // WIDEST * WIDEST * c.N)
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef bint lost = line.gaps and self.is_lost(line.samples)
@@ -216,9 +122,10 @@ cdef class StripKernel(Stage):
         cdef Py_ssize_t group, m
         self.advance_covariance(lost)
         memcpy(self.observed, line.samples, self.width * sizeof(float))
-        for group in range((self.strips + LANES - 1) // LANES):
-            self.filter_strips(group * LANES, line.gaps, lost, limit)
-            self.emit(group * LANES, line.samples)
+        for group in range((self.strips + PAIR - 1) // PAIR):
+            self.filter_strips(group * PAIR, line.gaps, lost, limit)
+            self.emit(group * PAIR, self.oldest, line.samples)
+            self.emit(group * PAIR + LANES, self.oldest + <int>LANES, line.samples)
         if line.variance:
             for m in range(self.width):
                 line.variance[m] = <float>self.covariance.finished[m - self.start_of(m // self.keep)]
@@ -259,64 +166,76 @@ cdef class StripKernel(Stage):
         return start >= 0 and start + (LANES - 1) * self.keep + self.covariance.W <= self.width
 
     cdef void filter_strips(self, Py_ssize_t first, bint gaps, bint lost, float limit) noexcept nogil:
-        cdef Py_ssize_t W = self.covariance.W, N = self.covariance.N, E = self.covariance.E, line = W * LANES, up
+        cdef Py_ssize_t W = self.covariance.W, N = self.covariance.N, E = self.covariance.E
+        cdef Py_ssize_t line = W * PAIR, half, up, v
+        cdef Py_ssize_t skipped = self.margin if self.is_regular(first) and self.is_regular(first + LANES) else 0
         cdef float* x = self.states + first * N
+        cdef float* e = self.innovation
         add_product(self.prediction, self.zeros, W, self.transition, W, x, N)  # (23)
         if lost:
-            memset(self.innovation, 0, line * sizeof(float))
+            memset(e, 0, line * sizeof(float))
         else:
-            self.innovate(first, gaps, limit)
-        for up in range(self.latency, -1, -1):  # (24)
-            add_product(
-                self.oldest if up == self.latency else x + up * line,
-                x + (up - 1) * line if up else self.prediction,
-                W, self.gain + up * W, E, self.innovation, W,
-            )
+            for half in range(2):
+                self.gather(first + half * LANES, e + half * LANES)
+                if gaps:
+                    self.fill_gaps(e + half * LANES, self.prediction + half * LANES, limit)
+            for v in range(2 * W):
+                store(e + v * LANES, load(e + v * LANES) - load(self.prediction + v * LANES))
+        # (24). Of the oldest line only the kept part is wanted.
+        add_product(
+            self.oldest + skipped * PAIR, x + (N - W + skipped) * PAIR,
+            W - 2 * skipped, self.gain + N + skipped, E, e, W,
+        )
+        for up in range(self.latency - 1, -1, -1):
+            add_product(x + up * line, x + (up - 1) * line if up else self.prediction, W, self.gain + up * W, E, e, W)
 
-    cdef void innovate(self, Py_ssize_t first, bint gaps, float limit) noexcept nogil:
-        cdef Py_ssize_t W = self.covariance.W, lane, i
-        cdef float* e = self.innovation
+    cdef void gather(self, Py_ssize_t first, float* y) noexcept nogil:
+        """Put the samples of LANES strips in the rows of y."""
+        cdef Py_ssize_t W = self.covariance.W, lane, i, v
+        cdef vec columns[LANES]
         cdef const float* strip
         if self.is_regular(first):
             strip = self.observed + self.start_of(first)
-            for i in range((W + LANES - 1) // LANES):
-                load_columns(strip + i * LANES, self.keep, <vec*>e + i * LANES)
+            for v in range((W + LANES - 1) // LANES):
+                load_columns(strip + v * LANES, self.keep, columns)
+                for i in range(LANES):
+                    store(y + (v * LANES + i) * PAIR, columns[i])
         else:
             for lane in range(LANES):
                 strip = self.observed + self.start_of(first + lane)
                 for i in range(W):
-                    e[i * LANES + lane] = strip[i]
-        if gaps:
-            self.fill_gaps(limit)
-        for i in range(W):
-            store(e + i * LANES, load(e + i * LANES) - load(self.prediction + i * LANES))
+                    y[i * PAIR + lane] = strip[i]
 
-    cdef void fill_gaps(self, float limit) noexcept nogil:
+    cdef void fill_gaps(self, float* y, const float* prediction, float limit) noexcept nogil:
         """A missing sample becomes its prediction from the lines above and from the samples on its left."""
         cdef Py_ssize_t W = self.covariance.W, i, j
         cdef float* white = self.oldest  # free until the update
         cdef vec guess, sample
         for i in range(W):
-            guess = load(self.prediction + i * LANES)
+            guess = load(prediction + i * PAIR)
             for j in range(i):
                 guess += splat(self.whitening[i * W + j]) * load(white + j * LANES)
-            sample = load(self.innovation + i * LANES)
+            sample = load(y + i * PAIR)
             sample = choose(present(sample), sample, vmin(vmax(guess, splat(-limit)), splat(limit)))
-            store(self.innovation + i * LANES, sample)
+            store(y + i * PAIR, sample)
             store(white + i * LANES, sample - guess)
 
-    cdef void emit(self, Py_ssize_t first, float* samples) noexcept nogil:
+    cdef void emit(self, Py_ssize_t first, const float* oldest, float* samples) noexcept nogil:
+        """Put the kept parts of LANES strips in the line."""
         cdef Py_ssize_t strip, start, m, v
+        cdef vec columns[LANES]
         cdef float tile[LANES * LANES]
-        if self.is_regular(first):
-            # A kept part that is shorter than a vector spills into the next strip, which then writes over it.
-            for v in range((self.keep + LANES - 1) // LANES):
-                start = max(min(v * LANES, self.keep - LANES), 0)
-                store_columns(tile, LANES, <vec*>self.oldest + self.margin + start)
-                for strip in range(LANES):
-                    store(samples + (first + strip) * self.keep + start, load(tile + strip * LANES))
+        if not self.is_regular(first):
+            for strip in range(first, min(first + LANES, self.strips)):
+                start = self.start_of(strip)
+                for m in range(strip * self.keep, min((strip + 1) * self.keep, self.width)):
+                    samples[m] = oldest[(m - start) * PAIR + strip - first]
             return
-        for strip in range(first, min(first + LANES, self.strips)):
-            start = self.start_of(strip)
-            for m in range(strip * self.keep, min((strip + 1) * self.keep, self.width)):
-                samples[m] = self.oldest[(m - start) * LANES + strip - first]
+        # A kept part that is shorter than a vector spills into the next strip, which then writes over it.
+        for v in range((self.keep + LANES - 1) // LANES):
+            start = max(min(v * LANES, self.keep - LANES), 0)
+            for m in range(LANES):
+                columns[m] = load(oldest + (self.margin + start + m) * PAIR)
+            store_columns(tile, LANES, columns)
+            for strip in range(LANES):
+                store(samples + (first + strip) * self.keep + start, load(tile + strip * LANES))
