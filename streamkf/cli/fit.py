@@ -1,0 +1,126 @@
+"""`streamkf fit`"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from .._checks import Array
+from ..errors import StreamError
+from ..io import Block, Geometry, Source
+from ..methods import METHODS
+from ..methods.base import Method
+from ..models.fitting import ESTIMATORS, fit_model
+from ..stream import LineFilter
+from .input_options import file_options, open_input
+from .link_options import link_options
+from .method_options import named_method, option_names
+from .program import printable
+from .progress import counted
+
+_HALF_PLANE_METHODS = ("rukf", "strip", "strip-rukf")  # these share one model, as fit_model gives it
+
+
+def _parse_order(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        numbers = tuple(map(int, text.lower().replace("×", ",").replace("x", ",").split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a whole number M, or M1xM2 as in 3x2") from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+@click.command("fit")
+@click.argument("source_name", metavar="IN")
+@click.argument("target", metavar="MODEL")
+@click.option("--method", "-m", default="rukf", metavar="NAME", show_default=True, help="The method that will use it.")
+@click.option("--order", callback=_parse_order, metavar="M|M1xM2", help="Reach along the line, and lines up.")
+@click.option("--sigma", "-s", type=float, help="The noise that is in IN; 0 for a clean picture [default: estimated].")
+@click.option(
+    "--estimator",
+    type=click.Choice(list(ESTIMATORS)),
+    help=f"For {', '.join(_HALF_PLANE_METHODS)} [default: least-squares].",
+)
+@click.option(
+    "--lines", type=click.IntRange(min=1), default=2048, metavar="N", show_default=True, help="Use the first N lines."
+)
+@click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors.")
+@file_options
+@link_options
+def command(source_name: str, target: str, **parameters: Any) -> None:
+    """Fit an image model to the first frame of IN, and write it to the JSON file MODEL.
+
+    IN is anything that `filter` reads. The lines that are used are held in memory.
+
+    \b
+    For example:
+      streamkf fit sample.png model.json
+      streamkf filter scan.png clean.png --model model.json
+    """
+    method = _method(parameters)
+    _check_target(source_name, target)
+    with open_input(source_name, parameters) as source:
+        lines, valid, geometry = _first_lines(source, parameters["lines"])
+    sigma = _estimated_sigma(lines, valid, geometry) if parameters["sigma"] is None else parameters["sigma"]
+    planes = np.atleast_3d(np.where(valid, lines, np.nan))[..., : geometry.channels - geometry.alpha]
+    if parameters["method"] in _HALF_PLANE_METHODS:
+        given = {name: parameters[name] for name in ("order", "estimator") if parameters[name] is not None}
+        model = fit_model(planes, sigma=sigma, **given)
+    else:
+        model = method._fit(planes[..., planes.shape[2] // 2], sigma)  # of colour, the green
+    model.save(target)
+    if not parameters["quiet"]:
+        origin = " (estimated)" * (parameters["sigma"] is None)
+        click.echo(f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {sigma:.4g}{origin}", err=True)
+
+
+def _method(parameters: dict[str, Any]) -> Method:
+    name, order = parameters["method"], parameters["order"]
+    known = option_names(named_method(name))
+    if "model" not in known:
+        takers = [other for other in METHODS if "model" in option_names(named_method(other))]
+        raise ValueError(f"{name} takes no model; choose a --method from {', '.join(takers)}")
+    if order is not None and "order" not in known:
+        raise ValueError(f"--order does not apply to {name}, whose model has a fixed order")
+    if parameters["estimator"] and name not in _HALF_PLANE_METHODS:
+        raise ValueError(f"--estimator applies only to {', '.join(_HALF_PLANE_METHODS)}")
+    return METHODS[name].options(**({} if order is None else {"order": order}))
+
+
+def _check_target(source_name: str, target: str) -> None:
+    if target in ("", "-"):
+        raise ValueError("MODEL must be a file name, such as model.json")
+    if os.path.realpath(target) == os.path.realpath(source_name):
+        raise ValueError(f"IN and MODEL cannot both be {target}")
+    if not target.lower().endswith(".json") and Path(target).is_file():
+        raise ValueError(f"{target} exists and is not a .json file; MODEL is the file to write")
+
+
+def _first_lines(source: Source, most: int) -> tuple[Array, Array, Geometry]:
+    """Up to `most` lines of the first frame, which of their samples are valid, and the frame's geometry."""
+    geometry, blocks, masks, count = None, [], [], 0
+    for event in source:
+        if isinstance(event, Block):
+            blocks.append(event.lines.copy())
+            masks.append(np.ones(event.lines.shape, bool) if event.valid is None else event.valid.copy())
+            count += len(event.lines)
+        elif not count:
+            geometry = event
+        if count >= most or (count and isinstance(event, Geometry)):
+            break
+    if geometry is None or not count:
+        raise StreamError("no lines came from the input")
+    return np.concatenate(blocks)[:most], np.concatenate(masks)[:most], geometry
+
+
+def _estimated_sigma(lines: Array, valid: Array, geometry: Geometry) -> float:
+    limits = None if geometry.maxval is None else (0, geometry.maxval)
+    stream = LineFilter(
+        geometry.width, lines.dtype, geometry.channels, method="rukf", alpha=geometry.alpha, limits=limits
+    )
+    stream.push(lines, valid)
+    stream.flush()
+    return stream.sigma or 0.0

@@ -1,0 +1,121 @@
+"""Woods and Radewan's experiment, Wu and Kundu's 16 strips, and the predicted error variance against the measured."""
+
+import argparse
+import statistics
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import streamkf
+from streamkf import RUKF, NSHPModel, Strip, StripRUKF
+from streamkf.reference.exact import scalar_kalman, vector_kalman
+from streamkf.reference.field import draw_field
+from streamkf.reference.mean import around_mean
+
+from .measuring import Array, read_set
+
+#: (noisy picture, model of the clean one, sigma) -> estimate
+Filter = Callable[[Array, NSHPModel, float], Array]
+
+_MIRRORED = 16
+_FIELD_MODEL = NSHPModel([[0, 0, 0, 0.6, -0.1], [0.02, 0.2, 0.5, -0.25, 0.02], [0, -0.05, -0.02, 0.06, 0]], 1)
+
+
+def streamed(method: Callable[..., Any], **options: object) -> Filter:
+    return lambda noisy, model, sigma: streamkf.filter_image(noisy, method=method(model=model, **options), sigma=sigma)
+
+
+def whole(reference: Filter) -> Filter:
+    """A reference starts from zero at its borders, so the picture is mirrored above and at its sides."""
+
+    def run(noisy: Array, model: NSHPModel, sigma: float) -> Array:
+        def zero_mean(image: Array) -> Array:
+            mirrored = np.pad(image, ((_MIRRORED, 0), (_MIRRORED, _MIRRORED)), "reflect")
+            return reference(mirrored, model, sigma)[_MIRRORED:, _MIRRORED:-_MIRRORED]
+
+        return around_mean(zero_mean, noisy)
+
+    return run
+
+
+def full_width_rukf(band: int | None = None) -> Filter:
+    return whole(lambda image, model, sigma: scalar_kalman(image, model, sigma, update=model.order, band=band)[0])
+
+
+def mean_gain(run: Filter, pictures: Sequence[Array], size: int, order: int | tuple[int, int], **fit: Any) -> float:
+    """In dB, on the pictures' centres at a signal-to-noise ratio of 1, with models fitted to the clean centres."""
+    gains = []
+    for seed, picture in enumerate(pictures):
+        top, left = ((side - size) // 2 for side in picture.shape)
+        clean = picture[top : top + size, left : left + size].astype(np.float64)
+        noise = np.random.default_rng(seed).normal(0, clean.std(), clean.shape)
+        error = run(clean + noise, streamkf.fit_model(clean, order, **fit), float(clean.std())) - clean
+        gains.append(10 * np.log10(np.mean(noise**2) / np.mean(error**2)))
+    return statistics.fmean(gains)
+
+
+def experiment_of_1977(pictures: Sequence[Array], references: bool) -> None:
+    print("Mean gain in dB on 100×100 centres at SNR 1, order 3 unless stated")
+    paper_strips = streamed(Strip, strip_width=25, keep=15)
+    rows: dict[str, tuple[Filter, dict[str, Any]]] = {
+        "rukf": (streamed(RUKF), {}),
+        "rukf, update 5": (streamed(RUKF, update=5), {}),
+        "rukf, spectral factorization": (streamed(RUKF), {"estimator": "spectral"}),
+        "strip": (streamed(Strip), {}),
+        "strip, 25 wide with 15 kept": (paper_strips, {}),
+        "the same, order 4×10": (paper_strips, {"order": (4, 10)}),
+        "strip-rukf": (streamed(StripRUKF), {}),
+    }
+    if references:
+        rows |= {f"full-width RUKF, band {band}": (full_width_rukf(band), {}) for band in (3, 5, 9, None)}
+        rows["exact vector filter"] = whole(vector_kalman), {}
+    for name, (run, fit) in rows.items():
+        print(f"  {name:32} {mean_gain(run, pictures, 100, **{'order': 3, **fit}):5.2f}", flush=True)
+
+
+def sixteen_strips(pictures: Sequence[Array]) -> None:
+    print("Mean gain in dB on 128×128 centres at SNR 1, order 2")
+    strips = mean_gain(streamed(StripRUKF, strip_width=128 // 16 + 5), pictures, 128, 2)
+    full = mean_gain(full_width_rukf(), pictures, 128, 2)
+    print(f"  strip-rukf in 16 strips {strips:.3f}, full-width RUKF {full:.3f}: a loss of {full - strips:.3f}")
+
+
+def error_variances() -> None:
+    print("Error variance, predicted / measured, on a 1024×1024 field drawn from a known model")
+    field = draw_field(_FIELD_MODEL, 1024, 1024)
+    for method in (RUKF, Strip, StripRUKF):
+        cells = []
+        for snr in (0.25, 1, 10):
+            sigma = float(np.sqrt(field.var() / snr))
+            stream = streamkf.LineFilter(1024, "float64", method=method(model=_FIELD_MODEL), sigma=sigma, std=True)
+            estimate = stream.push(field + np.random.default_rng(1).normal(0, sigma, field.shape))
+            predicted, measured = np.mean(stream.std**2), np.mean((estimate - field[: len(estimate)]) ** 2)
+            cells.append(f"SNR {snr:g}: {predicted:.3f} / {measured:.3f} ({predicted / measured - 1:+.1%})")
+        print(f"  {method.__name__:10}", "   ".join(cells))
+
+
+def state_sizes() -> None:
+    print("State in bytes at order 2, with model and sigma given, for 2,048 and 4,096 columns")
+    methods: dict[str, Any] = {"rukf": RUKF(model=_FIELD_MODEL), "strip": Strip(model=_FIELD_MODEL)}
+    methods |= {f"strip-rukf, L = {L}": StripRUKF(model=_FIELD_MODEL, strip_width=L) for L in (16, 32, 64)}
+    for name, method in methods.items():
+        narrow, wide = (streamkf.LineFilter(width, method=method, sigma=1).state_bytes for width in (2048, 4096))
+        print(f"  {name:20} {narrow:8,} {wide:8,} = {2 * narrow - wide:6,} + {(wide - narrow) / 2048:.1f} a column")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="clean grey PNG pictures")
+    parser.add_argument("--references", action="store_true", help="add the exact and banded filters, which are slow")
+    args = parser.parse_args()
+    pictures = read_set(args.folder)
+    experiment_of_1977(pictures, args.references)
+    sixteen_strips(pictures)
+    error_variances()
+    state_sizes()
+
+
+if __name__ == "__main__":
+    main()
