@@ -137,7 +137,12 @@ cdef class Moments(Wrapper):
         cdef double retention = self.retention
         if now.sum == 0:
             return  # a blank or lost line says nothing about the picture
-        if value_of(now) * DROP_RATIO < self.roughness():
+        # The farthest line up goes on meeting a burst for longest, so its history is the last to come clean.
+        if value_of(now) * DROP_RATIO < self.roughness() or (
+            self.rows > 1
+            and value_of(self.at_lag(line, self.rows, 0)) * DROP_RATIO
+            < value_of(self.variogram[self.rows * span + self.columns])
+        ):
             retention *= fmax(0.25, pow(0.5, now.count / 64))
         for lag in range(self.lags):
             fresh = self.at_lag(line, lag // span, lag % span - self.columns)
