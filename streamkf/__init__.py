@@ -18,10 +18,15 @@ _HOMES = {
     "Link": "io.link_reader",
     "MRUKF": "methods.mrukf",
     "NSHPModel": "models.nshp",
+    "OnlineVectorARFit": "models.vector_ar",
     "RUKF": "methods.rukf",
+    "StateSpace2D": "models.state_space",
     "StreamError": "errors",
     "Strip": "methods.strip",
     "StripRUKF": "methods.strip_rukf",
+    "VectorAR": "methods.vector_ar",
+    "VectorARModel": "models.vector_ar",
+    "Wavefront": "methods.wavefront",
     "filter_file": "io",
     "filter_image": "functions",
     "filter_lines": "functions",
@@ -48,9 +53,14 @@ if TYPE_CHECKING:
     from .methods.rukf import RUKF as RUKF
     from .methods.strip import Strip as Strip
     from .methods.strip_rukf import StripRUKF as StripRUKF
+    from .methods.vector_ar import VectorAR as VectorAR
+    from .methods.wavefront import Wavefront as Wavefront
     from .models.file import load_model as load_model
     from .models.fitting import fit_model as fit_model
     from .models.nshp import NSHPModel as NSHPModel
+    from .models.state_space import StateSpace2D as StateSpace2D
+    from .models.vector_ar import OnlineVectorARFit as OnlineVectorARFit
+    from .models.vector_ar import VectorARModel as VectorARModel
     from .stream import LineFilter as LineFilter
 else:
     __all__ = sorted(_HOMES)

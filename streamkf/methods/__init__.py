@@ -35,7 +35,8 @@ METHODS: dict[str, Entry] = {
     "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),
     "rukf": Entry("rukf", "RUKF", "Woods and Radewan's reduced update filter with steady gains: the fastest"),
     "strip": Entry("strip", "Strip", "Woods and Radewan's vector filter on overlapping strips"),
-    # vector-ar, wavefront
+    "vector-ar": Entry("vector_ar", "VectorAR", "Azimi-Sadjadi's filter along bands of lines; undoes a known blur"),
+    "wavefront": Entry("wavefront", "Wavefront", "Dzieliński's filter along the anti-diagonals of strips"),
     "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
     "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter: the baseline of iskf"),
 }

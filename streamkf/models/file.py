@@ -16,6 +16,8 @@ _MOST_BYTES = 64 << 20
 # kind: (module, class). The class has `_from_fields(fields)`, and its `save` calls `save_model`.
 KINDS = {
     "nshp": ("streamkf.models.nshp", "NSHPModel"),
+    "state-space-2d": ("streamkf.models.state_space", "StateSpace2D"),
+    "vector-ar": ("streamkf.models.vector_ar", "VectorARModel"),
 }
 
 

@@ -1,0 +1,84 @@
+"""Fills each missing sample from the nearest ones around it, for a kernel whose steady gains need every sample.
+
+Skipping an update would leave the other gains wrong, and a sharpening filter can then run away. A weighted mean cannot.
+"""
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from .stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+
+
+cdef struct Mean:
+    float total
+    float weight
+
+
+cdef inline void add_sample(Mean* mean, float sample, float weight) noexcept nogil:
+    mean.total += weight * sample
+    mean.weight += weight
+
+
+cdef class Interpolate(Wrapper):
+    """Runs `reach` lines late, to see that far below. `along` weights a neighbour on the line against one across it."""
+
+    cdef float along
+    cdef int reach
+    cdef float* ring  # the line above, already filled; the line to fill; and those below
+    cdef bint* has_gaps  # for each line of the ring
+
+    def __init__(self, Stage inner not None, float along, int reach):
+        super().__init__(inner)
+        self.along = along
+        self.reach = reach
+        self.latency += reach
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.ring = take_floats(arena, (self.reach + 2) * self.width)
+        self.has_gaps = <bint*>take(arena, (self.reach + 2) * sizeof(bint))
+        self.inner.place(arena)
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef Line late = line[0]
+        late.index -= self.reach
+        late.gaps = late.index >= line.height
+        memcpy(self.kept(line.index), line.samples, self.width * sizeof(float))
+        self.has_gaps[line.index % (self.reach + 2)] = line.gaps and line.index < line.height
+        if late.index >= 0:
+            if self.has_gaps[late.index % (self.reach + 2)]:
+                self.fill(late.index)
+            memcpy(line.samples, self.kept(late.index), self.width * sizeof(float))
+            self.inner.step(&late)
+
+    cdef inline float* kept(self, int64_t index) noexcept nogil:
+        return self.ring + index % (self.reach + 2) * self.width
+
+    cdef void fill(self, int64_t index) noexcept nogil:
+        """Each neighbour is weighted by the inverse of its distance, so that a run of gaps becomes a straight ramp."""
+        cdef float* samples = self.kept(index)
+        cdef const float* above = self.kept(index - 1) if index else NULL
+        cdef Py_ssize_t x, left = -1, right = -1
+        cdef Mean mean
+        cdef float below
+        cdef int down
+        for x in range(self.width):
+            if samples[x] == samples[x]:
+                left = x
+                continue
+            if right <= x:
+                right = x + 1
+                while right < self.width and samples[right] != samples[right]:
+                    right += 1
+            mean = Mean(0, 0)
+            if left >= 0:
+                add_sample(&mean, samples[left], self.along / (x - left))
+            if right < self.width:
+                add_sample(&mean, samples[right], self.along / (right - x))
+            if above:
+                add_sample(&mean, above[x], 1)
+            for down in range(1, self.reach + 1):
+                below = self.kept(index + down)[x]
+                if below == below:
+                    add_sample(&mean, below, 1.0 / down)
+                    break
+            samples[x] = mean.total / mean.weight if mean.weight > 0 else 0

@@ -1,0 +1,304 @@
+"""Azimi-Sadjadi's filter with steady gains: a band of lines is swept column by column, and its middle lines are kept.
+
+The state is the last `depth` columns of the sharp picture, newest first. The first `order` of them are the paper's
+image states x1, and the rest serve both as its blur states x2 and as the smoother's delay line. A column also holds
+the rows above and below the band that the blur brings into it. Vectors run down a column.
+
+The model has zero mean, so each band's own is taken out: being one number, it passes through the blur unchanged.
+With a gauge there is a gain for each level of roughness, and each segment of a band uses the one that suits it.
+"""
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy, memset
+
+from .lanes cimport LANES, load, splat, store, total, vec
+from .roughness cimport Probe, column_energy, lower_levels
+from .stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
+
+
+cdef floats_at(float* start, Py_ssize_t count):
+    return np.frombuffer(PyMemoryView_FromMemory(<char*>start, count * sizeof(float), PyBUF_WRITE), np.float32)
+
+
+cdef Probe as_probe(probe):
+    return Probe(probe.steps[0], probe.steps[1], probe.weights[0], probe.weights[1])
+
+
+cdef inline float mean_of(const float* samples, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t x, whole = width // LANES * LANES
+    cdef vec sums = splat(0)
+    cdef float rest = 0
+    for x in range(whole // LANES):
+        sums += load(samples + x * LANES)
+    for x in range(whole, width):
+        rest += samples[x]
+    return (total(sums) + rest) / width
+
+
+cdef inline void add_products(
+    float* target, const float* base, const float* matrix, Py_ssize_t pitch, const float* weights, Py_ssize_t terms,
+    Py_ssize_t size,
+) noexcept nogil:
+    """target = base + Σ weights[j] matrix[j], over `size` floats. It works downwards, so target may lie above base."""
+    cdef vec a, b, c, d, weight
+    cdef const float* row
+    cdef Py_ssize_t j
+    while size >= 4 * LANES:
+        size -= 4 * LANES
+        a = load(base + size)
+        b = load(base + size + LANES)
+        c = load(base + size + 2 * LANES)
+        d = load(base + size + 3 * LANES)
+        row = matrix + size
+        for j in range(terms):
+            weight = splat(weights[j])
+            a += weight * load(row)
+            b += weight * load(row + LANES)
+            c += weight * load(row + 2 * LANES)
+            d += weight * load(row + 3 * LANES)
+            row += pitch
+        store(target + size, a)
+        store(target + size + LANES, b)
+        store(target + size + 2 * LANES, c)
+        store(target + size + 3 * LANES, d)
+    while size > 0:
+        size -= LANES
+        store(target + size, load(base + size) + weighted_sum(matrix + size, pitch, weights, terms))
+
+
+cdef inline vec weighted_sum(
+    const float* rows, Py_ssize_t pitch, const float* weights, Py_ssize_t terms
+) noexcept nogil:
+    """Four partial sums keep the chain of additions short."""
+    cdef vec a = splat(0), b = splat(0), c = splat(0), d = splat(0)
+    while terms >= 4:
+        a += splat(weights[0]) * load(rows)
+        b += splat(weights[1]) * load(rows + pitch)
+        c += splat(weights[2]) * load(rows + 2 * pitch)
+        d += splat(weights[3]) * load(rows + 3 * pitch)
+        rows += 4 * pitch
+        weights += 4
+        terms -= 4
+    while terms:
+        terms -= 1
+        a += splat(weights[terms]) * load(rows + terms * pitch)
+    return (a + b) + (c + d)
+
+
+cdef class BandFilter(Stage):
+    cdef int lines, keep, order, depth, lag, lead
+    cdef int taps_across, taps_along
+    cdef int rows  # of the sharp picture in a column
+    cdef int column  # floats that a column takes: whole vectors
+    cdef Py_ssize_t pitch
+    cdef int level_count, doubtful, segment
+    cdef Probe fine, coarse
+    cdef float* across  # the blur, reversed, so that it slides down a column
+    cdef float* along
+    cdef float* transition  # (order, column, column): what each row of each past column adds to the next
+    cdef float* gains  # (levels, lines, depth, column): what each line's innovation adds to the state
+    cdef float* state  # the predicted column, then `depth` more
+    cdef float* zeros
+    cdef float* smeared  # a column, blurred along the lines
+    cdef float* expected  # and across them too: what the band should show
+    cdef float* innovation
+    cdef float* backcast  # (lead, lines): the columns left of the picture, nearest first
+    cdef float* received  # a ring of `lines` lines
+    cdef float* restored  # likewise
+    cdef float* line_means  # likewise
+    cdef float* mean  # of the band
+    cdef Py_ssize_t* sources  # where in the rings each line of the band is
+    cdef float* thresholds  # the fine probe's, then the coarse one's
+    cdef float* energy
+    cdef uint8_t* levels  # of each segment
+
+    def __init__(self, Py_ssize_t width, band, gauge=None):
+        """`band` is a models.band.Band, and `gauge` a models.schedule.Gauge."""
+        self.width = width
+        self.lines = band.lines
+        self.keep = band.keep
+        self.order = band.order
+        self.depth = band.depth
+        self.lag = band.lag
+        self.lead = band.lead
+        self.taps_across = len(band.blur.across)
+        self.taps_along = len(band.blur.along)
+        self.rows = self.lines + self.taps_across - 1
+        self.column = (self.rows + LANES - 1) // LANES * LANES
+        self.pitch = padded(width) | 16  # an odd number of cache lines, so that a column spreads over the cache
+        self.latency = self.lines - 1
+        self.level_count = gauge.levels if gauge else 1
+        self.segment = gauge.segment if gauge else width
+        if gauge:
+            self.doubtful = gauge.doubtful
+            self.fine = as_probe(gauge.fine)
+            self.coarse = as_probe(gauge.coarse)
+
+    def set_blur(self, across, along):
+        for k, tap in zip(range(self.taps_across), reversed(across), strict=True):
+            self.across[k] = tap
+        for k, tap in zip(range(self.taps_along), along, strict=True):
+            self.along[k] = tap
+
+    def set_thresholds(self, thresholds):
+        floats_at(self.thresholds, 2 * (self.level_count - 1))[:] = thresholds.ravel()
+
+    def set_gains(self, coefficients, gains):
+        """coefficients is (order, rows, rows), and gains (levels, depth, rows, lines)."""
+        cdef Py_ssize_t column = self.column, size = self.level_count * self.lines * self.depth * column
+        transition = floats_at(self.transition, self.order * column * column).reshape(self.order, column, column)
+        transition[:, :self.rows, :self.rows] = coefficients.transpose(0, 2, 1)
+        table = floats_at(self.gains, size).reshape(self.level_count, self.lines, self.depth, column)
+        table[..., :self.rows] = gains.transpose(0, 3, 1, 2)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        cdef Py_ssize_t column = self.column
+        self.across = take_floats(arena, self.taps_across)
+        self.along = take_floats(arena, self.taps_along)
+        self.transition = take_floats(arena, self.order * column * column)
+        self.gains = take_floats(arena, self.level_count * self.lines * self.depth * column)
+        self.state = take_floats(arena, (self.depth + 1) * column)
+        self.zeros = take_floats(arena, column)
+        self.smeared = take_floats(arena, column + LANES)
+        self.expected = take_floats(arena, column)
+        self.innovation = take_floats(arena, self.lines)
+        self.backcast = take_floats(arena, self.lead * self.lines)
+        self.received = take_floats(arena, self.lines * self.pitch)
+        self.restored = take_floats(arena, self.lines * self.pitch)
+        self.line_means = take_floats(arena, self.lines)
+        self.mean = take_floats(arena, 1)
+        self.sources = <Py_ssize_t*>take(arena, self.lines * sizeof(Py_ssize_t))
+        self.thresholds = take_floats(arena, 2 * (self.level_count - 1))
+        self.energy = take_floats(arena, self.width if self.level_count > 1 else 0)
+        self.levels = <uint8_t*>take(arena, self.segments())
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef int margin = (self.lines - self.keep) // 2
+        cdef int64_t top = line.index + 1 - self.lines, last_top
+        if line.index < line.height:
+            memcpy(self.received + self.slot(line.index), line.samples, self.width * sizeof(float))
+            self.line_means[line.index % self.lines] = mean_of(line.samples, self.width)
+            if top >= 0 and top % self.keep == 0:
+                self.filter_band(top, line.height, margin if top else 0, margin + self.keep)
+        elif line.index == line.height:
+            # The last band ends with the frame, and gives every line that is still owed.
+            last_top = line.height - self.lines
+            if last_top >= 0:
+                self.filter_band(last_top, line.height, margin + self.keep - last_top % self.keep, self.lines)
+            elif line.height:
+                self.filter_band(0, line.height, 0, line.height)
+        if top >= 0:
+            memcpy(line.samples, self.restored + self.slot(top), self.width * sizeof(float))
+
+    cdef inline Py_ssize_t segments(self) noexcept nogil:
+        return (self.width + self.segment - 1) // self.segment
+
+    cdef inline Py_ssize_t slot(self, int64_t index) noexcept nogil:
+        return index % self.lines * self.pitch
+
+    cdef void filter_band(self, int64_t top, int64_t height, int first, int stop) noexcept nogil:
+        """Restore lines first..stop-1 of the band that starts at line `top`."""
+        cdef double means = 0
+        cdef int64_t index
+        cdef int i
+        for i in range(self.lines):
+            index = top + i if top + i < height else reflected(top + i, height)
+            self.sources[i] = self.slot(index)
+            means += self.line_means[index % self.lines]
+        self.mean[0] = means / self.lines
+        if self.level_count > 1:
+            memset(self.levels, self.level_count - 1, self.segments())
+            self.judge(self.fine, self.thresholds, self.level_count, first, stop)
+            self.judge(self.coarse, self.thresholds + self.level_count - 1, self.doubtful, first, stop)
+        self.extend_leftwards()
+        self.sweep(first, stop)
+
+    cdef void judge(self, Probe probe, const float* thresholds, int doubtful, int first, int stop) noexcept nogil:
+        """By the lines that the kept ones are blurred into, and a few more."""
+        cdef int reach = self.taps_across // 2 + 2 * probe.across_step
+        stop = min(stop + reach, self.lines)
+        first = max(min(first - reach, stop - 1 - 2 * probe.across_step), 0)
+        column_energy(probe, self.received, self.sources + first, stop - first, self.width, self.energy)
+        lower_levels(self.energy, self.width, self.segment, thresholds, doubtful, self.levels)
+
+    cdef inline const float* gain_at(self, Py_ssize_t x) noexcept nogil:
+        return self.gains + <Py_ssize_t>self.levels[x // self.segment] * self.lines * self.depth * self.column
+
+    cdef void extend_leftwards(self) noexcept nogil:
+        """Predict the columns before the first. A band turned by 180° has the same statistics, so the same gains."""
+        cdef Py_ssize_t x, start = min(self.width, 2 * self.lead) - 1
+        cdef int i, last = self.lines - 1
+        for x in range(start, -1, -1):
+            for i in range(self.lines):
+                self.innovation[i] = self.received[self.sources[last - i] + x] - self.mean[0]
+            if x == start:
+                self.start_flat(self.innovation)
+            self.absorb(self.innovation, self.gain_at(x))
+        for x in range(self.lead):
+            self.predict()
+            for i in range(self.lines):
+                self.backcast[x * self.lines + last - i] = self.expected[i]
+            self.update(self.gains, 0)
+
+    cdef void sweep(self, int first, int stop) noexcept nogil:
+        cdef const float* gain = self.gain_at(0)
+        cdef float mean = self.mean[0]
+        cdef Py_ssize_t x, next_segment = 0
+        cdef int i
+        self.start_flat(self.backcast + (self.lead - 1) * self.lines)
+        for x in range(self.lead - 1, -1, -1):
+            self.absorb(self.backcast + x * self.lines, gain)
+        for x in range(self.width):
+            if x == next_segment:
+                gain = self.gain_at(x)
+                next_segment += self.segment
+            self.predict()
+            for i in range(self.lines):
+                self.innovation[i] = self.received[self.sources[i] + x] - mean - self.expected[i]
+            self.update(gain, self.lines)
+            if x >= self.lag:
+                self.emit(x - self.lag, self.lag, first, stop)
+        for x in range(max(self.width - self.lag, 0), self.width):
+            self.emit(x, self.width - 1 - x, first, stop)
+
+    cdef void start_flat(self, const float* samples) noexcept nogil:
+        """Begin as if the picture had always looked like this column."""
+        cdef int k, row, above = (self.taps_across - 1) // 2
+        memset(self.state, 0, (self.depth + 1) * self.column * sizeof(float))
+        for k in range(1, self.depth + 1):
+            for row in range(self.rows):
+                self.state[k * self.column + row] = samples[min(max(row - above, 0), self.lines - 1)]
+
+    cdef void absorb(self, const float* samples, const float* gain) noexcept nogil:
+        cdef int i
+        self.predict()
+        for i in range(self.lines):
+            self.innovation[i] = samples[i] - self.expected[i]
+        self.update(gain, self.lines)
+
+    cdef inline void predict(self) noexcept nogil:
+        """(36a): Z(k) = Σ φ(p)' Z(k-p), and from it the C̄x of (24)."""
+        cdef Py_ssize_t column = self.column, row = 0
+        cdef float* blurred = self.smeared if self.taps_across > 1 else self.expected
+        add_products(self.state, self.zeros, self.transition, column, self.state + column, self.order * column, column)
+        add_products(blurred, self.zeros, self.state, column, self.along, self.taps_along, column)
+        while self.taps_across > 1 and row < self.lines:
+            store(self.expected + row, weighted_sum(self.smeared + row, 1, self.across, self.taps_across))
+            row += LANES
+
+    cdef inline void update(self, const float* gain, int innovations) noexcept nogil:
+        """(36d): x += K η, while every column moves back a place."""
+        cdef Py_ssize_t size = self.depth * self.column
+        add_products(self.state + self.column, self.state, gain, size, self.innovation, innovations, size)
+
+    cdef inline void emit(self, Py_ssize_t x, Py_ssize_t age, int first, int stop) noexcept nogil:
+        """The state runs ahead of the samples, and starts above them, by the blur's reach."""
+        cdef const float* estimate = self.state + (1 + self.taps_along // 2 + age) * self.column
+        cdef int i
+        estimate += (self.taps_across - 1) // 2
+        for i in range(first, stop):
+            self.restored[self.sources[i] + x] = estimate[i] + self.mean[0]

@@ -1,0 +1,149 @@
+"""Azimi-Sadjadi's strip filter, which also undoes a separable blur."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import MOST_ORDER, whole
+from ..kernels.interpolate import Interpolate
+from ..kernels.moments import Moments
+from ..kernels.stage import Stage
+from ..kernels.vector_ar import BandFilter
+from ..models import field, schedule
+from ..models.band import Band, choose_band, steady_gain
+from ..models.blur import Blur, separate
+from ..models.nshp import NSHPModel, covariance_of
+from ..models.support import Floats
+from ..models.vector_ar import MOST_LINES, VectorARModel, band_moments, yule_walker
+from .base import Design, Method, Tuning
+
+_MOST_LAG = 4096
+_DEFAULT_ORDER = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class VectorAR(Method):
+    """A Kalman filter along overlapping bands of lines, under a vector autoregressive model of their columns.
+
+    model
+        From `fit_model` or `VectorARModel`, of the sharp picture. Without one it is estimated from the stream.
+    psf
+        The blur to undo: a separable 2-D array, centred on (rows // 2, columns // 2). It is scaled to sum to one.
+    order
+        How many earlier columns predict a column: 2, unless a VectorARModel says otherwise.
+    lines
+        Lines in a band, which set the latency. 8 without blur, and more under a blur across the lines.
+    keep
+        How many of a band's middle lines are written. The rest overlap its neighbours.
+    lag
+        Columns that are read beyond a pixel before it is written. It grows with the blur along the lines.
+    """
+
+    model: NSHPModel | VectorARModel | None = None
+    psf: ArrayLike | None = None
+    order: int | None = None
+    lines: int | None = None
+    keep: int | None = None
+    lag: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, NSHPModel | VectorARModel | None):
+            raise TypeError(
+                f"VectorAR takes a model from fit_model or a VectorARModel, not {type(self.model).__name__}"
+            )
+        if isinstance(self.model, NSHPModel) and not self.model.stable:
+            raise ValueError("the model is unstable; model.stabilized() is the nearest that is not")
+        ranges = {"order": (1, MOST_ORDER), "lines": (1, MOST_LINES), "keep": (1, MOST_LINES), "lag": (0, _MOST_LAG)}
+        for name, limits in ranges.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole(name, getattr(self, name), *limits))
+        self._band()
+        if self.psf is not None:  # a copy that cannot change, and that compares and hashes
+            object.__setattr__(self, "psf", tuple(map(tuple, np.asarray(self.psf, np.float64).tolist())))
+
+    def _band(self) -> Band:
+        blur = Blur() if self.psf is None else separate(self.psf)
+        if not isinstance(self.model, VectorARModel):
+            return choose_band(blur, self.order or _DEFAULT_ORDER, self.lines, self.keep, self.lag)
+        lines = self.model.lines - len(blur.across) + 1
+        if self.order not in (None, self.model.order):
+            raise ValueError(f"order is {self.order}, but the model's is {self.model.order}")
+        if lines < 1 or self.lines not in (None, lines):
+            band = choose_band(blur, self.model.order, self.lines, self.keep, self.lag)
+            raise ValueError(f"this band and its blur need a model of {band.rows} lines, not {self.model.lines}")
+        return choose_band(blur, self.model.order, lines, self.keep, self.lag)
+
+    def _design(self, width: int, std: bool) -> Design:
+        band = self._band()
+        if self.model is not None:
+            return _with_model(width, band, self.model)
+        return _fitted_online(width, band) if band.blur.is_sharp else _scheduled(width, band)
+
+    def _fit(self, image: NDArray[Any], sigma: float) -> VectorARModel:
+        band = self._band()
+        return VectorARModel.fit(image, lines=band.rows, order=band.order, sigma=sigma)
+
+
+def _stage(kernel: BandFilter, band: Band) -> Stage:
+    return Interpolate(kernel, band.blur.weight_along, band.gap_reach)
+
+
+def _with_model(width: int, band: Band, model: NSHPModel | VectorARModel) -> Design:
+    kernel = BandFilter(width, band)
+
+    def retune(tuning: Tuning) -> None:
+        kernel.set_blur(band.blur.across, band.blur.along)
+        kernel.set_gains(*_given_gains(band, model, tuning.noise_variance * tuning.unit * tuning.unit))
+
+    return Design(_stage(kernel, band), retune)
+
+
+def _fitted_online(width: int, band: Band) -> Design:
+    kernel = BandFilter(width, band)
+    moments = Moments(_stage(kernel, band), max(band.lines - 1, 1), band.order)
+
+    def retune(tuning: Tuning) -> None:
+        kernel.set_blur(band.blur.across, band.blur.along)
+        measured = np.array(moments.covariance()) / tuning.noise_variance
+        coefficients, drive = yule_walker(field.steadied_moments(measured, moments.samples, band.rows, band.order))
+        kernel.set_gains(coefficients, steady_gain(band, coefficients, drive, 1)[None])
+
+    return Design(moments, retune)
+
+
+def _scheduled(width: int, band: Band) -> Design:
+    gauge = schedule.choose_gauge(band, width)
+    kernel = BandFilter(width, band, gauge)
+    thresholds = schedule.thresholds(band.blur, gauge)
+
+    def retune(tuning: Tuning) -> None:
+        kernel.set_thresholds(thresholds * tuning.noise_variance)
+        if tuning.starting:
+            kernel.set_blur(band.blur.across, band.blur.along)
+            kernel.set_gains(*_scheduled_gains(band, gauge))
+
+    return Design(_stage(kernel, band), retune)
+
+
+@lru_cache(maxsize=16)
+def band_model(band: Band, model: NSHPModel | VectorARModel) -> tuple[Floats, Floats]:
+    """The coefficients and drive of a given model on this band."""
+    if isinstance(model, VectorARModel):
+        return model.coefficients, model.drive
+    return yule_walker(band_moments(covariance_of(model, (band.order, band.rows - 1)), band.rows, band.order))
+
+
+@lru_cache(maxsize=16)
+def _given_gains(band: Band, model: NSHPModel | VectorARModel, noise_variance: float) -> tuple[Floats, Floats]:
+    coefficients, drive = band_model(band, model)
+    return coefficients, steady_gain(band, coefficients, drive, noise_variance)[None]
+
+
+@lru_cache(maxsize=4)
+def _scheduled_gains(band: Band, gauge: schedule.Gauge) -> tuple[Floats, Floats]:
+    covariance, noise_variances = schedule.level_model(band, gauge)
+    coefficients, drive = yule_walker(band_moments(covariance, band.rows, band.order))
+    return coefficients, np.array([steady_gain(band, coefficients, drive, noise) for noise in noise_variances])

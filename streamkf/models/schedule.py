@@ -1,0 +1,87 @@
+"""Deblurring with no model: each segment of a band takes the gain of a built-in picture that is as rough as it is.
+
+Roughness is the mean squared second difference in the direction of the blur, where the filter has most to restore.
+A fine probe judges it. Where that sees little but noise, a coarse one may lower the level further.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .band import Band
+from .blur import Blur
+from .field import correlation
+from .support import Floats
+
+_LEVELS = 10
+_RATIO = 4.0  # of the variances of neighbouring levels
+_NOISE_ROUGHNESS = 6.0  # of white noise of variance one: 1 + 4 + 1
+_LEAST_SEGMENT = 8  # columns
+
+# Chosen for the best mean PSNR on scikit-image's sample photographs.
+_DOUBTFUL = 3  # the lowest level that the fine probe gives, and the highest that the coarse one may lower
+_DOUBTFUL_ROUGHNESS = 0.5  # its roughness to the fine probe, against the noise's
+_SMOOTHNESS = 1.2
+_STEPS_IN_BLUR = 5, 2  # of the fine probe, and of the coarse
+
+
+@dataclass(frozen=True)
+class Probe:
+    steps: tuple[int, int]  # between the samples of a second difference, across and along
+    weights: tuple[float, float]  # likewise; they sum to one, or to zero if the band is too small for the probe
+
+
+@dataclass(frozen=True)
+class Gauge:
+    segment: int  # columns that share a gain
+    fine: Probe
+    coarse: Probe
+    levels: int = _LEVELS
+    doubtful: int = _DOUBTFUL
+
+
+def choose_gauge(band: Band, width: int) -> Gauge:
+    extents = np.array(band.blur.extents)
+
+    def probe(steps_in_blur: int, least: int) -> Probe:
+        steps = np.maximum(np.rint(extents / steps_in_blur), least).astype(int)
+        possible = np.array([band.lines, width]) > 2 * steps
+        weights = (extents**2 - 1) * possible
+        weights = weights if weights.any() else possible  # an axis with no blur is better than none
+        return Probe(tuple(steps.tolist()), tuple((weights / (weights.sum() or 1)).tolist()))
+
+    return Gauge(max(_LEAST_SEGMENT, round(extents[1])), probe(_STEPS_IN_BLUR[0], 1), probe(_STEPS_IN_BLUR[1], 2))
+
+
+def thresholds(blur: Blur, gauge: Gauge) -> Floats:
+    """For each probe, the roughness at which each level but the lowest begins, with noise of variance one."""
+    variances = _variances(blur, gauge)[1:] / _RATIO**0.5
+    fine, coarse = (_NOISE_ROUGHNESS + variances * _roughness(blur, probe) for probe in (gauge.fine, gauge.coarse))
+    fine[:_DOUBTFUL] = 0
+    if not any(gauge.coarse.weights):
+        coarse[:] = 0
+    return np.array([fine, coarse])
+
+
+def level_model(band: Band, gauge: Gauge) -> tuple[Floats, Floats]:
+    """The built-in picture's covariance over the band's lags, and at each level the noise's variance in its units."""
+    up, left = np.ogrid[: band.rows, -band.order : band.order + 1]
+    return correlation(up, left, _SMOOTHNESS), 1 / _variances(band.blur, gauge)
+
+
+def _variances(blur: Blur, gauge: Gauge) -> Floats:
+    """Of the built-in picture at each level, against the noise's."""
+    doubtful = _DOUBTFUL_ROUGHNESS * _NOISE_ROUGHNESS / _roughness(blur, gauge.fine)
+    return np.asarray(doubtful * _RATIO ** (np.arange(_LEVELS) - _DOUBTFUL))
+
+
+def _roughness(blur: Blur, probe: Probe) -> float:
+    """Of the built-in picture of variance one, once blurred."""
+    roughness = 0.0
+    for axis, weight in enumerate(probe.weights if any(probe.weights) else (0.5, 0.5)):
+        taps = [np.array(blur.across), np.array(blur.along)]
+        taps[axis] = np.convolve(taps[axis], np.kron([1, -2, 1], np.eye(probe.steps[axis])[0]))
+        down, right = (np.correlate(factor, factor, "full") for factor in taps)
+        up, left = (np.arange(len(lags)) - len(lags) // 2 for lags in (down, right))
+        roughness += weight * float(down @ correlation(up[:, None], left, _SMOOTHNESS) @ right)
+    return roughness
