@@ -9,6 +9,7 @@ import click
 from ..io import Sink, Source, Tally, open_sink, pump
 from ..io.formats import UNSIGNED_ONLY, WRITABLE, for_writing
 from ..io.samples import FILTER_TYPES
+from .blur_options import blur_options, with_blur
 from .input_options import file_options, open_input
 from .link_options import link_options
 from .method_options import filter_settings, method_options
@@ -21,6 +22,7 @@ from .progress import closing_line, counted, counts_text, progress_bar
 @click.argument("source_name", metavar="IN")
 @click.argument("target", metavar="OUT")
 @method_options
+@blur_options
 @click.option("--std", metavar="FILE", help="Also write each pixel's error standard deviation, as float32.")
 @click.option("--lines", type=click.IntRange(min=1), metavar="N", help="Stop after N lines.")
 @click.option("--frames", type=click.IntRange(min=1), metavar="N", help="Stop after N frames.")
@@ -69,7 +71,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
 
 def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
     return {
-        **filter_settings(parameters),
+        **filter_settings(with_blur(parameters)),
     }
 
 
