@@ -82,7 +82,12 @@ def same_model(noisy: Array, distribution: str) -> Array:
 def photographs(pictures: Sequence[Array]) -> None:
     import cv2
 
-    compare("Table I", {f"strips {width} wide": MRUKF(strip_width=width) for width in (4096, 36, 13)}, pictures, 15)
+    compare(
+        "Table I",
+        {f"order 2, strips {width} wide": MRUKF(order=2, strip_width=width) for width in (4096, 36, 13)},
+        pictures,
+        15,
+    )
     means = {
         "mrukf": MRUKF(),
         "mrukf, box mean": MRUKF(mean="box"),

@@ -10,10 +10,12 @@ from ..kernels.local_mean import LocalMean
 from ..kernels.residual import AroundLocalMean
 from ..models.nshp import NSHPModel
 from ..models.residual import residual_model
+from ..models.support import Order
 from .base import Design
 from .hmsmd import HMSMD, check_local_mean
 from .strip_rukf import StripRUKF
 
+_DEFAULT_ORDER = 2, 1  # a residual's correlation is short: a higher order, or a wider band, gains next to nothing
 _IMPULSE_SIGMAS = 4.5  # a residual beyond this is left out of a fit
 
 
@@ -27,7 +29,7 @@ class MRUKF(StripRUKF):
     model
         Of the residual, not of the picture. With none, it is fitted as the stream runs.
     order, strip_width, band, distribution, score, impulse_rate, impulse_size
-        As in StripRUKF, but the default band is M1.
+        As in StripRUKF, but by default the order is (2, 1), the band is M1 and the noise is impulsive.
     """
 
     distribution: str = "impulsive"
@@ -42,8 +44,11 @@ class MRUKF(StripRUKF):
         check_local_mean("mean", self.mean, self.window, self.threshold)
 
     @property
+    def _order(self) -> Order:
+        return super()._order if self.order or self.model else _DEFAULT_ORDER
+
+    @property
     def _band(self) -> int:
-        """A residual's correlation is short, so a wider band gains nothing."""
         return self._order[0] if self.band is None else self.band
 
     def _design(self, width: int, std: bool) -> Design:
