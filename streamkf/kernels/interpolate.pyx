@@ -59,7 +59,7 @@ cdef class Interpolate(Wrapper):
         cdef const float* above = self.kept(index - 1) if index else NULL
         cdef Py_ssize_t x, left = -1, right = -1
         cdef Mean mean
-        cdef float below
+        cdef float below = 0
         cdef int down
         for x in range(self.width):
             if samples[x] == samples[x]:
@@ -74,11 +74,11 @@ cdef class Interpolate(Wrapper):
                 add_sample(&mean, samples[left], self.along / (x - left))
             if right < self.width:
                 add_sample(&mean, samples[right], self.along / (right - x))
-            if above:
-                add_sample(&mean, above[x], 1)
             for down in range(1, self.reach + 1):
                 below = self.kept(index + down)[x]
                 if below == below:
                     add_sample(&mean, below, 1.0 / down)
                     break
+            if above:  # with nothing below, as in a dead column, a heavy weight would drag old values down it
+                add_sample(&mean, above[x], 1 if below == below else min(self.along, 1))
             samples[x] = mean.total / mean.weight if mean.weight > 0 else 0

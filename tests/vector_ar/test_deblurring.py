@@ -74,6 +74,12 @@ def test_gaps_cost_little(psf):
     assert rms(filter_image(blurred, mask=valid, method=VectorAR(psf=psf), sigma=1), sharp) < 0.9 * rms(blurred, sharp)
 
 
+def test_a_dead_column_leaves_no_streak_under_a_blur_across_the_lines():
+    ramp = np.add.outer(3.0 * np.arange(60), np.zeros(20))
+    restored = filter_image(ramp, mask=np.arange(20) != 10, method=VectorAR(psf=BLURS["across"]), sigma=1)
+    assert np.abs(restored - ramp)[10:-10].max() < 3  # less than one line's rise
+
+
 @pytest.mark.parametrize("psf", [BLURS["along"], BLURS["even"]], ids=["along", "even"])
 @pytest.mark.parametrize("sigma", [1e-2, 1, None])
 def test_switching_between_gains_along_a_long_line_cannot_run_away(psf, sigma):
