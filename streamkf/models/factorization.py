@@ -3,9 +3,11 @@
 import numpy as np
 
 from .nshp import NSHPModel
+from .stability import NEARLY_STABLE, is_stable
 from .support import Floats, Order, lags, laid_out, predictor_of
 
 _GRID = 128
+_TAPERS = (0, 0.25, 0.5, 1, 2, 4)  # powers of a cosine window
 _SMOOTHING_LAGS = 32
 
 
@@ -44,13 +46,16 @@ def factorize(spectrum: Floats, order: Order) -> NSHPModel:
     factor = np.fft.ifft2(np.exp(-np.fft.fft2(half_plane))).real
 
     up, left = lags(order)
-    kept = factor[up, left]
-    # What the window cuts off has a sum, which sets the gain at the lowest frequencies, where a picture's power is.
-    # It goes to the rim of the support.
     rim = (up == order[1]) | (np.abs(left) == order[0])
-    kept[rim] += (factor.sum() - kept.sum()) / rim.sum()
-    polynomial = laid_out(kept / kept[0], order)
+    taper = np.cos(np.pi / 2 * up / (order[1] + 1)) * np.cos(np.pi / 2 * left / (order[0] + 1))
+    # A plain cut can leave the factor unstable, so the window tapers more and more until it is not.
+    for power in _TAPERS:
+        kept = factor[up, left] / factor[0, 0] * taper**power
+        # The factor's sum sets the gain at the lowest frequencies, where a picture's power is: the rim makes it up.
+        kept[rim] += (factor.sum() / factor[0, 0] - kept.sum()) / rim.sum()
+        if is_stable(laid_out(kept, order), NEARLY_STABLE):
+            break
     wrapped = np.zeros_like(spectrum)
-    wrapped[up, left] = kept / kept[0]
+    wrapped[up, left] = kept
     variance = float(np.mean(spectrum * np.abs(np.fft.fft2(wrapped)) ** 2))
-    return NSHPModel(predictor_of(polynomial), variance).stabilized()
+    return NSHPModel(predictor_of(laid_out(kept, order)), variance).stabilized()

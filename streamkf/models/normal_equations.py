@@ -11,7 +11,6 @@ from .support import Floats, Order, joint_matrix, lags, laid_out, predictor_of
 _LEAST_DOUBT = 0.02  # of the noise variance: what is left in, however many samples there are
 _SAMPLING_DOUBT = 4.0  # times 1/√samples: how far chance moves the least eigenvalue of white noise's moments
 _LEAST_EIGENVALUE = 1e-9  # of the largest, for a picture that is perfectly predictable
-_NEARLY_STABLE = 1.01  # pole radius: damping so little does no harm, while more would spoil the lowest frequencies
 _RAISES = 12
 
 
@@ -32,7 +31,7 @@ def solve(joint: Floats, order: Order, floor: float) -> NSHPModel:
         # The first column of the inverse is (1, -c) / variance.
         column = vectors @ (vectors[0] / np.maximum(values, floor))
         polynomial = laid_out(column / column[0], order)
-        if stability.is_stable(polynomial, _NEARLY_STABLE):
+        if stability.is_stable(polynomial, stability.NEARLY_STABLE):
             break
         floor = 4 * max(floor, values[0])
     return NSHPModel(predictor_of(stability.damped(polynomial)), float(1 / column[0]))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .support import Floats, order_of
 
 SAFE_RADIUS = 0.998  # of the poles: the margin covers float32 and the frequencies between those tested
+NEARLY_STABLE = 1.01  # damping from this radius does no harm, while more would spoil the lowest frequencies
 _FREQUENCIES = 512
 _DAMPINGS = [1.0, *(1 - 0.001 * 1.5**step for step in range(17)), 0.1, 0.01, 0.0]
 
