@@ -20,8 +20,8 @@ cdef double SMALL_CHANGE = 1.15
 cdef enum:
     WARM_UP = 64  # lines that are all observed, with a new design each time that their number doubles
     SOON = 8
-    LATER = 64
-    LATEST = 1024
+    LATER = 64  # or an eighth of the frame so far, if that is more: a design takes as long as many lines do
+    LATEST = 4096
 
 
 cdef struct Average:
@@ -160,7 +160,8 @@ cdef class Moments(Wrapper):
         # The picture's own share of the roughness, floored where it drowns in the noise's.
         cdef double roughness = fmax(self.roughness() - 2 * line.noise.variance, 0.2 * line.noise.variance)
         cdef double change = fmax(roughness, schedule.designed_roughness) / fmin(roughness, schedule.designed_roughness)
-        cdef int64_t wait = SOON if change > LARGE_CHANGE else LATER if change > SMALL_CHANGE else LATEST
+        cdef int64_t later = min(max(LATER, line.index // 8), LATEST // 4)
+        cdef int64_t wait = SOON if change > LARGE_CHANGE else later if change > SMALL_CHANGE else LATEST
         cdef bint doubled = schedule.observed <= WARM_UP and schedule.observed & (schedule.observed - 1) == 0
         if doubled or line.index - schedule.designed_at >= wait:
             schedule.designed_at = line.index

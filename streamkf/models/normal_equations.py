@@ -31,6 +31,8 @@ def solve(joint: Floats, order: Order, floor: float) -> NSHPModel:
         # The first column of the inverse is (1, -c) / variance.
         column = vectors @ (vectors[0] / np.maximum(values, floor))
         polynomial = laid_out(column / column[0], order)
+        if stability.is_stable(polynomial, stability.SAFE_RADIUS):
+            return NSHPModel(predictor_of(polynomial), float(1 / column[0]))
         if stability.is_stable(polynomial, stability.NEARLY_STABLE):
             break
         floor = 4 * max(floor, values[0])

@@ -41,7 +41,11 @@ def _roots_within(polynomials: NDArray[Any], radius: float) -> bool:
 
 
 def _stable_along(polynomial: Floats, radius: float) -> bool:
-    return _roots_within(polynomial[0, polynomial.shape[1] // 2 :, None], radius)
+    """The same test on plain floats, which for one polynomial is many times quicker."""
+    monic = [value / radius**k for k, value in enumerate(polynomial[0, polynomial.shape[1] // 2 :].tolist())]
+    while len(monic) > 1 and abs(reflection := monic[-1]) < 1:
+        monic = [(a - reflection * b) / (1 - reflection**2) for a, b in zip(monic[:-1], monic[:0:-1], strict=True)]
+    return len(monic) == 1
 
 
 def is_stable(polynomial: Floats, radius: float = 1.0) -> bool:

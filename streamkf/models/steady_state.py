@@ -62,8 +62,10 @@ class SteadyState:
     @property
     def final_variance(self) -> float:
         """Of an estimate that has had its last update."""
-        columns, rows = order_of(self.gain)
-        return float(self.error_covariance(np.array([rows]), np.array([columns + 1]))[0, 0])
+        # Its error is (1 - K*) e - v.
+        left_in = 1 - _to_frequencies(self.gain, len(self.response)).conj()
+        spectrum = np.abs(left_in) ** 2 * self.innovation_spectrum - 2 * (left_in * self.response).real + 1
+        return float(_to_lags(spectrum, (0, 0))[0, 0])
 
 
 @lru_cache(maxsize=32)
