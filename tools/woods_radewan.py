@@ -10,6 +10,7 @@ import numpy as np
 
 import streamkf
 from streamkf import RUKF, NSHPModel, Strip, StripRUKF
+from streamkf.models.nshp import variance_of
 from streamkf.reference.exact import scalar_kalman, vector_kalman
 from streamkf.reference.field import draw_field
 from streamkf.reference.mean import around_mean
@@ -96,6 +97,19 @@ def error_variances() -> None:
         print(f"  {method.__name__:10}", "   ".join(cells))
 
 
+def strip_uniformity() -> None:
+    print("The predicted error variance of one strip, 25 wide, with that model at SNR 1")
+    field = draw_field(_FIELD_MODEL, 100, 25)
+    method = Strip(model=_FIELD_MODEL, strip_width=25)
+    stream = streamkf.LineFilter(25, "float64", method=method, sigma=variance_of(_FIELD_MODEL) ** 0.5, std=True)
+    stream.push(field)
+    variance = stream.std.astype(np.float64) ** 2
+    excess = variance[-1] / variance[-1].min() - 1
+    settled = 1 + np.flatnonzero(np.abs(variance / variance[-1] - 1).max(axis=1) > 0.01).max()
+    print(f"  above its least by {excess[5:20].max():.1%} in the middle 15 and {excess.max():.0%} at the edge")
+    print(f"  within 1% of its steady value after {settled} lines")
+
+
 def state_sizes() -> None:
     print("State in bytes at order 2, with model and sigma given, for 2,048 and 4,096 columns")
     methods: dict[str, Any] = {"rukf": RUKF(model=_FIELD_MODEL), "strip": Strip(model=_FIELD_MODEL)}
@@ -108,12 +122,15 @@ def state_sizes() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="clean grey PNG pictures")
-    parser.add_argument("--references", action="store_true", help="add the exact and banded filters, which are slow")
+    parser.add_argument(
+        "--references", action="store_true", help="add the exact and banded filters, which take minutes"
+    )
     args = parser.parse_args()
     pictures = read_set(args.folder)
     experiment_of_1977(pictures, args.references)
     sixteen_strips(pictures)
     error_variances()
+    strip_uniformity()
     state_sizes()
 
 
