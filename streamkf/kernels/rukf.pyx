@@ -23,7 +23,7 @@ cdef extern from "lane_shift.h" nogil:
 cdef enum:
     EDGE = 16  # columns kept beyond each end of a line: the most that the update region may reach
     RUN = 8  # vectors that are worked on together, to hide the latency of each sum
-    SHORT_RUN = 5
+    SHORT_RUN = 5  # likewise, where shifted vectors need registers too
     MOST_LINES = EDGE + 1
     MOST_FEEDBACK = 2 * EDGE
     RESPONSE = 64  # pixels for which the recursion's responses are tabled

@@ -15,7 +15,7 @@ from .transpose cimport load_columns, store_columns
 cdef enum:
     PAIR = 2 * LANES  # strips that are filtered together: each entry of a matrix is loaded once for two vectors
     RUN = 6  # rows of a product that are summed side by side
-    SHORT_RUN = 2
+    SHORT_RUN = 4
     WIDEST = 32  # the largest PAIR
 
 
@@ -50,7 +50,7 @@ cdef void add_product(
 ) noexcept nogil:
     """target = base + matrix x, where the matrix is stored by columns."""
     cdef Py_ssize_t i = 0
-    while i + RUN <= rows:
+    while i + RUN <= rows and rows - i != 2 * SHORT_RUN:
         add_rows(target + i * PAIR, base + i * PAIR, matrix + i, stride, x, size, RUN)
         i += RUN
     while i + SHORT_RUN <= rows:

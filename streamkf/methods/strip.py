@@ -31,7 +31,7 @@ class Strip(NSHPMethod[StripModel]):
         `strip_width` leaves, but at least half of it.
     """
 
-    distance: int = 3
+    distance: int = 2
     strip_width: int | None = None
     keep: int | None = None
 
