@@ -18,7 +18,9 @@ _HOMES = {
     "Link": "io.link_reader",
     "MRUKF": "methods.mrukf",
     "NSHPModel": "models.nshp",
+    "NoiseModel": "noise.model",
     "OnlineVectorARFit": "models.vector_ar",
+    "Patterns": "noise.patterns",
     "RUKF": "methods.rukf",
     "StateSpace2D": "models.state_space",
     "StreamError": "errors",
@@ -61,6 +63,8 @@ if TYPE_CHECKING:
     from .models.state_space import StateSpace2D as StateSpace2D
     from .models.vector_ar import OnlineVectorARFit as OnlineVectorARFit
     from .models.vector_ar import VectorARModel as VectorARModel
+    from .noise.model import NoiseModel as NoiseModel
+    from .noise.patterns import Patterns as Patterns
     from .stream import LineFilter as LineFilter
 else:
     __all__ = sorted(_HOMES)

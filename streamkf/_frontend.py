@@ -1,30 +1,39 @@
-"""Builds the stages that stand between the engine and a method's kernels."""
+"""Builds the stages that stand between the engine and a method's kernels, and converts their units.
 
+From the outside in: calibration, flicker, column offsets, the noise tracker, clipping, stabilisation, repair, colour.
+Each is imported only by a stream that needs it.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ._checks import Array
 from ._settings import Settings
 from .kernels.channels import Channels
+from .kernels.engine import LEAST_VARIANCE, RANGE
 from .kernels.sensor import Home, Sensor
 from .kernels.stage import Stage
+from .noise.model import NoiseModel
+from .noise.patterns import Patterns, calibration
 
 
 class Frontend:
-    """Each kind of stage is imported only by a stream that needs it."""
-
     def __init__(self, settings: Settings, kernels: Sequence[Stage]) -> None:
         self._settings = settings
         self._sensor = Sensor(settings.filtered)
+        self._columns = settings.patterns and calibration(settings.patterns, settings.line_shape, settings.filtered)
         stage: Stage = Channels(kernels, settings.strength)
         kernel_latency = stage.latency
         if settings.method._wants_repair:
             stage = self._prepared(stage)
-        self._tracker = None
         if settings.blind:
             from .kernels.tracker import Tracker
 
-            stage = self._tracker = Tracker(stage, settings.filtered)
+            stage = Tracker(stage, self._sensor)
+        if settings.patterns:
+            stage = self._without_patterns(stage, settings.patterns)
         self.stage = Home(stage, self._sensor, white=not settings.method._wants_repair)
         self.lines_held = stage.latency - kernel_latency
 
@@ -38,15 +47,52 @@ class Frontend:
 
             stage = Colour(stage)
         stage = Repair(stage, settings.filtered, std=settings.std)
+        if settings.sigma is None:
+            from .kernels.stabiliser import Stabiliser
+
+            stage = Stabiliser(stage, self._sensor)
         return Unclip(stage, self._sensor) if settings.can_clip else stage
 
-    def set_units(self, centres: Sequence[float], unit: float) -> None:
+    def _without_patterns(self, stage: Stage, patterns: Patterns) -> Stage:
+        if patterns.columns:
+            from .kernels.columns import ColumnOffsets
+
+            stage = ColumnOffsets(stage, self._sensor)
+        if patterns.flicker:
+            from .kernels.flicker import Flicker
+
+            stage = Flicker(stage, self._sensor)
+        if self._columns:
+            from .kernels.calibration import Calibration
+
+            dead = bool(np.isnan(self._columns[1]).any())
+            stage = self._calibration = Calibration(stage, self._sensor, dead_columns=dead)
+        return stage
+
+    def largest_shift(self, centres: Sequence[float]) -> float:
+        """How far calibration moves a sample that lies at its centre: working units must have room for that."""
+        return float(np.abs(self._shifts(centres)).max()) if self._columns else 0.0
+
+    def _shifts(self, centres: Sequence[float]) -> Array:
+        assert self._columns
+        dark, gain = self._columns
+        centre = np.array(centres)[:, None]
+        with np.errstate(over="ignore"):
+            return np.asarray(np.nan_to_num((centre - dark) * gain - centre))
+
+    def set_units(self, centres: Sequence[float], unit: float) -> float:
+        """Return the noise variance to start from, in working units."""
+        settings = self._settings
         for c, centre in enumerate(centres):
-            self._sensor.set_limits(c, *self._as_read([0, *self._settings.limits], centre, unit))
-        if self._tracker:
-            self._tracker.set_limits(
-                [np.add(self._as_read(self._settings.limits, c, unit), [0.5, -0.5]) for c in centres]
-            )
+            self._sensor.set_limits(c, *self._as_read(settings.limits, centre, unit))
+            if settings.noise:
+                self._give(settings.noise, c, centre, unit)
+        if self._columns:
+            for c, shifts in enumerate(self._shifts(centres) / unit):
+                self._calibration.set_columns(c, self._columns[1][c].tolist(), shifts.tolist())
+        if settings.noise:
+            return sum(map(self.stage.variance, range(settings.filtered))) / settings.filtered
+        return max(((settings.sigma or 0) / unit) ** 2, LEAST_VARIANCE)
 
     def _as_read(self, values: Sequence[float], centre: float, unit: float) -> list[float]:
         """Samples in working units, rounded just as the engine rounds them."""
@@ -55,3 +101,34 @@ class Frontend:
             centred = np.array(values, dtype).astype(np.float64) - centre
             scaled = centred * (1 / unit) if dtype.kind == "f" else centred.astype(np.float32) * np.float32(1 / unit)
             return [float(value) for value in scaled.astype(np.float32)]
+
+    def _give(self, noise: NoiseModel, c: int, centre: float, unit: float) -> None:
+        row = c % noise.channels
+        with np.errstate(over="ignore"):
+            working = np.clip((np.append(noise.levels[row], noise.usual_levels[row]) - centre) / unit, -RANGE, RANGE)
+            levels = np.append(np.unique(working[:-1].astype(np.float32)), working[-1])
+            variances = np.clip((noise.sigma_at(levels * unit + centre, row) / unit) ** 2, LEAST_VARIANCE, RANGE**2)
+        knots = 1 if (variances == variances[0]).all() else len(levels) - 1
+        self._sensor.set_noise(
+            c, levels[:knots].tolist(), variances[:knots].tolist(), noise.spectrum[row], levels[-1], variances[-1]
+        )
+
+    def sigma(self, unit: float) -> float:
+        """Of the estimated noise, at the picture's usual level."""
+        channels = self._settings.filtered
+        return math.sqrt(sum(map(self._sensor.usual_variance, range(channels))) / channels) * unit
+
+    def estimate(self, centres: Sequence[float], unit: float) -> NoiseModel:
+        found = [self._sensor.noise(c) for c in range(len(centres))]
+        knots = max(len(levels) for levels, *_ in found)
+        rows = []
+        for centre, (levels, variances, spectrum, usual_level) in zip(centres, found, strict=True):
+            # A model's rows are of one length, so a shorter curve is carried on, flat.
+            spare = np.arange(1, knots - len(levels) + 1) * max(math.sqrt(variances[-1]), abs(levels[-1]) / 16, 1)
+            at = np.append(levels, levels[-1] + spare) * unit + centre
+            for k in range(1, knots):
+                at[k] = max(at[k], np.nextafter(at[k - 1], np.inf))
+            sigmas = np.sqrt(np.pad(variances, (0, len(spare)), mode="edge")) * unit
+            rows.append((at, sigmas, np.clip(spectrum, 1e-6, 1e6), usual_level * unit + centre))
+        all_levels, all_sigmas, spectra, usual_levels = zip(*rows, strict=True)
+        return NoiseModel(all_levels, all_sigmas, spectrum=spectra, usual_levels=usual_levels)

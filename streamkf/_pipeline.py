@@ -1,7 +1,5 @@
 """Builds a stream's stages, and does for the engine the rare things that need Python."""
 
-import math
-
 import numpy as np
 
 from ._checks import Array
@@ -9,8 +7,9 @@ from ._crew import Crew
 from ._frontend import Frontend
 from ._settings import Settings
 from ._units import Units, choose_units, fixed_unit, medians
-from .kernels.engine import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, LEAST_VARIANCE, Engine
+from .kernels.engine import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, RANGE, Engine
 from .methods.base import Tuning
+from .noise.model import NoiseModel
 
 
 class Pipeline:
@@ -51,7 +50,15 @@ class Pipeline:
         """The noise's standard deviation in the data's units, once a line has come out."""
         if self.engine.lines_in <= self.latency:
             return None
-        return math.sqrt(np.mean(self.engine.noise_variances())) * self.engine.unit
+        return self._frontend.sigma(self.engine.unit)
+
+    @property
+    def noise(self) -> NoiseModel | None:
+        """The estimate, likewise."""
+        centres = self.engine.centres
+        if centres is None or self.engine.lines_in <= self.latency:
+            return None
+        return self._frontend.estimate(centres, self.engine.unit)
 
     def restart(self) -> None:
         self.engine.restart()
@@ -98,7 +105,7 @@ class Pipeline:
         return samples.reshape(self.settings.width, -1)[:, : self.settings.filtered]
 
     def _anchor(self, line: Array, valid: Array | None) -> bool:
-        unit = fixed_unit(self.settings.dtype, self.settings.sigma)
+        unit = fixed_unit(self.settings.dtype, self.settings.given_sigma)
         units = choose_units(self._samples(line, valid), self.engine.centres, unit)
         if units:
             self._set_units(units)
@@ -106,12 +113,14 @@ class Pipeline:
 
     def _set_units(self, units: Units | None) -> None:
         """With None, the frame has shown no sample yet."""
-        sigma = self.settings.sigma
         centres = units.centres if units else [0.0] * self.settings.filtered
-        unit = units.unit if units else fixed_unit(self.settings.dtype, sigma) or 1.0
-        variance = LEAST_VARIANCE if sigma is None else max((sigma / unit) ** 2, LEAST_VARIANCE)
-        self.engine.anchor(centres, unit, variance, units is not None, units is not None and units.settled)
-        self._frontend.set_units(centres, unit)
+        unit = units.unit if units else fixed_unit(self.settings.dtype, self.settings.given_sigma) or 1.0
+        shift = self._frontend.largest_shift(centres)
+        settled = units is not None and (units.settled or shift > 0)
+        if units and not units.settled and shift > 0:
+            unit = shift / 256
+        unit = max(unit, 4 * (shift / RANGE))
+        self.engine.anchor(centres, unit, self._frontend.set_units(centres, unit), units is not None, settled)
         self._retune(starting=True)
 
     def _retune(self, *, starting: bool) -> None:
@@ -130,7 +139,7 @@ class Pipeline:
             np.isnan(samples), medians(samples), samples
         )
         if std is not None:
-            std[...] = self.settings.sigma or 0
+            std[...] = self.settings.given_sigma or 0
         self.lines_passed += 1
 
 

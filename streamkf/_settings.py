@@ -7,6 +7,8 @@ import numpy as np
 
 from ._checks import type_limits
 from .methods.base import Method
+from .noise.model import NoiseModel
+from .noise.patterns import Patterns
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,19 @@ class Settings:
     strength: float
     std: bool
     threads: int
+    noise: NoiseModel | None = None
+    patterns: Patterns | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
+            if not isinstance(getattr(self, name), kind | None):
+                raise TypeError(f"{name} must be a streamkf.{kind.__name__}, not {type(getattr(self, name)).__name__}")
+        if self.noise and self.sigma is not None:
+            raise ValueError("give sigma or noise, not both")
+        if self.noise and self.noise.channels not in (1, self.filtered):
+            raise ValueError(f"the noise model is for {self.noise.channels} channels, but {self.filtered} are filtered")
+        if self.patterns and self.idle:
+            raise ValueError("a sigma or strength of 0 passes the data through untouched, so it cannot remove patterns")
 
     @property
     def filtered(self) -> int:
@@ -29,7 +44,15 @@ class Settings:
 
     @property
     def blind(self) -> bool:
-        return self.sigma is None
+        return self.sigma is None and self.noise is None
+
+    @property
+    def given_sigma(self) -> float | None:
+        """A noise model's is the mean of its channels' at their usual levels, or its largest if those are zero."""
+        if self.noise is None:
+            return self.sigma
+        usual = [self.noise.sigma_at(level, c) for c, level in enumerate(self.noise.usual_levels)]
+        return float(np.mean(usual) or self.noise.sigmas.max())
 
     @property
     def idle(self) -> bool:

@@ -13,6 +13,8 @@ from ._settings import Settings
 from .kernels import ISA
 from .methods import DEFAULT, resolve
 from .methods.base import Method
+from .noise.model import NoiseModel
+from .noise.patterns import Patterns
 
 _BUILD = f"streamkf {__version__} on {ISA}"
 
@@ -35,6 +37,10 @@ class LineFilter:
         Filter as if the noise were this many times as large.
     std
         Also work out each pixel's error standard deviation, to be read from `std` after each push or flush.
+    noise
+        A NoiseModel, in place of sigma, for noise that changes with brightness or is not white.
+    patterns
+        Patterns to take out first: dark and flat lines, column offsets, flicker.
     threads
         How many threads share a large push of the adaptive methods. The result has the same bits.
     memory
@@ -56,6 +62,8 @@ class LineFilter:
         limits: tuple[float, float] | None = None,
         strength: float = 1.0,
         std: bool = False,
+        noise: NoiseModel | None = None,
+        patterns: Patterns | None = None,
         threads: int = 1,
         memory: int | str | None = None,
         buffer: Any = None,
@@ -72,6 +80,8 @@ class LineFilter:
             strength=_checks.real("strength", strength, 0, 100),
             std=bool(std),
             threads=_checks.whole("threads", threads, 1, 256),
+            noise=noise,
+            patterns=patterns,
         )
         if alpha and channels == 1:
             raise ValueError("alpha needs a second channel: the last one is passed through")
@@ -86,7 +96,8 @@ class LineFilter:
         self._native = np.dtype(dtype.name)  # numpy's one object for the type, which a push can compare by identity
         self._dtype = self._native if dtype.isnative else dtype
         self._shape = settings.line_shape
-        self._sigma = settings.sigma
+        self._sigma = settings.given_sigma
+        self._noise = settings.noise
         self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
         self._pipeline = pipeline
         if pipeline:
@@ -102,6 +113,7 @@ class LineFilter:
             "build": _BUILD,
             "state": bytes(self._state) if running else None,
             "sigma": self._sigma,
+            "noise": self._noise,
             "lines_passed": self.lines_passed,
         }
 
@@ -113,7 +125,7 @@ class LineFilter:
             )
         settings = saved["settings"]
         self._open(saved["dtype"], settings, None if settings.idle else Pipeline(settings), None)
-        self._sigma = saved["sigma"]
+        self._sigma, self._noise = saved["sigma"], saved["noise"]
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]
         if saved["state"] is not None:
@@ -140,6 +152,13 @@ class LineFilter:
         if self._pipeline and self._settings.blind:
             return self._pipeline.sigma or self._sigma
         return self._sigma
+
+    @property
+    def noise(self) -> NoiseModel | None:
+        """The noise model that was given, or else the latest estimate; None until there is one, or with a sigma."""
+        if self._pipeline and self._settings.blind:
+            return self._pipeline.noise or self._noise
+        return self._noise
 
     @property
     def std(self) -> Array:
@@ -199,7 +218,7 @@ class LineFilter:
         std = None if self._std is None else np.zeros(shape, np.float32)
         if pipeline and pipeline.engine.lines_in:
             pipeline.drain(result, std)
-            self._sigma = self.sigma
+            self._sigma, self._noise = self.sigma, self.noise
             pipeline.restart()
         return self._deliver(result, std, shape[0])
 
@@ -208,7 +227,7 @@ class LineFilter:
         if self._pipeline:
             self._pipeline.restart()
             self._pipeline.lines_passed = 0
-            self._sigma = self._settings.sigma
+            self._sigma, self._noise = self._settings.given_sigma, self._settings.noise
 
     def _usable(self, out: Array, count: int) -> Array:
         if not isinstance(out, np.ndarray) or out.dtype != self._dtype:

@@ -1,20 +1,23 @@
 # Square blocks of recent lines and their cosine transforms, from which the noise is read. One lane is one block.
 
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, choose, equal, evens, keep, less, load, odds, present, splat, vec, vmax
+from .lanes cimport LANES, choose, equal, evens, ivec, keep, less, load, odds, present, splat, vec, vmax, vmin
 
 cdef enum:
     SIDE = 8
     AREA = SIDE * SIDE
+    BLANK = AREA
 
 
 cdef struct Blocks:
     vec at[AREA]  # [SIDE * row + column]; once transformed, [SIDE * vertical frequency + horizontal frequency]
     vec count  # of the samples that are present
     vec level  # their mean
-    vec clipped  # how many are at black or white
-    vec ties  # how many equal their left neighbour
+    vec blacks  # how many sit at the limit
+    vec whites
+    vec ties  # how many equal their left neighbour, or BLANK if all are alike
 
 
 cdef inline void unzip(const vec* mixed, vec* apart) noexcept nogil:
@@ -42,24 +45,40 @@ cdef inline void gather(Blocks* blocks, float** rows, const Py_ssize_t* lefts) n
 
 
 cdef inline void centre(Blocks* blocks, float black, float white) noexcept nogil:
-    """Take the counts, and subtract the level. A gap gets the level, so it adds no energy."""
-    cdef vec count = splat(0), level = splat(0), clipped = splat(0), ties = splat(0), one = splat(1), value
-    cdef int row, column, i
-    for row in range(SIDE):
-        for column in range(SIDE):
-            value = blocks.at[SIDE * row + column]
-            count += keep(present(value), one)
-            level += keep(present(value), value)
-            clipped += keep(less(value, splat(black)) | less(splat(white), value), one)
-            if column:
-                ties += keep(equal(value, blocks.at[SIDE * row + column - 1]), one)
-    level /= vmax(count, one)
+    """Take the counts, and subtract the level. A gap gets the level, so it adds no energy, and so does an impulse:
+    a block's highest or lowest value, if few samples have it and it lies over six sigmas from the rest.
+    """
+    cdef vec* at = blocks.at
+    cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), one = splat(1), zero = splat(0), value
+    cdef vec count = zero, lows = zero, highs = zero, ties = zero, total = zero, squares = zero
+    cdef int row, i
     for i in range(AREA):
-        blocks.at[i] = choose(present(blocks.at[i]), blocks.at[i] - level, splat(0))
-    blocks.count = count
-    blocks.level = level
-    blocks.clipped = clipped
-    blocks.ties = ties
+        lowest = vmin(at[i], lowest)
+        highest = vmax(at[i], highest)
+    for row in range(SIDE):
+        for i in range(SIDE * row + 1, SIDE * row + SIDE):
+            ties += keep(equal(at[i], at[i - 1]), one)
+    for i in range(AREA):
+        count += keep(present(at[i]), one)
+        lows += keep(equal(at[i], lowest), one)
+        highs += keep(equal(at[i], highest), one)
+        value = keep(less(at[i], highest), at[i] - lowest)
+        total += value
+        squares += value * value
+    cdef vec span = highest - lowest, between = vmax(count - lows - highs, one), middle = total / between
+    cdef vec bar = splat(36) * (squares / between - middle * middle)
+    cdef ivec varied = less(splat(AREA // 2), between)
+    cdef ivec low_impulse = varied & less(bar, middle * middle)
+    cdef ivec high_impulse = varied & less(bar, (span - middle) * (span - middle))
+    blocks.count = count - keep(low_impulse, lows) - keep(high_impulse, highs)
+    blocks.level = lowest + (total + keep(~high_impulse, highs * span)) / vmax(blocks.count, one)
+    blocks.blacks = keep(equal(lowest, splat(black)) & ~low_impulse, lows)
+    blocks.whites = keep(equal(highest, splat(white)) & ~high_impulse, highs)
+    blocks.ties = choose(less(zero, span), ties, splat(BLANK))
+    lowest = choose(low_impulse, lowest, splat(-INFINITY))
+    highest = choose(high_impulse, highest, splat(INFINITY))
+    for i in range(AREA):
+        at[i] = keep(less(lowest, at[i]) & less(at[i], highest), at[i] - blocks.level)
 
 
 cdef inline void cosine_transform(vec* x, int step) noexcept nogil:

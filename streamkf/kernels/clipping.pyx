@@ -2,6 +2,8 @@
 
 Given that it was clipped, a sample lay beyond the limit by 0.8 sigma on average if the truth is at the limit, and by
 0.5 sigma if the truth is one sigma inside. One push between the two leaves a bias of at most 0.05 sigma.
+
+Where the noise changes with the level, black is left alone: it may be a true count of no photons.
 """
 
 from libc.math cimport sqrtf
@@ -35,7 +37,9 @@ cdef class Unclip(Wrapper):
             samples = line.samples + c * line.stride
             black = splat(response.black)
             white = splat(response.white)
-            blacker = splat(response.black - push_at(response, response.black, line.noise[c].variance))
+            blacker = black
+            if response.curve.count <= 1:
+                blacker -= splat(push_at(response, response.black, line.noise[c].variance))
             whiter = splat(response.white + push_at(response, response.white, line.noise[c].variance))
             for x in range(padded(self.width) // LANES):
                 value = load(samples + x * LANES)

@@ -18,12 +18,14 @@ cdef inline void note_differences(Differences* recent, float** rows, Py_ssize_t 
     """`rows` are the last three lines, oldest first."""
     cdef Py_ssize_t count = min(width, COLUMNS_A_LINE), i, x
     cdef float down, along, square
+    cdef bint blank
     for i in range(count):
         x = (i * width // count + index) % width
         down = rows[0][x] - 2 * rows[1][x] + rows[2][x] if index >= 2 else NAN
         along = rows[2][x - 1] - 2 * rows[2][x] + rows[2][x + 1] if 0 < x < width - 1 else NAN
         square = (down * down if down == down else along * along) / 6
-        if square == square:
+        blank = square == 0 and rows[2][x] == (rows[1][x] if down == down else rows[2][x - 1])
+        if square == square and not blank:
             recent.squares[recent.seen % KEPT] = square
             recent.seen += 1
 

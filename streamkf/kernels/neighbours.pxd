@@ -10,6 +10,7 @@ cdef enum:
 cdef struct Span:
     vec low
     vec high
+    vec whole  # from the very lowest to the very highest
 
 
 cdef struct Guess:
@@ -44,10 +45,17 @@ cdef inline void stand_in(const vec* around, vec* complete) noexcept nogil:
         complete[i] = choose(present(around[i]), around[i], mean)
 
 
+cdef inline void mirror(const vec* around, const vec* complete, vec* mirrored) noexcept nogil:
+    """Put its opposite in place of each missing neighbour, so that a wire which ends at a border still has two."""
+    cdef int i
+    for i in range(AROUND):
+        mirrored[i] = choose(present(around[i]), around[i], complete[AROUND - 1 - i])
+
+
 cdef inline Span inner_span(const vec* around) noexcept nogil:
     """From the second lowest to the second highest: a second impulse cannot widen it, but a wire does."""
     cdef vec lowest = vmin(around[0], around[1]), highest = vmax(around[0], around[1]), lower, higher
-    cdef Span span = Span(highest, lowest)
+    cdef Span span = Span(highest, lowest, highest)
     cdef int i
     for i in range(2, AROUND, 2):
         lower = vmin(around[i], around[i + 1])
@@ -56,6 +64,7 @@ cdef inline Span inner_span(const vec* around) noexcept nogil:
         span.high = vmax(vmax(span.high, lower), vmin(highest, higher))
         lowest = vmin(lowest, lower)
         highest = vmax(highest, higher)
+    span.whole = highest - lowest
     return span
 
 

@@ -10,7 +10,9 @@ from libc.string cimport memcpy, memset
 from .lanes cimport (
     LANES, any_lane, choose, keep, less, load, present, splat, store, total, vec, vmax, vmin, vsqrt,
 )
-from .neighbours cimport AROUND, Guess, Span, all_present, beyond, inner_span, interpolate, look_around, stand_in
+from .neighbours cimport (
+    AROUND, Guess, Span, all_present, beyond, inner_span, interpolate, look_around, mirror, stand_in,
+)
 from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 
 cdef enum:
@@ -23,13 +25,15 @@ cdef enum:
 # 2 sigmas. Gaussian noise does so 3 times in 100,000, and a star that the optics have spread never does.
 cdef float LONE = 4.25
 cdef float STEEP = 4
+cdef float QUIET = 5.25  # sigmas; among neighbours that spread further, fine detail is as likely
+cdef float PLAIN = 10  # sigmas; a smaller impulse counts for less, as the square of its size
 # The evidence adds up as in Page's cumulative sum test, less an allowance for each pixel that was looked at.
 cdef float ALLOWANCE = 1.0 / 2048
 cdef float PROOF = 3.2
 cdef float MOST_EVIDENCE = 16
 # The score function is Hampel's: the identity up to DOUBTED scales, and down to zero at REJECTED.
 cdef float DOUBTED = 2
-cdef float REJECTED = 3.5
+cdef float REJECTED = 5
 cdef float SPREAD_IN_SCALE = 0.2
 
 
@@ -53,7 +57,7 @@ cdef inline void fill(float* samples, Py_ssize_t count, float value) noexcept no
 
 cdef inline float weigh_evidence(Rows rows, Py_ssize_t start, Py_ssize_t stop, float sigma) noexcept nogil:
     cdef vec around[AROUND]
-    cdef vec evidence = splat(0), value, bar
+    cdef vec evidence = splat(0), value, bar, clearance, size
     cdef Span span
     cdef Py_ssize_t x = start
     while x < stop:
@@ -61,8 +65,11 @@ cdef inline float weigh_evidence(Rows rows, Py_ssize_t start, Py_ssize_t stop, f
         value = load(rows.here + x)
         span = inner_span(around)
         bar = splat(LONE * sigma) + splat(STEEP) * vmax(span.high - span.low - splat(2 * sigma), splat(0))
+        clearance = beyond(span, value)
+        size = clearance * splat(1 / (PLAIN * sigma))
         evidence += keep(
-            all_present(around) & present(value), keep(less(bar, beyond(span, value)), splat(1)) - splat(ALLOWANCE)
+            all_present(around) & present(value) & less(span.whole, splat(QUIET * sigma)),
+            keep(less(bar, clearance), vmin(size * size, splat(1))) - splat(ALLOWANCE),
         )
         x += LANES
     return total(evidence)
@@ -74,6 +81,7 @@ cdef inline void mend(
     """`samples` is a copy of the middle row. `doubts`, unless NULL, gets the variance that the guesses add."""
     cdef vec around[AROUND]
     cdef vec complete[AROUND]
+    cdef vec mirrored[AROUND]
     cdef vec value, spread, rejected = splat(0)
     cdef Span span
     cdef Guess guess
@@ -87,10 +95,12 @@ cdef inline void mend(
         look_around(rows.above + x, rows.here + x, rows.below + x, around)
         if any_lane(~all_present(around)):
             stand_in(around, complete)
+            mirror(around, complete, mirrored)
         else:
             memcpy(complete, around, sizeof(complete))
+            memcpy(mirrored, around, sizeof(mirrored))
         if rejecting:
-            span = inner_span(complete)
+            span = inner_span(mirrored)
             spread = splat(SPREAD_IN_SCALE) * (span.high - span.low)
             rejected = beyond(span, value) / vsqrt(splat(variance) + spread * spread)
             rejected = vmin(vmax((rejected - splat(DOUBTED)) * splat(1 / (REJECTED - DOUBTED)), splat(0)), splat(1))

@@ -17,7 +17,6 @@ cdef struct Curve:
 
 
 cdef struct Response:
-    float origin  # where zero in the data's units lies
     float black  # what a sample that sits at the limit reads, to the bit
     float white
     float usual_level

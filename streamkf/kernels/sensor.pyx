@@ -2,8 +2,6 @@
 
 from .stage cimport BINS, Arena, Line, Stage, Wrapper, take
 
-MOST_KNOTS = KNOTS
-
 cdef float LEAST_VARIANCE = 2.0 ** -24
 cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
 
@@ -14,8 +12,7 @@ cdef class Sensor:
     def __init__(self, int channels):
         self.channels = channels
 
-    def set_limits(self, int c, float origin, float black, float white):
-        self.response[c].origin = origin
+    def set_limits(self, int c, float black, float white):
         self.response[c].black = black
         self.response[c].white = white
 
@@ -32,12 +29,13 @@ cdef class Sensor:
         response.revision += 1
 
     def noise(self, int c):
-        """The levels, variances and spectrum."""
+        """The levels, variances, spectrum and usual level."""
         cdef Curve* curve = &self.response[c].curve
         return (
             [curve.levels[k] for k in range(curve.count)],
             [curve.variances[k] for k in range(curve.count)],
             [self.response[c].spectrum[k] for k in range(BINS)],
+            self.response[c].usual_level,
         )
 
     def usual_variance(self, int c):
@@ -71,7 +69,13 @@ cdef class Home(Wrapper):
         self.inner.step(line)
         for c in range(self.sensor.channels):
             if self.sensor.response[c].curve.count:
-                line.noise[c].variance = max(self.sensor.response[c].usual_variance * self.gain(c), LEAST_VARIANCE)
+                line.noise[c].variance = self.told_variance(c)
+
+    def variance(self, int c):
+        return self.told_variance(c)
+
+    cdef float told_variance(self, int c) noexcept nogil:
+        return max(self.sensor.response[c].usual_variance * self.gain(c), LEAST_VARIANCE)
 
     cdef float gain(self, int c) noexcept nogil:
         cdef Response* response = self.sensor.response

@@ -1,7 +1,5 @@
-from collections.abc import Sequence
-
+from .sensor import Sensor
 from .stage import Stage, Wrapper
 
 class Tracker(Wrapper):
-    def __init__(self, inner: Stage, channels: int) -> None: ...
-    def set_limits(self, limits: Sequence[tuple[float, float]]) -> None: ...
+    def __init__(self, inner: Stage, sensor: Sensor) -> None: ...

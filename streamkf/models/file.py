@@ -15,6 +15,7 @@ _MOST_BYTES = 64 << 20
 
 # kind: (module, class). The class has `_from_fields(fields)`, and its `save` calls `save_model`.
 KINDS = {
+    "noise": ("streamkf.noise.model", "NoiseModel"),
     "nshp": ("streamkf.models.nshp", "NSHPModel"),
     "state-space-2d": ("streamkf.models.state_space", "StateSpace2D"),
     "vector-ar": ("streamkf.models.vector_ar", "VectorARModel"),

@@ -43,23 +43,24 @@ def repair(image: Floats, sigma: float) -> Floats:
         count = present.sum(axis=(0, 1))
         with np.errstate(invalid="ignore"):
             window = np.where(present, window, np.nansum(window, axis=(0, 1)) / count)
-        ranked = np.sort(np.delete(window.reshape(9, width), 4, axis=0), axis=0)
+        ranked = np.sort(np.delete(np.where(present, window, window[::-1, ::-1]).reshape(9, width), 4, axis=0), axis=0)
         low, high = ranked[1], ranked[-2]
         beyond = np.maximum(line - high, low - line)
 
-        watched = (count == 8) & ~np.isnan(line)
+        watched = (count == 8) & ~np.isnan(line) & (ranked[-1] - ranked[0] < 5.25 * sigma)
         if n >= 16 and evidence == 0:
             watched &= np.arange(width) // 128 == n % -(-width // 128)
         lone = beyond > 4.25 * sigma + 4 * np.maximum(high - low - 2 * sigma, 0)
-        evidence = float(np.clip(evidence + (lone & watched).sum() - watched.sum() / 2048, 0, 16))
+        found = np.minimum(beyond[lone & watched] / (10 * sigma), 1) ** 2
+        evidence = float(np.clip(evidence + found.sum() - watched.sum() / 2048, 0, 16))
         rejecting = evidence > (0 if rejecting else 3.2)
 
         guess = _interpolate(window.clip(low, high) if rejecting else window, present, sigma)
-        rejected = rejecting * np.interp(beyond / np.hypot(sigma, 0.2 * (high - low)), [2, 3.5], [0, 1])
+        rejected = rejecting * np.interp(beyond / np.hypot(sigma, 0.2 * (high - low)), [2, 5], [0, 1])
         mended = np.where(np.isnan(line), guess, np.where(rejected > 0, line + rejected * (guess - line), line))
-        found = np.flatnonzero(~np.isnan(mended))
-        if found.size:
-            result[n] = mended[found[np.maximum(np.searchsorted(found, np.arange(width), side="right") - 1, 0)]]
+        filled = np.flatnonzero(~np.isnan(mended))
+        if filled.size:
+            result[n] = mended[filled[np.maximum(np.searchsorted(filled, np.arange(width), side="right") - 1, 0)]]
             known[n + 1, 1:-1] = np.where(np.isnan(line), result[n], line)
         else:
             result[n] = 0

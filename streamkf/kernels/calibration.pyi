@@ -1,0 +1,8 @@
+from collections.abc import Sequence
+
+from .sensor import Sensor
+from .stage import Stage, Wrapper
+
+class Calibration(Wrapper):
+    def __init__(self, inner: Stage, sensor: Sensor, *, dead_columns: bool) -> None: ...
+    def set_columns(self, c: int, gains: Sequence[float], offsets: Sequence[float]) -> None: ...

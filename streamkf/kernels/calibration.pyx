@@ -1,0 +1,47 @@
+"""Applies each column's gain and offset, as found from dark and flat lines."""
+
+from libc.math cimport NAN
+
+from .lanes cimport LANES, choose, load, present, splat, store, vec
+from .limits cimport corrected
+from .sensor cimport Sensor
+from .stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
+
+
+cdef class Calibration(Wrapper):
+    cdef Sensor sensor
+    cdef bint dead_columns
+    cdef float* gains
+    cdef float* offsets
+
+    def __init__(self, Stage inner not None, Sensor sensor not None, *, bint dead_columns):
+        super().__init__(inner)
+        self.sensor = sensor
+        self.dead_columns = dead_columns
+
+    def set_columns(self, int c, gains, offsets):
+        """In working units. A gain of NaN marks a dead column."""
+        cdef Py_ssize_t x
+        for x in range(self.width):
+            self.gains[c * padded(self.width) + x] = gains[x]
+            self.offsets[c * padded(self.width) + x] = offsets[x]
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.gains = take_floats(arena, self.sensor.channels * padded(self.width))
+        self.offsets = take_floats(arena, self.sensor.channels * padded(self.width))
+        self.inner.place(arena)
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef Py_ssize_t block, column
+        cdef float* at
+        cdef vec gain, value
+        cdef int c
+        for c in range(self.sensor.channels):
+            for block in range(padded(self.width) // LANES):
+                at = line.samples + c * line.stride + block * LANES
+                column = c * padded(self.width) + block * LANES
+                gain = load(self.gains + column)
+                value = corrected(self.sensor.response + c, load(at), load(at) * gain + load(self.offsets + column))
+                store(at, choose(present(gain), value, splat(NAN)))
+        line.gaps |= self.dead_columns
+        self.inner.step(line)

@@ -1,0 +1,163 @@
+"""Estimates each column's offset while the picture goes by, and subtracts it.
+
+Where the picture is flat, the step from one column to the next is the difference of their offsets. The steps are
+averaged down the lines, and summed along the line by a smoother that forgets: a slow swell may be the scene's own.
+"""
+
+from libc.math cimport NAN, sqrtf
+from libc.string cimport memset
+
+from .lanes cimport LANES, ivec, keep, load, present, splat, store, total, vabs, vec, vmax, vmin
+from .limits cimport corrected, unless_clipped
+from .sensor cimport Response, Sensor
+from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+
+cdef enum:
+    EDGE = 16
+    MEMORY = 2048  # lines
+    SOLVE_EVERY = 8
+    MOST_SKIPPED = 64
+
+cdef float STRANGE = 8  # a line whose steps are this many times the usual size is of another kind
+cdef float SCENE_SHARE = 0.06  # of a step's usual error, which no averaging removes: the scene's own mean slope
+
+
+cdef struct Summary:
+    long lines
+    int skipped
+    float step  # the mean size of a step
+    float error  # and of its distance from the average
+
+
+cdef struct Columns:
+    float* steps  # the averages; [x] is from column x to x + 1
+    float* weights
+    float* offsets
+
+
+cdef inline void solve(Columns columns, Py_ssize_t width, const Summary* summary) noexcept nogil:
+    """Minimise Σ (o[x+1] - o[x] - step[x])² / doubt + Σ o[x]² / spread, after taking out the odd/even offset.
+
+    The solution weighs the steps on either side by powers of `reach`.
+    """
+    cdef Py_ssize_t x, count = width - 1
+    cdef float parity = 0, energy = 0, running = 0, sign
+    for x in range(count):
+        parity += columns.steps[x] * (1 - 2 * (x & 1))
+        energy += columns.steps[x] * columns.steps[x]
+    parity /= count
+    cdef float chance = 3 * summary.error * summary.error / min(summary.lines, MEMORY)
+    cdef float doubt = chance + (SCENE_SHARE * summary.error) ** 2
+    cdef float spread = (energy / count - parity * parity - chance) / 2
+    cdef float ratio = max(doubt / spread, <float>1e-4) if spread > 0 else 1e6
+    cdef float reach = 1 / (1 + ratio / 2 + sqrtf(ratio * (1 + ratio / 4)))
+    for x in range(width):
+        sign = 1 - 2 * (x & 1)
+        columns.offsets[x] = running / (1 + reach) - sign * parity / 2
+        running = reach * (running + columns.steps[x] - sign * parity)
+    running = 0
+    for x in range(count - 1, -1, -1):
+        running = reach * (running + columns.steps[x] - (1 - 2 * (x & 1)) * parity)
+        columns.offsets[x] -= running / (1 + reach)
+
+
+cdef class ColumnOffsets(Wrapper):
+    cdef Sensor sensor
+    cdef Py_ssize_t pitch
+    cdef float* arrays
+    cdef float* fresh  # the steps of this line
+    cdef float* surprises
+    cdef Summary* summary
+
+    def __init__(self, Stage inner not None, Sensor sensor not None):
+        super().__init__(inner)
+        self.sensor = sensor
+        self.pitch = padded(self.width)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.arrays = take_floats(arena, 3 * self.sensor.channels * self.pitch)
+        self.fresh = take_floats(arena, self.pitch)
+        self.surprises = take_floats(arena, self.pitch + 2 * EDGE)
+        self.summary = <Summary*>take(arena, self.sensor.channels * sizeof(Summary))
+        self.inner.place(arena)
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef const Response* response
+        cdef Summary* summary
+        cdef Columns columns
+        cdef float* samples
+        cdef Py_ssize_t block, x
+        cdef int c
+        for c in range(self.sensor.channels):
+            response = self.sensor.response + c
+            summary = self.summary + c
+            samples = line.samples + c * line.stride
+            columns.steps = self.arrays + 3 * c * self.pitch
+            columns.weights = columns.steps + self.pitch
+            columns.offsets = columns.weights + self.pitch
+            if self.size_up(response, samples, columns, summary):
+                self.average(columns, summary)
+                if summary.lines < 2 * SOLVE_EVERY or summary.lines % SOLVE_EVERY == 0:
+                    solve(columns, self.width, summary)
+            for block in range(self.pitch // LANES):
+                x = block * LANES
+                store(samples + x, corrected(response, load(samples + x), load(samples + x) - load(columns.offsets + x)))
+        self.inner.step(line)
+
+    cdef bint size_up(
+        self, const Response* response, const float* samples, Columns columns, Summary* summary
+    ) noexcept nogil:
+        """Take this line's steps, and say whether to learn from them: not if it is blank, lost or garbage."""
+        cdef vec sizes = splat(0), errors = splat(0), counts = splat(0), step
+        cdef Py_ssize_t block, x
+        for block in range(self.pitch // LANES):
+            x = block * LANES
+            step = unless_clipped(response, load(samples + x + 1)) - unless_clipped(response, load(samples + x))
+            store(self.fresh + x, step)
+        for x in range(self.width - 1, self.pitch):
+            self.fresh[x] = NAN
+        for block in range(self.pitch // LANES):
+            step = load(self.fresh + block * LANES)
+            sizes += keep(present(step), vabs(step))
+            errors += keep(present(step), vabs(step - load(columns.steps + block * LANES)))
+            counts += keep(present(step), splat(1))
+        if total(sizes) == 0:
+            return False
+        cdef float size = total(sizes) / total(counts), error = total(errors) / total(counts)
+        cdef bint strange = size > STRANGE * summary.step or size * STRANGE < summary.step
+        summary.skipped = summary.skipped + 1 if strange else 0
+        if summary.lines == 0 or summary.skipped > min(summary.lines, MOST_SKIPPED):
+            memset(columns.steps, 0, 3 * self.pitch * sizeof(float))
+            summary[0] = Summary(0, 0, size, size)
+        elif strange:
+            return False
+        else:
+            summary.step += (size - summary.step) / 8
+            summary.error = max(summary.error + (error - summary.error) / 8, size * <float>1e-4)
+        summary.lines += 1
+        return True
+
+    cdef void average(self, Columns columns, const Summary* summary) noexcept nogil:
+        """A step counts for little if it or its neighbours are far from their averages, or if it is an edge's size."""
+        cdef float* surprises = self.surprises + EDGE
+        cdef vec retention = splat(1 - max(<float>1 / MEMORY, <float>0.5 / summary.lines))
+        cdef vec per_error = splat(1 / summary.error), per_edge = splat(<float>0.25 / summary.step)
+        cdef vec one = splat(1), step, error, detail, edge, weight, weights
+        cdef ivec seen
+        cdef Py_ssize_t block, x
+        for block in range(self.pitch // LANES):
+            x = block * LANES
+            error = (load(self.fresh + x) - load(columns.steps + x)) * per_error
+            store(surprises + x, keep(present(error), error * error))
+        for block in range(self.pitch // LANES):
+            x = block * LANES
+            step = load(self.fresh + x)
+            seen = present(step)
+            detail = load(surprises + x - 1) + load(surprises + x) + load(surprises + x + 1)
+            detail = vmin(one + detail * splat(0.2), splat(6))
+            edge = vmin(step * per_edge * step * per_edge, splat(8))
+            weight = keep(seen, one / (detail * detail * detail * detail * (one + edge * edge)))
+            weights = load(columns.weights + x) * retention + weight
+            store(columns.weights + x, weights)
+            error = keep(seen, step - load(columns.steps + x))
+            store(columns.steps + x, load(columns.steps + x) + error * weight / vmax(weights, splat(1e-20)))

@@ -1,0 +1,5 @@
+from .sensor import Sensor
+from .stage import Stage, Wrapper
+
+class Flicker(Wrapper):
+    def __init__(self, inner: Stage, sensor: Sensor) -> None: ...

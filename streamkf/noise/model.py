@@ -1,0 +1,114 @@
+"""The noise model: a brightness curve and a spectrum for each channel."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+
+BINS = 9
+MOST_KNOTS = 16
+_SPECTRUM_RANGE = 1e6
+
+
+def _table(name: str, values: ArrayLike) -> Array:
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {name} must all be of one length") from None
+    if given.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be real numbers")
+    if given.ndim > 2 or not given.size:
+        raise ValueError(f"{name} must be one row of numbers, or one for each channel, not of shape {given.shape}")
+    if not np.isfinite(given).all():
+        raise ValueError(f"{name} must be finite")
+    return np.atleast_2d(given).astype(np.float64) + 0.0
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class NoiseModel:
+    """A sensor's noise, in the data's units. Each array has a row for each filtered channel, or one row for all.
+
+    levels, sigmas
+        Up to 16 rising levels, and the standard deviation of a sample at each. The variance runs straight between
+        them and is flat beyond them, so two describe photon noise and read noise exactly.
+    spectrum
+        The noise's power at 0, 1/16, ... 8/16 cycles a pixel along the line, over its variance. The default, all
+        ones, is white. With three channels the rows are brightness, red against blue, and magenta against green.
+    usual_levels
+        Where most of the picture lies, one for each channel. Methods that know one sigma take it there. The default
+        is halfway along the curve.
+    """
+
+    levels: Array
+    sigmas: Array
+    spectrum: Array
+    usual_levels: Array
+
+    def __init__(
+        self,
+        levels: ArrayLike,
+        sigmas: ArrayLike,
+        *,
+        spectrum: ArrayLike | None = None,
+        usual_levels: ArrayLike | None = None,
+    ) -> None:
+        at, sizes = _table("levels", levels), _table("sigmas", sigmas)
+        powers = _table("spectrum", np.ones(BINS) if spectrum is None else spectrum)
+        usual = _table("usual_levels", at[:, 0] / 2 + at[:, -1] / 2 if usual_levels is None else usual_levels)
+        if at.shape[1] != sizes.shape[1] or at.shape[1] > MOST_KNOTS:
+            raise ValueError(
+                f"there must be one sigma for each of at most {MOST_KNOTS} levels, "
+                f"not {sizes.shape[1]} for {at.shape[1]}"
+            )
+        if (at[:, 1:] <= at[:, :-1]).any():
+            raise ValueError("levels must rise")
+        if (sizes < 0).any() or not sizes.any():
+            raise ValueError("sigmas cannot be negative, or all zero")
+        if powers.shape[1] != BINS or (powers * _SPECTRUM_RANGE < 1).any() or (powers > _SPECTRUM_RANGE).any():
+            raise ValueError(f"a spectrum must be {BINS} numbers from {1 / _SPECTRUM_RANGE:g} to {_SPECTRUM_RANGE:g}")
+        if len(usual) > 1:
+            raise ValueError("usual_levels must be one number, or one for each channel")
+        fields = {"levels": at, "sigmas": sizes, "spectrum": powers, "usual_levels": usual[0]}
+        channels = max(map(len, fields.values()))
+        for name, values in fields.items():
+            if len(values) not in (1, channels):
+                raise ValueError(f"{name} is for {len(values)} channels, but another field is for {channels}")
+            object.__setattr__(self, name, np.broadcast_to(values, (channels, *values.shape[1:])))
+
+    @property
+    def channels(self) -> int:
+        return len(self.levels)
+
+    def sigma_at(self, level: ArrayLike, channel: int = 0) -> Any:
+        """The standard deviation of a sample whose true value is `level`, a number or an array."""
+        largest = self.sigmas.max()  # so that the squares stay in range
+        variances = (self.sigmas[channel] / largest) ** 2
+        return largest * np.sqrt(np.interp(np.asarray(level, np.float64), self.levels[channel], variances))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file for `load_model` and `streamkf filter --noise`."""
+        from ..models.file import save_model
+
+        save_model(path, "noise", self._fields())
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: values.tolist() for name, values in vars(self).items()}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(
+            fields["levels"], fields["sigmas"], spectrum=fields.get("spectrum"), usual_levels=fields.get("usual_levels")
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NoiseModel) and self._fields() == other._fields()
+
+    def __hash__(self) -> int:
+        return hash(self.sigmas.tobytes())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_fields, (self._fields(),)
