@@ -118,8 +118,11 @@ class Frontend:
         channels = self._settings.filtered
         return math.sqrt(sum(map(self._sensor.usual_variance, range(channels))) / channels) * unit
 
-    def estimate(self, centres: Sequence[float], unit: float) -> NoiseModel:
+    def estimate(self, centres: Sequence[float], unit: float) -> NoiseModel | None:
+        """None if the picture shows no noise."""
         found = [self._sensor.noise(c) for c in range(len(centres))]
+        if not all(levels for levels, *_ in found) or max(max(row[1]) for row in found) <= LEAST_VARIANCE:
+            return None
         knots = max(len(levels) for levels, *_ in found)
         rows = []
         for centre, (levels, variances, spectrum, usual_level) in zip(centres, found, strict=True):

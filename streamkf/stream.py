@@ -155,7 +155,7 @@ class LineFilter:
 
     @property
     def noise(self) -> NoiseModel | None:
-        """The noise model that was given, or else the latest estimate; None until there is one, or with a sigma."""
+        """The noise model that was given, or else the latest estimate; None with a sigma, or until noise shows."""
         if self._pipeline and self._settings.blind:
             return self._pipeline.noise or self._noise
         return self._noise

@@ -51,7 +51,10 @@ def colour(data: Path) -> None:
 
 def bad_samples(pictures: Sequence[Array]) -> None:
     def impulses(values: Sequence[int]) -> Spoil:
-        return lambda y, rng: (np.where(rng.random(y.shape) < 0.01, rng.choice(values, y.shape), y).astype(y.dtype), None)
+        return lambda y, rng: (
+            np.where(rng.random(y.shape) < 0.01, rng.choice(values, y.shape), y).astype(y.dtype),
+            None,
+        )
 
     def score(spoil: Spoil, sigma: float | None) -> float:
         spoilt = [spoil(add_noise(clean, 10, i), np.random.default_rng(100 + i)) for i, clean in enumerate(pictures)]
@@ -62,7 +65,7 @@ def bad_samples(pictures: Sequence[Array]) -> None:
         "1% black or white impulses": impulses([0, 255]),
         "1% impulses of any value": impulses(range(256)),
         "5% of samples missing": lambda y, rng: (y, rng.random(y.shape) >= 0.05),
-        "2% of columns dead": lambda y, rng: (y, rng.random(y.shape[1]) >= 0.02),
+        "2% of columns dead": lambda y, rng: (y, rng.random(y.shape[1:]) >= 0.02),
     }
     usual = {sigma: score(lambda y, _: (y, None), sigma) for sigma in (10, None)}
     for name, spoil in faults.items():
@@ -99,7 +102,9 @@ def jumps(pictures: Sequence[Array]) -> None:
             after = add_noise(np.vstack([np.resize(clean, (300, clean.shape[1])), clean]), second, i)
             jumped = filter_image(np.vstack([add_noise(clean, first, i + 100), after]))
             losses.append(psnr(jumped[-len(clean) :], clean) - psnr(filter_image(after)[300:], clean))
-        print(f"sigma {first} to {second}: {statistics.fmean(losses):+.2f} dB on a fresh filter, worst {min(losses):+.2f}")
+        print(
+            f"sigma {first} to {second}: {statistics.fmean(losses):+.2f} dB on a fresh filter, worst {min(losses):+.2f}"
+        )
 
 
 def cost(pictures: Sequence[Array]) -> None:

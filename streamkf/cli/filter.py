@@ -13,6 +13,7 @@ from .blur_options import blur_options, with_blur
 from .input_options import file_options, open_input
 from .link_options import link_options
 from .method_options import filter_settings, method_options
+from .noise_options import noise_options, noise_settings
 from .progress import closing_line, counted, counts_text, progress_bar
 
 
@@ -23,6 +24,7 @@ from .progress import closing_line, counted, counts_text, progress_bar
 @click.argument("target", metavar="OUT")
 @method_options
 @blur_options
+@noise_options
 @click.option("--std", metavar="FILE", help="Also write each pixel's error standard deviation, as float32.")
 @click.option("--lines", type=click.IntRange(min=1), metavar="N", help="Stop after N lines.")
 @click.option("--frames", type=click.IntRange(min=1), metavar="N", help="Stop after N frames.")
@@ -72,6 +74,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
 def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
     return {
         **filter_settings(with_blur(parameters)),
+        **noise_settings(parameters),
     }
 
 

@@ -36,6 +36,7 @@ def _parse_order(_context: click.Context, _parameter: click.Parameter, text: str
 @click.command("fit")
 @click.argument("source_name", metavar="IN")
 @click.argument("target", metavar="MODEL")
+@click.option("--noise", is_flag=True, help="Fit a noise model instead, for `filter --noise`.")
 @click.option("--method", "-m", default="rukf", metavar="NAME", show_default=True, help="The method that will use it.")
 @click.option("--order", callback=_parse_order, metavar="M|M1xM2", help="Reach along the line, and lines up.")
 @click.option("--sigma", "-s", type=float, help="The noise that is in IN; 0 for a clean picture [default: estimated].")
@@ -51,7 +52,7 @@ def _parse_order(_context: click.Context, _parameter: click.Parameter, text: str
 @file_options
 @link_options
 def command(source_name: str, target: str, **parameters: Any) -> None:
-    """Fit an image model to the first frame of IN, and write it to the JSON file MODEL.
+    """Fit an image or noise model to the first frame of IN, and write it to the JSON file MODEL.
 
     IN is anything that `filter` reads. The lines that are used are held in memory.
 
@@ -59,12 +60,18 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
     For example:
       streamkf fit sample.png model.json
       streamkf filter scan.png clean.png --model model.json
+      streamkf fit sample.png noise.json --noise
     """
+    if parameters["noise"]:
+        _fit_noise(source_name, target, parameters)
+        return
     method = _method(parameters)
     _check_target(source_name, target)
     with open_input(source_name, parameters) as source:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
-    sigma = _estimated_sigma(lines, valid, geometry) if parameters["sigma"] is None else parameters["sigma"]
+    sigma = parameters["sigma"]
+    if sigma is None:
+        sigma = _estimating(lines, valid, geometry).sigma or 0.0
     planes = np.atleast_3d(np.where(valid, lines, np.nan))[..., : geometry.channels - geometry.alpha]
     if parameters["method"] in _HALF_PLANE_METHODS:
         given = {name: parameters[name] for name in ("order", "estimator") if parameters[name] is not None}
@@ -75,6 +82,21 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
     if not parameters["quiet"]:
         origin = " (estimated)" * (parameters["sigma"] is None)
         click.echo(f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {sigma:.4g}{origin}", err=True)
+
+
+def _fit_noise(source_name: str, target: str, parameters: dict[str, Any]) -> None:
+    for name in ("order", "sigma", "estimator"):
+        if parameters[name] is not None:
+            raise ValueError(f"--{name} applies to an image model, not to --noise")
+    _check_target(source_name, target)
+    with open_input(source_name, parameters) as source:
+        lines, valid, geometry = _first_lines(source, parameters["lines"])
+    stream = _estimating(lines, valid, geometry)
+    if stream.noise is None:
+        raise StreamError(f"{source_name} shows no noise to fit")
+    stream.noise.save(target)
+    if not parameters["quiet"]:
+        click.echo(f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {stream.sigma:.4g}", err=True)
 
 
 def _method(parameters: dict[str, Any]) -> Method:
@@ -116,11 +138,12 @@ def _first_lines(source: Source, most: int) -> tuple[Array, Array, Geometry]:
     return np.concatenate(blocks)[:most], np.concatenate(masks)[:most], geometry
 
 
-def _estimated_sigma(lines: Array, valid: Array, geometry: Geometry) -> float:
+def _estimating(lines: Array, valid: Array, geometry: Geometry) -> LineFilter:
+    """A filter that has seen the lines, and so knows their noise."""
     limits = None if geometry.maxval is None else (0, geometry.maxval)
     stream = LineFilter(
         geometry.width, lines.dtype, geometry.channels, method="rukf", alpha=geometry.alpha, limits=limits
     )
     stream.push(lines, valid)
     stream.flush()
-    return stream.sigma or 0.0
+    return stream

@@ -15,6 +15,7 @@ cdef struct Blocks:
     vec at[AREA]  # [SIDE * row + column]; once transformed, [SIDE * vertical frequency + horizontal frequency]
     vec count  # of the samples that are present
     vec level  # their mean
+    vec lopsided  # how much further they reach on one side of the level than on the other, as a ratio
     vec blacks  # how many sit at the limit
     vec whites
     vec ties  # how many equal their left neighbour, or BLANK if all are alike
@@ -72,6 +73,8 @@ cdef inline void centre(Blocks* blocks, float black, float white) noexcept nogil
     cdef ivec high_impulse = varied & less(bar, (span - middle) * (span - middle))
     blocks.count = count - keep(low_impulse, lows) - keep(high_impulse, highs)
     blocks.level = lowest + (total + keep(~high_impulse, highs * span)) / vmax(blocks.count, one)
+    blocks.lopsided = (highest - blocks.level) / (blocks.level - lowest)
+    blocks.lopsided = vmax(blocks.lopsided, one / blocks.lopsided)
     blocks.blacks = keep(equal(lowest, splat(black)) & ~low_impulse, lows)
     blocks.whites = keep(equal(highest, splat(white)) & ~high_impulse, highs)
     blocks.ties = choose(less(zero, span), ties, splat(BLANK))

@@ -123,9 +123,8 @@ cdef inline int points_of(const Classes* classes, float overlap, bint unclipped,
         detail = 0.3 * logf(max(mean.roughness / mean.power / least_low, 1))
         detail += 0.5 * logf(max(mean.power / mean.high / least_high, 1))
         # Clipping a share p of Gaussian samples takes about 1.5 p of their variance.
-        points[count] = Point(
-            mean.level, mean.power / (1 - 1.5 * unclipped * mean.clipped), 0.003 + 0.1 / (blocks + 0.1) + detail * detail
-        )
+        mean.power /= 1 - 1.5 * unclipped * mean.clipped
+        points[count] = Point(mean.level, mean.power, 0.003 + 0.1 / (blocks + 0.1) + detail * detail)
         count += 1
     return count
 
@@ -148,11 +147,11 @@ cdef inline float common_power(const Point* points, int count, float* misfit) no
 cdef inline void draw_curve(const Point* points, int count, Curve* curve) noexcept nogil:
     """Fit power = a level + b in relative terms, and bend that line toward each point as far as it can be trusted.
 
-    Detail only adds power, so a doubtful point above the common power is drawn back toward it.
+    Detail only adds power, so a point above the common power is drawn back, if it and the line are in doubt.
     """
     cdef float freedom = 0.03  # the variance of a true curve's logarithm about its straight line
     cdef double weights[CLASSES]
-    cdef double weight = 0, level = 0, power = 0, spread = 0, rise = 0
+    cdef double weight = 0, level = 0, power = 0, spread = 0, rise = 0, doubt
     cdef float misfit, common = common_power(points, count, &misfit), line, bend, above
     cdef int k
     for k in range(count):
@@ -171,7 +170,8 @@ cdef inline void draw_curve(const Point* points, int count, Curve* curve) noexce
         bend = min(max(logf(points[k].power / line), -2), 1) * freedom / (freedom + points[k].doubt)
         above = logf(line / common) + bend
         if above > 0:
-            above = max(above - points[k].doubt / above, 0)
+            doubt = 1 / weight + (points[k].level - level) * (points[k].level - level) / max(spread, 1e-300)
+            above = max(above - min(points[k].doubt, 4 * doubt / line / line) / above, 0)
         curve.levels[k] = points[k].level
         curve.variances[k] = common * expf(above)
     curve.count = count

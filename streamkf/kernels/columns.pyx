@@ -86,6 +86,7 @@ cdef class ColumnOffsets(Wrapper):
         cdef Summary* summary
         cdef Columns columns
         cdef float* samples
+        cdef vec value
         cdef Py_ssize_t block, x
         cdef int c
         for c in range(self.sensor.channels):
@@ -101,7 +102,8 @@ cdef class ColumnOffsets(Wrapper):
                     solve(columns, self.width, summary)
             for block in range(self.pitch // LANES):
                 x = block * LANES
-                store(samples + x, corrected(response, load(samples + x), load(samples + x) - load(columns.offsets + x)))
+                value = load(samples + x)
+                store(samples + x, corrected(response, value, value - load(columns.offsets + x)))
         self.inner.step(line)
 
     cdef bint size_up(
@@ -148,7 +150,8 @@ cdef class ColumnOffsets(Wrapper):
         for block in range(self.pitch // LANES):
             x = block * LANES
             error = (load(self.fresh + x) - load(columns.steps + x)) * per_error
-            store(surprises + x, keep(present(error), error * error))
+            step = load(self.fresh + x) * per_error  # a small step never surprises much: the average may be an edge's
+            store(surprises + x, keep(present(error), vmin(error * error, step * step + splat(3))))
         for block in range(self.pitch // LANES):
             x = block * LANES
             step = load(self.fresh + x)

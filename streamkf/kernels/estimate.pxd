@@ -12,6 +12,7 @@ cdef enum:
     PROOF = 192  # votes that the noise has jumped
     SPARSE_TIES = 20  # of a block's 56 pairs of neighbours
     MOST_TIES = 48
+    MOST_SPECKS = 48  # blocks
 
 
 cdef struct Estimate:
@@ -21,6 +22,7 @@ cdef struct Estimate:
     bint sloped
     bint learnt  # from the last survey
     int64_t surveys  # that it learnt from
+    int lopsided  # blocks, before there was a curve
     float louder  # votes
     float quieter
     float noisy  # how many recent blocks had noise, and how many had detail but none
@@ -43,7 +45,17 @@ cdef inline bint has_jumped(const Estimate* estimate) noexcept nogil:
     return max(estimate.louder, estimate.quieter) > PROOF
 
 
-cdef inline float learn(Estimate* estimate, Reading reading, float ties, float whites) noexcept nogil:
+cdef inline bint is_speck(Estimate* estimate, Reading reading) noexcept nogil:
+    """Stars raise a block's level and its power together, just as single photons do. So a lopsided block is noise only
+    if the darkest blocks are about as loud, or if there are no others.
+    """
+    if estimate.power.count:
+        return reading.power > 3 * estimate.power.variances[0]
+    estimate.lopsided += 1
+    return estimate.lopsided <= MOST_SPECKS
+
+
+cdef inline float learn(Estimate* estimate, Reading reading, float ties, float whites, float lopsided) noexcept nogil:
     """Return the power that the curve expects of this block, or zero if the block is of no use to the spectrum.
 
     Blank and saturated blocks say nothing. Many equal samples mean faint noise, or a drawing that has none.
@@ -55,6 +67,8 @@ cdef inline float learn(Estimate* estimate, Reading reading, float ties, float w
         estimate.noiseless += 1
         return 0
     if saturated or ties >= MOST_TIES or min(reading.high, reading.roughness) < <float>1e-9:
+        return 0
+    if lopsided > 2.5 and is_speck(estimate, reading):
         return 0
     estimate.learnt = True
     estimate.noisy += 1

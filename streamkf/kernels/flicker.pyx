@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memmove
 from .delay cimport Delay, exchange, take_delay
 from .lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec
 from .limits cimport corrected, unless_clipped
-from .sensor cimport Response, Sensor
+from .sensor cimport Sensor
 from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 
 cdef enum:

@@ -112,4 +112,5 @@ cdef inline Guess interpolate(const vec* around, const vec* complete, float nois
         change += weight * changes[i]
         weights += weight
     # The noise's share of a change is 8 + 2 of its variances; the filter has counted that already.
-    return Guess(splat(0.5) * value / weights, splat(0.25) * vmax(change / weights - splat(10 * noise_variance), splat(0)))
+    change = vmax(change / weights - splat(10 * noise_variance), splat(0))
+    return Guess(splat(0.5) * value / weights, splat(0.25) * change)

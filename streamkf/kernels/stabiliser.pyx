@@ -9,17 +9,17 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from .lanes cimport LANES
-from .sensor cimport COLOURS, Response, Sensor
+from .sensor cimport COLOURS, Curve, Response, Sensor
 from .stage cimport Arena, Line, Noise, Stage, Wrapper, padded, take
 from .warp cimport (
-    JOINTS, Warp, apply_warp, join, place_joints, slope_at, stabilising, unbiased_inverse,
+    JOINTS, Warp, apply_warp, join, place_joints, slope_at, stabilising, unbiased_inverse, with_anscombes_term,
 )
 
 cdef float LEAST_VARIANCE = 2.0 ** -24
 # In sigmas, at the joint that moves furthest.
-cdef float GLIDE = 0.25  # each line
-cdef float LEAP = 64  # further than this, the old warp was simply wrong
-cdef float SLOWEST = 1.0 / 32  # share of the way, each line
+cdef float GLIDE = 0.08  # each line; the filter lags a drift by about two lines
+cdef float LEAP = 256  # further than this, the old warp was simply wrong
+cdef float SLOWEST = 1.0 / 128  # share of the way, each line
 cdef float ALIKE = 1.3  # colours whose flat variances are within this ratio of their mean need no warp
 
 
@@ -123,6 +123,7 @@ cdef class Stabiliser(Wrapper):
     cdef void aim(self, int c) noexcept nogil:
         cdef const Response* response = self.sensor.response + c
         cdef Channel* channel = self.channel + c
+        cdef Curve curve = with_anscombes_term(&response.curve)
         cdef Warp* target = &channel.target
         cdef float variance = self.wanted_variance(c), ratio = response.usual_variance / variance
         cdef int k
@@ -132,14 +133,14 @@ cdef class Stabiliser(Wrapper):
         self.noise[c].variance = max(variance, LEAST_VARIANCE)
         memcpy(self.noise[c].spectrum, response.spectrum, sizeof(response.spectrum))
         if response.curve.count > 1:
-            place_joints(&response.curve, target.inputs)
+            place_joints(&curve, target.inputs)
         elif channel.passage.warps:
             memcpy(target.inputs, channel.warp.inputs, sizeof(target.inputs))
         else:
             for k in range(JOINTS):
                 target.inputs[k] = response.usual_level + (2 * k - JOINTS + 1) * sqrtf(response.usual_variance)
         if channel.wants_warp:
-            stabilising(&response.curve, response.usual_level, variance, target)
+            stabilising(&curve, response.usual_level, variance, target)
         else:
             make_identity(target)
         if not channel.passage.warps:

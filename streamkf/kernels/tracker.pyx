@@ -56,7 +56,10 @@ cdef inline vec read_blocks(Channel* channel, int64_t index, const Blocks* block
                 lane_of(blocks.level, i), lane_of(roughness, i), lane_of(power, i), lane_of(high, i),
                 lane_of(clipped, i),
             )
-            expected[i] = learn(&channel.estimate, reading, lane_of(blocks.ties, i), lane_of(blocks.whites, i))
+            expected[i] = learn(
+                &channel.estimate, reading, lane_of(blocks.ties, i), lane_of(blocks.whites, i),
+                lane_of(blocks.lopsided, i),
+            )
     return keep(less(splat(0), load(expected)), for_gaps / load(expected))
 
 

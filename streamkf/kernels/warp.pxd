@@ -63,6 +63,18 @@ cdef inline void apply_warp(const Warp* warp, float* samples, Py_ssize_t vectors
         store(samples + x * LANES, even + odd)
 
 
+cdef inline Curve with_anscombes_term(const Curve* curve) noexcept nogil:
+    """Adding 3/8 of the gain's square stabilises a count of photons down to about one, and keeps the slope finite."""
+    cdef Curve raised = curve[0]
+    cdef float gain, run
+    cdef int k
+    for k in range(curve.count - 1):
+        run = curve.levels[k + 1] - curve.levels[k]
+        gain = max(curve.variances[k + 1] - curve.variances[k], 0) / run if run > 0 else 0
+        raised.variances[k] += min(<float>0.375 * gain * gain, gain * run)
+    return raised
+
+
 cdef inline void place_joints(const Curve* curve, float* joints) noexcept nogil:
     """From the curve's first knot to its last, at about equal ratios of variance."""
     cdef float lengths[KNOTS]
@@ -112,9 +124,10 @@ cdef inline void unbiased_inverse(const Warp* warp, const Curve* curve, Warp* in
     """The filter finds E f(x + noise), which is not f(x), so this maps the former back to x at each joint.
 
     The expectation is over two values that have the noise's variance v, and its third moment v v' if it is photon
-    noise. In the dark those become no photon and one.
+    noise. In the dark those become no photon and one. Where joints lie further apart than that, the values are moved
+    out to about the next ones and the bias scaled back, so that it is the mean for the stretch and not for the bend.
     """
-    cdef float level, variance, gain, root, below, above
+    cdef float level, variance, gain, root, below, above, wider, mean
     cdef int k
     for k in range(JOINTS):
         level = warp.inputs[k]
@@ -123,10 +136,12 @@ cdef inline void unbiased_inverse(const Warp* warp, const Curve* curve, Warp* in
         above = warp.inputs[min(k + 1, LAST)]
         gain = (variance_at(curve, above) - variance_at(curve, below)) / (above - below) if above > below else 0
         root = sqrtf(gain * gain + 4 * variance)
+        wider = max((above - below) / root, 1)
         above = (gain + root) / 2
         below = (gain - root) / 2
+        mean = (above * warped(warp, level + wider * below) - below * warped(warp, level + wider * above)) / root
         inverse.outputs[k] = level
-        inverse.inputs[k] = (above * warped(warp, level + below) - below * warped(warp, level + above)) / root
+        inverse.inputs[k] = warp.outputs[k] + (mean - warp.outputs[k]) / (wider * wider)
         if k:  # however the curve wavers, the inverse must rise about as steeply as 1 / f'
             inverse.inputs[k] = max(
                 inverse.inputs[k], inverse.inputs[k - 1] + (warp.outputs[k] - warp.outputs[k - 1]) / 4

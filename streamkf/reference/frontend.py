@@ -15,7 +15,7 @@ OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6
 def with_frontend(kernel: Kernel, image: Floats, sigma: float, limits: tuple[float, float] | None = None) -> Floats:
     """Filter a picture of shape (height, width) or (height, width, channels), with NaN for gaps."""
     planes = np.atleast_3d(unclip(image, sigma, limits) if limits else image)
-    lost = np.isnan(planes).all(axis=(1, 2))
+    lost = np.asarray(np.isnan(planes).all(axis=(1, 2)))
     planes = np.dstack([repair(plane, sigma) for plane in np.moveaxis(planes, 2, 0)])
     basis = OPPONENT if planes.shape[2] == 3 else np.eye(planes.shape[2])
     filtered = np.dstack([kernel(plane, sigma, lost) for plane in np.moveaxis(planes @ basis.T, 2, 0)])
