@@ -31,14 +31,15 @@ cdef struct Estimate:
 
 cdef inline void vote(Estimate* estimate, Reading reading, float expected) noexcept nogil:
     """Detail can make a block louder but never quieter. So one block that agrees outweighs several louder ones, and
-    one that looks like detail has little say.
+    one that looks like detail has little say. A far quieter block has the most: until then the picture is blurred.
     """
     cdef const float* usual = &estimate.spectrum.mean[0]
     cdef float jump = 1.5
     cdef bint like_noise = reading.roughness * usual[POWER] < <float>2.5 * reading.power * usual[ROUGHNESS]
     cdef float louder = -4 if reading.power < jump * expected else 1 if like_noise else 1.0 / 16
+    cdef float quieter = 8 if reading.power * 16 < expected else 1 if reading.power * jump < expected else -2
     estimate.louder = max(estimate.louder + louder, 0)
-    estimate.quieter = max(estimate.quieter + (1 if reading.power * jump < expected else -2), 0)
+    estimate.quieter = max(estimate.quieter + quieter, 0)
 
 
 cdef inline bint has_jumped(const Estimate* estimate) noexcept nogil:
