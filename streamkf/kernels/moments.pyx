@@ -18,7 +18,7 @@ cdef double LARGE_CHANGE = 2  # in roughness: worth a new design within a few li
 cdef double SMALL_CHANGE = 1.15
 
 cdef enum:
-    WARM_UP = 64  # lines that are all observed, with a new design each time that their number doubles
+    WARM_UP = 64  # lines that are all observed
     SOON = 8
     LATER = 64  # or an eighth of the frame so far, if that is more: a design takes as long as many lines do
     LATEST = 4096
@@ -162,7 +162,8 @@ cdef class Moments(Wrapper):
         cdef double change = fmax(roughness, schedule.designed_roughness) / fmin(roughness, schedule.designed_roughness)
         cdef int64_t later = min(max(LATER, line.index // 8), LATEST // 4)
         cdef int64_t wait = SOON if change > LARGE_CHANGE else later if change > SMALL_CHANGE else LATEST
-        cdef bint doubled = schedule.observed <= WARM_UP and schedule.observed & (schedule.observed - 1) == 0
+        cdef bint doubled = schedule.observed & (schedule.observed - 1) == 0
+        # Each doubling of the evidence earns a design, however little the roughness shows of it.
         if doubled or line.index - schedule.designed_at >= wait:
             schedule.designed_at = line.index
             schedule.designed_roughness = roughness
