@@ -1,7 +1,7 @@
 """Builds every Cython module in streamkf/kernels once for each instruction set.
 
 STREAMKF_BUILD_ISAS lists the sets to build besides the baseline, separated by commas. The default is all that the
-compiler's target can have.
+compiler's target can have. STREAMKF_CFLAGS adds compiler flags after the project's own.
 """
 
 import os
@@ -21,7 +21,11 @@ ISA_FLAGS = {
 }
 # No -ffast-math: NaN marks a missing sample. The two -fno flags change no value, and let loops vectorise.
 COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
-BASELINE_ONLY = {"cpu", "stage"}
+# Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
+BUILT_UP_TO = {
+    "baseline": {"channels", "cpu", "sensor", "stage"},
+    "avx2": {"arkf", "gap_error", "interpolate", "iskf", "residual", "scores", "vector_ar", "wavefront"},
+}
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -33,13 +37,19 @@ DIRECTIVES = {
 }
 
 
+def sets_for(source: Path) -> list[str]:
+    sets = list(ISA_FLAGS)
+    last = next((isa for isa, modules in BUILT_UP_TO.items() if source.stem in modules), sets[-1])
+    return sets[: sets.index(last) + 1]
+
+
 def variant(source: Path, isa: str) -> Any:
     return Extension(
         f"streamkf.kernels._{isa}.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
-        extra_compile_args=COMMON_FLAGS + ISA_FLAGS[isa],
+        extra_compile_args=COMMON_FLAGS + ISA_FLAGS[isa] + os.environ.get("STREAMKF_CFLAGS", "").split(),
     )
 
 
@@ -84,11 +94,6 @@ class BuildKernels(build_ext):  # type: ignore[misc]
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
     setup(
-        ext_modules=[
-            variant(source, isa)
-            for source in SOURCES
-            for isa in ISA_FLAGS
-            if isa == "baseline" or source.stem not in BASELINE_ONLY
-        ],
+        ext_modules=[variant(source, isa) for source in SOURCES for isa in sets_for(source)],
         cmdclass={"build_ext": BuildKernels},
     )

@@ -1,7 +1,7 @@
 """The Cython stages that a line passes through, and the choice of instruction set.
 
-Each module is compiled once for each set, into _baseline/, _avx2/ and _avx512/. The chosen folder goes on this
-package's path, so `from .kernels.rukf import ...` finds the right build, and only the kernels in use are loaded.
+Modules are compiled into _baseline/, _avx2/ and _avx512/. The chosen folder goes on this package's path, ahead of the
+slower ones, so `from .kernels.rukf import ...` finds the best build, and only the kernels in use are loaded.
 """
 
 import os
@@ -29,4 +29,4 @@ def _choose() -> str:
 
 
 ISA = _choose()
-__path__.insert(1, str(_HERE / f"_{ISA}"))
+__path__[1:] = [str(_HERE / f"_{isa}") for isa in available()[available().index(ISA) :: -1]]

@@ -6,9 +6,8 @@
 
 #include "lanes.h"
 
-/* The kernel's shape reaches its inline functions as constants, which only inlining turns into unrolled code. */
-#undef CYTHON_INLINE
-#define CYTHON_INLINE inline __attribute__((always_inline))
+/* Strips in a tile, vectors in one of its rows, and vectors whose running sums fit in registers together. */
+enum { TILE = 64, ROW = TILE / LANES, BLOCK = ROW < 8 ? ROW : 8 };
 
 /* Quads: groups of four lanes, taken from or put at every 32nd float. */
 #if defined(X86) && LANES == 16
@@ -57,10 +56,25 @@ INLINE void transpose_quads(vec *v) {
     v[3] = SHUFFLE(b, d, HIGH_DOUBLES);
 }
 
+/* a / b, to 14 bits at least. AVX-512 divides no more lanes a cycle than AVX2 does. */
+#if defined(X86) && LANES == 16
+INLINE vec rough_ratio(vec a, vec b) { return a * _mm512_rcp14_ps(b); }
+#else
+INLINE vec rough_ratio(vec a, vec b) { return a / b; }
+#endif
+
 typedef uint32_t uvec __attribute__((vector_size(4 * LANES)));
 
 /* Wraps round, as the instructions do; a signed overflow would be undefined. */
 INLINE ivec wrapping_add(ivec a, ivec b) { return (ivec)((uvec)a + (uvec)b); }
+
+/* Keeps a running sum in its register: compilers otherwise regroup integer sums into trees, which spill. */
+INLINE ivec in_order(ivec sum) {
+#ifdef X86
+    __asm__("" : "+v"(sum));
+#endif
+    return sum;
+}
 
 /* Bits 13 to 28 of a positive float, read as an int16, are log2 - 1 with 10 bits of fraction, linear in each octave. */
 INLINE ivec pair_of_logs(vec low, vec high) {

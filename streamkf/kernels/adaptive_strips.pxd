@@ -1,7 +1,14 @@
 # From a line to the bins of its strips, and back.
 
-from .adaptive_types cimport ROW, STEP, Constants, load_quads, store_quads, transpose_quads
+from .adaptive_types cimport IM, LEVEL, PAIRS, RE, ROW, STEP, TOP, Constants, load_quads, store_quads, transpose_quads
 from .lanes cimport LANES, load, splat, vec
+
+cdef extern from *:
+    """
+    /* cos(π k / 16) */
+    static const float COS[8] = {1, .98078528f, .92387953f, .83146961f, .70710678f, .55557023f, .38268343f, .19509032f};
+    """
+    const float COS[8]
 
 
 cdef inline void split(const float* samples, vec* columns) noexcept nogil:
@@ -21,50 +28,103 @@ cdef inline void join(vec* columns, float* samples) noexcept nogil:
             store_quads(samples + STEP * i + 4 * half, columns[4 * half + i])
 
 
-cdef inline vec dot(const float* weights, const vec* values) noexcept nogil:
-    cdef vec result = splat(weights[0]) * values[0]
+cdef inline void odd_cosines(const vec* x, vec* y) noexcept nogil:
+    """y[j] = sum of x[i] cos(π (2 i + 1) (2 j + 1) / 16), of four values; the matrix is symmetric."""
+    y[0] = splat(COS[1]) * x[0] + splat(COS[3]) * x[1] + splat(COS[5]) * x[2] + splat(COS[7]) * x[3]
+    y[1] = splat(COS[3]) * x[0] - splat(COS[7]) * x[1] - splat(COS[1]) * x[2] - splat(COS[5]) * x[3]
+    y[2] = splat(COS[5]) * x[0] - splat(COS[1]) * x[1] + splat(COS[7]) * x[2] + splat(COS[3]) * x[3]
+    y[3] = splat(COS[7]) * x[0] - splat(COS[5]) * x[1] + splat(COS[3]) * x[2] - splat(COS[1]) * x[3]
+
+
+cdef inline void cosine_transform(vec* x) noexcept nogil:
+    """x[k] becomes the sum of x[i] cos(π k (i + 1/2) / 8)."""
+    cdef vec sums[4]
+    cdef vec differences[4]
+    cdef vec odd[4]
     cdef int i
-    for i in range(1, STEP):
-        result += splat(weights[i]) * values[i]
-    return result
+    for i in range(4):
+        sums[i] = x[i] + x[7 - i]
+        differences[i] = x[i] - x[7 - i]
+    odd_cosines(differences, odd)
+    for i in range(4):
+        x[2 * i + 1] = odd[i]
+    x[0] = (sums[0] + sums[3]) + (sums[1] + sums[2])
+    x[4] = splat(COS[4]) * ((sums[0] + sums[3]) - (sums[1] + sums[2]))
+    x[2] = splat(COS[2]) * (sums[0] - sums[3]) + splat(COS[6]) * (sums[1] - sums[2])
+    x[6] = splat(COS[6]) * (sums[0] - sums[3]) - splat(COS[2]) * (sums[1] - sums[2])
 
 
-cdef inline void analyse(const Constants* constants, const float* samples, int groups, vec* bins) noexcept nogil:
-    """Strip s is samples[8 s : 8 s + 16]. Each basis function is even or odd about its middle, which halves the work."""
+cdef inline void inverse_cosine_transform(vec* x) noexcept nogil:
+    """Four times the inverse of cosine_transform."""
+    cdef vec outer = splat(0.5) * x[0] + splat(COS[4]) * x[4], outer_tilt = splat(COS[2]) * x[2] + splat(COS[6]) * x[6]
+    cdef vec inner = splat(0.5) * x[0] - splat(COS[4]) * x[4], inner_tilt = splat(COS[6]) * x[2] - splat(COS[2]) * x[6]
+    cdef vec sums[4]
+    cdef vec differences[4]
+    cdef vec odd[4]
+    cdef int i
+    sums[0] = outer + outer_tilt
+    sums[1] = inner + inner_tilt
+    sums[2] = inner - inner_tilt
+    sums[3] = outer - outer_tilt
+    for i in range(4):
+        odd[i] = x[2 * i + 1]
+    odd_cosines(odd, differences)
+    for i in range(4):
+        x[i] = sums[i] + differences[i]
+        x[7 - i] = sums[i] - differences[i]
+
+
+cdef inline void analyse(
+    const Constants* constants, const float* samples, Py_ssize_t vectors, vec* bins
+) noexcept nogil:
+    """The windowed DFT of the strips, strip s being samples[8 s : 8 s + 16].
+
+    The real parts are the cosine transform of a strip's even part. The imaginary ones are the sine transform of its odd
+    part, which is a cosine transform with every other sign changed, read backwards.
+    """
     cdef vec left[STEP]
     cdef vec right[STEP]
     cdef vec even[STEP]
     cdef vec odd[STEP]
-    cdef int g, i
-    for g in range(groups):
-        split(samples + g * LANES * STEP, left)
-        split(samples + g * LANES * STEP + <int>STEP, right)
+    cdef Py_ssize_t v, i
+    for v in range(vectors):
+        split(samples + v * LANES * STEP, left)
+        split(samples + v * LANES * STEP + <int>STEP, right)
         for i in range(STEP):
-            even[i] = left[i] + right[STEP - 1 - i]
-            odd[i] = left[i] - right[STEP - 1 - i]
-        for i in range(STEP):
-            bins[i * groups + g] = dot(constants.analysis[i], even)
-        for i in range(STEP):
-            bins[(STEP + i) * groups + g] = dot(constants.analysis[STEP + i], odd)
+            even[i] = splat(constants.window[i]) * (left[i] + right[7 - i])
+            odd[i] = splat(constants.window[i]) * (right[7 - i] - left[i] if i % 2 else left[i] - right[7 - i])
+        cosine_transform(even)
+        bins[LEVEL * vectors + v] = even[0]
+        for i in range(PAIRS):
+            bins[(RE + i) * vectors + v] = even[i + 1] - splat(constants.leak[i + 1]) * even[0]
+        cosine_transform(odd)
+        bins[TOP * vectors + v] = odd[0]
+        for i in range(PAIRS):
+            bins[(IM + i) * vectors + v] = odd[7 - i]
 
 
-cdef inline void synthesise(const Constants* constants, const vec* weights, int groups, vec* rows) noexcept nogil:
+cdef inline void synthesise(
+    const Constants* constants, const vec* bins, const vec* weights, Py_ssize_t vectors, vec* rows
+) noexcept nogil:
     """Turn rows of bins into rows of the strips' samples, times the blend and each strip's weight."""
-    cdef vec bins[STEP]
     cdef vec even[STEP]
-    cdef vec odd
-    cdef int g, i
-    for g in range(groups):
+    cdef vec odd[STEP]
+    cdef vec weight, alternating
+    cdef Py_ssize_t v, i
+    for v in range(vectors):
+        even[0] = bins[LEVEL * vectors + v]
+        for i in range(PAIRS):
+            even[i + 1] = bins[(RE + i) * vectors + v] + splat(constants.leak[i + 1]) * even[0]
+        inverse_cosine_transform(even)
+        odd[0] = bins[TOP * vectors + v]
+        for i in range(PAIRS):
+            odd[7 - i] = bins[(IM + i) * vectors + v]
+        inverse_cosine_transform(odd)
         for i in range(STEP):
-            bins[i] = rows[i * ROW + g] * weights[g]
-        for i in range(STEP):
-            even[i] = dot(constants.synthesis[i], bins)
-        for i in range(STEP):
-            bins[i] = rows[(STEP + i) * ROW + g] * weights[g]
-        for i in range(STEP):
-            odd = dot(constants.synthesis[STEP + i], bins)
-            rows[i * ROW + g] = even[i] + odd
-            rows[(2 * STEP - 1 - i) * ROW + g] = even[i] - odd
+            weight = splat(constants.synthesis[i]) * weights[v]
+            alternating = -odd[i] if i % 2 else odd[i]
+            rows[i * ROW + v] = weight * (even[i] + alternating)
+            rows[(2 * STEP - 1 - i) * ROW + v] = weight * (even[i] - alternating)
 
 
 cdef inline vec left_neighbours(const vec* values) noexcept nogil:
@@ -81,24 +141,24 @@ cdef inline vec blended(const Constants* constants, const vec* values, int i) no
 
 
 cdef inline void overlap_add(
-    const Constants* constants, const vec* rows, const vec* weights, int groups, float* samples
+    const Constants* constants, const vec* rows, const vec* weights, int vectors, float* samples
 ) noexcept nogil:
     """Block s is the first half of strip s plus the second half of strip s - 1, over their weights unless NULL."""
     cdef vec columns[STEP]
-    cdef int g, i
-    for g in range(groups):
+    cdef int v, i
+    for v in range(vectors):
         for i in range(STEP):
-            columns[i] = rows[i * ROW + g] + left_neighbours(&rows[(STEP + i) * ROW + g])
+            columns[i] = rows[i * ROW + v] + left_neighbours(&rows[(STEP + i) * ROW + v])
             if weights:
-                columns[i] /= blended(constants, weights + g, i)
-        join(columns, samples + g * LANES * STEP)
+                columns[i] /= blended(constants, weights + v, i)
+        join(columns, samples + v * LANES * STEP)
 
 
-cdef inline void spread(const Constants* constants, const vec* values, int groups, float* samples) noexcept nogil:
+cdef inline void spread(const Constants* constants, const vec* values, int vectors, float* samples) noexcept nogil:
     """overlap_add of strips that are flat."""
     cdef vec columns[STEP]
-    cdef int g, i
-    for g in range(groups):
+    cdef int v, i
+    for v in range(vectors):
         for i in range(STEP):
-            columns[i] = blended(constants, values + g, i)
-        join(columns, samples + g * LANES * STEP)
+            columns[i] = blended(constants, values + v, i)
+        join(columns, samples + v * LANES * STEP)

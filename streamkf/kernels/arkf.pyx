@@ -54,9 +54,11 @@ cdef class ThreeNeighbours(Stage):
 
     def set_model(self, inside, first_line, first_column, float variance):
         """Each predictor is (west, north, northwest, drive)."""
-        self.model[0] = Model(
-            as_predictor(inside), as_predictor(first_line), as_predictor(first_column), variance, False
-        )
+        self.model.inside = as_predictor(inside)
+        self.model.first_line = as_predictor(first_line)
+        self.model.first_column = as_predictor(first_column)
+        self.model.variance = variance
+        self.model.settled = False
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.model = <Model*>take(arena, sizeof(Model))

@@ -11,8 +11,28 @@ from libc.math cimport sqrtf
 from .lanes cimport LANES, choose, equal, load, splat, store, vec
 from .sensor cimport Response, Sensor, variance_at
 from .stage cimport Line, Stage, Wrapper, padded
+from .team cimport Team, team_cover
 
 cdef float PUSH = 0.7  # sigmas
+
+
+cdef struct Moves:
+    float* samples
+    float black
+    float white
+    float blacker
+    float whiter
+
+
+cdef void move(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
+    cdef Moves moves = (<const Moves*>job)[0]
+    cdef float* samples = moves.samples + start
+    cdef vec value, moved
+    cdef Py_ssize_t x
+    for x in range(padded(count) // LANES):
+        value = load(samples + x * LANES)
+        moved = choose(equal(value, splat(moves.white)), splat(moves.whiter), value)
+        store(samples + x * LANES, choose(equal(value, splat(moves.black)), splat(moves.blacker), moved))
 
 
 cdef inline float push_at(const Response* response, float limit, float given_variance) noexcept nogil:
@@ -28,21 +48,15 @@ cdef class Unclip(Wrapper):
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef const Response* response
-        cdef float* samples
-        cdef vec black, white, blacker, whiter, value
-        cdef Py_ssize_t x
+        cdef Moves moves
         cdef int c
         for c in range(self.sensor.channels):
             response = self.sensor.response + c
-            samples = line.samples + c * line.stride
-            black = splat(response.black)
-            white = splat(response.white)
-            blacker = black
+            moves.samples = line.samples + c * line.stride
+            moves.black = moves.blacker = response.black
+            moves.white = moves.whiter = response.white
             if response.curve.count <= 1:
-                blacker -= splat(push_at(response, response.black, line.noise[c].variance))
-            whiter = splat(response.white + push_at(response, response.white, line.noise[c].variance))
-            for x in range(padded(self.width) // LANES):
-                value = load(samples + x * LANES)
-                value = choose(equal(value, black), blacker, choose(equal(value, white), whiter, value))
-                store(samples + x * LANES, value)
+                moves.blacker -= push_at(response, response.black, line.noise[c].variance)
+            moves.whiter += push_at(response, response.white, line.noise[c].variance)
+            team_cover(<Team*>line.team, move, &moves, self.width)
         self.inner.step(line)

@@ -2,14 +2,14 @@
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, sqrtf
-from libc.stdint cimport INT64_MAX, int16_t, int64_t, uint8_t, uint16_t, uint64_t, uintptr_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset
 
-from .convert cimport Extent, Scale, read_counts, read_reals, write_counts, write_reals
+from .convert cimport Conversion, Extent, Scale, extent_of, read_span, write_span
 from .float_mode cimport flush_denormals, set_float_mode
-from .lanes cimport LANES, any_lane, isplat, ivec, lane_of, load, present, splat, vec, vmax, vmin
+from .lanes cimport LANES
 from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
-from .team cimport Team, team_help, team_set_open
+from .team cimport SpanTask, Team, team_cover, team_help, team_set_open
 
 VECTOR_LANES = LANES
 RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
@@ -56,54 +56,6 @@ cdef struct Arrays:
     float* std
     Py_ssize_t count
     Py_ssize_t room
-
-
-cdef inline Extent extent_of(float* samples, Py_ssize_t width) noexcept nogil:
-    cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), value
-    cdef ivec gaps = isplat(0)
-    cdef Py_ssize_t x
-    for x in range(width, padded(width)):
-        samples[x] = samples[0]
-    for x in range(padded(width) // LANES):
-        value = load(samples + x * LANES)
-        lowest = vmin(value, lowest)
-        highest = vmax(value, highest)
-        gaps |= ~present(value)
-    cdef Extent extent = Extent(INFINITY, -INFINITY, any_lane(gaps))
-    for x in range(LANES):
-        extent.lowest = min(extent.lowest, lane_of(lowest, x))
-        extent.highest = max(extent.highest, lane_of(highest, x))
-    return extent
-
-
-cdef inline void read_channel(
-    char kind, const char* source, Py_ssize_t step, Py_ssize_t width, Scale scale, float* samples
-) noexcept nogil:
-    if kind == c"B":
-        read_counts(<const uint8_t*>source, step, width, scale, samples)
-    elif kind == c"H":
-        read_counts(<const uint16_t*>source, step, width, scale, samples)
-    elif kind == c"h":
-        read_counts(<const int16_t*>source, step, width, scale, samples)
-    elif kind == c"f":
-        read_reals(<const float*>source, step, width, scale, samples)
-    else:
-        read_reals(<const double*>source, step, width, scale, samples)
-
-
-cdef inline void write_channel(
-    char kind, const float* samples, Py_ssize_t step, Py_ssize_t width, Scale scale, char* target
-) noexcept nogil:
-    if kind == c"B":
-        write_counts(samples, step, width, scale, <uint8_t*>target)
-    elif kind == c"H":
-        write_counts(samples, step, width, scale, <uint16_t*>target)
-    elif kind == c"h":
-        write_counts(samples, step, width, scale, <int16_t*>target)
-    elif kind == c"f":
-        write_reals(samples, step, width, scale, <float*>target)
-    else:
-        write_reals(samples, step, width, scale, <double*>target)
 
 
 cdef class Engine:
@@ -320,8 +272,15 @@ cdef class Engine:
         line.team = &self.team if self.shares else NULL
         return line
 
-    cdef inline Scale scale(self, int c) noexcept nogil:
-        return Scale(self.channel[c].centre, self.progress.unit, self.lowest, self.highest)
+    cdef void convert(self, SpanTask direction, const char* data, int c) noexcept nogil:
+        cdef Conversion job
+        job.kind = self.kind
+        job.data = <char*>data + c * self.item_bytes
+        job.step = self.channels
+        job.pixel_bytes = self.channels * self.item_bytes
+        job.scale = Scale(self.channel[c].centre, self.progress.unit, self.lowest, self.highest)
+        job.samples = self.plane(c)
+        team_cover(&self.team if self.shares else NULL, direction, &job, self.width)
 
     cdef inline float* plane(self, int c) noexcept nogil:
         return &self.samples[MARGIN + c * self.stride]
@@ -341,15 +300,8 @@ cdef class Engine:
         if self.progress.stale:
             return RESTART
         for c in range(self.filtered):
-            first = source + c * self.item_bytes
             samples = self.plane(c)
-            # With a constant step the compiler can vectorise the usual cases.
-            if step == 1:
-                read_channel(self.kind, first, 1, width, self.scale(c), samples)
-            elif step == 3 and self.kind == c"B":
-                read_counts(<const uint8_t*>first, 3, width, self.scale(c), samples)
-            else:
-                read_channel(self.kind, first, step, width, self.scale(c), samples)
+            self.convert(read_span, source, c)
             if mask:
                 for x in range(width):
                     samples[x] = samples[x] if mask[x * step + c] else NAN
@@ -414,13 +366,7 @@ cdef class Engine:
         cdef char* first
         cdef int c
         for c in range(self.filtered):
-            first = target + c * self.item_bytes
-            if step == 1:
-                write_channel(self.kind, self.plane(c), 1, width, self.scale(c), first)
-            elif step == 3 and self.kind == c"B":
-                write_counts(self.plane(c), 3, width, self.scale(c), <uint8_t*>first)
-            else:
-                write_channel(self.kind, self.plane(c), step, width, self.scale(c), first)
+            self.convert(write_span, target, c)
         if self.filtered < self.channels:
             for x in range(width):
                 first = target + (x * step + self.filtered) * self.item_bytes

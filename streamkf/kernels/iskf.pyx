@@ -94,14 +94,15 @@ cdef class TabledISKF(Stage):
 cdef class SampledISKF(Stage):
     """For any prior: it weighs the samples afresh at every pixel, calling Python to do so."""
 
-    cdef object log_weights, draws, failure
+    cdef object log_weights, failure
+    cdef bytes draws
     cdef Sampler* sampler
     cdef float* above
 
     def __init__(self, Py_ssize_t width, draws, log_weights):
         """`log_weights(west, north, northwest)` gives log(A / B) at `draws`; all are from the mean, in units of √Γ."""
         self.width = width
-        self.draws = draws
+        self.draws = draws.tobytes()
         self.log_weights = log_weights
 
     def set_variances(self, double spread, double noise_variance):
@@ -139,12 +140,13 @@ cdef class SampledISKF(Stage):
 
     cdef double estimate(self, double sample, double west, double north, double northwest) except? 0:
         cdef double centre = (west + north + northwest) / 3, unit = self.sampler.deviation
-        cdef const double[::1] draws = self.draws
-        cdef const double[::1] logs = self.log_weights(
+        cdef bytes weighed = self.log_weights(
             (west - centre) / unit, (north - centre) / unit, (northwest - centre) / unit
-        )
+        ).tobytes()
+        cdef const double* draws = <const double*><const char*>self.draws
+        cdef const double* logs = <const double*><const char*>weighed
         cdef double largest = -INFINITY, weight, weights = 0, first = 0, second = 0
-        cdef Py_ssize_t i, count = min(draws.shape[0], logs.shape[0])
+        cdef Py_ssize_t i, count = min(len(self.draws), len(weighed)) // sizeof(double)
         for i in range(count):
             if not logs[i] < INFINITY:
                 raise ValueError("the prior returned NaN or infinity as a log density")

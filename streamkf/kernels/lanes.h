@@ -5,11 +5,13 @@
 #include <math.h>
 #include <stdint.h>
 
-#if defined(__x86_64__)
+#if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__x86_64__)
+#include <emmintrin.h>
 #endif
 
-/* Defining LANES runs another set's layout on this CPU, in plain vector arithmetic. */
+/* Defining LANES as 4 runs other processors' plain vector arithmetic on x86. */
 #if defined(LANES)
 #elif defined(__AVX512F__)
 #define LANES 16
@@ -25,6 +27,9 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+/* Kernels pass sizes to their inline functions as constants, which only inlining turns into unrolled code. */
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline))
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
 
 typedef float vec __attribute__((vector_size(4 * LANES)));
@@ -62,7 +67,6 @@ INLINE vec vsqrt(vec a) { EACH_LANE a[lane] = sqrtf(a[lane]); return a; }
 
 INLINE vec lane_numbers(void) { vec n = {0}; EACH_LANE n[lane] = lane; return n; }
 INLINE float lane_of(vec a, int lane) { return a[lane]; }
-INLINE float total(vec a) { float sum = 0; EACH_LANE sum += a[lane]; return sum; }
 INLINE int any_lane(ivec a) { int32_t any = 0; EACH_LANE any |= a[lane]; return any != 0; }
 
 /* Perfect shuffles of the 2 LANES values in a then b. Repeated, they split a line into strips, or join strips. */
@@ -87,5 +91,16 @@ INLINE vec evens(vec a, vec b) { return SHUFFLE(a, b, EVEN); }
 INLINE vec odds(vec a, vec b) { return SHUFFLE(a, b, ODD); }
 INLINE vec zip_low(vec a, vec b) { return SHUFFLE(a, b, LOW_ZIPPED); }
 INLINE vec zip_high(vec a, vec b) { return SHUFFLE(a, b, HIGH_ZIPPED); }
+
+/* The sum of the lanes, added in pairs, since it may sit on a recursion's critical path. */
+#define ACROSS_8(i) ((i) ^ (8 % LANES))
+#define ACROSS_4(i) ((i) ^ (4 % LANES))
+#define ACROSS_2(i) ((i) ^ 2)
+INLINE float total(vec a) {
+    if (LANES > 8) a += SHUFFLE(a, a, ACROSS_8);
+    if (LANES > 4) a += SHUFFLE(a, a, ACROSS_4);
+    a += SHUFFLE(a, a, ACROSS_2);
+    return a[0] + a[1];
+}
 
 #endif

@@ -1,6 +1,4 @@
-# What the kernels of the half-plane filters share: their tables, the picture's borders, and a bound on guesses.
-
-from libc.string cimport memcpy
+# What the kernels of the half-plane filters share: the picture's borders, and a bound on guesses.
 
 from .lanes cimport LANES, lane_of, load, splat, vabs, vec, vmax
 from .stage cimport reflected
@@ -8,13 +6,6 @@ from .stage cimport reflected
 cdef enum:
     RUN_IN = 16  # mirrored samples at each end of a line, over which the recursion forgets that it started from zero
     SEED_REACH = 4  # the lines above a frame are its first line, averaged this far either way
-
-
-cdef inline int copy_table(void* target, Py_ssize_t size, bytes table) except -1:
-    if target == NULL or len(table) != size:
-        raise ValueError(f"the kernel is unbound, or wants a table of {size} bytes and not {len(table)}")
-    memcpy(target, <const char*>table, size)
-    return 0
 
 
 cdef inline float* with_run_in(float* samples, Py_ssize_t width) noexcept nogil:

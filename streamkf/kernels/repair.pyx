@@ -14,6 +14,7 @@ from .neighbours cimport (
     AROUND, Guess, Span, all_present, beyond, inner_span, interpolate, look_around, mirror, stand_in,
 )
 from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from .team cimport Team, team_copy
 
 cdef enum:
     ROWS = 3
@@ -173,7 +174,7 @@ cdef class Repair(Wrapper):
         cdef float* doubts
         cdef int c
         for c in range(self.channels):
-            memcpy(self.row(c, line.index), line.samples + c * line.stride, self.width * sizeof(float))
+            team_copy(<Team*>line.team, self.row(c, line.index), line.samples + c * line.stride, self.width)
             self.watch[c].gaps[line.index % ROWS] = line.gaps
         if line.index == 0:
             return
@@ -199,7 +200,7 @@ cdef class Repair(Wrapper):
         cdef bint gaps = watch.gaps[line.index % ROWS], seen = True
         cdef Py_ssize_t x
         self.look_for_impulses(watch, rows, line.index, sqrtf(line.noise[c].variance))
-        memcpy(samples, rows.here, self.width * sizeof(float))
+        team_copy(<Team*>line.team, samples, rows.here, self.width)
         if doubts:
             memset(doubts, 0, self.width * sizeof(float))
         if gaps or watch.rejecting:

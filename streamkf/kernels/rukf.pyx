@@ -12,8 +12,9 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from .lanes cimport LANES, any_lane, load, present, splat, store, vec
-from .nshp cimport RUN_IN, copy_table, guess_limit, limited, seed_at, with_run_in
+from .nshp cimport RUN_IN, guess_limit, limited, seed_at, with_run_in
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
+from .tables cimport copy_table
 from .transpose cimport load_columns, store_columns
 
 

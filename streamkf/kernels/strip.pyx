@@ -7,9 +7,10 @@ one line more, the oldest, which then comes out.
 from libc.string cimport memcpy, memset
 
 from .lanes cimport LANES, choose, load, present, splat, store, vec, vmax, vmin
-from .nshp cimport copy_table, guess_limit
+from .nshp cimport guess_limit
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
 from .strip_covariance cimport Covariance, extrapolate, rescale, take_covariance, update
+from .tables cimport copy_table
 from .transpose cimport load_columns, store_columns
 
 cdef enum:

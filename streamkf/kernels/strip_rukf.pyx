@@ -9,14 +9,11 @@ from libc.math cimport NAN
 from libc.string cimport memcpy, memmove
 
 from .company cimport LINES_UP, OUTLIER_VARIANCES, has_company
-from .lanes cimport LANES, load, splat, store, vec
-from .nshp cimport RUN_IN, SEED_REACH, copy_table, guess_limit, limited, seed_at, with_run_in
+from .lanes cimport LANES, load, splat, store, total, vec
+from .nshp cimport RUN_IN, SEED_REACH, guess_limit, limited, seed_at, with_run_in
 from .scores cimport IMPULSIVE, Distribution, Score, as_distribution, gaussian_score, safe_score
 from .stage cimport Arena, Line, Stage, padded, take, take_floats
-
-
-cdef extern from "lane_sum.h" nogil:
-    float lane_sum(vec a)
+from .tables cimport copy_table
 
 
 cdef enum:
@@ -37,17 +34,18 @@ cdef struct Prediction:
 cdef struct Neighbour:
     int place  # in the window
     int row  # place × stride
-    int diagonal  # row + place
     float coefficient
 
 
 cdef struct Window:
     int size  # pixels
     int first  # where the first vector starts: from 1 - LANES to 0
+    int depth  # pixels in a column
     int present  # the place of the present pixel
     int neighbours  # how many pixels are in the support
     int ahead  # how many are in the band, but not yet in the support
     Py_ssize_t stride  # P(i, j) is at i × stride + j
+    bint known  # to the compiler, which can then work out each place
     Neighbour* near  # the support, then those ahead
     # Over the window, with zeros on both sides:
     float* coefficients
@@ -57,18 +55,38 @@ cdef struct Window:
     float* cross  # M h: the covariance of each error with that of the prediction
 
 
+cdef inline void lay_out(Window* w, int columns, int rows, int band) noexcept nogil:
+    w.size = (columns + 1 + band) * (rows + 1)
+    w.present = columns * (rows + 1)
+    w.neighbours = columns + rows * (2 * columns + 1)
+    w.ahead = rows * (band - columns)
+    w.stride = padded(2 * w.size - 1)
+    w.depth = rows + 1
+
+
+cdef inline Py_ssize_t place_of(const Window* w, Py_ssize_t k) noexcept nogil:
+    """Of the k-th pixel of the support, or after those, of the band. From the present column on, each lacks its top."""
+    if not w.known:
+        return w.near[k].place
+    return k if k < w.present else k + 1 + (k - w.present) // (w.depth - 1)
+
+
+cdef inline Py_ssize_t row_of(const Window* w, Py_ssize_t k) noexcept nogil:
+    return place_of(w, k) * w.stride if w.known else w.near[k].row
+
+
 cdef inline float* take_window(Arena* arena, int size) noexcept nogil:
     cdef float* table = take_floats(arena, size + 3 * WIDEST)
     return table + <int>WIDEST if table else NULL
 
 
-cdef inline vec weighted_row(const Neighbour* pixel, const float* P) noexcept nogil:
-    return splat(pixel.coefficient) * load(P + pixel.row)
+cdef inline vec weighted_row(const Window* w, Py_ssize_t k, const float* P) noexcept nogil:
+    return splat(w.near[k].coefficient) * load(P + row_of(w, k))
 
 
-cdef inline void add_to_row(const Neighbour* pixel, const float* cross, float* P, vec change) noexcept nogil:
-    cdef float* row = P + pixel.row
-    store(row, load(row) + splat(cross[pixel.place]) * change)
+cdef inline void add_to_row(const Window* w, Py_ssize_t k, float* P, vec change) noexcept nogil:
+    cdef float* row = P + row_of(w, k)
+    store(row, load(row) + splat(w.cross[place_of(w, k)]) * change)
 
 
 cdef inline Prediction predict(const Window* w, const float* x, const float* P, float drive) noexcept nogil:
@@ -78,16 +96,16 @@ cdef inline Prediction predict(const Window* w, const float* x, const float* P, 
     while j < w.size:
         even = odd = splat(0)
         for k in range(w.neighbours // 2):
-            even += weighted_row(&w.near[2 * k], P + j)
-            odd += weighted_row(&w.near[2 * k + 1], P + j)
+            even += weighted_row(w, 2 * k, P + j)
+            odd += weighted_row(w, 2 * k + 1, P + j)
         if w.neighbours % 2:
-            even += weighted_row(&w.near[w.neighbours - 1], P + j)
+            even += weighted_row(w, w.neighbours - 1, P + j)
         even = (even + odd) * load(w.inside + j)
         store(w.cross + j, even)
         variance += load(w.coefficients + j) * even
         value += load(w.coefficients + j) * load(x + j)
         j += LANES
-    return Prediction(lane_sum(value), lane_sum(variance) + drive)
+    return Prediction(total(value), total(variance) + drive)
 
 
 cdef inline void update(const Window* w, float* x, float* P, Prediction predicted, Score s) noexcept nogil:
@@ -104,17 +122,17 @@ cdef inline void update(const Window* w, float* x, float* P, Prediction predicte
         store(row, load(row) + kept * (cross + splat(predicted.variance) * here))
         change = minus_G * cross + kept * here
         for k in range(w.neighbours):
-            add_to_row(&w.near[k], w.cross, P + j, change)
+            add_to_row(w, k, P + j, change)
         change *= updated
         for k in range(w.neighbours, w.neighbours + w.ahead):
-            add_to_row(&w.near[k], w.cross, P + j, change)
+            add_to_row(w, k, P + j, change)
         j += LANES
 
 
 cdef inline bint has_negative_variance(const Window* w, const float* P) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(w.neighbours):
-        if P[w.near[k].diagonal] < 0:
+        if P[row_of(w, k) + place_of(w, k)] < 0:
             return True
     return P[w.present * (w.stride + 1)] < 0
 
@@ -160,11 +178,7 @@ cdef class StripRUKFKernel(Stage):
         self.distribution = as_distribution(score_options)
         self.recent_size = (LINES_UP + 1) * self.length if self.distribution.shape == IMPULSIVE else 0
         self.advance = strip_width - (2 * columns + 1)
-        self.window.size = (columns + 1 + band) * self.depth
-        self.window.present = columns * self.depth
-        self.window.neighbours = columns + rows * (2 * columns + 1)
-        self.window.ahead = rows * (band - columns)
-        self.window.stride = padded(2 * self.window.size - 1)
+        lay_out(&self.window, columns, rows, band)
 
     def tune(self, bytes coefficients, converged, float drive, float noise, float least_limit):
         """float32 tables: the coefficients over the window, and the rows of `converged` for noise of variance 1."""
@@ -200,7 +214,7 @@ cdef class StripRUKFKernel(Stage):
         for i in range(w.size):
             w.inside[i] = 1
             if i < w.present or i % self.depth:
-                w.near[count] = Neighbour(i, i * w.stride, i * w.stride + i, 0)
+                w.near[count] = Neighbour(i, i * w.stride, 0)
                 w.updated[i] = count < w.neighbours
                 count += 1
         w.updated[w.present] = 1
@@ -238,7 +252,18 @@ cdef class StripRUKFKernel(Stage):
             self.estimates[m * self.depth] = 0
 
     cdef void sweep(self, const float* samples, Line* line) noexcept nogil:
+        """The defaults of StripRUKF and MRUKF are compiled apart, with every place in the window a constant."""
         cdef Window w = self.window
+        if self.columns == 2 and self.depth == 3 and self.band == 3:
+            lay_out(&w, 2, 2, 3)
+            self.sweep_window(w, samples, line, True)
+        elif self.columns == 2 and self.depth == 2 and self.band == 2:
+            lay_out(&w, 2, 1, 2)
+            self.sweep_window(w, samples, line, True)
+        else:
+            self.sweep_window(w, samples, line, False)
+
+    cdef inline void sweep_window(self, Window w, const float* samples, Line* line, bint known) noexcept nogil:
         cdef Levels levels = self.levels[0]
         cdef float limit = guess_limit(samples, self.length, levels.least_limit) if line.gaps else 0
         cdef float* P = self.begin_strip(0, NULL)
@@ -248,6 +273,7 @@ cdef class StripRUKFKernel(Stage):
         cdef Py_ssize_t m, leaving
         cdef int left_in_strip = self.advance
         cdef bint indefinite
+        w.known = known
         for m in range(self.length):
             x = self.estimates + m * self.depth
             w.first = -(m * self.depth & (LANES - 1))

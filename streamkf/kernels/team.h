@@ -4,7 +4,9 @@
 #define STREAMKF_TEAM_H
 
 #include <sched.h>
+#include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 typedef void (*Task)(void *job, int part);
 
@@ -48,6 +50,41 @@ static inline void team_share(Team *team, Task task, void *job, int parts) {
     __atomic_store_n(&team->unclaimed, (uint32_t)parts << 16, __ATOMIC_RELEASE);
     for (; (part = team_claim(team, 1)) >= 0; own++) task(job, part);
     while (__atomic_load_n(&team->finished, __ATOMIC_ACQUIRE) < parts - own) team_wait(&spins);
+}
+
+typedef void (*SpanTask)(const void *job, ptrdiff_t start, ptrdiff_t count);
+
+enum { TEAM_SPAN = 2048 }; /* columns: whole vectors, and enough work to be worth handing over */
+
+typedef struct {
+    SpanTask task;
+    const void *job;
+    ptrdiff_t width;
+} Spans;
+
+static inline void team_span(void *shared, int part) {
+    const Spans *spans = shared;
+    ptrdiff_t start = (ptrdiff_t)part * TEAM_SPAN, left = spans->width - start;
+    spans->task(spans->job, start, left < TEAM_SPAN ? left : TEAM_SPAN);
+}
+
+/* Runs `task` over a line's columns. Sharing even a light task pays, since it keeps a column in one core's cache. */
+static inline void team_cover(Team *team, SpanTask task, const void *job, ptrdiff_t width) {
+    Spans spans = {task, job, width};
+    if (team && width > TEAM_SPAN)
+        team_share(team, team_span, &spans, (width + TEAM_SPAN - 1) / TEAM_SPAN);
+    else
+        task(job, 0, width);
+}
+
+static inline void team_copy_span(const void *job, ptrdiff_t start, ptrdiff_t count) {
+    float *const *ends = job;
+    memcpy(ends[0] + start, ends[1] + start, count * sizeof(float));
+}
+
+static inline void team_copy(Team *team, float *to, const float *from, ptrdiff_t width) {
+    float *ends[2] = {to, (float *)from};
+    team_cover(team, team_copy_span, ends, width);
 }
 
 static inline void team_set_open(Team *team, int open) { __atomic_store_n(&team->open, open, __ATOMIC_RELEASE); }

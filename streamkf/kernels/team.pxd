@@ -1,8 +1,11 @@
 cdef extern from "team.h" nogil:
     ctypedef void (*Task)(void* job, int part) noexcept nogil
+    ctypedef void (*SpanTask)(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil
     ctypedef struct Team:
         pass
 
     void team_share(Team* team, Task task, void* job, int parts)
+    void team_cover(Team* team, SpanTask task, const void* job, Py_ssize_t width)
+    void team_copy(Team* team, float* target, const float* source, Py_ssize_t width)
     void team_set_open(Team* team, bint is_open)
     void team_help(Team* team)

@@ -10,6 +10,7 @@ from libc.string cimport memcpy
 
 from .lanes cimport LANES, load, splat, store, vec
 from .stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
+from .tables cimport copy_table
 
 
 cdef inline vec dot(const float* weights, const float* vectors, int count) noexcept nogil:
@@ -81,18 +82,11 @@ cdef class WavefrontFilter(Stage):
         self.groups = (strips + LANES - 1) // LANES
         self.plane = padded(strips) + (columns - 1) // keep
 
-    def set_gains(self, const double[:, :, ::1] transitions, const double[::1] output, const double[:, ::1] gain):
-        cdef int n = self.states, i
-        if (transitions.shape[0], transitions.shape[1], transitions.shape[2], output.shape[0]) != (4, n, n, n):
-            raise ValueError("the model does not fit the strip")
-        if (gain.shape[0], gain.shape[1]) != (self.size + self.keep, self.columns):
-            raise ValueError("the gain does not fit the strip")
-        for i in range(4 * n * n):
-            self.transitions[i] = (&transitions[0, 0, 0])[i]
-        for i in range(n):
-            self.output[i] = output[i]
-        for i in range((self.size + self.keep) * self.columns):
-            self.gain[i] = (&gain[0, 0])[i]
+    def set_gains(self, bytes transitions, bytes output, bytes gain):
+        """Tables of float32."""
+        copy_table(self.transitions, 4 * self.states * self.states * sizeof(float), transitions)
+        copy_table(self.output, self.states * sizeof(float), output)
+        copy_table(self.gain, (self.size + self.keep) * self.columns * sizeof(float), gain)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.transitions = take_floats(arena, 4 * self.states * self.states)

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._checks import Array
 from ..kernels.adaptive import AdaptiveKernel
-from ..models.adaptive import fitted_passes
+from ..models.adaptive import PassConstants, fitted_passes
 from .base import Design, Method
 
 # The room in the kernel's Constants, of kernels/adaptive_types.pxd.
 _MOST_HIDDEN = 64
 _MOST_TAPS = 9
+_MOST_LINES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +32,7 @@ class Adaptive(Method):
             raise TypeError(f"best must be True or False, not {self.best!r}")
 
     def _design(self, width: int, std: bool) -> Design:
-        count = 2 if self.best else 1
-        return Design(AdaptiveKernel(width, [_packed(index) for index in range(count)], count, std))
+        return Design(AdaptiveKernel(width, _packed_passes(best=bool(self.best)), 2 if self.best else 1))
 
 
 def _layer(weights: Array, bias: Array, rows: int, inputs: int) -> Array:
@@ -44,22 +44,30 @@ def _layer(weights: Array, bias: Array, rows: int, inputs: int) -> Array:
 
 
 @cache
-def _packed(index: int) -> tuple[int, int, int, bytes]:
-    fitted = fitted_passes()[index]
-    analysis = fitted.analysis
-    synthesis = (fitted.blend[:, None] * np.linalg.inv(analysis))[:8]
+def _packed_passes(*, best: bool) -> list[tuple[int, int, int, int, bytes]]:
+    return [(each.hidden, each.group, each.reach, each.lag, _packed(each)) for each in fitted_passes(best=best)]
+
+
+def _packed(fitted: PassConstants) -> bytes:
+    leak = (
+        np.cos(np.pi * np.outer(np.arange(8), np.arange(8) + 0.5) / 8) @ fitted.half_window / fitted.half_window.sum()
+    )
     reals = [
-        analysis[:, :8],
-        np.vstack([synthesis[:, :8], synthesis[:, 8:]]),
+        fitted.half_window,
+        leak,
+        fitted.half_blend / fitted.half_window / 8,
         fitted.half_blend,
+        fitted.noise_gains,
         np.pad(fitted.taps, ((0, 0), (0, _MOST_TAPS - fitted.taps.shape[1]))),
         fitted.sideways,
         fitted.prior,
-        fitted.calibration,
+        fitted.decay,
+        np.pad(fitted.taper, (0, _MOST_LINES - len(fitted.taper))),
+        fitted.calibration / fitted.noise_gains[[0, 8, *range(1, 8)]],
     ]
     fields = [
         *(values.astype(np.float32) for values in reals),
         _layer(fitted.first, fitted.first_bias, _MOST_HIDDEN, fitted.first.shape[1]),
         _layer(fitted.second, fitted.second_bias, len(fitted.second), _MOST_HIDDEN),
     ]
-    return fitted.hidden, fitted.ahead, fitted.lag, b"".join(field.tobytes() for field in fields)
+    return b"".join(field.tobytes() for field in fields)

@@ -15,7 +15,6 @@ from ..kernels.zero_mean import ZeroMean
 from ..models import field
 from ..models.nshp import NSHPModel
 from ..models.state_space import Causality, StateSpace2D, check_causality
-from ..models.support import Floats
 from ..models.wavefront_strip import WavefrontStrip, as_picture_model, quarter_plane_model, steady_gains
 from .base import Design, Method, Tuning
 
@@ -90,14 +89,16 @@ class Wavefront(Method):
         return StateSpace2D.fit(image, sigma=sigma)
 
 
+def _tables(strip: WavefrontStrip, model: StateSpace2D, noise_variance: float) -> list[bytes]:
+    return [table.astype(np.float32).tobytes() for table in steady_gains(strip, model, noise_variance)]
+
+
 @lru_cache(maxsize=16)
-def _given_gains(
-    strip: WavefrontStrip, model: NSHPModel | StateSpace2D, noise_variance: float
-) -> tuple[Floats, Floats, Floats]:
-    return steady_gains(strip, as_picture_model(model), noise_variance)
+def _given_gains(strip: WavefrontStrip, model: NSHPModel | StateSpace2D, noise_variance: float) -> list[bytes]:
+    return _tables(strip, as_picture_model(model), noise_variance)
 
 
 @lru_cache(maxsize=256)
-def _built_in_gains(strip: WavefrontStrip, across: float, along: float) -> tuple[Floats, Floats, Floats]:
+def _built_in_gains(strip: WavefrontStrip, across: float, along: float) -> list[bytes]:
     """Three coefficients fitted straight to noisy moments at lag one are too erratic."""
-    return steady_gains(strip, quarter_plane_model(field.stretched_covariance(across, along)), 1)
+    return _tables(strip, quarter_plane_model(field.stretched_covariance(across, along)), 1)

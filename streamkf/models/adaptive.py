@@ -9,48 +9,67 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-CONSTANTS_FILE = Path(__file__).with_name("adaptive.json")
-
 
 @dataclass(frozen=True)
 class PassConstants:
-    """A strip has 16 coefficients: its level, 7 real parts, its highest frequency, and 7 imaginary parts."""
+    """Figures for each bin go in the order: level, highest frequency, then the seven complex bins."""
 
-    lag: int
-    half_analysis: NDArray[Any]  # (16, 8): rows 0..7 go on as even functions, rows 8..15 as odd ones
-    half_blend: NDArray[Any]  # (8,): the weight of each sample in the overlap-add, even too
-    taps: NDArray[Any]  # (33, 2 ahead + 1): how each moment is averaged down the lines
+    group: int  # lines that share a model
+    half_window: NDArray[Any]  # (8,): the first half of the window that a strip is taken with
+    half_blend: NDArray[Any]  # (8,): the weight of each sample in the overlap-add, likewise
+    taps: NDArray[Any]  # (33, lines in 2 reach + 1 groups): how each moment is averaged down the lines
     sideways: NDArray[Any]  # (33,): and the share of each neighbouring strip
     prior: NDArray[Any]  # (7,): added to the lag-1 moments, which leans a toward no slope
+    decay: NDArray[Any]  # (9,): |a| of the level, the highest frequency and the complex bins
+    taper: NDArray[Any]  # the share of each later update that smooths the level, newest first
     calibration: NDArray[Any]  # (9,): each bin's P as a share of a sample's error variance
     first: NDArray[Any]  # (hidden, 26) integers, with 13 bits of fraction
     first_bias: NDArray[Any]  # with 23
-    second: NDArray[Any]  # (26, hidden)
+    second: NDArray[Any]  # (20, hidden)
     second_bias: NDArray[Any]
 
     @property
-    def ahead(self) -> int:
-        return int(self.taps.shape[1]) // 2
+    def reach(self) -> int:
+        """Groups that the moments reach either way."""
+        return int(self.taps.shape[1]) // self.group // 2
+
+    @property
+    def lag(self) -> int:
+        """Groups that the smoother waits for."""
+        return len(self.taper) // self.group
 
     @property
     def hidden(self) -> int:
         return len(self.first)
 
     @property
-    def analysis(self) -> NDArray[np.float64]:
-        """(16, 16), from samples to coefficients. A flat strip has only its level, exactly."""
-        half = self.half_analysis.astype(np.float64)
-        half[1:8] -= half[1:8].mean(1, keepdims=True)
-        return np.hstack([half, half[:, ::-1] * np.repeat([1, -1], 8)[:, None]])
+    def window(self) -> NDArray[np.float64]:
+        return np.concatenate([self.half_window, self.half_window[::-1]])
+
+    @property
+    def basis(self) -> NDArray[np.complex128]:
+        """(9, 16): the windowed DFT. The other bins lose the level's leak, so a flat strip has only a level."""
+        waves = np.exp(2j * np.pi * np.outer(np.arange(9), np.arange(16) + 0.5) / 16)
+        waves[1:] -= (waves[1:] @ self.window / self.window.sum())[:, None]
+        return np.asarray(waves * self.window)
+
+    @property
+    def noise_gains(self) -> NDArray[np.float64]:
+        """(9,): the variance that white noise of variance 1 gives each bin."""
+        return np.asarray(np.sum(abs(self.basis) ** 2, axis=1))
 
     @property
     def blend(self) -> NDArray[np.float64]:
         return np.concatenate([self.half_blend, self.half_blend[::-1]])
 
 
+def constants_file(preset: str) -> Path:
+    return Path(__file__).with_name(f"{preset}.json")
+
+
 @cache
-def fitted_passes() -> tuple[PassConstants, ...]:
+def fitted_passes(*, best: bool) -> tuple[PassConstants, ...]:
     return tuple(
-        PassConstants(fields.pop("lag"), **{name: np.array(value) for name, value in fields.items()})
-        for fields in json.loads(CONSTANTS_FILE.read_text())["passes"]
+        PassConstants(fields.pop("group"), **{name: np.array(value) for name, value in fields.items()})
+        for fields in json.loads(constants_file("adaptive-best" if best else "adaptive").read_text())["passes"]
     )
