@@ -80,6 +80,11 @@ def writable_bytes(buffer: Any) -> memoryview:
     return view.cast("B") if view.nbytes else memoryview(bytearray())
 
 
+def is_packed(array: Array) -> bool:
+    flags = array.flags
+    return flags.c_contiguous and flags.aligned
+
+
 def as_samples(lines: object, dtype: np.dtype[Any]) -> Array:
     """`lines` as an aligned C-contiguous array of the native `dtype`, without changing any value's meaning."""
     if isinstance(lines, bytes | bytearray):
@@ -93,7 +98,7 @@ def as_samples(lines: object, dtype: np.dtype[Any]) -> Array:
     elif array.dtype.name != dtype.name:
         raise TypeError(f"this filter takes {dtype} samples, not {array.dtype}")
     with np.errstate(over="ignore"):
-        return np.require(array, dtype, "CAE")
+        return np.require(array, dtype, ["C", "A", "E"])
 
 
 def as_mask(mask: object, shape: tuple[int, ...], channels: int) -> Array:

@@ -178,11 +178,11 @@ class LineFilter:
         False in `mask` marks a missing sample, as do NaN and infinity. `out`, with room for as many lines as are
         pushed, saves the allocation; use the result all the same, since it says how many there are.
         """
-        if type(lines) is np.ndarray and lines.dtype is self._native and lines.flags.carray:
+        if type(lines) is np.ndarray and lines.dtype is self._native and _checks.is_packed(lines):
             block = lines
         else:
             block = _checks.as_samples(lines, self._native)
-            if hasattr(lines, "filled") and np.ma.is_masked(lines):
+            if hasattr(lines, "filled") and isinstance(lines, np.ma.MaskedArray):  # numpy loads np.ma on first use
                 given = True if mask is None else _checks.as_mask(mask, block.shape, self._settings.channels)
                 mask = given & ~np.ma.getmaskarray(lines)
         shape = block.shape

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from .._budget import parse_bytes, sized_methods
-from .._checks import SAMPLE_TYPES, Array
+from .._checks import SAMPLE_TYPES, Array, real
 from ..stream import LineFilter
 from .table import echo_table
 
@@ -42,6 +42,8 @@ def command(width: int, memory: str | None, max_latency: int | None, line_rate: 
 
     The exit status is 2 if none fits.
     """
+    if line_rate is not None:
+        real("--line-rate", line_rate, 0)
     budget = parse_bytes("2G" if memory is None else memory)
     sigma = stream.pop("sigma")
     settings = LineFilter(width, sigma=sigma, strength=0, **stream)._settings

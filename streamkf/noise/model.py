@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
+from ..models.arrays import numbers
 
 BINS = 9
 MOST_KNOTS = 16
@@ -15,17 +16,10 @@ _SPECTRUM_RANGE = 1e6
 
 
 def _table(name: str, values: ArrayLike) -> Array:
-    try:
-        given = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"the rows of {name} must all be of one length") from None
-    if given.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must be real numbers")
+    given = numbers(name, values)
     if given.ndim > 2 or not given.size:
         raise ValueError(f"{name} must be one row of numbers, or one for each channel, not of shape {given.shape}")
-    if not np.isfinite(given).all():
-        raise ValueError(f"{name} must be finite")
-    return np.atleast_2d(given).astype(np.float64) + 0.0
+    return np.atleast_2d(given) + 0.0
 
 
 @dataclass(frozen=True, init=False, eq=False)

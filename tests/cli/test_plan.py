@@ -1,0 +1,66 @@
+import pytest
+
+from streamkf import LineFilter
+from streamkf.methods import METHODS
+from tests.cli.running import invoke, one_line
+
+
+@pytest.fixture(autouse=True)
+def brief_trials(monkeypatch):
+    monkeypatch.setattr("streamkf.cli.plan._SECONDS", 0.001)
+
+
+def listed(result):
+    """Each method's state bytes, latency and lines a second."""
+    rows = [row.replace(",", "").split() for row in result.stdout.splitlines()[1:]]
+    return {name: tuple(map(int, figures[:3])) for name, *figures in rows}
+
+
+@pytest.mark.parametrize("sigma", [None, 8])
+def test_it_lists_exactly_what_fits_best_first(sigma):
+    result = invoke("plan", "--width", 512, "--memory", "64K", "--max-latency", 12, *["-s", sigma] * bool(sigma))
+    streams = {name: LineFilter(512, method=name, sigma=sigma) for name in METHODS}
+    fitting = {name: f for name, f in streams.items() if f.state_bytes <= 65536 and f.latency <= 12}
+    assert 0 < len(fitting) < len(METHODS)
+    assert [(name, *figures[:2]) for name, figures in listed(result).items()] == [
+        (name, f.state_bytes, f.latency) for name, f in fitting.items()
+    ]
+    assert all(rate > 0 for _, _, rate in listed(result).values())
+    assert all(f" {name} " in result.stderr for name in METHODS.keys() - fitting)
+
+
+def test_the_bytes_are_those_of_the_type_and_channels():
+    result = invoke("plan", "--width", 40, "--channels", 3, "--dtype", "float32", "-s", 0.01, "--max-latency", 3)
+    assert listed(result)["rukf"][0] == LineFilter(40, "float32", 3, method="rukf", sigma=0.01).state_bytes
+
+
+def test_too_small_a_budget_names_the_smallest_that_would_do():
+    result = invoke("plan", "--width", 2048, "--memory", "1K")
+    least = min(LineFilter(2048, method=name).state_bytes for name in METHODS)
+    assert result.exit_code == 2
+    assert f"{least:,} bytes" in one_line(result.stderr)
+
+
+def test_a_line_rate_leaves_out_what_is_too_slow():
+    arguments = "plan", "--width", 64, "--max-latency", 0, "-s", 5, "--line-rate"
+    assert "iskf" in listed(invoke(*arguments, 0.001))
+    result = invoke(*arguments, 1e12)
+    assert result.exit_code == 2
+    assert "iskf keeps up with" in one_line(result.stderr)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--width", 0], "width"),
+        (["--width", 10**9], "width"),
+        (["--width", 64, "--memory", "lots"], "'lots'"),
+        (["--width", 64, "--channels", 999], "channels"),
+        (["--width", 64, "--sigma", "nan"], "sigma"),
+        (["--width", 64, "--line-rate", "nan"], "line-rate"),
+    ],
+)
+def test_a_bad_flag_is_named(flags, cause):
+    result = invoke("plan", *flags)
+    assert result.exit_code == 2
+    assert cause in one_line(result.stderr)
