@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Installs the last commit from a source distribution, a wheel and a git URL, each in a fresh environment outside the
+# checkout, and filters a picture with each.
+# Usage: tools/check_installs.sh PYTHON
+set -euo pipefail
+python=$1
+checkout=$PWD
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+unset PYTHONPATH
+cd "$work"
+
+git clone -q "$checkout" source
+"$python" -m venv builder
+builder/bin/pip install -q build
+builder/bin/python -m build --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
+
+for package in dist/*.tar.gz dist/*.whl "git+file://$work/source"; do
+    rm -rf user
+    "$python" -m venv user
+    user/bin/pip install -q "$package"
+    user/bin/python -c "
+import numpy, streamkf
+streamkf.write_lines('noisy.png', numpy.random.default_rng(0).normal(128, 20, (200, 300)).astype('uint8'))"
+    user/bin/streamkf filter noisy.png clean.png
+    user/bin/python -c "
+import numpy, streamkf
+assert numpy.std(list(streamkf.read_lines('clean.png'))) < 6"
+    user/bin/firmware-sim --help >/dev/null
+    echo "works: ${package##*/}"
+done

@@ -1,0 +1,79 @@
+"""What the default method pays for single lines, for estimating the noise and for wide lines, and gains by threads."""
+
+import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from streamkf import LineFilter
+
+from .measuring import Array, in_blocks, median_seconds, read_set, speed_peers, speed_picture
+
+SIGMA = 25
+CALLS = 2000
+
+
+def line_by_line(stream: LineFilter, picture: Array) -> Callable[[], None]:
+    lines = list(picture)
+
+    def push_all() -> None:
+        for line in lines:
+            stream.push(line)
+
+    return push_all
+
+
+def push_overhead() -> float:
+    """In 128-pixel numpy.add calls: a push of one line, less what that line costs in a block."""
+    lines, addend = np.random.default_rng(0).integers(1, 255, (CALLS, 128), np.uint8), np.zeros(128, np.uint8)
+    rows = list(lines)
+
+    def add() -> None:
+        for row in rows:
+            np.add(row, addend)
+
+    stream = LineFilter(128, sigma=SIGMA)
+    seconds = median_seconds(
+        {"add": add, "lines": line_by_line(stream, lines), "block": in_blocks(stream, lines, CALLS)}
+    )
+    return (seconds["lines"] - seconds["block"]) / seconds["add"]
+
+
+def line_times(picture: Array) -> Array:
+    stream, out = LineFilter(picture.shape[1]), np.empty_like(picture[:1])
+    times = []
+    for line in list(picture) * 100:
+        start = time.perf_counter()
+        stream.push(line, out=out)
+        times.append(time.perf_counter() - start)
+    return np.array(times)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="clean grey PNG pictures")
+    pictures = read_set(parser.parse_args().folder)
+    picture = speed_picture(pictures)
+    jobs = {
+        "blocks": in_blocks(LineFilter(2048, sigma=SIGMA), picture),
+        "lines": line_by_line(LineFilter(2048, sigma=SIGMA), picture),
+        "blind": in_blocks(LineFilter(2048), picture),
+    }
+    seconds = median_seconds(jobs, 41)
+    print(f"single 2,048-pixel lines: {seconds['blocks'] / seconds['lines']:.0%} of the block speed")
+    print(f"no settings: {seconds['blocks'] / seconds['blind']:.0%} of the speed with sigma given")
+    print(f"Python overhead of a push: {push_overhead():.1f} numpy.add calls")
+    median, tail = np.percentile(line_times(picture), [50, 99.9])
+    print(f"line time with no settings: median {median * 1e6:.1f} µs, 99.9th percentile {tail / median:.1f} times that")
+    for width in (2048, 8192, 16384):
+        picture = speed_picture(pictures, width)
+        jobs = {str(n): in_blocks(LineFilter(width, sigma=SIGMA, threads=n), picture) for n in (1, 2)}
+        seconds = median_seconds({"B": speed_peers(picture)["B"], **jobs}, 21, time.perf_counter)
+        speed = f"{picture.size / seconds['1'] / 1e6:.0f} Mpixel/s, {seconds['B'] / seconds['1']:.2f} × B"
+        print(f"{width:6,} columns: {speed}; two threads give {seconds['1'] / seconds['2']:.2f} times that")
+
+
+if __name__ == "__main__":
+    main()
