@@ -1,4 +1,4 @@
-"""Builds every Cython module in streamkf/kernels once for each instruction set.
+"""Builds the Cython modules in streamkf/kernels for each instruction set.
 
 STREAMKF_BUILD_ISAS lists the sets to build besides the baseline, separated by commas. The default is all that the
 compiler's target can have. STREAMKF_CFLAGS adds compiler flags after the project's own.
@@ -21,6 +21,8 @@ ISA_FLAGS = {
 }
 # No -ffast-math: NaN marks a missing sample. The two -fno flags change no value, and let loops vectorise.
 COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+# These two passes of GCC are slow, and gain the kernels nothing. Clang has neither, and is told not to mind.
+GCC_FLAGS = ["-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument"]
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
     "baseline": {"channels", "cpu", "sensor", "stage"},
@@ -49,7 +51,7 @@ def variant(source: Path, isa: str) -> Any:
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
-        extra_compile_args=COMMON_FLAGS + ISA_FLAGS[isa] + os.environ.get("STREAMKF_CFLAGS", "").split(),
+        extra_compile_args=COMMON_FLAGS + GCC_FLAGS + ISA_FLAGS[isa] + os.environ.get("STREAMKF_CFLAGS", "").split(),
     )
 
 

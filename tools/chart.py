@@ -18,7 +18,20 @@ from .peers import PEERS
 from .speed import SIGMA, with_model
 
 SIGMAS = (15, SIGMA, 50)
-BELOW = {"strip-rukf", "wavefront", "rukf", "hmsmd", "scikit-image total variation"}  # labels that would collide above
+# Where a label goes, as its offset in points and its alignment. Those that are not listed go above.
+ABOVE, BELOW, LEFT, RIGHT = ((0, 6), "center"), ((0, -13), "center"), ((-7, -3), "right"), ((7, -3), "left")
+PLACES = {
+    "scikit-image non-local means": ((-12, 7), "left"),
+    "OpenCV non-local means": RIGHT,
+    "scikit-image total variation": RIGHT,
+    "OpenCV bilateral 5×5": RIGHT,
+    "OpenCV Gaussian blur": BELOW,
+    "SciPy wiener": LEFT,
+    "hmsmd": LEFT,
+    "vector-ar": LEFT,
+    "strip-rukf": BELOW,
+    "wavefront": BELOW,
+}
 
 
 @dataclass
@@ -38,7 +51,7 @@ def measure(pictures: list[Array]) -> tuple[dict[str, Result], dict[str, float]]
     for name, grid in PEERS.items():
         best = {s: max(((mean_psnr(peer, pictures, s), peer) for peer in grid(s)), key=lambda b: b[0]) for s in SIGMAS}
         jobs[name], results[name] = partial(best[SIGMA][1], picture), Result([score for score, _ in best.values()])
-    speeds = {name: picture.size / seconds / 1e6 for name, seconds in median_seconds(jobs).items()}
+    speeds = {name: picture.size / seconds / 1e6 for name, seconds in median_seconds(jobs, 21).items()}
     for name, result in results.items():
         result.speed = speeds[name]
     return results, speeds
@@ -70,8 +83,8 @@ def draw_chart(results: dict[str, Result], path: Path) -> None:
         points = {name: (r.speed, r.scores[1]) for name, r in results.items() if (r.stream is not None) == ours}
         axes.scatter(*zip(*points.values(), strict=True), color=colour, marker=marker, label=label, zorder=2)
         for name, point in points.items():
-            offset = (0, -13 if name in BELOW else 6)
-            axes.annotate(name, point, offset, textcoords="offset points", ha="center", color=colour, fontsize=9)
+            offset, side = PLACES.get(name, ABOVE)
+            axes.annotate(name, point, offset, textcoords="offset points", ha=side, color=colour, fontsize=9)
     axes.set(xscale="log", xlabel="Mpixel/s on one core", ylabel=f"PSNR on Set12 at sigma {SIGMA}, dB")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(0.13, 0.08)

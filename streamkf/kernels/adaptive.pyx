@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from .adaptive_smooth cimport Observation
 from .adaptive_tile cimport HALF_STEP, Job, lines_ahead, run_plain_tile, run_tile, state_rows
-from .adaptive_types cimport MOST_HIDDEN, MOST_LINES, ROW, STEP, TILE, Constants, Shape
+from .adaptive_types cimport ROW, STEP, TILE, Constants, Shape
 from .lanes cimport LANES, vec
 from .stage cimport BINS, Arena, Line, Noise, Stage, reflected, take, take_floats
 from .team cimport Task, Team, team_copy, team_share
@@ -29,6 +29,7 @@ cdef struct Pass:
     Py_ssize_t width
     Py_ssize_t tile_columns
     int tiles
+    bint backwards  # a line's state may outgrow the cache, so each pair of lines starts where the last one ended
     int delay  # lines by which its guide trails the input
     vec* state
 
@@ -50,12 +51,18 @@ cdef inline Shape default_shape(Py_ssize_t vectors) noexcept nogil:
     return Shape(16, 2, 1, 1, vectors)
 
 
-cdef inline Shape best_shape(Shape given, Py_ssize_t vectors) noexcept nogil:
-    return Shape(given.hidden, 1, 3, given.lag, vectors)
+cdef inline Shape first_best_shape() noexcept nogil:
+    return Shape(32, 1, 3, 4, ROW)
+
+
+cdef inline Shape second_best_shape() noexcept nogil:
+    return Shape(48, 1, 3, 5, ROW)
 
 
 cdef void default_tile(void* shared, int tile) noexcept nogil:
     cdef const Pass* plan = <Pass*>shared
+    if plan.backwards:
+        tile = plan.tiles - 1 - tile
     cdef Py_ssize_t first = tile * plan.tile_columns, vectors = vectors_in(plan, tile)
     if vectors == ROW and plan.job.grids == 1 and not plan.job.variance:
         run_plain_tile(&plan.job, default_shape(ROW), state_of(plan, tile), first, columns_in(plan, tile))
@@ -63,10 +70,24 @@ cdef void default_tile(void* shared, int tile) noexcept nogil:
         run_tile(&plan.job, default_shape(vectors), state_of(plan, tile), first, columns_in(plan, tile))
 
 
-cdef void best_tile(void* shared, int tile) noexcept nogil:
-    cdef const Pass* plan = <Pass*>shared
-    cdef Shape shape = best_shape(plan.shape, vectors_in(plan, tile))
+cdef void narrow_best_tile(const Pass* plan, int tile) noexcept nogil:
+    cdef Shape shape = Shape(plan.shape.hidden, 1, 3, plan.shape.lag, vectors_in(plan, tile))
     run_tile(&plan.job, shape, state_of(plan, tile), tile * plan.tile_columns, columns_in(plan, tile))
+
+
+cdef inline void best_tile(const Pass* plan, Shape full, int tile) noexcept nogil:
+    if vectors_in(plan, tile) == ROW:
+        run_tile(&plan.job, full, state_of(plan, tile), tile * plan.tile_columns, columns_in(plan, tile))
+    else:
+        narrow_best_tile(plan, tile)
+
+
+cdef void first_best_tile(void* shared, int tile) noexcept nogil:
+    best_tile(<Pass*>shared, first_best_shape(), tile)
+
+
+cdef void second_best_tile(void* shared, int tile) noexcept nogil:
+    best_tile(<Pass*>shared, second_best_shape(), tile)
 
 
 cdef inline bint same(Shape a, Shape b) noexcept nogil:
@@ -113,8 +134,10 @@ cdef class AdaptiveKernel(Stage):
         cdef Pass* plan = &self.passes[self.count]
         if same(shape, default_shape(ROW)):
             plan.task = default_tile
-        elif same(shape, best_shape(shape, ROW)) and 0 < shape.hidden <= MOST_HIDDEN and 1 < shape.lag < MOST_LINES:
-            plan.task = best_tile
+        elif same(shape, first_best_shape()):
+            plan.task = first_best_tile
+        elif same(shape, second_best_shape()):
+            plan.task = second_best_tile
         if plan.task == NULL or len(constants) != sizeof(Constants):
             raise ValueError("these constants do not fit the adaptive kernel")
         memcpy(&plan.constants, <const char*>constants, sizeof(Constants))
@@ -166,6 +189,7 @@ cdef class AdaptiveKernel(Stage):
         job.guide = &self.guide[BORDER] if p else self.input_line(line.index)
         if p:
             extend(line, self.width, &self.guide[BORDER])
+        plan.backwards = job.index & 2 and not line.team
         set_precision(plan, line.noise)
         for i in range(plan.shape.group):
             n = job.index - lines_ahead(plan.shape) + i

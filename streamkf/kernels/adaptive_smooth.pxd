@@ -1,8 +1,10 @@
 # A scalar Kalman filter down the lines for each bin, then a fixed-lag smoother. Variances are in units of the noise's.
 #
-# A bin of a strip remembers the lines that the smoother is not done with: for each x(n | n), the update
-# u(n) = x(n | n) - x(n | n-1), and the smoother's gain J(n) = conj(a) P(n-1) / M(n). Going back from the newest line N,
-#     x(n-1 | N) = x(n-1 | n-1) + J(n) (u(n) + x(n | N) - x(n | n)).
+# A bin of a strip remembers the lines that the smoother is not done with. With the update u(n) = x(n | n) - x(n | n-1)
+# and the smoother's gain J(n) = conj(a) P(n-1) / M(n), going back from the newest line N,
+#     x(n-1 | N) = x(n-1 | n-1) + J(n) (u(n) + x(n | N) - x(n | n))
+#                = z(n) + J(n) x(n | N),  where z(n) = (1 - J(n) a) x(n-1 | n-1).
+# The real bins keep x, u and J, since the level tapers its updates. The complex ones need only z and J.
 
 from .adaptive_map cimport output_row
 from .adaptive_types cimport (
@@ -35,14 +37,19 @@ cdef struct Group:
     vec* smoothed[MOST_GROUP]  # the group `lag` before this one
 
 
-cdef inline int bin_rows(Shape shape, int parts) noexcept nogil:
-    """A real bin's values have one part, and a complex bin's two. The oldest line needs only x."""
-    return parts * (3 * shape.lag * shape.group - 2) + shape.lag
+cdef inline int real_rows(Shape shape) noexcept nogil:
+    """The oldest line needs only x. Each group that waits has a shrinkage."""
+    return 3 * shape.lag * shape.group - 2 + shape.lag
+
+
+cdef inline int complex_rows(Shape shape) noexcept nogil:
+    """The newest line needs only x."""
+    return 2 * (2 * shape.lag * shape.group - 1) + shape.lag
 
 
 cdef inline int smoother_rows(Shape shape) noexcept nogil:
     """The level also keeps its last smoothed value."""
-    return 1 + REAL_BINS * bin_rows(shape, 1) + PAIRS * bin_rows(shape, 2)
+    return 1 + REAL_BINS * real_rows(shape) + PAIRS * complex_rows(shape)
 
 
 cdef inline vec within(vec value, float lowest, float highest) noexcept nogil:
@@ -99,30 +106,27 @@ cdef inline Complex plus_product(Complex z, Complex a, Complex b) noexcept nogil
 cdef inline void filter_complex(Shape shape, Complex a, const Gains* gains, Complex* kept, Complex* y) noexcept nogil:
     """Replace the group's samples with the smoothed estimates of the group `lag` before."""
     cdef Py_ssize_t n, i, old = shape.lag * shape.group, count = old + shape.group
-    cdef Complex x[MOST_LINES]
-    cdef Complex update[MOST_LINES]
+    cdef Complex z[MOST_LINES]
     cdef Complex back[MOST_LINES]
-    cdef Complex predicted, change
-    x[0] = kept[0]
+    cdef Complex x = kept[0], predicted
+    cdef vec own_share, fading = a.re * a.re + a.im * a.im
     for n in range(1, old):
-        x[n], update[n], back[n] = kept[3 * n - 2], kept[3 * n - 1], kept[3 * n]
+        z[n], back[n] = kept[2 * n - 1], kept[2 * n]
     for i in range(shape.group):
-        n = old + i
-        predicted = times(a, x[n - 1])
-        update[n] = complex_of(gains[i].forward * (y[i].re - predicted.re), gains[i].forward * (y[i].im - predicted.im))
-        back[n] = complex_of(gains[i].backward * a.re, gains[i].backward * -a.im)
-        x[n] = complex_of(predicted.re + update[n].re, predicted.im + update[n].im)
-    kept[0] = x[shape.group]
+        own_share = splat(1) - gains[i].backward * fading
+        z[old + i] = complex_of(own_share * x.re, own_share * x.im)
+        back[old + i] = complex_of(gains[i].backward * a.re, gains[i].backward * -a.im)
+        predicted = times(a, x)
+        x.re = predicted.re + gains[i].forward * (y[i].re - predicted.re)
+        x.im = predicted.im + gains[i].forward * (y[i].im - predicted.im)
+    kept[0] = x
     for n in range(1, old):
-        i = n + shape.group
-        kept[3 * n - 2], kept[3 * n - 1], kept[3 * n] = x[i], update[i], back[i]
-    change = update[count - 1]  # x(n | N) - x(n | n-1)
+        kept[2 * n - 1], kept[2 * n] = z[n + shape.group], back[n + shape.group]
     for i in range(1, count):
         n = count - i
+        x = plus_product(z[n], back[n], x)
         if n <= shape.group:
-            y[n - 1] = plus_product(x[n - 1], back[n], change)
-        if n > 1:
-            change = plus_product(update[n - 1], back[n], change)
+            y[n - 1] = x
 
 
 cdef inline void filter_real(
@@ -194,7 +198,7 @@ cdef inline void smooth(
         for i in range(shape.group):
             reals[i] = group.observed[i][LEVEL * vectors + v]
         filter_real(shape, splat(1), gains + v * MOST_GROUP, constants.taper, state, reals)
-        state += bin_rows(shape, 1)
+        state += real_rows(shape)
         kept = shrinkage(shape, outputs[v], splat(0), state - shape.lag)
         for i in range(shape.group):
             group.smoothed[i][LEVEL * vectors + v] = evened(group.observations[i], kept, state, reals + i)
@@ -206,7 +210,7 @@ cdef inline void smooth(
         for i in range(shape.group):
             reals[i] = group.observed[i][TOP * vectors + v]
         filter_real(shape, splat(constants.decay[1]), gains + v * MOST_GROUP, NULL, state, reals)
-        state += bin_rows(shape, 1)
+        state += real_rows(shape)
         kept = shrinkage(shape, outputs[v], group.features[TOP_POWER * ROW + v], state - shape.lag)
         for i in range(shape.group):
             group.smoothed[i][TOP * vectors + v] = kept * reals[i]
@@ -222,7 +226,7 @@ cdef inline void smooth(
                 shape, complex_of(group.transitions[k * ROW + v], group.transitions[(PAIRS + k) * ROW + v]),
                 gains + v * MOST_GROUP, <Complex*>state, values,
             )
-            state += bin_rows(shape, 2)
+            state += complex_rows(shape)
             kept = shrinkage(shape, outputs[v], group.features[(POWER + k) * ROW + v], state - shape.lag)
             for i in range(shape.group):
                 group.smoothed[i][re + v] = kept * values[i].re
