@@ -21,8 +21,10 @@ ISA_FLAGS = {
 }
 # No -ffast-math: NaN marks a missing sample. The two -fno flags change no value, and let loops vectorise.
 COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
-# These two passes of GCC are slow, and gain the kernels nothing. Clang has neither, and is told not to mind.
-GCC_FLAGS = ["-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument"]
+# These two kernels run, and build, faster without two passes of GCC. Clang has neither, and is told not to mind.
+MODULE_FLAGS = dict.fromkeys(
+    ["adaptive", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
+)
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
     "baseline": {"channels", "cpu", "sensor", "stage"},
@@ -46,12 +48,13 @@ def sets_for(source: Path) -> list[str]:
 
 
 def variant(source: Path, isa: str) -> Any:
+    flags = [*COMMON_FLAGS, *ISA_FLAGS[isa], *MODULE_FLAGS.get(source.stem, ())]
     return Extension(
         f"streamkf.kernels._{isa}.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
-        extra_compile_args=COMMON_FLAGS + GCC_FLAGS + ISA_FLAGS[isa] + os.environ.get("STREAMKF_CFLAGS", "").split(),
+        extra_compile_args=flags + os.environ.get("STREAMKF_CFLAGS", "").split(),
     )
 
 

@@ -17,10 +17,10 @@ class Crew:
     def run(self, lines: Array | None, mask: Array | None, out: Array, std: Array | None) -> int:
         if lines is None or lines.size < _LEAST_SAMPLES:
             return self._engine.run(lines, mask, out, std)
-        self._engine.invite(True)
+        self._engine.invite(self._helpers)
         try:
             for _ in range(self._helpers):
                 self._pool.submit(self._engine.help)
             return self._engine.run(lines, mask, out, std)
         finally:
-            self._engine.invite(False)
+            self._engine.invite(0)

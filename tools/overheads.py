@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Callable
 from pathlib import Path
+from threading import Thread
 
 import numpy as np
 
@@ -41,6 +42,19 @@ def push_overhead() -> float:
     return (seconds["lines"] - seconds["block"]) / seconds["add"]
 
 
+def side_by_side(picture: Array) -> Callable[[], None]:
+    """Two filters that share nothing, each with half the lines: the most that two threads can give here."""
+    first, second = (in_blocks(LineFilter(picture.shape[1], sigma=SIGMA), half) for half in np.split(picture, 2))
+
+    def run_both() -> None:
+        thread = Thread(target=first)
+        thread.start()
+        second()
+        thread.join()
+
+    return run_both
+
+
 def line_times(picture: Array) -> Array:
     stream, out = LineFilter(picture.shape[1]), np.empty_like(picture[:1])
     times = []
@@ -56,23 +70,28 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="clean grey PNG pictures")
     pictures = read_set(parser.parse_args().folder)
     picture = speed_picture(pictures)
+    photons = (4 * np.random.default_rng(0).poisson(speed_picture(pictures, sigma=0) / 8)).clip(0, 255).astype(np.uint8)
     jobs = {
         "blocks": in_blocks(LineFilter(2048, sigma=SIGMA), picture),
         "lines": line_by_line(LineFilter(2048, sigma=SIGMA), picture),
-        "blind": in_blocks(LineFilter(2048), picture),
+        "white": in_blocks(LineFilter(2048), picture),
+        "photon": in_blocks(LineFilter(2048), photons),
     }
     seconds = median_seconds(jobs, 41)
     print(f"single 2,048-pixel lines: {seconds['blocks'] / seconds['lines']:.0%} of the block speed")
-    print(f"no settings: {seconds['blocks'] / seconds['blind']:.0%} of the speed with sigma given")
+    for noise in ("white", "photon"):
+        print(f"no settings, {noise} noise: {seconds['blocks'] / seconds[noise]:.0%} of the speed with sigma given")
     print(f"Python overhead of a push: {push_overhead():.1f} numpy.add calls")
     median, tail = np.percentile(line_times(picture), [50, 99.9])
     print(f"line time with no settings: median {median * 1e6:.1f} µs, 99.9th percentile {tail / median:.1f} times that")
     for width in (2048, 8192, 16384):
         picture = speed_picture(pictures, width)
         jobs = {str(n): in_blocks(LineFilter(width, sigma=SIGMA, threads=n), picture) for n in (1, 2)}
-        seconds = median_seconds({"B": speed_peers(picture)["B"], **jobs}, 21, time.perf_counter)
+        jobs |= {"B": speed_peers(picture)["B"], "apart": side_by_side(picture)}
+        seconds = median_seconds(jobs, 41, time.perf_counter)
         speed = f"{picture.size / seconds['1'] / 1e6:.0f} Mpixel/s, {seconds['B'] / seconds['1']:.2f} × B"
-        print(f"{width:6,} columns: {speed}; two threads give {seconds['1'] / seconds['2']:.2f} times that")
+        shared, apart = (seconds["1"] / seconds[name] for name in ("2", "apart"))
+        print(f"{width:6,} columns: {speed}; two threads give {shared:.2f} times that, and two filters {apart:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
-"""The default method with no settings: real noise, impulses, gaps, patterns, a jump of sigma, and what it all costs."""
+"""The default method with no settings: real noise, impulses, gaps, patterns and a jump of sigma."""
 
 import argparse
 import statistics
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import streamkf
-from streamkf import LineFilter, Patterns, filter_image
+from streamkf import Patterns, filter_image
 from streamkf.io.arrays import read_image
 
-from .measuring import Array, add_noise, in_blocks, mean_psnr, median_seconds, psnr, read_set, speed_picture
+from .measuring import Array, add_noise, mean_psnr, psnr, read_set
 
 Spoil = Callable[[Array, np.random.Generator], tuple[Array, Array | None]]  # to a picture and its mask
 
@@ -107,25 +106,6 @@ def jumps(pictures: Sequence[Array]) -> None:
         )
 
 
-def cost(pictures: Sequence[Array]) -> None:
-    white = speed_picture(pictures)
-    photons = (4 * np.random.default_rng(0).poisson(speed_picture(pictures, sigma=0) / 8)).clip(0, 255).astype(np.uint8)
-    for name, picture in (("white", white), ("photon", photons)):
-        streams = {"given": LineFilter(2048, sigma=25), "blind": LineFilter(2048)}
-        seconds = median_seconds({key: in_blocks(stream, picture) for key, stream in streams.items()}, rounds=21)
-        times = []
-        for line in np.tile(picture, (20, 1)):
-            start = time.thread_time()
-            streams["blind"].push(line)
-            times.append(time.thread_time() - start)
-        print(
-            f"no settings, {name} noise: {1 - seconds['given'] / seconds['blind']:.0%} slower; "
-            f"99.9th-percentile line {np.quantile(times, 0.999) / np.median(times):.1f} × the median"
-        )
-    for key, stream in streams.items():
-        print(f"{key}: latency {stream.latency}, {stream.state_bytes / 2048:.0f} bytes a column")
-
-
 def removed(data: Path, folder: Path) -> None:
     for path in (data / "sonar/B000.pgm", *sorted((data / "thermal16").glob("*.[pt][gi][mf]*"))):
         picture: Any = read_image(path)[0]
@@ -145,7 +125,7 @@ def main() -> None:
     pictures = read_set(args.data / "set12")
     real_noise(args.data)
     colour(args.data)
-    for measure in (white_noise, bad_samples, patterns, jumps, cost):
+    for measure in (white_noise, bad_samples, patterns, jumps):
         measure(pictures)
     if args.sheets:
         removed(args.data, args.sheets)

@@ -86,8 +86,6 @@ INLINE ivec pair_of_logs(vec low, vec high) {
 }
 
 #ifdef X86
-typedef long long native_ints __attribute__((vector_size(4 * LANES)));
-
 /* low × low + high × high, of the int16 pair in each lane and the pair in `weights`. */
 INLINE ivec dot_pairs(ivec pairs, int32_t weights) {
     return (ivec)X86(madd_epi16)((native_ints)pairs, (native_ints)isplat(weights));

@@ -9,7 +9,7 @@ from .convert cimport Conversion, Extent, Scale, extent_of, read_span, write_spa
 from .float_mode cimport flush_denormals, set_float_mode
 from .lanes cimport LANES
 from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
-from .team cimport SpanTask, Team, team_cover, team_help, team_set_open
+from .team cimport SpanTask, Team, team_cover, team_help, team_invite
 
 VECTOR_LANES = LANES
 RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
@@ -172,10 +172,10 @@ cdef class Engine:
     def lines_in(self):
         return self.progress.index
 
-    def invite(self, bint helpers):
+    def invite(self, int helpers):
         """While helpers are invited, threads in `help` take a share of each step."""
-        self.shares = helpers
-        team_set_open(&self.team, helpers)
+        self.shares = helpers > 0
+        team_invite(&self.team, helpers)
 
     def help(self):
         cdef uint64_t mode

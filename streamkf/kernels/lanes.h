@@ -34,6 +34,7 @@
 
 typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int32_t ivec __attribute__((vector_size(4 * LANES)));
+typedef long long native_ints __attribute__((vector_size(4 * LANES))); /* as x86's integer intrinsics want them */
 typedef float loose_vec __attribute__((vector_size(4 * LANES), aligned(4)));
 
 INLINE vec load(const float *from) { return *(const loose_vec *)from; }

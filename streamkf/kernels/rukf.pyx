@@ -181,7 +181,7 @@ cdef inline void correct_order_two(
         m = v * LANES
         newest, middle, oldest = load(y + m), load(above + m), load(two_above + m)
         for k in range(5):
-            near = load(e + m + k - 2)
+            near = load_near(e + m, k - 2) if LANES == 16 else load(e + m + k - 2)  # AVX2 gains nothing here
             if k >= 2:
                 newest += splat(K[k]) * near
             middle += splat(K[5 + k]) * near

@@ -14,7 +14,7 @@ typedef struct {
     uint32_t unclaimed; /* the first part in the low half, one past the last in the high half */
     Task task;
     void *job;
-    int open;
+    int helpers; /* 0 sends them home */
     char apart[64];
     int finished; /* by helpers */
 } Team;
@@ -26,20 +26,24 @@ static inline void team_wait(unsigned *spins) {
 #endif
 }
 
-/* Returns -1 when no part is left. */
-static inline int team_claim(Team *team, int from_front) {
+/* Returns -1 when no more than `spare` parts are left. */
+static inline int team_claim(Team *team, int from_front, uint32_t spare) {
     uint32_t seen = __atomic_load_n(&team->unclaimed, __ATOMIC_RELAXED), rest;
     do {
-        if ((seen & 0xffff) == seen >> 16) return -1;
+        if ((seen & 0xffff) + spare >= seen >> 16) return -1;
         rest = from_front ? seen + 1 : seen - 0x10000;
     } while (!__atomic_compare_exchange_n(&team->unclaimed, &seen, rest, 1, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED));
     return from_front ? seen & 0xffff : rest >> 16;
 }
 
+static inline int team_is_helped(Team *team, int parts) {
+    return __atomic_load_n(&team->unclaimed, __ATOMIC_RELAXED) >> 16 < (uint32_t)parts;
+}
+
 /* Runs task(job, part) for each of fewer than 65,536 parts, and returns when all are done. `team` may be NULL. */
 static inline void team_share(Team *team, Task task, void *job, int parts) {
     unsigned spins = 0;
-    int part, own = 0;
+    int part, own;
     if (!team) {
         for (part = 0; part < parts; part++) task(job, part);
         return;
@@ -47,8 +51,11 @@ static inline void team_share(Team *team, Task task, void *job, int parts) {
     team->task = task;
     team->job = job;
     __atomic_store_n(&team->finished, 0, __ATOMIC_RELAXED);
-    __atomic_store_n(&team->unclaimed, (uint32_t)parts << 16, __ATOMIC_RELEASE);
-    for (; (part = team_claim(team, 1)) >= 0; own++) task(job, part);
+    own = (parts + team->helpers / 2) / (team->helpers + 1);
+    __atomic_store_n(&team->unclaimed, (uint32_t)parts << 16 | own, __ATOMIC_RELEASE);
+    for (part = 0; part < own; part++) task(job, part);
+    /* A part that changes hands drags its state from core to core, so the last is left to a helper that is at work. */
+    for (; (part = team_claim(team, 1, team_is_helped(team, parts))) >= 0; own++) task(job, part);
     while (__atomic_load_n(&team->finished, __ATOMIC_ACQUIRE) < parts - own) team_wait(&spins);
 }
 
@@ -87,13 +94,13 @@ static inline void team_copy(Team *team, float *to, const float *from, ptrdiff_t
     team_cover(team, team_copy_span, ends, width);
 }
 
-static inline void team_set_open(Team *team, int open) { __atomic_store_n(&team->open, open, __ATOMIC_RELEASE); }
+static inline void team_invite(Team *team, int helpers) { __atomic_store_n(&team->helpers, helpers, __ATOMIC_RELEASE); }
 
-/* A helper's loop, until the team is closed. */
+/* A helper's loop, until it is sent home. */
 static inline void team_help(Team *team) {
     unsigned spins = 0;
-    while (__atomic_load_n(&team->open, __ATOMIC_ACQUIRE)) {
-        int part = team_claim(team, 0);
+    while (__atomic_load_n(&team->helpers, __ATOMIC_ACQUIRE)) {
+        int part = team_claim(team, 0, 0);
         if (part < 0) {
             team_wait(&spins);
             continue;

@@ -7,5 +7,5 @@ cdef extern from "team.h" nogil:
     void team_share(Team* team, Task task, void* job, int parts)
     void team_cover(Team* team, SpanTask task, const void* job, Py_ssize_t width)
     void team_copy(Team* team, float* target, const float* source, Py_ssize_t width)
-    void team_set_open(Team* team, bint is_open)
+    void team_invite(Team* team, int helpers)
     void team_help(Team* team)

@@ -35,6 +35,42 @@ INLINE void store_columns(float *rows, ptrdiff_t stride, const vec *columns) {
         store(rows + (i + 4) * stride, _mm256_permute2f128_ps(left[i], right[i], 0x31));
     }
 }
+#elif LANES == 16 && defined(X86)
+/* Turns the 8 by 8 square in each half. One port does all the shuffles, so loads and stores move the halves. */
+#define LOW_IN_HALF(i) (i / 8 * 8 + i % 8 / 2 + i % 2 * LANES)
+#define HIGH_IN_HALF(i) (LOW_IN_HALF(i) + 4)
+INLINE void turn_halves(vec *eight) {
+    for (int done = 1; done < 8; done *= 2) {
+        vec zipped[8];
+        for (int i = 0; i < 4; i++) {
+            zipped[2 * i] = SHUFFLE(eight[i], eight[i + 4], LOW_IN_HALF);
+            zipped[2 * i + 1] = SHUFFLE(eight[i], eight[i + 4], HIGH_IN_HALF);
+        }
+        for (int i = 0; i < 8; i++) eight[i] = zipped[i];
+    }
+}
+
+INLINE void load_columns(const float *rows, ptrdiff_t stride, vec *columns) {
+    for (int half = 0; half < 16; half += 8) {
+        for (int i = 0; i < 8; i++) {
+            __m512 low = _mm512_castps256_ps512(_mm256_loadu_ps(rows + i * stride + half));
+            columns[half + i] = _mm512_insertf32x8(low, _mm256_loadu_ps(rows + (i + 8) * stride + half), 1);
+        }
+        turn_halves(columns + half);
+    }
+}
+
+INLINE void store_columns(float *rows, ptrdiff_t stride, const vec *columns) {
+    for (int half = 0; half < 16; half += 8) {
+        vec eight[8];
+        for (int i = 0; i < 8; i++) eight[i] = columns[half + i];
+        turn_halves(eight);
+        for (int i = 0; i < 8; i++) {
+            _mm256_storeu_ps(rows + i * stride + half, _mm512_castps512_ps256(eight[i]));
+            _mm256_storeu_ps(rows + (i + 8) * stride + half, _mm512_extractf32x8_ps(eight[i], 1));
+        }
+    }
+}
 #else
 INLINE void turn(vec *square) {
     for (int done = 1; done < LANES; done *= 2) {
