@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from .adaptive_smooth cimport Observation
 from .adaptive_tile cimport HALF_STEP, Job, lines_ahead, run_plain_tile, run_tile, state_rows
-from .adaptive_types cimport ROW, STEP, TILE, Constants, Shape
+from .adaptive_types cimport LEVEL_CHANGE_PRECISION, ROW, STEP, TILE, Constants, Shape
 from .lanes cimport LANES, vec
 from .stage cimport BINS, Arena, Line, Noise, Stage, reflected, take, take_floats
 from .team cimport Task, Team, team_copy, team_share
@@ -103,12 +103,28 @@ cdef inline void extend(const Line* line, Py_ssize_t width, float* target) noexc
         target[width - 1 + x] = samples[width - 1 - x if x < width else reflected(width - 1 + x, width)]
 
 
-cdef inline void set_precision(Pass* plan, const Noise* noise) noexcept nogil:
+cdef inline float smoothness(const Noise* noise) noexcept nogil:
+    """1 + 2 ρ, for noise that correlates by ρ down the lines.
+
+    That raises the whole spectrum. So does a link between colours, so the rise counts only as far as the spectrum also
+    leans toward low frequencies, as that of blurred noise does.
+    """
+    cdef float rise = 0
+    cdef int k
+    for k in range(BINS):
+        rise += noise.spectrum[k]
+    rise /= BINS
+    return min(max(min(rise, noise.spectrum[0] / rise), 1), 3)
+
+
+cdef inline void set_precision(Pass* plan, const Noise* noise, bint noisy_guide) noexcept nogil:
+    """Smooth noise changes less from line to line, so more of a change in the level is the picture's."""
     cdef int k
     for k in range(BINS):
         plan.job.precision[k] = 1 / (
             max(noise.variance * noise.spectrum[k], <float>(2.0 ** -40)) * plan.constants.noise_gains[k]
         )
+    plan.job.precision[LEVEL_CHANGE_PRECISION] = plan.job.precision[0] * (smoothness(noise) if noisy_guide else 1)
 
 
 cdef class AdaptiveKernel(Stage):
@@ -190,7 +206,7 @@ cdef class AdaptiveKernel(Stage):
         if p:
             extend(line, self.width, &self.guide[BORDER])
         plan.backwards = job.index & 2 and not line.team
-        set_precision(plan, line.noise)
+        set_precision(plan, line.noise, p == 0)
         for i in range(plan.shape.group):
             n = job.index - lines_ahead(plan.shape) + i
             out = n - plan.shape.lag * plan.shape.group

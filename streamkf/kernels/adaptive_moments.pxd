@@ -2,8 +2,8 @@
 
 from .adaptive_strips cimport left_neighbours, right_neighbours
 from .adaptive_types cimport (
-    CHANGE, IM, KINDS, LAG_IM, LAG_RE, LEVEL, MOST_GROUP, PAIRS, POWER, RE, REAL_BINS, REAL_FEATURES, REAL_KINDS,
-    REAL_MOMENTS, ROW, SIZE, TOP, Complex, Constants, Shape, complex_of,
+    CHANGE, IM, KINDS, LAG_IM, LAG_RE, LEVEL, LEVEL_CHANGE_PRECISION, MOST_GROUP, PAIRS, POWER, RE, REAL_BINS,
+    REAL_FEATURES, REAL_KINDS, REAL_MOMENTS, ROW, SIZE, TOP, Complex, Constants, Shape, complex_of,
 )
 from .lanes cimport splat, vec, vmin, vsqrt
 
@@ -132,7 +132,7 @@ cdef inline void describe(
             transitions[k * ROW + v] = lag.re * scale
             transitions[(PAIRS + k) * ROW + v] = lag.im * scale
     for k in range(REAL_KINDS):
-        change = across(constants.sideways[REAL_MOMENTS + k], precision[PAIRS + 1 if k < 2 else 0])
+        change = across(constants.sideways[REAL_MOMENTS + k], precision[PAIRS + 1 if k < 2 else LEVEL_CHANGE_PRECISION])
         for v in range(shape.vectors):
             features[(REAL_FEATURES + k) * ROW + v] = limited(
                 average_across(change, &averaged[(REAL_MOMENTS + k) * ROW + v], floor)

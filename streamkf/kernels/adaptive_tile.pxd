@@ -27,7 +27,7 @@ cdef struct Job:
     const float* guide  # line `index`, from which the model is found
     const float* observed[MOST_GROUP]  # the lines that are filtered in this step; NULL if they were the guide
     Observation observations[MOST_GROUP]
-    float precision[BINS]
+    float precision[BINS + 1]
     float* samples
     float* variance  # NULL if it is not wanted
 

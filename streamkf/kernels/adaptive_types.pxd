@@ -56,6 +56,8 @@ cdef enum:
     TRUST = 19
     OUTPUTS = 20
 
+    LEVEL_CHANGE_PRECISION = 9  # it follows the precisions, 1/noise, of the nine frequencies
+
     MOST_HIDDEN = 64
     MOST_HIDDEN_PAIRS = 32
     MOST_TAPS = 9

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from streamkf import Adaptive, LineFilter, filter_image
+from streamkf import Adaptive, LineFilter, NoiseModel, filter_image
 from streamkf.reference.adaptive import adaptive, smooth
 from tests.pictures import add_noise, rms, scene
 
@@ -78,6 +78,18 @@ def test_faint_noise_is_never_made_worse(best, sigma):
     """Far outside the noise levels that the constants were fitted on."""
     clean = scene(64, 96)
     assert rms(filter_image(add_noise(clean, sigma), method=Adaptive(best=best), sigma=sigma), clean) < sigma
+
+
+def test_noise_that_is_smooth_down_the_lines_is_not_blamed_for_sharp_changes():
+    """Bars across the lines show only in the level, where all three spectra have the same power."""
+    bars = np.tile(np.repeat([0.0, 15.0], 3), (64, 10)).T
+
+    def loss(spectrum):
+        return rms(filter_image(bars, noise=NoiseModel([0], [10], spectrum=spectrum)), bars)
+
+    white, blurred, slow_amplifier = [9] * 9, [9, 7, 5, 3, 2, 1, 0.5, 0.3, 0.2], [9, *[1e-3] * 8]
+    assert loss(blurred) < 0.95 * loss(white)
+    assert loss(slow_amplifier) == pytest.approx(loss(white), rel=0.02)
 
 
 @presets
