@@ -20,7 +20,7 @@ typedef struct {
 } Team;
 
 static inline void team_wait(unsigned *spins) {
-    if (++*spins % 4096 == 0) sched_yield();
+    if (++*spins % 128 == 0) sched_yield();
 #if defined(__x86_64__)
     __builtin_ia32_pause();
 #endif
