@@ -19,10 +19,11 @@ test: build $(VENV)/extra-test
 	$(BIN)/python -m pytest -q -n auto
 	for isa in $(ISAS); do STREAMKF_ISA=$$isa $(BIN)/python -m pytest -q -n auto -m kernels || exit; done
 
+# cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(filter %.pyx %.pxd %.pxi,$(KERNEL_SOURCES))
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd %.pxi,$(KERNEL_SOURCES))
 	$(BIN)/mypy --strict
 
 sanitize: $(VENV)/extra-test
