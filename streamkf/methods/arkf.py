@@ -22,6 +22,8 @@ _UP, _LEFT = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the pixel, then i
 _SNRS = 1e-12, 1e18  # float32 holds the variances between
 # Of the running moments. The filter takes its neighbours' errors as independent, and so trusts a smooth model too much.
 _NOISE_TAKEN_OUT = 0.85
+# In noise variances. Noise that is not white leaves the moments next to no drive, and the filter would smear edges.
+_LEAST_DRIVE = 0.3
 
 
 def _predictor(covariance: Floats, used: list[int]) -> Floats:
@@ -84,6 +86,8 @@ class ARKF(Method):
             inside, first_line, first_column = (
                 _predictor(covariance / variance * snr, used).tolist() for used in ([1, 2, 3], [1], [2])
             )
+            if self.model is None:
+                inside[3] = max(inside[3], _LEAST_DRIVE)
             kernel.set_model(inside, first_line, first_column, snr)
 
         return Design(ZeroMean(kernel if self.model is not None else moments), retune)

@@ -21,6 +21,12 @@ def test_the_estimated_model_does_as_well_as_the_clean_picture_s():
     assert rms(filter_image(image, method="arkf", sigma=15), clean) < 1.05 * known < 0.8 * 15
 
 
+def test_noise_that_the_moments_do_not_show_does_not_smear_an_edge():
+    """As with correlated noise, whose told power is far above its steps between neighbours."""
+    edge = np.tile(np.repeat([0.0, 20.0], 100), (200, 1))
+    assert filter_image(edge, method="arkf", sigma=10)[100:, 104].min() > 0.85 * 20
+
+
 def test_a_long_gap_fades_to_the_mean_and_the_filter_recovers():
     clean = scene(3000, 24)
     image = add_noise(clean, 10)
