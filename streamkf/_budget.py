@@ -32,7 +32,8 @@ def sized_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
 
 def smallest_method(settings: Settings) -> str:
     name, pipeline = min(sized_methods(settings), key=lambda sized: sized[1].engine.state_bytes)
-    return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes"
+    hint = ", and a given sigma takes less" if settings.blind else ""
+    return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes{hint}"
 
 
 def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> Pipeline:

@@ -87,8 +87,8 @@ def main() -> None:
     for width in (2048, 8192, 16384):
         picture = speed_picture(pictures, width)
         jobs = {str(n): in_blocks(LineFilter(width, sigma=SIGMA, threads=n), picture) for n in (1, 2)}
-        jobs |= {"B": speed_peers(picture)["B"], "apart": side_by_side(picture)}
-        seconds = median_seconds(jobs, 41, time.perf_counter)
+        others = {"B": speed_peers(picture)["B"], "apart": side_by_side(picture)}
+        seconds = median_seconds({**jobs, **others}, 41, time.perf_counter)
         speed = f"{picture.size / seconds['1'] / 1e6:.0f} Mpixel/s, {seconds['B'] / seconds['1']:.2f} × B"
         shared, apart = (seconds["1"] / seconds[name] for name in ("2", "apart"))
         print(f"{width:6,} columns: {speed}; two threads give {shared:.2f} times that, and two filters {apart:.2f}")

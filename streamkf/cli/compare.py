@@ -60,8 +60,8 @@ def command(
     for name, method in chosen.items():
         limits = None if geometry.maxval is None else (0, geometry.maxval)
         options = {"method": method, "sigma": sigma, "alpha": geometry.alpha, "limits": limits}
-        stream, result, seconds = _run(image, geometry, options)
-        speed, scores = f"{image.shape[0] * geometry.width / seconds / 1e6:.3g}", quality(result)
+        stream, result, rate = _run(image, geometry, options)
+        speed, scores = f"{rate / 1e6:.3g}", quality(result)
         rows.append([name, speed, str(stream.latency), f"{stream.state_bytes:,}", *scores])
         notes = [f"{speed} Mpixel/s", f"{stream.latency} lines late, {size_text(stream.state_bytes)}"]
         panels.append(Panel(name, [*(f"{score} dB" for score in scores), *notes], result))
@@ -85,10 +85,14 @@ def _corner(text: str, image: Array) -> tuple[int, int]:
 
 
 def _run(image: Array, geometry: Geometry, options: dict[str, Any]) -> tuple[LineFilter, Array, float]:
+    """Also gives the pixels a second, of the lower half: at first the papers' methods keep stopping to design gains."""
     stream = LineFilter(geometry.width, image.dtype, geometry.channels, **options)
+    upper, lower = np.split(image, [len(image) // 2])
+    head = stream.push(upper)
     start = time.perf_counter()
-    parts = stream.push(image), stream.flush()
-    return stream, np.concatenate(parts), time.perf_counter() - start
+    body = stream.push(lower)
+    rate = len(lower) * geometry.width / (time.perf_counter() - start)
+    return stream, np.concatenate([head, body, stream.flush()]), rate
 
 
 def _psnr(result: Array, truth: Array, geometry: Geometry) -> float:

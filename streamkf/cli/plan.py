@@ -1,7 +1,8 @@
 """`streamkf plan`"""
 
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._budget import parse_bytes, sized_methods
 from .._checks import SAMPLE_TYPES, Array, real
+from .._settings import Settings
 from ..stream import LineFilter
 from .table import echo_table
 
@@ -23,6 +25,7 @@ class _Candidate:
     name: str
     state_bytes: int
     latency: int
+    sigma: float | None
 
 
 @click.command("plan")
@@ -40,37 +43,45 @@ class _Candidate:
 def command(width: int, memory: str | None, max_latency: int | None, line_rate: float | None, **stream: Any) -> None:
     """List the methods that fit a budget, best first, with their exact state and their speed on this machine.
 
+    The last column says whether there is room to estimate the noise, or sigma must be given.
     The exit status is 2 if none fits.
     """
     if line_rate is not None:
         real("--line-rate", line_rate, 0)
     budget = parse_bytes("2G" if memory is None else memory)
-    sigma = stream.pop("sigma")
-    settings = LineFilter(width, sigma=sigma, strength=0, **stream)._settings
-    candidates = [_Candidate(name, sized.engine.state_bytes, sized.latency) for name, sized in sized_methods(settings)]
+    latest = math.inf if max_latency is None else max_latency
+    given = stream.pop("sigma")
+    settings = LineFilter(width, sigma=given, strength=0, **stream)._settings
+    choices = [_candidates(settings, sigma) for sigma in ([None, _NOISE] if given is None else [_NOISE])]
     rows, refusals = [], []
-    for candidate in candidates:
+    for forms in zip(*choices, strict=True):
+        candidate = next((form for form in forms if form.state_bytes <= budget and form.latency <= latest), forms[-1])
         if candidate.state_bytes > budget:
             refusals.append(f"{candidate.name} needs {candidate.state_bytes:,} bytes")
-        elif max_latency is not None and candidate.latency > max_latency:
+        elif candidate.latency > latest:
             refusals.append(f"{candidate.name} is {candidate.latency} lines late")
         else:
-            trial = LineFilter(width, method=candidate.name, sigma=sigma and _NOISE, memory=budget, **stream)
+            trial = LineFilter(width, method=candidate.name, sigma=candidate.sigma, memory=budget, **stream)
             rate = _lines_a_second(trial, _trial_lines(settings.line_shape, settings.dtype))
             if line_rate is not None and rate < line_rate:
                 refusals.append(f"{candidate.name} keeps up with {rate:,.0f} lines/s")
             else:
                 figures = f"{candidate.state_bytes:,}", str(candidate.latency), f"{rate:,.0f}"
-                rows.append([candidate.name, *figures, f"{rate * width / 1e6:.1f}"])
-    hint = "" if sigma else "; a known --sigma takes less memory and latency"
+                source = "given" if candidate.sigma else "estimated"
+                rows.append([candidate.name, *figures, f"{rate * width / 1e6:.1f}", source])
     if not rows:
-        smallest = min(candidates, key=lambda candidate: candidate.state_bytes)
+        smallest = min(choices[-1], key=lambda candidate: candidate.state_bytes)
         if smallest.state_bytes > budget:
             refusals = [f"the smallest is {smallest.name}, at {smallest.state_bytes:,} bytes"]
-        raise ValueError(f"no method fits: {', '.join(refusals)}{hint}")
-    echo_table(["method", "state bytes", "lines late", "lines/s", "Mpixel/s"], rows)
+        raise ValueError(f"no method fits, even with sigma given: {', '.join(refusals)}")
+    echo_table(["method", "state bytes", "lines late", "lines/s", "Mpixel/s", "sigma"], rows)
     if refusals:
-        click.echo(f"Left out: {', '.join(refusals)}{hint}.", err=True)
+        click.echo(f"Left out, even with sigma given: {', '.join(refusals)}.", err=True)
+
+
+def _candidates(settings: Settings, sigma: float | None) -> list[_Candidate]:
+    sized = sized_methods(replace(settings, sigma=sigma))
+    return [_Candidate(name, pipeline.engine.state_bytes, pipeline.latency, sigma) for name, pipeline in sized]
 
 
 def _trial_lines(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:

@@ -11,21 +11,24 @@ def brief_trials(monkeypatch):
 
 
 def listed(result):
-    """Each method's state bytes, latency and lines a second."""
+    """Each method's state bytes, latency, lines a second, and where its sigma comes from."""
     rows = [row.replace(",", "").split() for row in result.stdout.splitlines()[1:]]
-    return {name: tuple(map(int, figures[:3])) for name, *figures in rows}
+    return {name: (*map(int, figures[:3]), figures[-1]) for name, *figures in rows}
 
 
 @pytest.mark.parametrize("sigma", [None, 8])
 def test_it_lists_exactly_what_fits_best_first(sigma):
     result = invoke("plan", "--width", 512, "--memory", "64K", "--max-latency", 12, *["-s", sigma] * bool(sigma))
-    streams = {name: LineFilter(512, method=name, sigma=sigma) for name in METHODS}
-    fitting = {name: f for name, f in streams.items() if f.state_bytes <= 65536 and f.latency <= 12}
+    fitting = {}
+    for name in METHODS:
+        for given in (8, sigma):  # an estimate is preferred, if there is room for it
+            f = LineFilter(512, method=name, sigma=given)
+            if f.state_bytes <= 65536 and f.latency <= 12:
+                fitting[name] = f.state_bytes, f.latency, "given" if given else "estimated"
     assert 0 < len(fitting) < len(METHODS)
-    assert [(name, *figures[:2]) for name, figures in listed(result).items()] == [
-        (name, f.state_bytes, f.latency) for name, f in fitting.items()
-    ]
-    assert all(rate > 0 for _, _, rate in listed(result).values())
+    assert {source for *_, source in fitting.values()} == ({"given"} if sigma else {"given", "estimated"})
+    assert [(name, (*row[:2], row[3])) for name, row in listed(result).items()] == list(fitting.items())
+    assert all(rate > 0 for _, _, rate, _ in listed(result).values())
     assert all(f" {name} " in result.stderr for name in METHODS.keys() - fitting)
 
 
@@ -36,7 +39,7 @@ def test_the_bytes_are_those_of_the_type_and_channels():
 
 def test_too_small_a_budget_names_the_smallest_that_would_do():
     result = invoke("plan", "--width", 2048, "--memory", "1K")
-    least = min(LineFilter(2048, method=name).state_bytes for name in METHODS)
+    least = min(LineFilter(2048, method=name, sigma=1).state_bytes for name in METHODS)
     assert result.exit_code == 2
     assert f"{least:,} bytes" in one_line(result.stderr)
 
