@@ -20,13 +20,14 @@ def available() -> list[str]:
     return [isa for isa in instruction_sets() if (_HERE / f"_{isa}").is_dir()]
 
 
-def _choose() -> str:
+def _chosen_and_slower() -> list[str]:
     usable = available()
     forced = os.environ.get("STREAMKF_ISA") or usable[-1]
     if forced not in usable:
         raise ValueError(f"STREAMKF_ISA is {forced!r}, but this CPU and build offer only {', '.join(usable)}")
-    return forced
+    return usable[usable.index(forced) :: -1]
 
 
-ISA = _choose()
-__path__[1:] = [str(_HERE / f"_{isa}") for isa in available()[available().index(ISA) :: -1]]
+_SETS = _chosen_and_slower()
+ISA = _SETS[0]
+__path__[1:] = [str(_HERE / f"_{isa}") for isa in _SETS]

@@ -4,10 +4,6 @@
 
 #include "lanes.h"
 
-/* The inline functions of the Cython module must all be inlined, for a constant count to reach the networks. */
-#undef CYTHON_INLINE
-#define CYTHON_INLINE inline __attribute__((always_inline))
-
 #define UNROLLED _Pragma("GCC unroll 64")
 
 /* Batcher's merge exchange, for up to 64 values. With a constant count it unrolls into minima and maxima alone. */
