@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL_SOURCES := setup.py $(wildcard $(addprefix streamkf/kernels/*.,pyx pxd pxi h))
+KERNEL_SOURCES := setup.py $(wildcard $(addprefix streamkf/kernels/*/*.,pyx pxd pxi h))
 ISAS = $(shell $(BIN)/python -c "from streamkf.kernels import available; print(*available()[:-1])")
 export OPENBLAS_NUM_THREADS ?= 1
 
@@ -27,13 +27,13 @@ lint: $(VENV)/extra-lint
 	$(BIN)/mypy --strict
 
 sanitize: $(VENV)/extra-test
-	tools/sanitize.sh $(abspath $(BIN)/python)
+	tools/release/sanitize.sh $(abspath $(BIN)/python)
 
 cross: $(VENV)/ready
-	tools/cross_compile.sh $(abspath $(BIN)/python)
+	tools/release/cross_compile.sh $(abspath $(BIN)/python)
 
 install-check: $(VENV)/ready
-	tools/check_installs.sh $(abspath $(BIN)/python)
+	tools/release/check_installs.sh $(abspath $(BIN)/python)
 
 clean:
 	rm -rf build dist demo *.egg-info $(VENV)/built $(addprefix streamkf/kernels/_,baseline avx2 avx512)
@@ -49,6 +49,6 @@ $(VENV)/built: $(VENV)/ready pyproject.toml $(KERNEL_SOURCES)
 
 # An extra's packages alone: asking pip for ".[extra]" would compile the kernels again.
 $(VENV)/extra-%: $(VENV)/ready pyproject.toml
-	$(BIN)/python -m tools.requirements $* > $@.txt
+	$(BIN)/python -m tools.release.requirements $* > $@.txt
 	$(BIN)/pip install -q --requirement $@.txt
 	touch $@

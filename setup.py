@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("streamkf/kernels")
-SOURCES = sorted(KERNELS.glob("*.pyx"))
+SOURCES = sorted(KERNELS.glob("*/*.pyx"))
 ISA_FLAGS = {
     "baseline": [],
     "avx2": ["-mavx2", "-mfma"],
@@ -23,7 +23,7 @@ ISA_FLAGS = {
 COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 # These two kernels run, and build, faster without two passes of GCC. Clang has neither, and is told not to mind.
 MODULE_FLAGS = dict.fromkeys(
-    ["adaptive", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
+    ["kernel", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
 )
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
@@ -50,10 +50,10 @@ def sets_for(source: Path) -> list[str]:
 def variant(source: Path, isa: str) -> Any:
     flags = [*COMMON_FLAGS, *ISA_FLAGS[isa], *MODULE_FLAGS.get(source.stem, ())]
     return Extension(
-        f"streamkf.kernels._{isa}.{source.stem}",
+        f"streamkf.kernels._{isa}.{source.parent.name}.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        depends=[header.as_posix() for header in KERNELS.glob("*/*.h")],
         extra_compile_args=flags + os.environ.get("STREAMKF_CFLAGS", "").split(),
     )
 
@@ -73,22 +73,22 @@ class BuildKernels(build_ext):  # type: ignore[misc]
             compiler_directives=DIRECTIVES,
             nthreads=self.parallel,
         )
-        c_files = {module.name.rpartition(".")[2]: Path(module.sources[0]) for module in translated}
+        c_files = {module.name.removeprefix("streamkf.kernels."): Path(module.sources[0]) for module in translated}
         folders = [f"_{isa}" for isa in self._instruction_sets()]
-        self.extensions = [extension for extension in self.extensions if extension.name.split(".")[-2] in folders]
+        self.extensions = [extension for extension in self.extensions if extension.name.split(".")[2] in folders]
         for extension in self.extensions:
-            folder, name = extension.name.split(".")[-2:]
+            folder, name = extension.name.split(".", 3)[2:]
             # An object file is named after its source, so each variant needs a source of its own.
-            wrapper = c_files[name].with_name(f"{name}{folder}.c")
+            wrapper = c_files[name].with_stem(c_files[name].stem + folder)
             if not wrapper.exists():
-                wrapper.write_text(f'#include "{name}.c"\n')
+                wrapper.write_text(f'#include "{c_files[name].name}"\n')
             extension.sources = [str(wrapper)]
             extension.depends.append(str(c_files[name]))
         super().build_extensions()
 
     def copy_extensions_to_source(self) -> None:
         for extension in self.extensions:
-            Path(*extension.name.split(".")[:-1]).mkdir(exist_ok=True)
+            Path(*extension.name.split(".")[:-1]).mkdir(parents=True, exist_ok=True)
         super().copy_extensions_to_source()
 
     def _instruction_sets(self) -> list[str]:

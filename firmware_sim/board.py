@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamkf import LineFilter
-from streamkf._budget import parse_bytes
 from streamkf._checks import real, whole
 from streamkf.methods.base import Method
+from streamkf.stream.budget import parse_bytes
 
 from .sensor import Sensor, psnr
 

@@ -14,8 +14,8 @@ _HOMES = {
     "Adaptive": "methods.adaptive",
     "HMSMD": "methods.hmsmd",
     "ISKF": "methods.iskf",
-    "LineFilter": "stream",
-    "Link": "io.link_reader",
+    "LineFilter": "stream.line_filter",
+    "Link": "io.devices.link_reader",
     "MRUKF": "methods.mrukf",
     "NSHPModel": "models.nshp",
     "NoiseModel": "noise.model",
@@ -30,9 +30,9 @@ _HOMES = {
     "VectorARModel": "models.vector_ar",
     "Wavefront": "methods.wavefront",
     "filter_file": "io",
-    "filter_image": "functions",
-    "filter_lines": "functions",
-    "fit_model": "models.fitting",
+    "filter_image": "stream.functions",
+    "filter_lines": "stream.functions",
+    "fit_model": "models.fitting.picture",
     "load_model": "models.file",
     "read_lines": "io",
     "write_lines": "io",
@@ -41,12 +41,10 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from .errors import StreamError as StreamError
-    from .functions import filter_image as filter_image
-    from .functions import filter_lines as filter_lines
     from .io import filter_file as filter_file
     from .io import read_lines as read_lines
     from .io import write_lines as write_lines
-    from .io.link_reader import Link as Link
+    from .io.devices.link_reader import Link as Link
     from .methods.adaptive import Adaptive as Adaptive
     from .methods.arkf import ARKF as ARKF
     from .methods.hmsmd import HMSMD as HMSMD
@@ -58,14 +56,16 @@ if TYPE_CHECKING:
     from .methods.vector_ar import VectorAR as VectorAR
     from .methods.wavefront import Wavefront as Wavefront
     from .models.file import load_model as load_model
-    from .models.fitting import fit_model as fit_model
+    from .models.fitting.picture import fit_model as fit_model
     from .models.nshp import NSHPModel as NSHPModel
     from .models.state_space import StateSpace2D as StateSpace2D
     from .models.vector_ar import OnlineVectorARFit as OnlineVectorARFit
     from .models.vector_ar import VectorARModel as VectorARModel
     from .noise.model import NoiseModel as NoiseModel
     from .noise.patterns import Patterns as Patterns
-    from .stream import LineFilter as LineFilter
+    from .stream.functions import filter_image as filter_image
+    from .stream.functions import filter_lines as filter_lines
+    from .stream.line_filter import LineFilter as LineFilter
 else:
     __all__ = sorted(_HOMES)
 

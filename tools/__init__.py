@@ -1,1 +1,1 @@
-"""Benchmarks, experiments and the fitting of shipped constants. Run each as `python -m tools.NAME --help`."""
+"""Benchmarks, experiments and the fitting of shipped constants. Run each as `python -m tools.FOLDER.NAME --help`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamkf.cli.link_options import ByteString
 from streamkf.io import Geometry, open_sink
-from streamkf.io.formats import for_writing
+from streamkf.io.files.formats import for_writing
 from streamkf.wire.pixels import PIXEL_FORMATS
 from streamkf.wire.protocols import PRESETS, PROTOCOLS
 

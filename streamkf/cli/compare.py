@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array
 from ..io import Geometry, read_image, write_image
 from ..methods import METHODS
-from ..stream import LineFilter
+from ..stream.line_filter import LineFilter
 from .method_options import named_method
 from .progress import size_text
 from .sheet import Panel, busiest_crops, draw_sheet

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from ..io import Sink, Source, Tally, open_sink, pump
-from ..io.formats import UNSIGNED_ONLY, WRITABLE, for_writing
-from ..io.samples import FILTER_TYPES
+from ..io.files.formats import UNSIGNED_ONLY, WRITABLE, for_writing
+from ..io.files.samples import FILTER_TYPES
 from .blur_options import blur_options, with_blur
 from .input_options import file_options, open_input
 from .link_options import link_options

@@ -12,8 +12,8 @@ from ..errors import StreamError
 from ..io import Block, Geometry, Source
 from ..methods import METHODS
 from ..methods.base import Method
-from ..models.fitting import ESTIMATORS, fit_model
-from ..stream import LineFilter
+from ..models.fitting.picture import ESTIMATORS, fit_model
+from ..stream.line_filter import LineFilter
 from .input_options import file_options, open_input
 from .link_options import link_options
 from .method_options import named_method, option_names

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import click
 
 from ..io import ReadOptions, Source, open_source
-from ..io.devices import is_device, open_device
-from ..io.formats import FORMATS
+from ..io.devices.opening import is_device, open_device
+from ..io.files.formats import FORMATS
 from ..wire.pixels import PIXEL_FORMATS
 from .link_options import LINK_PARAMETERS, read_link_options
 

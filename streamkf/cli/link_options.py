@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ..io.link import DEFAULT_TIMEOUT, WHEN_SLOW, LinkOptions
+from ..io.devices.link import DEFAULT_TIMEOUT, WHEN_SLOW, LinkOptions
 from ..wire.protocols import DEFAULT_BAUD, PROTOCOLS
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..errors import StreamError
-from ..io.arrays import read_image
+from ..io.files.arrays import read_image
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 from .input_options import flags

@@ -8,10 +8,10 @@ from typing import Any
 import click
 import numpy as np
 
-from .._budget import parse_bytes, sized_methods
 from .._checks import SAMPLE_TYPES, Array, real
-from .._settings import Settings
-from ..stream import LineFilter
+from ..stream.budget import parse_bytes, sized_methods
+from ..stream.line_filter import LineFilter
+from ..stream.settings import Settings
 from .table import echo_table
 
 _SECONDS = 0.15  # spent timing each method

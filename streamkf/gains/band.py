@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .blur import Blur
-from .support import Floats
-from .vector_ar import companion
+from ..models.blur import Blur
+from ..models.support import Floats
+from ..models.vector_ar import companion
 
 MOST_GAINS = 1 << 20  # entries of the gain matrix: its design takes seconds at this size
 _MOST_WORK = 100_000_000  # multiplications: a larger design stops once the gain is nearly settled

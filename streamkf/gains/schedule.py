@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..models.blur import Blur
+from ..models.fitting.field import correlation
+from ..models.support import Floats
 from .band import Band
-from .blur import Blur
-from .field import correlation
-from .support import Floats
 
 _LEVELS = 10
 _RATIO = 4.0  # of the variances of neighbouring levels

@@ -17,9 +17,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from . import stability
-from .nshp import NSHPModel
-from .support import Floats, Order, joint_matrix, lags, laid_out, order_of, whitener
+from ..models import stability
+from ..models.nshp import NSHPModel
+from ..models.support import Floats, Order, joint_matrix, lags, laid_out, order_of, whitener
 
 Places = NDArray[np.intp]
 Complexes = NDArray[np.complex128]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .nshp import NSHPModel, covariance_of
-from .support import Floats, joint_matrix
+from ..models.nshp import NSHPModel, covariance_of
+from ..models.support import Floats, joint_matrix
 
 _JITTER = 1e-12  # of the picture's variance: keeps a nearly singular covariance positive
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..models.arrays import spectral_radius
+from ..models.nshp import NSHPModel, covariance_of
+from ..models.state_space import Causality, StateSpace2D
+from ..models.support import Floats
 from . import wavefronts
-from .arrays import spectral_radius
-from .nshp import NSHPModel, covariance_of
-from .state_space import Causality, StateSpace2D
-from .support import Floats
 
 _FREQUENCIES = 64  # along each axis, for the field's spectrum
 

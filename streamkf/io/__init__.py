@@ -1,10 +1,10 @@
 """Sources and sinks of lines: files, pipes, serial ports and cameras."""
 
-from .arrays import read_image, read_lines, write_image, write_lines
-from .files import open_source
+from .files.arrays import read_image, read_lines, write_image, write_lines
+from .files.opening import open_source
+from .files.reader import ReadOptions
+from .files.sink import Sink, open_sink
 from .pump import Tally, filter_file, pump
-from .reader import ReadOptions
-from .sink import Sink, open_sink
 from .source import Block, Geometry, Source, Storage
 
 __all__ = [

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import StreamError
-from ..stream import LineFilter
+from ..stream.line_filter import LineFilter
 from . import interrupts
 from .descriptors import PathLike
-from .files import open_source
-from .sink import Sink, open_sink
+from .files.opening import open_source
+from .files.sink import Sink, open_sink
 from .source import Block, Geometry, Source, Storage
 
 

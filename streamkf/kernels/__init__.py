@@ -1,21 +1,32 @@
 """The Cython stages that a line passes through, and the choice of instruction set.
 
-Modules are compiled into _baseline/, _avx2/ and _avx512/. The chosen folder goes on this package's path, ahead of the
-slower ones, so `from .kernels.rukf import ...` finds the best build, and only the kernels in use are loaded.
+Modules are compiled into _baseline/, _avx2/ and _avx512/, each of which mirrors the folders here. An import takes the
+best build that there is of a module, so only the kernels in use are loaded.
 """
 
 import os
+import sys
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 _HERE = Path(__file__).parent
 if not (_HERE / "_baseline").is_dir():
     raise ImportError(f"the kernels in {_HERE} are not built: run `make build` there, or import an installed streamkf")
-__path__.append(str(_HERE / "_baseline"))
+_sets = ["baseline"]
+
+
+class _BestBuild:
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        folder = name.removeprefix(f"{__name__}.").rpartition(".")[0]
+        if not name.startswith(f"{__name__}.") or not folder:
+            return None
+        return PathFinder.find_spec(name, [str(_HERE / f"_{isa}" / folder) for isa in _sets])
 
 
 def available() -> list[str]:
     """The instruction sets that are built and that this CPU has, slowest first."""
-    from .cpu import instruction_sets
+    from .simd.cpu import instruction_sets
 
     return [isa for isa in instruction_sets() if (_HERE / f"_{isa}").is_dir()]
 
@@ -28,6 +39,6 @@ def _chosen_and_slower() -> list[str]:
     return usable[usable.index(forced) :: -1]
 
 
-_SETS = _chosen_and_slower()
-ISA = _SETS[0]
-__path__[1:] = [str(_HERE / f"_{isa}") for isa in _SETS]
+sys.meta_path.insert(0, _BestBuild)
+_sets = _chosen_and_slower()
+ISA = _sets[0]

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._checks import Array
-from ..kernels.adaptive import AdaptiveKernel
+from ..kernels.adaptive.kernel import AdaptiveKernel
 from ..models.adaptive import PassConstants, fitted_passes
 from .base import Design, Method
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.arkf import ThreeNeighbours
-from ..kernels.moments import Moments
-from ..kernels.zero_mean import ZeroMean
-from ..models.fitting import fit_model
+from ..kernels.shared.moments import Moments
+from ..kernels.shared.zero_mean import ZeroMean
+from ..kernels.subrahmanyam.arkf import ThreeNeighbours
+from ..models.fitting.online import built_in_model, model_from_moments, moment_reach
+from ..models.fitting.picture import fit_model
 from ..models.nshp import NSHPModel, covariance_of
-from ..models.online import built_in_model, model_from_moments, moment_reach
 from ..models.stability import SAFE_RADIUS
 from ..models.support import Floats, joint_matrix
 from .base import Design, Method, Tuning

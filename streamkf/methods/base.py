@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from ..kernels.stage import Stage
+    from ..kernels.engine.stage import Stage
 
 
 @dataclass(frozen=True)

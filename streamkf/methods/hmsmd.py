@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._checks import one_of, real, whole
-from ..kernels.local_mean import FORMS, LocalMean
+from ..kernels.wu_kundu.local_mean import FORMS, LocalMean
 from .base import Design, Method
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import real, whole
-from ..kernels.iskf import KNOTS, SampledISKF, TabledISKF
+from ..kernels.subrahmanyam.iskf import KNOTS, SampledISKF, TabledISKF
 from .base import Design, Method, Tuning
 
 Floats = NDArray[np.float64]

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..kernels.local_mean import LocalMean
-from ..kernels.residual import AroundLocalMean
+from ..kernels.wu_kundu.local_mean import LocalMean
+from ..kernels.wu_kundu.residual import AroundLocalMean
+from ..models.fitting.residual import residual_model
 from ..models.nshp import NSHPModel
-from ..models.residual import residual_model
 from ..models.support import Order
 from .base import Design
 from .hmsmd import HMSMD, check_local_mean
@@ -63,7 +63,7 @@ class MRUKF(StripRUKF):
         return residual_model(covariance, samples, self._order, noise_variance)
 
     def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
-        from ..functions import filter_image
+        from ..stream.functions import filter_image
 
         samples = np.asarray(image, np.float64)
         mean = HMSMD(form=self.mean, window=self.window, threshold=self.threshold)

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from numpy.typing import ArrayLike, NDArray
 
-from ..kernels.gap_error import GapError
-from ..kernels.moments import Moments
-from ..kernels.stage import Stage
-from ..kernels.zero_mean import ZeroMean
+from ..kernels.engine.stage import Stage
+from ..kernels.shared.gap_error import GapError
+from ..kernels.shared.moments import Moments
+from ..kernels.shared.zero_mean import ZeroMean
+from ..models.fitting.online import built_in_model, model_from_moments, moment_reach
 from ..models.nshp import NSHPModel, guess_limit, relative_to_noise, variance_of
-from ..models.online import built_in_model, model_from_moments, moment_reach
 from ..models.support import Order, as_order
 from .base import Design, Method, Tuning
 
@@ -101,7 +101,7 @@ class NSHPMethod(Method, Generic[Gains]):
         return model_from_moments(covariance, samples, self._order, noise_variance)
 
     def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
-        from ..models.fitting import fit_model
+        from ..models.fitting.picture import fit_model
 
         return fit_model(image, self._order, sigma)
 

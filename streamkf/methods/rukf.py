@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.rukf import MOST_UPDATE, RESPONSE_LENGTH, RUKFKernel
-from ..kernels.stage import Stage
+from ..gains.steady_state import steady_state
+from ..kernels.engine.stage import Stage
+from ..kernels.woods_radewan.rukf import MOST_UPDATE, RESPONSE_LENGTH, RUKFKernel
 from ..models.nshp import NSHPModel
-from ..models.steady_state import steady_state
 from ..models.support import Floats, Order, as_order
 from .nshp import Levels, NSHPMethod
 

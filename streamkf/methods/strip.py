@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .. import _checks
-from ..kernels.stage import Stage
-from ..kernels.strip import StripKernel
+from ..gains.strip_model import StripModel, strip_model
+from ..kernels.engine.stage import Stage
+from ..kernels.woods_radewan.strip import StripKernel
 from ..models.nshp import NSHPModel
-from ..models.strip_model import StripModel, strip_model
 from .base import Design
 from .nshp import Levels, NSHPMethod
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
-from ..kernels.impulse_screen import Idle, ImpulseScreen
-from ..kernels.moments import Moments
-from ..kernels.stage import Stage
-from ..kernels.strip_rukf import StripRUKFKernel
+from ..gains.steady_state import steady_state
+from ..kernels.engine.stage import Stage
+from ..kernels.shared.moments import Moments
+from ..kernels.wu_kundu.impulse_screen import Idle, ImpulseScreen
+from ..kernels.wu_kundu.strip_rukf import StripRUKFKernel
 from ..models.nshp import NSHPModel
-from ..models.steady_state import steady_state
 from ..models.support import Floats
 from ..noise.scores import ScoreOptions
 from .nshp import Levels, NSHPMethod

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import MOST_ORDER, whole
-from ..kernels.interpolate import Interpolate
-from ..kernels.moments import Moments
-from ..kernels.stage import Stage
-from ..kernels.vector_ar import BandFilter
-from ..models import field, schedule
-from ..models.band import Band, choose_band, steady_gain
+from ..gains import schedule
+from ..gains.band import Band, choose_band, steady_gain
+from ..kernels.azimi_sadjadi.vector_ar import BandFilter
+from ..kernels.engine.stage import Stage
+from ..kernels.shared.interpolate import Interpolate
+from ..kernels.shared.moments import Moments
 from ..models.blur import Blur, separate
+from ..models.fitting import field
 from ..models.nshp import NSHPModel, covariance_of
 from ..models.support import Floats
 from ..models.vector_ar import MOST_LINES, VectorARModel, band_moments, yule_walker

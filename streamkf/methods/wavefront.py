@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import whole
-from ..kernels.interpolate import Interpolate
-from ..kernels.moments import Moments
-from ..kernels.wavefront import WavefrontFilter
-from ..kernels.zero_mean import ZeroMean
-from ..models import field
+from ..gains.wavefront_strip import WavefrontStrip, as_picture_model, quarter_plane_model, steady_gains
+from ..kernels.dzielinski.wavefront import WavefrontFilter
+from ..kernels.shared.interpolate import Interpolate
+from ..kernels.shared.moments import Moments
+from ..kernels.shared.zero_mean import ZeroMean
+from ..models.fitting import field
 from ..models.nshp import NSHPModel
 from ..models.state_space import Causality, StateSpace2D, check_causality
-from ..models.wavefront_strip import WavefrontStrip, as_picture_model, quarter_plane_model, steady_gains
 from .base import Design, Method, Tuning
 
 _MOMENT_REACH = 2

@@ -1,4 +1,4 @@
-"""The adaptive filter's fitted constants. `python -m tools.fit_adaptive` makes them."""
+"""The adaptive filter's fitted constants. `python -m tools.fitting.adaptive` makes them."""
 
 import json
 from dataclasses import dataclass

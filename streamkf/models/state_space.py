@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import whole
-from . import wavefronts
+from ..gains import wavefronts
+from ..gains.wavefronts import WavefrontStep
 from .arrays import MatrixModel, covariance_matrix, matrix, numbers
 from .support import Floats
-from .wavefronts import WavefrontStep
 
 Causality = Literal["half", "quarter"]
 Boundary = tuple[ArrayLike, ArrayLike]
@@ -91,8 +91,8 @@ class StateSpace2D(MatrixModel):
 
         It becomes the model's `v`, unless it is zero.
         """
-        from .fitting import fit_model
-        from .wavefront_strip import as_picture_model
+        from ..gains.wavefront_strip import as_picture_model
+        from .fitting.picture import fit_model
 
         clean = as_picture_model(fit_model(image, sigma=sigma))
         return cls(a=clean.a, g=clean.g, c=clean.c, w=clean.w, v=sigma * sigma or 1.0)

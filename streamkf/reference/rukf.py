@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..gains.steady_state import steady_state
 from ..models.nshp import NSHPModel, relative_to_noise
-from ..models.steady_state import steady_state
 from ..models.support import Floats, Order
 from .borders import RUN_IN, first_estimates, guess_limits, with_run_in
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..gains.schedule import Gauge, Probe, thresholds
 from ..models.blur import Blur
-from ..models.schedule import Gauge, Probe, thresholds
 from ..models.support import Floats
 
 

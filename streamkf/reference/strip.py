@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..gains.strip_model import StripModel, strip_model
 from ..models.nshp import NSHPModel, relative_to_noise
-from ..models.strip_model import StripModel, strip_model
 from ..models.support import Floats
 from .borders import guess_limits
 

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ..models.band import Band, usable_noise
-from ..models.schedule import choose_gauge, level_model
+from ..gains.band import Band, usable_noise
+from ..gains.schedule import choose_gauge, level_model
 from ..models.support import Floats
 from ..models.vector_ar import band_moments, yule_walker
 from .gaps import interpolate

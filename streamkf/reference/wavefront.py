@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..gains.wavefront_strip import WavefrontStrip, edge_recursion, usable_noise
 from ..models.state_space import StateSpace2D
 from ..models.support import Floats
-from ..models.wavefront_strip import WavefrontStrip, edge_recursion, usable_noise
 from .gaps import interpolate
 from .mean import running_mean
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from . import _checks
-from ._pipeline import Pipeline
-from ._settings import Settings
-from .methods import METHODS
+from .. import _checks
+from ..methods import METHODS
+from .pipeline import Pipeline
+from .settings import Settings
 
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(?:i?b)?|b)?\s*", re.IGNORECASE | re.ASCII)
 

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._checks import Array
-from ._settings import Settings
-from .kernels.channels import Channels
-from .kernels.engine import LEAST_VARIANCE, RANGE
-from .kernels.sensor import Home, Sensor
-from .kernels.stage import Stage
-from .noise.model import NoiseModel
-from .noise.patterns import Patterns, calibration
+from .._checks import Array
+from ..kernels.engine.channels import Channels
+from ..kernels.engine.loop import LEAST_VARIANCE, RANGE
+from ..kernels.engine.stage import Stage
+from ..kernels.noise.sensor import Home, Sensor
+from ..noise.model import NoiseModel
+from ..noise.patterns import Patterns, calibration
+from .settings import Settings
 
 
 class Frontend:
@@ -29,7 +29,7 @@ class Frontend:
         if settings.method._wants_repair:
             stage = self._prepared(stage)
         if settings.blind:
-            from .kernels.tracker import Tracker
+            from ..kernels.noise.tracker import Tracker
 
             stage = Tracker(stage, self._sensor)
         if settings.patterns:
@@ -38,32 +38,32 @@ class Frontend:
         self.lines_held = stage.latency - kernel_latency
 
     def _prepared(self, stage: Stage) -> Stage:
-        from .kernels.clipping import Unclip
-        from .kernels.repair import Repair
+        from ..kernels.frontend.clipping import Unclip
+        from ..kernels.frontend.repair import Repair
 
         settings = self._settings
         if settings.filtered == 3:
-            from .kernels.colour import Colour
+            from ..kernels.frontend.colour import Colour
 
             stage = Colour(stage)
         stage = Repair(stage, settings.filtered, std=settings.std)
         if settings.sigma is None:
-            from .kernels.stabiliser import Stabiliser
+            from ..kernels.frontend.stabiliser import Stabiliser
 
             stage = Stabiliser(stage, self._sensor)
         return Unclip(stage, self._sensor) if settings.can_clip else stage
 
     def _without_patterns(self, stage: Stage, patterns: Patterns) -> Stage:
         if patterns.columns:
-            from .kernels.columns import ColumnOffsets
+            from ..kernels.frontend.columns import ColumnOffsets
 
             stage = ColumnOffsets(stage, self._sensor)
         if patterns.flicker:
-            from .kernels.flicker import Flicker
+            from ..kernels.frontend.flicker import Flicker
 
             stage = Flicker(stage, self._sensor)
         if self._columns:
-            from .kernels.calibration import Calibration
+            from ..kernels.frontend.calibration import Calibration
 
             dead = bool(np.isnan(self._columns[1]).any())
             stage = self._calibration = Calibration(stage, self._sensor, dead_columns=dead)

@@ -6,9 +6,9 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._checks import Array
-from .stream import LineFilter
+from .. import _checks
+from .._checks import Array
+from .line_filter import LineFilter
 
 
 @overload

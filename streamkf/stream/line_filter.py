@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import __version__, _checks
-from ._budget import parse_bytes, pipeline_within
-from ._checks import Array
-from ._pipeline import Pipeline
-from ._settings import Settings
-from .kernels import ISA
-from .methods import DEFAULT, resolve
-from .methods.base import Method
-from .noise.model import NoiseModel
-from .noise.patterns import Patterns
+from .. import __version__, _checks
+from .._checks import Array
+from ..kernels import ISA
+from ..methods import DEFAULT, resolve
+from ..methods.base import Method
+from ..noise.model import NoiseModel
+from ..noise.patterns import Patterns
+from .budget import parse_bytes, pipeline_within
+from .pipeline import Pipeline
+from .settings import Settings
 
 _BUILD = f"streamkf {__version__} on {ISA}"
 

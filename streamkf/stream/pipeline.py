@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ._checks import Array
-from ._crew import Crew
-from ._frontend import Frontend
-from ._settings import Settings
-from ._units import Units, choose_units, fixed_unit, medians
-from .kernels.engine import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, RANGE, Engine
-from .methods.base import Tuning
-from .noise.model import NoiseModel
+from .._checks import Array
+from ..kernels.engine.loop import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, RANGE, Engine
+from ..methods.base import Tuning
+from ..noise.model import NoiseModel
+from .frontend import Frontend
+from .settings import Settings
+from .threads import Crew
+from .units import Units, choose_units, fixed_unit, medians
 
 
 class Pipeline:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import type_limits
-from .methods.base import Method
-from .noise.model import NoiseModel
-from .noise.patterns import Patterns
+from .._checks import type_limits
+from ..methods.base import Method
+from ..noise.model import NoiseModel
+from ..noise.patterns import Patterns
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Lends the engine more threads for the length of a push."""
 
-from ._checks import Array
-from .kernels.engine import Engine
+from .._checks import Array
+from ..kernels.engine.loop import Engine
 
 _LEAST_SAMPLES = 16384  # a smaller push is over before a sleeping thread wakes
 

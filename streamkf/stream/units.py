@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._checks import Array
-from .kernels.engine import RANGE
+from .._checks import Array
+from ..kernels.engine.loop import RANGE
 
 # With a smaller unit a 16-bit swing would leave the range, and noise this small rounds away in any case.
 _LEAST_COUNT_UNIT = 1 / 32

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from streamkf import LineFilter, filter_image
 from streamkf.kernels import ISA
-from streamkf.kernels.engine import VECTOR_LANES
+from streamkf.kernels.engine.loop import VECTOR_LANES
 from streamkf.methods import METHODS
 from tests.contract import cases
 from tests.contract.cases import SIGMA

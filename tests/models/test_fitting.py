@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import fit_model
-from streamkf.models.factorization import factorize
-from streamkf.models.fitting import ESTIMATORS
+from streamkf.models.fitting.factorization import factorize
+from streamkf.models.fitting.online import built_in_model, model_from_moments
+from streamkf.models.fitting.picture import ESTIMATORS
 from streamkf.models.nshp import covariance_of
-from streamkf.models.online import built_in_model, model_from_moments
 from streamkf.reference.field import draw_field
 from tests.nshp import KNOWN
 from tests.pictures import add_noise, scene

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from streamkf import Adaptive, LineFilter
-from streamkf._budget import parse_bytes
 from streamkf.methods import METHODS
+from streamkf.stream.budget import parse_bytes
 from tests.pictures import add_noise, run, scene
 
 
@@ -59,7 +59,7 @@ def test_only_a_filter_in_mid_frame_is_tied_to_its_build(monkeypatch):
     fresh = pickle.dumps(f)
     f.push(bytes(8))
     running = pickle.dumps(f)
-    monkeypatch.setattr("streamkf.stream._BUILD", "streamkf 99 on baseline")
+    monkeypatch.setattr("streamkf.stream.line_filter._BUILD", "streamkf 99 on baseline")
     assert pickle.loads(fresh).latency == f.latency
     with pytest.raises(ValueError, match="cannot resume in streamkf 99"):
         pickle.loads(running)

@@ -25,7 +25,7 @@ def test_every_public_name_loads():
 def test_streaming_loads_little_besides_numpy():
     script = "import sys, streamkf; streamkf.filter_image([[1.0, 2.0]] * 20); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "streamkf.kernels.adaptive" in loaded
+    assert "streamkf.kernels.adaptive.kernel" in loaded
     assert not {"scipy", "click", "rich", "pyvips", "PIL", "serial", "torch", "streamkf.reference"} & set(loaded)
 
 

@@ -1,6 +1,6 @@
 """Measures the command line: its start, a raw pipe's speed, and memory on long pipes and tall files.
 
-    python tools/bench_files.py [start | pipe | memory | tall]... [--method NAME]
+    python -m tools.benchmarks.files [start | pipe | memory | tall]... [--method NAME]
 
 Needs Linux, `cat`, `head`, and about 2 GB of temporary space for `tall`.
 """

@@ -1,6 +1,6 @@
 """Sends native lines over a faulty pseudo-terminal, and compares what was read with what was injected.
 
-python tools/link_damage.py [--lines 100000] [--width 256] [--seed 0]
+python -m tools.benchmarks.link_damage [--lines 100000] [--width 256] [--seed 0]
 """
 
 import argparse

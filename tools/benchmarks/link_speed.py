@@ -1,6 +1,6 @@
 """How many bytes a second each protocol sustains from a pseudo-terminal, through pyserial, to blocks of lines.
 
-    python tools/link_speed.py [--seconds 2]
+    python -m tools.benchmarks.link_speed [--seconds 2]
 
 Another process writes lines that were encoded beforehand, so that the figure is the reader's.
 """
@@ -14,7 +14,7 @@ from multiprocessing.synchronize import Event
 
 from firmware_sim import DrawnScene, Sensor
 from firmware_sim.firmware import Firmware
-from streamkf.io.devices import LinkOptions, open_device
+from streamkf.io.devices.opening import LinkOptions, open_device
 from streamkf.wire.protocols import WireSettings
 
 CASES = (("native", 2048, 8), ("native", 256, 8), ("raw", 2048, 8), ("text", 2048, 10), ("text", 128, 10))

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from streamkf import OnlineVectorARFit, VectorARModel
-from streamkf.models.band import Band
+from streamkf.gains.band import Band
 from streamkf.models.blur import Blur
 from streamkf.reference.vector_ar import composite
 

@@ -9,7 +9,16 @@ import numpy as np
 import streamkf
 from streamkf.models.blur import gaussian_taps
 
-from .measuring import Array, add_noise, in_blocks, median_seconds, psnr, read_set, speed_peers, speed_picture
+from ..benchmarks.measuring import (
+    Array,
+    add_noise,
+    in_blocks,
+    median_seconds,
+    psnr,
+    read_set,
+    speed_peers,
+    speed_picture,
+)
 
 BLURS = {
     "7 pixels along": np.full((1, 7), 1 / 7),

@@ -10,7 +10,7 @@ import numpy as np
 from streamkf import ARKF, ISKF, filter_image, fit_model
 from streamkf.methods.base import Method
 
-from .measuring import Array, read_set
+from ..benchmarks.measuring import Array, read_set
 
 SNR = 10  # the picture's variance over the noise's
 

@@ -15,7 +15,7 @@ from streamkf.reference.exact import scalar_kalman, vector_kalman
 from streamkf.reference.field import draw_field
 from streamkf.reference.mean import around_mean
 
-from .measuring import Array, read_set
+from ..benchmarks.measuring import Array, read_set
 
 #: (noisy picture, model of the clean one, sigma) -> estimate
 Filter = Callable[[Array, NSHPModel, float], Array]

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from streamkf import HMSMD, MRUKF, filter_image
 from streamkf.methods.base import Method
 
-from .measuring import Array, add_noise, psnr, read_set
+from ..benchmarks.measuring import Array, add_noise, psnr, read_set
 
 IMPULSE_RATE = 0.01
 SPOT = 60  # grey levels of error that the eye picks out at once

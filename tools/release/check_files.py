@@ -1,6 +1,6 @@
 """Passes every PNG, TIFF and PNM file in some folders through sigma 0, and compares with an independent decoder.
 
-    python tools/check_files.py FOLDER...
+    python -m tools.release.check_files FOLDER...
 
 The same decoder reads the file and its copy: imagecodecs for PNG, tifffile for TIFF, and Pillow for PNM.
 """

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the last commit from a source distribution, a wheel and a git URL, each in a fresh environment outside the
 # checkout, and filters a picture with each.
-# Usage: tools/check_installs.sh PYTHON
+# Usage: tools/release/check_installs.sh PYTHON
 set -euo pipefail
 python=$1
 checkout=$PWD

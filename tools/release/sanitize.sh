@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds a copy of the project with AddressSanitizer and UBSan, and runs the tests on it, with the CPU's best
 # instruction set unless STREAMKF_ISA names another. Needs GCC.
-# Usage: tools/sanitize.sh PYTHON [pytest arguments]
+# Usage: tools/release/sanitize.sh PYTHON [pytest arguments]
 set -euo pipefail
 python=$1
 shift

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import StreamError
-from ..wire.decoder import Event, FrameStart
-from ..wire.pixels import PIXEL_FORMATS, LineLayout, PixelFormat
+from ...errors import StreamError
+from ...wire.decoder import Event, FrameStart
+from ...wire.pixels import PIXEL_FORMATS, LineLayout, PixelFormat
+from ..source import Block, Geometry, Source
 from .link import Assembler, LinkOptions
-from .source import Block, Geometry, Source
 
 #: FFmpeg's names for the pixel formats that a frame can be asked for in.
 _FFMPEG_NAMES = {

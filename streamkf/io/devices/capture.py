@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..errors import StreamError
-from ..wire.protocols import WireSettings
+from ...errors import StreamError
+from ...wire.protocols import WireSettings
 
 MAGIC = b"\x89SKFCAP\n"
 VERSION = 1

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import StreamError
-from ..wire.decoder import Event, FrameStart, Gap
-from ..wire.native import MAX_GAP
-from ..wire.pixels import check_crop
-from ..wire.protocols import WireSettings
-from .source import Block, Geometry
+from ...errors import StreamError
+from ...wire.decoder import Event, FrameStart, Gap
+from ...wire.native import MAX_GAP
+from ...wire.pixels import check_crop
+from ...wire.protocols import WireSettings
+from ..source import Block, Geometry
 
 DEFAULT_TIMEOUT = 10.0
 WHEN_SLOW = ("block", "drop", "skip")

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .devices import LinkOptions, open_device
-from .source import Geometry
+from ..source import Geometry
+from .opening import LinkOptions, open_device
 
 
 class Link:

@@ -4,9 +4,9 @@ import os
 import re
 from pathlib import Path
 
+from ..source import Source
 from .capture import is_capture
 from .link import LinkOptions
-from .source import Source
 
 __all__ = ["LinkOptions", "is_device", "open_device"]
 

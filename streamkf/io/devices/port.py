@@ -8,7 +8,7 @@ import sys
 
 import serial
 
-from ..errors import StreamError
+from ...errors import StreamError
 
 _READ_BYTES = 1 << 16
 _BLIND_WAIT = 0.02  # seconds that a read waits on a port that cannot be selected on

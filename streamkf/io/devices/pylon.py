@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ..errors import StreamError
-from ..wire.decoder import Event, FrameStart, Gap
-from ..wire.pixels import PIXEL_FORMATS, LineLayout
+from ...errors import StreamError
+from ...wire.decoder import Event, FrameStart, Gap
+from ...wire.pixels import PIXEL_FORMATS, LineLayout
+from ..source import Block, Geometry, Source
 from .link import Assembler, LinkOptions
-from .source import Block, Geometry, Source
 
 #: Older cameras' names for the formats whose names are not simply ours in other letter case.
 _CAMERA_NAMES = {"rgb8packed": "rgb8", "bgr8packed": "bgr8", "bgra8packed": "bgra8", "rgb16packed": "rgb16"}

@@ -7,11 +7,11 @@ from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
 
-from ..errors import StreamError
-from ..wire.decoder import Event, Gap
+from ...errors import StreamError
+from ...wire.decoder import Event, Gap
+from ..source import Block, Geometry, Source
 from .capture import is_capture, read_records, read_settings
 from .link import Assembler, LinkOptions
-from .source import Block, Geometry, Source
 
 _READ_BYTES = 1 << 16
 

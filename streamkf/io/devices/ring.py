@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..wire.decoder import Event, FrameStart, Gap
+from ...wire.decoder import Event, FrameStart, Gap
 
 RING_BYTES = 4 << 20
 _MIN_LINES, _MAX_LINES = 4, 16_384

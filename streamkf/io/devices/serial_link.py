@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from ..errors import StreamError
-from ..wire.decoder import Event
-from . import interrupts
+from ...errors import StreamError
+from ...wire.decoder import Event
+from .. import interrupts
+from ..source import Block, Geometry, Source
 from .capture import CaptureWriter
 from .link import Assembler, LinkOptions
 from .port import Port
 from .ring import RING_BYTES, LineRing
-from .source import Block, Geometry, Source
 
 _TICK = 0.05  # seconds between looks at the clock while the port is silent
 _QUIET_AFTER_REPLY = 0.005  # before the next request, so that stray bytes do not spill into its reply

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import interrupts
-from .descriptors import PathLike
-from .files import open_source
+from .. import interrupts
+from ..descriptors import PathLike
+from ..source import Block, Geometry, Storage
+from .opening import open_source
 from .samples import working_type
 from .sink import open_sink
-from .source import Block, Geometry, Storage
 
 
 def _own_lines(block: Block) -> NDArray[Any]:

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from ..wire.pixels import check_crop
-from . import formats, interrupts
-from .descriptors import PathLike
+from ...wire.pixels import check_crop
+from .. import interrupts
+from ..descriptors import PathLike
+from ..source import Block, Geometry, Source
+from . import formats
 from .reader import Reader, ReadOptions
-from .source import Block, Geometry, Source
 
 _RAW_OPTIONS = {"width", "frame_lines", "pixel_format", "stride", "big_endian", "skip_bytes"}
 _TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal", "ragged"}

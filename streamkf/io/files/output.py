@@ -9,8 +9,8 @@ from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
-from . import interrupts
-from .descriptors import PathLike, reporting, widen_pipe
+from .. import interrupts
+from ..descriptors import PathLike, reporting, widen_pipe
 
 Bytes = bytes | memoryview
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from ..errors import StreamError
-from ..wire.pixels import MAX_STRIDE, MAX_WIDTH
-from . import interrupts
-from .descriptors import PathLike, reporting, widen_pipe
+from ...errors import StreamError
+from ...wire.pixels import MAX_STRIDE, MAX_WIDTH
+from .. import interrupts
+from ..descriptors import PathLike, reporting, widen_pipe
 
 #: The size of a block of lines: enough to hide the cost of Python, and small enough to stay in the cache.
 BLOCK_BYTES = 1 << 18

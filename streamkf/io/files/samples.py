@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .source import Geometry
+from ..source import Geometry
 
 FILTER_TYPES = ("uint8", "uint16", "int16", "float32", "float64")
 

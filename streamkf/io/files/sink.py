@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..errors import StreamError
-from . import formats, interrupts
-from .descriptors import PathLike
+from ...errors import StreamError
+from .. import interrupts
+from ..descriptors import PathLike
+from ..source import Geometry, Storage
+from . import formats
 from .formats.encoder import Encoder
 from .output import Output
 from .samples import convert
-from .source import Geometry, Storage
 
 #: The distance between the points to which a file can be cut back, to make room for its ending on a full disk.
 _CHECKPOINT_BYTES = 1 << 14

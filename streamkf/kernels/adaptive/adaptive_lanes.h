@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "lanes.h"
+#include "simd/lanes.h"
 
 /* Strips in a tile, vectors in one of its rows, and vectors whose running sums fit in registers together. */
 enum { TILE = 64, ROW = TILE / LANES, BLOCK = ROW < 8 ? ROW : 8 };

@@ -4,11 +4,11 @@
 
 from libc.stdint cimport int32_t
 
+from ..simd.lanes cimport from_bits, isplat, ivec, vec
 from .adaptive_types cimport (
     BLOCK, FEATURE_PAIRS, MOST_HIDDEN_PAIRS, ROW, Constants, Shape, dot_pairs, in_order, pair_of_logs,
     pair_of_rectified, wrapping_add,
 )
-from .lanes cimport from_bits, isplat, ivec, vec
 
 
 cdef inline void block_sums(

@@ -1,11 +1,11 @@
 # Each bin's moments, averaged over nearby lines and strips: what its local model is found from.
 
+from ..simd.lanes cimport splat, vec, vmin, vsqrt
 from .adaptive_strips cimport left_neighbours, right_neighbours
 from .adaptive_types cimport (
     CHANGE, IM, KINDS, LAG_IM, LAG_RE, LEVEL, LEVEL_CHANGE_PRECISION, MOST_GROUP, PAIRS, POWER, RE, REAL_BINS,
     REAL_FEATURES, REAL_KINDS, REAL_MOMENTS, ROW, SIZE, TOP, Complex, Constants, Shape, complex_of,
 )
-from .lanes cimport splat, vec, vmin, vsqrt
 
 
 cdef inline int moment_rows(Shape shape) noexcept nogil:

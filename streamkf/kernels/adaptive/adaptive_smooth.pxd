@@ -6,12 +6,12 @@
 #                = z(n) + J(n) x(n | N),  where z(n) = (1 - J(n) a) x(n-1 | n-1).
 # The real bins keep x, u and J, since the level tapers its updates. The complex ones need only z and J.
 
+from ..simd.lanes cimport bits_of, from_bits, ivec, splat, vec, vmax, vmin
 from .adaptive_map cimport output_row
 from .adaptive_types cimport (
     CHANGE, IM, LEVEL, LEVEL_CHANGE, LOG_Q, MOST_GROUP, MOST_LINES, PAIRS, POWER, RE, REAL_BINS, ROW, SHRINKAGE, TOP,
     TOP_CHANGE, TOP_POWER, Complex, Constants, Shape, complex_of, rough_ratio, wrapping_add,
 )
-from .lanes cimport bits_of, from_bits, ivec, splat, vec, vmax, vmin
 
 
 cdef struct Observation:

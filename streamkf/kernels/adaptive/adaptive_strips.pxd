@@ -1,7 +1,7 @@
 # From a line to the bins of its strips, and back.
 
+from ..simd.lanes cimport LANES, load, splat, vec
 from .adaptive_types cimport IM, LEVEL, PAIRS, RE, ROW, STEP, TOP, Constants, load_quads, store_quads, transpose_quads
-from .lanes cimport LANES, load, splat, vec
 
 cdef extern from *:
     """

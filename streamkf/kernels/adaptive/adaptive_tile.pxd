@@ -3,6 +3,8 @@
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
+from ..engine.stage cimport BINS
+from ..simd.lanes cimport ivec, vec
 from .adaptive_map cimport first_layer, output_row
 from .adaptive_moments cimport describe, moment_rows
 from .adaptive_smooth cimport Group, Observation, delayed, smooth, smoother_rows, strip_error, strip_weight
@@ -10,8 +12,6 @@ from .adaptive_strips cimport analyse, overlap_add, spread, synthesise
 from .adaptive_types cimport (
     AVERAGED, COEFFICIENTS, FEATURES, MOST_GROUP, MOST_HIDDEN_PAIRS, PAIRS, ROW, STEP, TILE, TRUST, Constants, Shape,
 )
-from .lanes cimport ivec, vec
-from .stage cimport BINS
 
 cdef enum:
     LEAD = 16  # columns by which a tile's first strip precedes the first column that the tile finishes

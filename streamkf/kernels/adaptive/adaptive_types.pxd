@@ -3,9 +3,9 @@
 
 from libc.stdint cimport int32_t
 
-from .lanes cimport ivec, vec
+from ..simd.lanes cimport ivec, vec
 
-cdef extern from "adaptive_lanes.h" nogil:
+cdef extern from "adaptive/adaptive_lanes.h" nogil:
     enum: TILE
     enum: ROW
     enum: BLOCK

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .stage import Stage
+from ..engine.stage import Stage
 
 class AdaptiveKernel(Stage):
     def __init__(self, width: int, passes: Sequence[tuple[int, int, int, int, bytes]], grids: int) -> None: ...

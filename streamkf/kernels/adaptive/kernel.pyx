@@ -7,12 +7,12 @@ cache, and any thread can do it with the same result.
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
+from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, reflected, take, take_floats
+from ..engine.team cimport Task, Team, team_copy, team_share
+from ..simd.lanes cimport LANES, vec
 from .adaptive_smooth cimport Observation
 from .adaptive_tile cimport HALF_STEP, Job, lines_ahead, run_plain_tile, run_tile, state_rows
 from .adaptive_types cimport LEVEL_CHANGE_PRECISION, ROW, STEP, TILE, Constants, Shape
-from .lanes cimport LANES, vec
-from .stage cimport BINS, Arena, Line, Noise, Stage, reflected, take, take_floats
-from .team cimport Task, Team, team_copy, team_share
 
 cdef enum:
     BORDER = 32  # mirrored columns at each end of a line

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
-from .lanes cimport LANES, load, splat, store, vec
+from ..simd.lanes cimport LANES, load, splat, store, vec
 
 
 cdef struct Probe:

@@ -1,9 +1,9 @@
 from collections.abc import Sequence
 
-from ..models.band import Band
-from ..models.schedule import Gauge
-from ..models.support import Floats
-from .stage import Stage
+from ...gains.band import Band
+from ...gains.schedule import Gauge
+from ...models.support import Floats
+from ..engine.stage import Stage
 
 class BandFilter(Stage):
     def __init__(self, width: int, band: Band, gauge: Gauge | None = None) -> None: ...

@@ -15,9 +15,9 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from .lanes cimport LANES, load, splat, store, total, vec
+from ..engine.stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
+from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .roughness cimport Probe, column_energy, lower_levels
-from .stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
 
 
 cdef floats_at(float* start, Py_ssize_t count):

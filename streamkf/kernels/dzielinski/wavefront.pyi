@@ -1,4 +1,4 @@
-from .stage import Stage
+from ..engine.stage import Stage
 
 class WavefrontFilter(Stage):
     def __init__(self, width: int, columns: int, keep: int, lag: int, states: int) -> None: ...

@@ -8,9 +8,9 @@ estimates of the kept columns on the last `lag` wavefronts, which later samples 
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, load, splat, store, vec
-from .stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
-from .tables cimport copy_table
+from ..engine.stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
+from ..engine.tables cimport copy_table
+from ..simd.lanes cimport LANES, load, splat, store, vec
 
 
 cdef inline vec dot(const float* weights, const float* vectors, int count) noexcept nogil:

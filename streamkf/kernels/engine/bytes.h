@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <string.h>
 
-#include "lanes.h"
+#include "simd/lanes.h"
 
 #if defined(X86) && LANES > 4
 /* Packing works within each 16 bytes, so it leaves groups of four samples to be put back in order. */

@@ -3,10 +3,10 @@
 from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 
-from .lanes cimport LANES, any_lane, isplat, ivec, lane_of, load, present, splat, vec, vmax, vmin
+from ..simd.lanes cimport LANES, any_lane, isplat, ivec, lane_of, load, present, splat, vec, vmax, vmin
 from .stage cimport padded
 
-cdef extern from "bytes.h" nogil:
+cdef extern from "engine/bytes.h" nogil:
     Py_ssize_t read_bytes(const uint8_t* source, Py_ssize_t count, int centre, float gain, float* samples)
     Py_ssize_t write_bytes(
         const float* samples, Py_ssize_t count, int centre, float unit, int lowest, int highest, uint8_t* target

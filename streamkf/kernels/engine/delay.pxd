@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from .lanes cimport LANES, load, store, vec
+from ..simd.lanes cimport LANES, load, store, vec
 from .stage cimport Arena, Line, padded, take, take_floats
 
 

@@ -5,9 +5,9 @@ from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, sqrtf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset
 
+from ..simd.float_mode cimport flush_denormals, set_float_mode
+from ..simd.lanes cimport LANES
 from .convert cimport Conversion, Extent, Scale, extent_of, read_span, write_span
-from .float_mode cimport flush_denormals, set_float_mode
-from .lanes cimport LANES
 from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
 from .team cimport SpanTask, Team, team_cover, team_help, team_invite
 

@@ -1,4 +1,4 @@
-cdef extern from "team.h" nogil:
+cdef extern from "engine/team.h" nogil:
     ctypedef void (*Task)(void* job, int part) noexcept nogil
     ctypedef void (*SpanTask)(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil
     ctypedef struct Team:

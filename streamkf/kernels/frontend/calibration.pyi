@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from .sensor import Sensor
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
+from ..noise.sensor import Sensor
 
 class Calibration(Wrapper):
     def __init__(self, inner: Stage, sensor: Sensor, *, dead_columns: bool) -> None: ...

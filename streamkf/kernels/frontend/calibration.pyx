@@ -2,10 +2,10 @@
 
 from libc.math cimport NAN
 
-from .lanes cimport LANES, choose, load, present, splat, store, vec
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
+from ..noise.sensor cimport Sensor
+from ..simd.lanes cimport LANES, choose, load, present, splat, store, vec
 from .limits cimport corrected
-from .sensor cimport Sensor
-from .stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
 
 
 cdef class Calibration(Wrapper):

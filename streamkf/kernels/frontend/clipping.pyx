@@ -8,10 +8,10 @@ Where the noise changes with the level, black is left alone: it may be a true co
 
 from libc.math cimport sqrtf
 
-from .lanes cimport LANES, choose, equal, load, splat, store, vec
-from .sensor cimport Response, Sensor, variance_at
-from .stage cimport Line, Stage, Wrapper, padded
-from .team cimport Team, team_cover
+from ..engine.stage cimport Line, Stage, Wrapper, padded
+from ..engine.team cimport Team, team_cover
+from ..noise.sensor cimport Response, Sensor, variance_at
+from ..simd.lanes cimport LANES, choose, equal, load, splat, store, vec
 
 cdef float PUSH = 0.7  # sigmas
 

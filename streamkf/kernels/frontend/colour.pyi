@@ -1,4 +1,4 @@
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
 
 class Colour(Wrapper):
     def __init__(self, inner: Stage) -> None: ...

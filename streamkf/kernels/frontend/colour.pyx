@@ -1,8 +1,8 @@
 """Filters three channels as opponent colours, where most of the picture's detail gathers in the first."""
 
-from .lanes cimport LANES, load, store
+from ..engine.stage cimport Line, Stage, Wrapper, padded
+from ..simd.lanes cimport LANES, load, store
 from .opponent cimport Triple, from_opponent, to_opponent, variance_from_opponent
-from .stage cimport Line, Stage, Wrapper, padded
 
 
 cdef inline void put(float* at, Py_ssize_t stride, Triple values) noexcept nogil:

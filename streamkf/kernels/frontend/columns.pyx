@@ -7,10 +7,10 @@ averaged down the lines, and summed along the line by a smoother that forgets: a
 from libc.math cimport NAN, sqrtf
 from libc.string cimport memset
 
-from .lanes cimport LANES, ivec, keep, load, present, splat, store, total, vabs, vec, vmax, vmin
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..noise.sensor cimport Response, Sensor
+from ..simd.lanes cimport LANES, ivec, keep, load, present, splat, store, total, vabs, vec, vmax, vmin
 from .limits cimport corrected, unless_clipped
-from .sensor cimport Response, Sensor
-from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 
 cdef enum:
     EDGE = 16

@@ -9,11 +9,11 @@ sets K.
 from libc.math cimport INFINITY, NAN, fabsf
 from libc.string cimport memcpy, memmove
 
-from .delay cimport Delay, exchange, take_delay
-from .lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec
+from ..engine.delay cimport Delay, exchange, take_delay
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..noise.sensor cimport Sensor
+from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec
 from .limits cimport corrected, unless_clipped
-from .sensor cimport Sensor
-from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 
 cdef enum:
     LAG = 4

@@ -2,8 +2,8 @@
 
 from libc.math cimport NAN
 
-from .lanes cimport choose, equal, ivec, splat, vec
-from .sensor cimport Response
+from ..noise.sensor cimport Response
+from ..simd.lanes cimport choose, equal, ivec, splat, vec
 
 
 cdef inline ivec at_limit(const Response* response, vec value) noexcept nogil:

@@ -1,6 +1,6 @@
 # What a pixel's eight neighbours say about it. One lane is one pixel, and NaN is a neighbour that is missing.
 
-from .lanes cimport choose, ivec, keep, load, present, splat, vec, vmax, vmin
+from ..simd.lanes cimport choose, ivec, keep, load, present, splat, vec, vmax, vmin
 
 # Neighbours i and AROUND - 1 - i are opposite.
 cdef enum:

@@ -1,6 +1,6 @@
 # The orthonormal change between red, green and blue, and brightness, red against blue and magenta against green.
 
-from .lanes cimport splat, vec
+from ..simd.lanes cimport splat, vec
 
 
 cdef struct Triple:

@@ -7,14 +7,14 @@ from libc.math cimport NAN, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from .lanes cimport (
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..engine.team cimport Team, team_copy
+from ..simd.lanes cimport (
     LANES, any_lane, choose, keep, less, load, present, splat, store, total, vec, vmax, vmin, vsqrt,
 )
 from .neighbours cimport (
     AROUND, Guess, Span, all_present, beyond, inner_span, interpolate, look_around, mirror, stand_in,
 )
-from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
-from .team cimport Team, team_copy
 
 cdef enum:
     ROWS = 3

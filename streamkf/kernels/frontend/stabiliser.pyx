@@ -8,9 +8,9 @@ from libc.math cimport fabsf, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .lanes cimport LANES
-from .sensor cimport COLOURS, Curve, Response, Sensor
-from .stage cimport Arena, Line, Noise, Stage, Wrapper, padded, take
+from ..engine.stage cimport Arena, Line, Noise, Stage, Wrapper, padded, take
+from ..noise.sensor cimport COLOURS, Curve, Response, Sensor
+from ..simd.lanes cimport LANES
 from .warp cimport (
     JOINTS, Warp, apply_warp, join, place_joints, slope_at, stabilising, unbiased_inverse, with_anscombes_term,
 )

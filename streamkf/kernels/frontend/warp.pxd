@@ -2,8 +2,8 @@
 
 from libc.math cimport expf, fabsf, logf, sqrtf
 
-from .lanes cimport LANES, load, splat, store, vec, vmax
-from .sensor cimport KNOTS, Curve, variance_at
+from ..noise.sensor cimport KNOTS, Curve, variance_at
+from ..simd.lanes cimport LANES, load, splat, store, vec, vmax
 
 cdef enum:
     JOINTS = 8

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, choose, equal, evens, ivec, keep, less, load, odds, present, splat, vec, vmax, vmin
+from ..simd.lanes cimport LANES, choose, equal, evens, ivec, keep, less, load, odds, present, splat, vec, vmax, vmin
 
 cdef enum:
     SIDE = 8

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from .stage cimport BINS
+from ..engine.stage cimport BINS
 
 cdef enum:
     KNOTS = 16

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
 
 class Sensor:
     def __init__(self, channels: int) -> None: ...

@@ -1,6 +1,6 @@
 """Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
 
-from .stage cimport BINS, Arena, Line, Stage, Wrapper, take
+from ..engine.stage cimport BINS, Arena, Line, Stage, Wrapper, take
 
 cdef float LEAST_VARIANCE = 2.0 ** -24
 cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends

@@ -2,9 +2,9 @@
 
 from libc.math cimport expf, fabsf, logf, powf
 
+from ..engine.stage cimport BINS
+from ..simd.lanes cimport ivec, keep, less, splat, total, vec, vmax, vmin
 from .blocks cimport SIDE, band_power
-from .lanes cimport ivec, keep, less, splat, total, vec, vmax, vmin
-from .stage cimport BINS
 
 # The powers that are measured. u is the frequency along the line, and v that down the lines.
 cdef enum:

@@ -8,18 +8,18 @@ from libc.math cimport fmod
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from ..engine.delay cimport Delay, exchange, held_row, take_delay
+from ..engine.stage cimport BINS, Arena, Line, Stage, Wrapper, take
+from ..frontend.opponent cimport Triple, to_opponent
+from ..simd.lanes cimport LANES, keep, lane_of, less, load, splat, vec, vsqrt
 from .blocks cimport AREA, SIDE, Blocks, centre, gather, transform
 from .brightness cimport Reading
-from .delay cimport Delay, exchange, held_row, take_delay
 from .differences cimport Differences, note_differences, trimmed_variance
 from .estimate cimport Estimate, age, has_jumped, learn, report
-from .lanes cimport LANES, keep, lane_of, less, load, splat, vec, vsqrt
-from .opponent cimport Triple, to_opponent
 from .sensor cimport COLOURS, Response, Sensor
 from .spectrum cimport (
     HIGH, POWER, ROUGHNESS, Bands, Spectrum, measure, note_bands, plateau, read_spectrum, rescale, tint,
 )
-from .stage cimport BINS, Arena, Line, Stage, Wrapper, take
 
 cdef enum:
     BLOCKS = 16  # in one survey

@@ -6,7 +6,7 @@ pixel, along the line or down, adds to that as in a first-order model, up to the
 
 from libc.stdint cimport int64_t
 
-from .stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
 
 
 cdef struct Growth:

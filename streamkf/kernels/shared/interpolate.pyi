@@ -1,4 +1,4 @@
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
 
 class Interpolate(Wrapper):
     def __init__(self, inner: Stage, along: float, reach: int) -> None: ...

@@ -6,7 +6,7 @@ Skipping an update would leave the other gains wrong, and a sharpening filter ca
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
 
 
 cdef struct Mean:

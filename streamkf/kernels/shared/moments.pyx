@@ -8,8 +8,8 @@ from libc.math cimport NAN, fmax, fmin, pow
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, total, vec
-from .stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, total, vec
 
 cdef double MEMORY_LINES = 128
 cdef double MEMORY_SAMPLES = 32768  # narrow streams remember more lines, up to this many samples

@@ -1,7 +1,7 @@
 # What the kernels of the half-plane filters share: the picture's borders, and a bound on guesses.
 
-from .lanes cimport LANES, lane_of, load, splat, vabs, vec, vmax
-from .stage cimport reflected
+from ..engine.stage cimport reflected
+from ..simd.lanes cimport LANES, lane_of, load, splat, vabs, vec, vmax
 
 cdef enum:
     RUN_IN = 16  # mirrored samples at each end of a line, over which the recursion forgets that it started from zero

@@ -1,4 +1,4 @@
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
 
 class ZeroMean(Wrapper):
     def __init__(self, inner: Stage) -> None: ...

@@ -1,7 +1,7 @@
 """Takes a slow running mean out of one channel and puts it back, since the papers' models have zero mean."""
 
-from .lanes cimport LANES, keep, load, present, splat, store, total, vec
-from .stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..simd.lanes cimport LANES, keep, load, present, splat, store, total, vec
 
 cdef double MEMORY = 16  # lines
 

@@ -2,7 +2,7 @@
 #ifndef STREAMKF_LANE_SHIFT_H
 #define STREAMKF_LANE_SHIFT_H
 
-#include "lanes.h"
+#include "simd/lanes.h"
 
 #if LANES == 8 && defined(X86)
 /* AVX2 shifts within each half only, so what is shifted in comes from a load that is half a vector away. */

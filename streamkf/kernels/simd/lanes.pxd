@@ -1,7 +1,7 @@
 # A vec is LANES floats (4, 8 or 16) and an ivec as many int32. Write constants as splat(0.1): C will not narrow a
 # double to a vector. Compare with less and equal, never with < or ==.
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "simd/lanes.h" nogil:
     ctypedef float vec
     ctypedef int ivec
     enum: LANES

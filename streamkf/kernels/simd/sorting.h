@@ -2,7 +2,7 @@
 #ifndef STREAMKF_SORTING_H
 #define STREAMKF_SORTING_H
 
-#include "lanes.h"
+#include "simd/lanes.h"
 
 #define UNROLLED _Pragma("GCC unroll 64")
 

@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#include "lanes.h"
+#include "simd/lanes.h"
 
 #if LANES == 8 && defined(X86)
 /* Turns the 4 by 4 square in each half: AVX2 shuffles across the halves are slow, so loads and stores do that part. */

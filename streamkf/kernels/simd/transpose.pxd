@@ -3,6 +3,6 @@
 from .lanes cimport vec
 
 
-cdef extern from "transpose.h" nogil:
+cdef extern from "simd/transpose.h" nogil:
     void load_columns(const float* rows, Py_ssize_t stride, vec* columns)
     void store_columns(float* rows, Py_ssize_t stride, const vec* columns)

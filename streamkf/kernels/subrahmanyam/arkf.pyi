@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .stage import Stage
+from ..engine.stage import Stage
 
 class ThreeNeighbours(Stage):
     def __init__(self, width: int) -> None: ...

@@ -6,7 +6,7 @@ data: once they have settled they are kept, and all that is serial is one multip
 
 from libc.math cimport fabsf
 
-from .stage cimport Arena, Line, Stage, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, take, take_floats
 
 cdef float SETTLED = 1e-6  # the relative change of a variance from one line to the next
 

@@ -3,7 +3,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .stage import Stage
+from ..engine.stage import Stage
 
 KNOTS: list[float]
 

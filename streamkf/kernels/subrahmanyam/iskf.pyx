@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, exp, sqrt
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
-from .stage cimport Arena, Line, Stage, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, take, take_floats
 
 # The table's abscissa is t = 1 + scatter / (6 Γ γ). The bits of the float t give its place: STEPS to each octave.
 cdef enum:

@@ -1,4 +1,4 @@
-from .stage import Stage
+from ..engine.stage import Stage
 
 MOST_UPDATE: int
 RESPONSE_LENGTH: int

@@ -11,14 +11,14 @@ innovations. So (56) and (60) part into three passes, of which only the second i
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from .lanes cimport LANES, any_lane, load, present, splat, store, vec
-from .nshp cimport RUN_IN, guess_limit, limited, seed_at, with_run_in
-from .stage cimport Arena, Line, Stage, padded, take, take_floats
-from .tables cimport copy_table
-from .transpose cimport load_columns, store_columns
+from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
+from ..engine.tables cimport copy_table
+from ..shared.nshp cimport RUN_IN, guess_limit, limited, seed_at, with_run_in
+from ..simd.lanes cimport LANES, any_lane, load, present, splat, store, vec
+from ..simd.transpose cimport load_columns, store_columns
 
 
-cdef extern from "lane_shift.h" nogil:
+cdef extern from "simd/lane_shift.h" nogil:
     vec load_near(const float* here, int by)
 
 cdef enum:

@@ -1,4 +1,4 @@
-from .stage import Stage
+from ..engine.stage import Stage
 
 class StripKernel(Stage):
     def __init__(self, width: int, rows: int, strip_width: int, keep: int) -> None: ...

@@ -6,12 +6,12 @@ one line more, the oldest, which then comes out.
 
 from libc.string cimport memcpy, memset
 
-from .lanes cimport LANES, choose, load, present, splat, store, vec, vmax, vmin
-from .nshp cimport guess_limit
-from .stage cimport Arena, Line, Stage, padded, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
+from ..engine.tables cimport copy_table
+from ..shared.nshp cimport guess_limit
+from ..simd.lanes cimport LANES, choose, load, present, splat, store, vec, vmax, vmin
+from ..simd.transpose cimport load_columns, store_columns
 from .strip_covariance cimport Covariance, extrapolate, rescale, take_covariance, update
-from .tables cimport copy_table
-from .transpose cimport load_columns, store_columns
 
 cdef enum:
     PAIR = 2 * LANES  # strips that are filtered together: each entry of a matrix is loaded once for two vectors

@@ -3,7 +3,7 @@
 from libc.math cimport fabs, fmax, sqrt
 from libc.string cimport memcpy, memset
 
-from .stage cimport Arena, take
+from ..engine.stage cimport Arena, take
 
 
 cdef struct Covariance:

@@ -1,4 +1,4 @@
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
 
 class Idle(Stage):
     def __init__(self, width: int) -> None: ...

@@ -7,8 +7,10 @@ its line.
 from libc.math cimport NAN, sqrtf
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, choose, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec, vmax, vmin
-from .stage cimport MARGIN, Arena, Line, Stage, Wrapper, padded, take_floats
+from ..engine.stage cimport MARGIN, Arena, Line, Stage, Wrapper, padded, take_floats
+from ..simd.lanes cimport (
+    LANES, choose, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec, vmax, vmin,
+)
 
 cdef float SIGMAS = 4.5
 cdef float MEAN_DISTANCES = 5

@@ -1,4 +1,4 @@
-from .stage import Stage
+from ..engine.stage import Stage
 
 FORMS: dict[str, int]
 

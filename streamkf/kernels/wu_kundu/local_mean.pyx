@@ -7,14 +7,14 @@ from libc.math cimport INFINITY, NAN, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .lanes cimport (
+from ..engine.stage cimport Arena, Line, Stage, padded, reflected, take_floats
+from ..simd.lanes cimport (
     LANES, any_lane, bits_of, choose, from_bits, isplat, ivec, keep, less, load, present, splat, store, to_float, vabs,
     vec, vmax, vmin,
 )
-from .stage cimport Arena, Line, Stage, padded, reflected, take_floats
 
 
-cdef extern from "sorting.h" nogil:
+cdef extern from "simd/sorting.h" nogil:
     ivec sort_centred(vec* values, int count)
 
 

@@ -1,4 +1,4 @@
-from .stage import Stage, Wrapper
+from ..engine.stage import Stage, Wrapper
 
 class AroundLocalMean(Wrapper):
     def __init__(self, mean: Stage, inner: Stage) -> None: ...

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
 
 
 cdef class AroundLocalMean(Wrapper):

@@ -1,3 +1,3 @@
-from ..noise.scores import ScoreOptions
+from ...noise.scores import ScoreOptions
 
 def evaluate(options: ScoreOptions, z: float, M: float, R: float) -> tuple[float, float]: ...

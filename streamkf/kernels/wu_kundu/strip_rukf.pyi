@@ -1,5 +1,5 @@
-from ..noise.scores import ScoreOptions
-from .stage import Stage
+from ...noise.scores import ScoreOptions
+from ..engine.stage import Stage
 
 class StripRUKFKernel(Stage):
     def __init__(

@@ -8,12 +8,12 @@ Vectors start at numbers that are multiples of LANES, wherever the window does, 
 from libc.math cimport NAN
 from libc.string cimport memcpy, memmove
 
+from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
+from ..engine.tables cimport copy_table
+from ..shared.nshp cimport RUN_IN, SEED_REACH, guess_limit, limited, seed_at, with_run_in
+from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .company cimport LINES_UP, OUTLIER_VARIANCES, has_company
-from .lanes cimport LANES, load, splat, store, total, vec
-from .nshp cimport RUN_IN, SEED_REACH, guess_limit, limited, seed_at, with_run_in
 from .scores cimport IMPULSIVE, Distribution, Score, as_distribution, gaussian_score, safe_score
-from .stage cimport Arena, Line, Stage, padded, take, take_floats
-from .tables cimport copy_table
 
 
 cdef enum:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .nshp import NSHPModel
-from .stability import NEARLY_STABLE, is_stable
-from .support import Floats, Order, lags, laid_out, predictor_of
+from ..nshp import NSHPModel
+from ..stability import NEARLY_STABLE, is_stable
+from ..support import Floats, Order, lags, laid_out, predictor_of
 
 _GRID = 128
 _TAPERS = (0, 0.25, 0.5, 1, 2, 4)  # powers of a cosine window

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .support import Floats
-from .vector_ar import band_moments, block_toeplitz
+from ..support import Floats
+from ..vector_ar import band_moments, block_toeplitz
 
 _FIRST_SNR = 8.0  # the built-in picture's variance, before any data
 

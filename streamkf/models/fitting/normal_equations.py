@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from . import stability
-from .nshp import NSHPModel
-from .support import Floats, Order, joint_matrix, lags, laid_out, predictor_of
+from .. import stability
+from ..nshp import NSHPModel
+from ..support import Floats, Order, joint_matrix, lags, laid_out, predictor_of
 
 _LEAST_DOUBT = 0.02  # of the noise variance: what is left in, however many samples there are
 _SAMPLING_DOUBT = 4.0  # times 1/√samples: how far chance moves the least eigenvalue of white noise's moments

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..nshp import NSHPModel
+from ..support import Floats, Order
 from .normal_equations import noise_floor, yule_walker
-from .nshp import NSHPModel
-from .support import Floats, Order
 
 _CORRELATION = 0.95  # of neighbours in the built-in picture, which falls off exponentially in every direction
 _BUILT_IN_SNR = 8.0

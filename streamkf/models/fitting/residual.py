@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..nshp import NSHPModel
+from ..support import Order
 from .normal_equations import yule_walker
-from .nshp import NSHPModel
 from .online import moment_reach
-from .support import Order
 
 # A local mean takes the noise's low frequencies with it, so subtracting white noise from the residual's moments takes
 # out too much there. This faint, smooth field puts that back, and is the whole model until there are moments.

@@ -5,7 +5,7 @@ from streamkf import VectorAR, fit_model
 from streamkf.methods.vector_ar import band_model
 from streamkf.reference.vector_ar import vector_ar
 from tests.pictures import scene
-from tools.random_systems import random_vector_ar
+from tools.papers.random_systems import random_vector_ar
 
 from . import Case
 

@@ -2,10 +2,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from streamkf import StateSpace2D, Wavefront, fit_model
-from streamkf.models.wavefront_strip import as_picture_model
+from streamkf.gains.wavefront_strip import as_picture_model
 from streamkf.reference.wavefront import wavefront
 from tests.pictures import scene
-from tools.random_systems import random_system
+from tools.papers.random_systems import random_system
 
 from . import Case
 

@@ -57,7 +57,7 @@ def wait_until(condition):
 
 def start(package, *arguments, **options):
     """Run `streamkf` or `firmware_sim` as its own process."""
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
     command = [sys.executable, "-m", package, *map(str, arguments)]
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **options)
 

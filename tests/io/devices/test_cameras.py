@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 
 from streamkf import Link, StreamError
 from streamkf.io import write_image
-from streamkf.io.camera import locate
-from streamkf.io.pylon import choose_cameras
-from tests.devices.rig import collect, holes, write_video
+from streamkf.io.devices.camera import locate
+from streamkf.io.devices.pylon import choose_cameras
+from tests.io.devices.rig import collect, holes, write_video
 
 
 @pytest.mark.parametrize(

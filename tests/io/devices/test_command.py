@@ -12,9 +12,9 @@ from firmware_sim import Device, Faults
 from streamkf.cli import main
 from streamkf.cli.link_options import ByteString
 from streamkf.io import open_sink, pump, read_image
-from streamkf.io.devices import LinkOptions
-from streamkf.io.serial_link import SerialSource
-from tests.devices.rig import sensor, start, wait_until
+from streamkf.io.devices.opening import LinkOptions
+from streamkf.io.devices.serial_link import SerialSource
+from tests.io.devices.rig import sensor, start, wait_until
 
 
 def run(*arguments):

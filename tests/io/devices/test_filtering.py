@@ -8,7 +8,7 @@ import streamkf
 from firmware_sim import Device, DrawnScene, Faults, Sensor
 from streamkf.cli import main
 from streamkf.io import read_image, read_lines, write_image
-from tests.devices.rig import write_video
+from tests.io.devices.rig import write_video
 from tests.pictures import add_noise, rms, scene
 
 

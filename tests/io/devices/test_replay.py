@@ -6,11 +6,11 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, Faults
 from streamkf import Link, StreamError
-from streamkf.io.devices import LinkOptions, is_device, open_device
+from streamkf.io.devices.opening import LinkOptions, is_device, open_device
 from streamkf.io.source import Geometry
 from streamkf.wire.native import NativeEncoder
 from streamkf.wire.pixels import LineLayout
-from tests.devices.rig import collect, holes, sensor
+from tests.io.devices.rig import collect, holes, sensor
 
 VERSION_1 = (
     b"\x89SKFCAP\n\x01\x00\x35\x00"

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf.io.ring import LineRing
+from streamkf.io.devices.ring import LineRing
 from streamkf.wire.decoder import FrameStart, Gap
 from streamkf.wire.pixels import PIXEL_FORMATS
 

@@ -10,13 +10,13 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, DrawnScene, Faults, Sensor
 from streamkf import Link, StreamError
-from streamkf.io import serial_link
-from streamkf.io.devices import LinkOptions, is_device
-from streamkf.io.serial_link import SerialSource
+from streamkf.io.devices import serial_link
+from streamkf.io.devices.opening import LinkOptions, is_device
+from streamkf.io.devices.serial_link import SerialSource
 from streamkf.io.source import Block
 from streamkf.wire.native import NativeEncoder
 from streamkf.wire.pixels import LineLayout
-from tests.devices.rig import bare_pty, collect, holes, sensor, wait_until
+from tests.io.devices.rig import bare_pty, collect, holes, sensor, wait_until
 
 RAW = {"protocol": "raw"}
 

@@ -15,7 +15,7 @@ from PIL import Image
 import streamkf
 from streamkf import StreamError
 from streamkf.io import open_source, read_image
-from streamkf.io.formats import tiff_samples
+from streamkf.io.files.formats import tiff_samples
 from tests.io.streams import frames_of, name_of, open_pipe, piped, same, samples
 
 GREY, COLOUR = samples((37, 45)), samples((37, 45, 3))

@@ -13,7 +13,7 @@ from PIL import Image, ImageCms
 
 import streamkf
 from streamkf.io import Storage, open_sink, read_image, write_image
-from streamkf.io.formats import tiff_write
+from streamkf.io.files.formats import tiff_write
 from tests.io.streams import frames_of, geometry_of, name_of, open_pipe, piped, same, samples, write_frames
 
 UNSIGNED, ALL = ["uint8", "uint16"], ["uint8", "uint16", "int16", "float32", "float64"]

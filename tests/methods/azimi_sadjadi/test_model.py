@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamkf.gains.band import Band, steady_gain
 from streamkf.models.arrays import spectral_radius
-from streamkf.models.band import Band, steady_gain
 from streamkf.models.blur import Blur
 from streamkf.models.vector_ar import OnlineVectorARFit, VectorARModel, band_moments, companion
 from streamkf.reference.vector_ar import composite, settled_gain
 from tests.pictures import add_noise, scene
-from tools.random_systems import augmented_filter, composite_filter, draw_band, random_vector_ar
+from tools.papers.random_systems import augmented_filter, composite_filter, draw_band, random_vector_ar
 
 seeds = st.integers(0, 2**31)
 

@@ -7,9 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf.models import wavefronts
+from streamkf.gains import wavefronts
 from streamkf.models.state_space import StateSpace2D
-from tools.random_systems import conditional_means, random_boundary, random_covariance, random_system, simulated_error
+from tools.papers.random_systems import (
+    conditional_means,
+    random_boundary,
+    random_covariance,
+    random_system,
+    simulated_error,
+)
 
 
 @st.composite

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import StateSpace2D, VectorAR, Wavefront, filter_image, fit_model, load_model
-from streamkf.models.wavefront_strip import as_picture_model, quarter_plane_model
+from streamkf.gains.wavefront_strip import as_picture_model, quarter_plane_model
 from tests.pictures import add_noise, rms, scene
 
 pytestmark = pytest.mark.kernels

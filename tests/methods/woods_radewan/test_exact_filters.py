@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import NSHPModel
+from streamkf.gains.steady_state import steady_state
 from streamkf.models.stability import is_stable
-from streamkf.models.steady_state import steady_state
 from streamkf.reference.exact import conditional_mean, scalar_kalman, vector_kalman
 from streamkf.reference.field import draw_field
 from streamkf.reference.rukf import rukf

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from streamkf import Strip, filter_image
+from streamkf.gains.strip_model import strip_model
 from streamkf.models.nshp import covariance_of
-from streamkf.models.strip_model import strip_model
 from streamkf.reference.exact import vector_kalman
 from streamkf.reference.field import draw_field
 from streamkf.reference.mean import around_mean

@@ -7,7 +7,7 @@ from streamkf.reference.mean import around_mean
 from streamkf.reference.strip_rukf import strip_rukf
 from tests.nshp import KNOWN
 from tests.pictures import add_noise, rms, scene
-from tools.wu_kundu import drawn_errors
+from tools.papers.wu_kundu import drawn_errors
 
 pytestmark = pytest.mark.kernels
 

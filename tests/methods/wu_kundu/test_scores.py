@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf.kernels.scores import evaluate
+from streamkf.kernels.wu_kundu.scores import evaluate
 from streamkf.noise.scores import DISTRIBUTIONS, SCORES, ScoreOptions
 from streamkf.reference.scores import score
 

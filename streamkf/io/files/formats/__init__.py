@@ -5,10 +5,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from ..descriptors import PathLike
+from ...descriptors import PathLike
+from ...source import Block, Geometry
 from ..output import Output
 from ..reader import Reader, ReadOptions
-from ..source import Block, Geometry
 from .encoder import Encoder
 
 Decoder = Callable[[Reader, ReadOptions], Iterator[Geometry | Block]]

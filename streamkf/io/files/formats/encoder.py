@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...errors import StreamError
+from ....errors import StreamError
+from ...source import Geometry
 from ..output import Output
-from ..source import Geometry
 
 
 class Encoder(ABC):

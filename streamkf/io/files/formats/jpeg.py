@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from ...source import Block, Geometry, Storage
 from ..reader import Reader, ReadOptions
-from ..source import Block, Geometry, Storage
 from .vips import Frame, Picture
 
 _MILLIMETRES_PER_INCH = 25.4

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from ...errors import StreamError
+from ....errors import StreamError
+from ...source import Block, Geometry, Storage
 from ..reader import Reader, ReadOptions
 from ..samples import as_bytes, convert, from_bytes, working_type
-from ..source import Block, Geometry, Storage
 from .encoder import Encoder
 
 _MAGIC = b"\x93NUMPY"

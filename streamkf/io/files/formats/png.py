@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...source import Block, Geometry, Storage
 from ..reader import BLOCK_BYTES, Reader, ReadOptions
 from ..samples import as_bytes, pack_bits
-from ..source import Block, Geometry, Storage
 from .encoder import Encoder
 from .vips import Frame, Picture
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...source import Block, Geometry, Storage
 from ..reader import BLOCK_BYTES, Reader, ReadOptions
 from ..samples import first_above, from_bytes, unpack_bits, white
-from ..source import Block, Geometry, Storage
 
 _SPACE = b" \t\n\v\f\r"
 _DIGITS = b"0123456789"

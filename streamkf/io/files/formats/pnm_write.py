@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import StreamError
+from ....errors import StreamError
+from ...source import Geometry
 from ..reader import BLOCK_BYTES
 from ..samples import as_bytes, convert, pack_bits, white
-from ..source import Geometry
 from .encoder import Encoder
 
 #: The room left for a height that is not known yet. The spare part stays white space.

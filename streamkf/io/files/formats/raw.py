@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...wire.pixels import LineLayout
+from ....wire.pixels import LineLayout
+from ...source import Block, Geometry, Storage
 from ..reader import Reader, ReadOptions
 from ..samples import as_bytes, first_above
-from ..source import Block, Geometry, Storage
 from .encoder import Encoder
 
 

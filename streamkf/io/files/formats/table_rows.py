@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import StreamError
+from ....errors import StreamError
 from ..reader import Reader, ReadOptions
 from . import table_cells
 from .text_lines import text_batches

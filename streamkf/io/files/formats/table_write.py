@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..source import Geometry
+from ...source import Geometry
 from .encoder import Encoder
 
 

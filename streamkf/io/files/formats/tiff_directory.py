@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from ...source import Geometry
 from ..samples import white
-from ..source import Geometry
 
 
 class Tag(IntEnum):

@@ -1,0 +1,1 @@
+"""From a model to a kernel's tables: steady states, bands and wavefronts."""

@@ -1,0 +1,1 @@
+"""Serial ports, cameras and captures, as sources of lines."""

@@ -1,0 +1,1 @@
+"""Azimi-Sadjadi's vector filter along bands of lines."""

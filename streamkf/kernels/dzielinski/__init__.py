@@ -1,0 +1,1 @@
+"""Dzieliński's filter along wavefronts."""

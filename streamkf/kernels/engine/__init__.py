@@ -1,0 +1,1 @@
+"""The loop over lines, the stage, the line window, conversion and threads."""

@@ -1,0 +1,1 @@
+"""Estimating the noise, and what is known of the sensor."""

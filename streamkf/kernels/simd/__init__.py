@@ -1,0 +1,1 @@
+"""The vector type, transposes, sorting, and what this CPU can run."""

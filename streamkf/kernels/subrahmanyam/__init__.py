@@ -1,0 +1,1 @@
+"""Subrahmanyam, Rajagopalan and Aravind's importance-sampling filter, and its baseline."""

@@ -1,0 +1,1 @@
+"""Woods and Radewan's reduced update filter and strip processor."""

@@ -1,0 +1,1 @@
+"""Wu and Kundu's strip RUKF, score functions and local means."""

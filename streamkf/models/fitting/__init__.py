@@ -1,0 +1,1 @@
+"""Finds a model from a picture or a stream."""

@@ -1,0 +1,5 @@
+"""LineFilter and the two functions over it, and the building of its stages."""
+
+from .line_filter import LineFilter
+
+__all__ = ["LineFilter"]

@@ -1,0 +1,1 @@
+"""Quality, speed and memory: the figures of docs/benchmarks.md."""

@@ -1,0 +1,1 @@
+"""The papers' experiments: the tables of docs/papers.md."""
