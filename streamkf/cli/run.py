@@ -1,0 +1,81 @@
+"""One run from IN to OUT, as `filter` and `view` set it up."""
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from ..io import Sink, Source, Tally, open_sink, pump
+from ..io.files.formats import UNSIGNED_ONLY, for_writing
+from .input_options import open_input
+from .progress import closing_line, counted, counts_text, progress_bar
+from .run_options import run_settings
+
+
+class Run:
+    """Checks the flags of `run_options` when it is made. Then call `open_input`, and `filter` with what it opened."""
+
+    def __init__(self, source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
+        self.settings = run_settings(parameters)
+        self.tally = Tally()
+        format = for_writing(target, parameters["output_format"])
+        _check_names(source_name, target, parameters)
+        self._source_name, self._target = source_name, target
+        self._parameters = {**parameters, "expect_counts": format in UNSIGNED_ONLY and not parameters["output_type"]}
+
+    def open_input(self) -> Source:
+        return open_input(self._source_name, self._parameters)
+
+    def filter(self, source: Source) -> None:
+        parameters = self._parameters
+        format, dtype = parameters["output_format"], parameters["output_type"]
+        sink = open_sink(self._target, format=format, dtype=dtype, live=source.live)
+        try:
+            self._pump(source, sink)
+        except BaseException as error:
+            _note_what_is_left(error, source, sink)
+            raise
+        if not parameters["quiet"]:
+            click.echo(closing_line(self.tally, source.counts), err=True)
+
+    def _pump(self, source: Source, sink: Sink) -> None:
+        parameters = self._parameters
+        with ExitStack() as stack:
+            stack.enter_context(sink)
+            std_name = parameters["std"]
+            std_sink = stack.enter_context(open_sink(std_name, live=source.live)) if std_name else None
+            wanted = not (parameters["quiet"] or sink.is_terminal())
+            pump(
+                source,
+                sink,
+                std_sink=std_sink,
+                max_lines=parameters["lines"],
+                max_frames=parameters["frames"],
+                tally=self.tally,
+                on_progress=stack.enter_context(progress_bar(source, wanted=wanted, max_lines=parameters["lines"])),
+                **self.settings,
+            )
+
+
+def _check_names(source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
+    """Before a device is opened, and before one output can overwrite another file of this run."""
+    written = {"OUT": target, "--std": parameters["std"], "--record": parameters.get("record")}
+    roles: dict[str, str] = {}
+    for role, name in written.items():
+        if name == "":
+            raise ValueError(f"{role} needs a name")
+        if name is not None:
+            place = name if name == "-" else os.path.realpath(name)
+            other = "IN" if role != "OUT" and place == os.path.realpath(source_name) else roles.get(place)
+            if other:
+                raise ValueError(f"{role} and {other} cannot both be {name}")
+            roles[place] = role
+
+
+def _note_what_is_left(error: BaseException, source: Source, sink: Sink) -> None:
+    if sink.kept:
+        error.add_note(f"kept {counted(sink.kept, 'line')} in {sink.name}")
+    if source.live and any(source.counts.values()):
+        error.add_note(f"lines: {counts_text(source.counts)}")
