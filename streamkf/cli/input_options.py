@@ -1,5 +1,6 @@
 """The flags that say how to read IN, and the choice between a file and a device. Any command may take them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from .link_options import LINK_PARAMETERS, read_link_options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-_FILE_PARAMETERS = ("input_format", "skip_bytes", "skip_rows", "decimal")
+_FILE_PARAMETERS = ("input_format", "skip_bytes", "skip_rows", "decimal", "axes", "label_columns")
 
 
 def flags(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -28,13 +29,15 @@ def flags(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _parse_crop(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
+def _parse_crop(
+    _context: click.Context, _parameter: click.Parameter, text: str | None
+) -> tuple[int, int | None] | None:
     if text is None:
         return None
     try:
         start, stop = text.split(":")
-        if 0 <= int(start or 0) < int(stop):
-            return int(start or 0), int(stop)
+        if 0 <= int(start or 0) < (int(stop) if stop else math.inf):
+            return int(start or 0), int(stop) if stop else None
     except ValueError:
         pass
     raise click.BadParameter(f"{text!r} is not START:STOP with START below STOP, as in 32:3680")
@@ -58,7 +61,15 @@ file_options = flags(
     click.option("--stride", type=click.IntRange(min=1), metavar="BYTES", help="From one padded raw line to the next."),
     click.option("--big-endian", is_flag=True, help="Raw samples have their high byte first."),
     click.option("--skip-bytes", type=click.IntRange(min=0), metavar="N", help="Pass over a raw file's header."),
-    click.option("--crop", callback=_parse_crop, metavar="START:STOP", help="Keep columns START to STOP - 1."),
+    click.option(
+        "--crop",
+        callback=_parse_crop,
+        metavar="START:STOP",
+        help="Keep columns START to STOP - 1. Either may be left out.",
+    ),
+    click.option(
+        "--axes", metavar="LETTERS", help="How to read an array or stack, as in ZYX, or YXC for separate bands."
+    ),
     click.option(
         "--ragged",
         type=click.Choice(["error", "pad", "frame"]),

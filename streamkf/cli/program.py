@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
@@ -59,6 +60,18 @@ def _one_line(program: str) -> Iterator[None]:
         raise Failure(program, "; ".join([message, *getattr(error, "__notes__", [])]), status) from error
 
 
+@contextmanager
+def _plain_warnings(program: str) -> Iterator[None]:
+    """A warning is one line too."""
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        click.echo(f"{program}: warning: {printable(str(message))}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
 class Program(click.Group):
     """`summaries` maps each command's name to its line of help; the command is `package.name.command`.
 
@@ -94,7 +107,7 @@ class Program(click.Group):
         # Nothing here is large enough to gain from BLAS threads, and starting them costs time and memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("VIPS_WARNING", "0")  # or libvips would repeat a failure's details as the program exits
-        with _one_line(self._program):
+        with _one_line(self._program), _plain_warnings(self._program):
             from ..io import interrupts
 
             with interrupts.catching([signal.SIGINT, signal.SIGTERM, signal.SIGHUP]):

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from ..io import Source, Tally
+from ..io.source import Notes
+from .program import printable
 
 
 def counted(count: int, noun: str) -> str:
@@ -21,7 +23,7 @@ def counts_text(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {fate}" for fate, count in counts.items())
 
 
-def closing_line(tally: Tally, counts: Mapping[str, int]) -> str:
+def closing_line(tally: Tally, counts: Mapping[str, int], notes: Notes) -> str:
     assert tally.filter
     seconds = max(tally.seconds, 1e-6)
     sigma = tally.filter.sigma
@@ -34,7 +36,9 @@ def closing_line(tally: Tally, counts: Mapping[str, int]) -> str:
         f"state {size_text(tally.filter.state_bytes)}",
     ]
     fates = {**counts, "unfiltered": tally.unfiltered} if tally.unfiltered else counts
-    return ", ".join(parts) + (f"; lines: {counts_text(fates)}" if fates else "")
+    return "; ".join(
+        filter(None, [", ".join(parts), f"lines: {counts_text(fates)}" * bool(fates), printable(str(notes))])
+    )
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import click
 
 from ..io import Sink, Source, Tally, open_sink, pump
 from ..io.files.formats import UNSIGNED_ONLY, for_writing
+from .in_place import warn_of_loss
 from .input_options import open_input
 from .progress import closing_line, counted, counts_text, progress_bar
 from .run_options import run_settings
@@ -26,19 +27,22 @@ class Run:
         self._parameters = {**parameters, "expect_counts": format in UNSIGNED_ONLY and not parameters["output_type"]}
 
     def open_input(self) -> Source:
+        warn_of_loss(self._source_name, self._target, self._parameters)
         return open_input(self._source_name, self._parameters)
 
     def filter(self, source: Source) -> None:
         parameters = self._parameters
         format, dtype = parameters["output_format"], parameters["output_type"]
-        sink = open_sink(self._target, format=format, dtype=dtype, live=source.live)
+        sink = open_sink(
+            self._target, format=format, dtype=dtype, live=source.live, compression=parameters["compression"]
+        )
         try:
             self._pump(source, sink)
         except BaseException as error:
             _note_what_is_left(error, source, sink)
             raise
         if not parameters["quiet"]:
-            click.echo(closing_line(self.tally, source.counts), err=True)
+            click.echo(closing_line(self.tally, source.counts, source.notes | sink.notes), err=True)
 
     def _pump(self, source: Source, sink: Sink) -> None:
         parameters = self._parameters

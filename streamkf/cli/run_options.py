@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from ..io.files.formats import WRITABLE
-from ..io.files.samples import FILTER_TYPES
+from ..io.files.formats import COMPRESSIONS, WRITABLE
+from ..stream.sample_types import FILTER_TYPES
 from .blur_options import blur_options, with_blur
 from .input_options import file_options, flags
 from .link_options import link_options
@@ -34,7 +34,14 @@ run_options = flags(
         metavar="TYPE",
         help=f"Round and saturate to one of {', '.join(FILTER_TYPES)} [default: as IN].",
     ),
-    click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors."),
+    click.option(
+        "--compression",
+        type=click.Choice(COMPRESSIONS, case_sensitive=False),
+        default="none",
+        metavar="CODEC",
+        help=f"How to pack TIFF, without loss: {', '.join(COMPRESSIONS)} [default: none].",
+    ),
+    click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors and warnings."),
     file_options,
     link_options,
 )

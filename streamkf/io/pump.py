@@ -2,6 +2,7 @@
 
 import signal
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -91,7 +92,8 @@ def _limited(events: Iterator[Geometry | Block], lines: int | None, frames: int 
             rest_of_frame = event.height
             yield replace(event, height=min(event.height, lines)) if event.height and lines else event
             continue
-        yield Block(event.lines[:lines], None if event.valid is None else event.valid[:lines])
+        valid = None if event.valid is None else event.valid[:lines]
+        yield Block(event.lines[:lines], valid, None if event.aside is None else event.aside[:lines])
         lines = None if lines is None else max(0, lines - len(event.lines))
         rest_of_frame = None if rest_of_frame is None else rest_of_frame - len(event.lines)
         if lines == 0 or (frames == 0 and rest_of_frame == 0):
@@ -113,9 +115,9 @@ class _Run:
         self.end_frame()
         self._sink.begin(geometry)
         if self._std_sink:
-            storage = Storage(orientation=geometry.storage.orientation)
+            storage = Storage(orientation=geometry.storage.orientation, axes=geometry.storage.axes)
             self._std_sink.begin(
-                replace(geometry, dtype=np.dtype(np.float32), alpha=False, maxval=None, storage=storage)
+                replace(geometry, dtype=np.dtype(np.float32), alpha=False, maxval=None, storage=storage, nodata=None)
             )
         tally = self.tally
         kind = (geometry.line_shape, geometry.dtype, geometry.alpha, geometry.maxval)
@@ -137,6 +139,8 @@ class _Run:
         assert self.tally.filter, "a source opens each frame with its geometry"
         if len(self._room) < len(block.lines):
             self._room = np.empty((len(block.lines), *self._room.shape[1:]), self._room.dtype)
+        if block.aside is not None:
+            self._sink.set_aside(block.aside)
         finished = self.tally.filter.push(block.lines, block.valid, self._room)
         self._pushed += len(block.lines)
         self._write(finished)
@@ -167,10 +171,25 @@ class _Run:
         self._passed = tally.filter.lines_passed
 
 
-def filter_file(source: PathLike, target: PathLike, /, **options: Any) -> None:
-    """Filter one picture file into another, in flat memory, keeping its depth, maxval, resolution and frames.
+def filter_file(
+    source: PathLike,
+    target: PathLike,
+    /,
+    *,
+    axes: str | None = None,
+    label_columns: int | None = None,
+    compression: str = "none",
+    **options: Any,
+) -> None:
+    """Filter one picture file into another, in flat memory, keeping its depth, frames and what describes them.
 
-    The options are those of LineFilter. `target` appears only when it is valid, and may be `source`.
+    The other options are those of LineFilter. `target` appears only when it is valid, and may be `source`. A warning
+    names what had to be dropped.
     """
-    with open_source(source) as lines, open_sink(target, live=lines.live) as sink:
+    with (
+        open_source(source, axes=axes, label_columns=label_columns) as lines,
+        open_sink(target, live=lines.live, compression=compression) as sink,
+    ):
         pump(lines, sink, **options)
+    if dropped := (lines.notes | sink.notes).dropped:
+        warnings.warn(f"{sink.name} was written without: {', '.join(dropped)}", stacklevel=2)

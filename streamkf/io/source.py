@@ -1,12 +1,49 @@
 """What every source of lines offers, be it a file, a pipe, a port or a camera."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..stream.axes import Axes
+
+
+class Metadata(ABC):
+    """What a file says about its picture, in a form that only its own kind of file can hold."""
+
+    formats: ClassVar[tuple[str, ...]]
+
+    @property
+    @abstractmethod
+    def names(self) -> Sequence[str]:
+        """What is lost when the picture goes to another format, in words for the user."""
+
+    def cropped(self, columns: slice) -> Self:
+        """The same, made true of these columns."""
+        return self
+
+
+@dataclass
+class Notes:
+    """What a user should hear when a run ends. Each is listed once, in the order in which it came."""
+
+    dropped: dict[str, None] = field(default_factory=dict)
+    remarks: dict[str, None] = field(default_factory=dict)
+
+    def drop(self, *names: str) -> None:
+        self.dropped.update(dict.fromkeys(names))
+
+    def remark(self, text: str) -> None:
+        self.remarks[text] = None
+
+    def __or__(self, other: "Notes") -> "Notes":
+        return Notes(self.dropped | other.dropped, self.remarks | other.remarks)
+
+    def __str__(self) -> str:
+        return "; ".join([*self.remarks, *[f"dropped: {', '.join(self.dropped)}"] * bool(self.dropped)])
 
 
 @dataclass(frozen=True)
@@ -24,7 +61,9 @@ class Storage:
     scale: float = 1.0  # the unit of a PFM file
     orientation: int = 1  # as in TIFF and Exif
     profile: bytes | None = None  # ICC
-    png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # (type, content) of gamma and its kin
+    exif: bytes | None = None  # as PNG holds it
+    axes: Axes | None = None  # of the whole array that this frame belongs to
+    metadata: Metadata | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +78,8 @@ class Geometry:
     maxval: int | None = None  # white, where that is not the top of the type
     resolution: tuple[float, float] | None = None  # pixels per inch: along the lines, then across them
     storage: Storage = Storage()
+    bands: bool = False  # the channels are separate measurements, not colours
+    nodata: float | None = None  # the value of samples that are no measurement
 
     @property
     def line_shape(self) -> tuple[int, ...]:
@@ -51,6 +92,8 @@ class Block:
 
     lines: NDArray[Any]  # (n, width), or (n, width, channels) with more than one channel
     valid: NDArray[np.bool_] | None = None  # shaped as `lines`; False marks a missing sample
+    #: An item for each line that goes round the filter to the sink: a row's labels, or 64-bit integers as stored.
+    aside: Sequence[Any] | NDArray[Any] | None = None
 
 
 class Source(ABC):
@@ -73,6 +116,11 @@ class Source(ABC):
     def counts(self) -> Mapping[str, int]:
         """Lines so far by fate (good, lost, corrupt, overrun); empty where none can be lost."""
         return {}
+
+    @property
+    def notes(self) -> Notes:
+        """What was left out of the lines so far, or had to be guessed."""
+        return Notes()
 
     def __enter__(self) -> Self:
         return self

@@ -119,9 +119,10 @@ def pixel_format(name: str) -> PixelFormat:
         raise ValueError(f"unknown pixel format {name!r}; choose from {', '.join(PIXEL_FORMATS)}") from None
 
 
-def check_crop(crop: tuple[int, int] | None, width: int) -> slice:
-    """The columns that `crop` keeps of a line `width` wide."""
-    start, stop = crop or (0, width)
+def check_crop(crop: tuple[int, int | None] | None, width: int) -> slice:
+    """The columns that `crop` keeps of a line `width` wide. A stop of None is the line's end."""
+    start, stop = crop or (0, None)
+    stop = width if stop is None else stop
     if not 0 <= start < stop <= width:
         raise ValueError(f"the crop {start}:{stop} does not lie within a line of {width} pixels")
     return slice(start, stop)
@@ -141,7 +142,7 @@ class LineLayout:
         *,
         stride: int | None = None,
         big_endian: bool = False,
-        crop: tuple[int, int] | None = None,
+        crop: tuple[int, int | None] | None = None,
     ) -> None:
         if not 1 <= width <= MAX_WIDTH:
             raise ValueError(f"the width must be 1 to {MAX_WIDTH:,} pixels, not {width}")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...stream.sample_types import working_type
 from .. import interrupts
 from ..descriptors import PathLike
 from ..source import Block, Geometry, Storage
 from .opening import open_source
-from .samples import working_type
 from .sink import open_sink
 
 

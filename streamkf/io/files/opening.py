@@ -4,15 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from ...wire.pixels import check_crop
 from .. import interrupts
 from ..descriptors import PathLike
-from ..source import Block, Geometry, Source
+from ..source import Block, Geometry, Notes, Source
 from . import formats
 from .reader import Reader, ReadOptions
 
 _RAW_OPTIONS = {"width", "frame_lines", "pixel_format", "stride", "big_endian", "skip_bytes"}
-_TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal", "ragged"}
+_TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal", "ragged", "label_columns"}
+_OPTIONS = {"raw": _RAW_OPTIONS, "csv": _TEXT_OPTIONS, "tsv": _TEXT_OPTIONS, "npy": {"axes"}, "tiff": {"axes"}}
 
 
 class FileSource(Source):
@@ -49,23 +52,29 @@ class FileSource(Source):
     def counts(self) -> Mapping[str, int]:
         return self._reader.counts
 
+    @property
+    def notes(self) -> Notes:
+        return self._reader.notes
+
 
 def _check_options_apply(options: ReadOptions, format: str, name: str) -> None:
-    applying = {"format", "crop", "expect_counts"} | (
-        _RAW_OPTIONS if format == "raw" else _TEXT_OPTIONS if format in formats.TEXT else set()
-    )
+    applying = {"format", "crop", "expect_counts", "frames"} | _OPTIONS.get(format, set())
     for field in fields(options):
         if field.name not in applying and getattr(options, field.name) != field.default:
             raise ValueError(f"--{field.name.replace('_', '-')} does not apply to {name}, which is {format.upper()}")
 
 
-def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int]) -> Iterator[Geometry | Block]:
+def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int | None]) -> Iterator[Geometry | Block]:
     for event in events:
         if isinstance(event, Geometry):
             columns = check_crop(crop, event.width)
-            yield replace(event, width=columns.stop - columns.start)
+            metadata = event.storage.metadata
+            storage = replace(event.storage, metadata=metadata.cropped(columns) if metadata else None)
+            yield replace(event, width=columns.stop - columns.start, storage=storage)
         else:
-            yield Block(event.lines[:, columns])
+            yield Block(
+                event.lines[:, columns], aside=None if event.aside is None else np.asarray(event.aside)[:, columns]
+            )
 
 
 def open_source(path: PathLike, **options: Any) -> Source:

@@ -5,9 +5,11 @@ import os
 import select
 import stat
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
+from typing import BinaryIO
 
 from .. import interrupts
 from ..descriptors import PathLike, reporting, widen_pipe
@@ -28,6 +30,7 @@ class Output:
         self._pipe: FileIO | None = None
         self._file: FileIO | None = None  # the draft of a file, or the spool of a pipe
         self._draft: Path | None = None
+        self._beside: tuple[Path, Path] | None = None  # a second file's draft and name
         with reporting(self._action):
             if path == "-":
                 self._pipe = FileIO(os.dup(1), "w")
@@ -44,10 +47,7 @@ class Output:
         self._target = target
         self._draft = target.with_name(f".{target.name[:48]}.{os.urandom(4).hex()}.part")
         self._file = FileIO(self._draft, "x+")
-        with suppress(OSError):  # there may be no older file, or no right to give this one away
-            older = target.stat()
-            self._draft.chmod(stat.S_IMODE(older.st_mode))
-            os.chown(self._draft, older.st_uid, older.st_gid)
+        _take_rights(self._draft, target)
 
     @property
     def is_file(self) -> bool:
@@ -102,6 +102,38 @@ class Output:
         with reporting(self._action):
             self.offset = self._file.truncate(offset)
 
+    def scratch(self) -> BinaryIO:
+        """A file with no name, on OUT's disk, since the usual place for such files may be memory."""
+        with reporting(self._action):
+            return tempfile.TemporaryFile(buffering=0, dir=self._draft and self._draft.parent)
+
+    @contextmanager
+    def rewriting(self) -> Iterator[BinaryIO]:
+        """A new file, which takes the place of all that was written if the block ends well. Until then, read back."""
+        assert self._file
+        draft = self._draft
+        with reporting(self._action):
+            descriptor, name = tempfile.mkstemp(".part", ".streamkf-", draft and draft.parent)
+            try:
+                with os.fdopen(descriptor, "r+b") as file:
+                    yield file
+                    file.flush()
+                    if draft:
+                        _take_rights(Path(name), draft)
+                        Path(name).replace(draft)
+                    self._file.close()
+                    self._file, self.offset = FileIO(os.dup(descriptor), "r+"), os.fstat(descriptor).st_size
+            finally:
+                Path(name).unlink(missing_ok=True)
+
+    def write_beside(self, name: Path, data: bytes) -> None:
+        """Give a file a header that is a second file. It may be written again, but never shorter."""
+        assert self._draft
+        self._beside = (self._draft.with_name(self._draft.name + name.suffix), name)
+        with reporting(f"write {name}"), FileIO(os.open(self._beside[0], os.O_WRONLY | os.O_CREAT, 0o666), "w") as file:
+            while data:
+                data = data[file.write(data) :]
+
     def drain(self) -> None:
         """On a pipe, send what was held."""
         if self._pipe and self._file:
@@ -115,6 +147,9 @@ class Output:
         if self._draft and self._file:
             with reporting(self._action):
                 os.fsync(self._file.fileno())
+                if self._beside:  # first, so that whoever finds the file finds it whole
+                    _take_rights(*self._beside)
+                    self._beside[0].replace(self._beside[1])
                 self._draft.replace(self._target)
             self._draft = None
 
@@ -123,10 +158,19 @@ class Output:
         with suppress(OSError):
             if self._draft:
                 self._draft.unlink()
+                if self._beside:
+                    self._beside[0].unlink()
         for file in (self._file, self._pipe):
             with suppress(OSError):
                 if file:
                     file.close()
+
+
+def _take_rights(path: Path, older: Path) -> None:
+    with suppress(OSError):  # there may be no older file, or no right to give this one away
+        status = older.stat()
+        path.chmod(stat.S_IMODE(status.st_mode))
+        os.chown(path, status.st_uid, status.st_gid)
 
 
 def _is_stream(path: str) -> bool:

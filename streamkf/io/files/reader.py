@@ -6,16 +6,18 @@ import stat
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import BinaryIO, Literal
 
 from ...errors import StreamError
+from ...stream.axes import checked_letters
 from ...wire.pixels import MAX_STRIDE, MAX_WIDTH
 from .. import interrupts
 from ..descriptors import PathLike, reporting, widen_pipe
+from ..source import Notes
 
 #: The size of a block of lines: enough to hide the cost of Python, and small enough to stay in the cache.
 BLOCK_BYTES = 1 << 18
-MAX_CHANNELS = 256
+MAX_CHANNELS = 2048
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +30,15 @@ class ReadOptions:
     pixel_format: str | None = None
     stride: int | None = None
     big_endian: bool = False
-    crop: tuple[int, int] | None = None
+    crop: tuple[int, int | None] | None = None
+    axes: str | None = None
+    label_columns: int | None = None
     skip_bytes: int = 0
     skip_rows: int | None = None
     decimal: Literal["point", "comma"] | None = None
     ragged: Literal["error", "pad", "frame"] = "error"
     expect_counts: bool = False  # a table on a pipe, which cannot be looked through first, has 16-bit counts
+    frames: int | None = None  # no more than these will be asked for
 
     def __post_init__(self) -> None:
         if self.width is not None and not 1 <= self.width <= MAX_WIDTH:
@@ -42,6 +47,10 @@ class ReadOptions:
             raise ValueError(f"a frame needs at least one line, not {self.frame_lines}")
         if self.skip_bytes < 0 or (self.skip_rows or 0) < 0:
             raise ValueError("the number of bytes or rows to skip cannot be negative")
+        if (self.label_columns or 0) < 0:
+            raise ValueError("the number of label columns cannot be negative")
+        if self.axes is not None:
+            object.__setattr__(self, "axes", checked_letters(self.axes))
         if self.decimal not in (None, "point", "comma"):
             raise ValueError(f"decimal must be 'point' or 'comma', not {self.decimal!r}")
         if self.ragged not in ("error", "pad", "frame"):
@@ -55,6 +64,7 @@ class Reader:
         path = os.fspath(path)
         self.name = "standard input" if path == "-" else path
         self.counts: dict[str, int] = {}
+        self.notes = Notes()
         self._action = f"read {self.name}"
         self._buffer = memoryview(bytearray(BLOCK_BYTES))
         self._start = self._end = 0
@@ -84,7 +94,7 @@ class Reader:
                 f"1 to {MAX_WIDTH:,} columns and at least one line"
             )
         if not 1 <= channels <= MAX_CHANNELS:
-            raise self.error(f"the header gives {channels:,} channels; the limit is {MAX_CHANNELS}")
+            raise self.error(f"the header gives {channels:,} channels; the limit is {MAX_CHANNELS:,}")
         if width * channels * itemsize > MAX_STRIDE:
             raise self.error(f"the header gives lines of more than {MAX_STRIDE:,} bytes")
 
@@ -171,6 +181,11 @@ class Reader:
         with reporting(self._action):
             return os.pread(self._file.fileno(), count, offset)
 
+    def lend(self) -> BinaryIO:
+        """The same file for a library to read. This reader is then good only for `read_at`."""
+        self.seek(0)
+        return os.fdopen(os.dup(self._file.fileno()), "rb")
+
     def seek(self, offset: int) -> None:
         with reporting(self._action):
             self._file_position = self._file.seek(offset)
@@ -185,5 +200,5 @@ class Reader:
                     break
             copy.flush()
             spooled = Reader(copy.name)
-            spooled.name, spooled.size = self.name, copy.tell()
+            spooled.name, spooled.size, spooled.notes = self.name, copy.tell(), self.notes
         return spooled

@@ -5,29 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..source import Geometry
-
-FILTER_TYPES = ("uint8", "uint16", "int16", "float32", "float64")
-
-
-def working_type(stored: np.dtype[Any]) -> np.dtype[Any]:
-    """The narrowest of the filter's types that holds the values of `stored`."""
-    if stored.kind not in "buif":
-        raise TypeError(f"samples of type {stored} are not real numbers")
-    return np.dtype(next((name for name in FILTER_TYPES if np.can_cast(stored, name)), "float64"))
+from ...stream.sample_types import is_inexact
+from ..source import Block, Geometry
 
 
-def convert(lines: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Change the type but not the units: values are rounded and saturated, never wrapped. NaN becomes 0."""
-    if lines.dtype == dtype:
-        return lines
-    if dtype.kind not in "ui" or np.can_cast(lines.dtype, dtype):
-        with np.errstate(over="ignore"):
-            return lines.astype(dtype, copy=False)
-    limits = np.iinfo(dtype)
-    top = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    rounded: NDArray[Any] = np.rint(np.nan_to_num(lines.astype(np.float64)))
-    return rounded.clip(limits.min, top).astype(dtype)
+def widened(samples: NDArray[Any], geometry: Geometry) -> Block:
+    """Whole rows of stored samples as a block of the geometry's shape and type."""
+    samples = samples.reshape(-1, *geometry.line_shape)
+    lines = np.require(samples, geometry.dtype, ["ALIGNED"])
+    return Block(lines, aside=samples.copy() if is_inexact(samples.dtype) else None)
 
 
 def as_bytes(lines: NDArray[Any], order: str) -> memoryview:

@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
@@ -10,13 +11,14 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ...errors import StreamError
+from ...stream.sample_types import convert
 from .. import interrupts
 from ..descriptors import PathLike
-from ..source import Geometry, Storage
+from ..source import Geometry, Notes, Storage
 from . import formats
 from .formats.encoder import Encoder
+from .formats.envi_names import samples_path
 from .output import Output
-from .samples import convert
 
 #: The distance between the points to which a file can be cut back, to make room for its ending on a full disk.
 _CHECKPOINT_BYTES = 1 << 14
@@ -30,12 +32,18 @@ class Sink:
     is `live`: then the lines so far are kept in a valid file.
     """
 
-    def __init__(self, path: PathLike, format: str | None, dtype: DTypeLike | None, live: bool) -> None:
+    def __init__(
+        self, path: PathLike, format: str | None, dtype: DTypeLike | None, live: bool, compression: str = "none"
+    ) -> None:
         self.live = live
+        self.notes = Notes()
         self.kept = 0  # lines in the finished file
         self._format = formats.for_writing(path, format)
+        self._by_suffix = format is None
         self._dtype = None if dtype is None else np.dtype(dtype)
-        self._out = Output(path)
+        self._compression = compression
+        self._aside: deque[Any] = deque()
+        self._out = Output(samples_path(path))
         self.name = self._out.name
         self._encoder: Encoder | None = None
         self._geometry: Geometry | None = None
@@ -51,12 +59,19 @@ class Sink:
             geometry = _retyped(geometry, self._dtype)
         if self._encoder is None:
             name = self._format or formats.default_for(geometry)
+            if self._by_suffix and (name, geometry.storage.format) == ("raw", "envi"):  # as push-broom cameras name it
+                name = "envi"
             if self._out.is_terminal() and name not in formats.TEXT:
                 raise ValueError(f"{self.name} is a terminal; name a file, or redirect the picture")
-            self._encoder = formats.encoder(name, self._out)
+            self._encoder = formats.encoder(name, self._out, self.notes, live=self.live, compression=self._compression)
         self.end_frame()
         self._encoder.check(geometry)
         self._geometry = geometry
+        self.notes.drop(*formats.left_out(self._encoder.format, geometry))
+
+    def set_aside(self, items: Iterable[Any]) -> None:
+        """Keep a block's `aside` until its lines are written."""
+        self._aside.extend(items)
 
     def write(self, lines: NDArray[Any]) -> None:
         """Add a block of lines. On a pipe they are sent before this returns, where the format allows."""
@@ -71,6 +86,7 @@ class Sink:
         lines = convert(lines, geometry.dtype)
         if geometry.maxval and lines.max() > geometry.maxval:
             lines = np.minimum(lines, geometry.maxval)
+        self._encoder.aside = [self._aside.popleft() for _ in lines] if self._aside else ()
         self._torn = True
         self._encoder.add(geometry, lines)
         self._settle(self._encoder)
@@ -138,14 +154,30 @@ class Sink:
 def _retyped(geometry: Geometry, dtype: np.dtype[Any]) -> Geometry:
     if dtype == geometry.dtype and geometry.storage.dtype is None:
         return geometry
+    nodata = geometry.nodata
+    if nodata is not None:
+        nodata = float(convert(np.array([nodata]), dtype)[0])
+        if dtype.kind != "f" and nodata != geometry.nodata:
+            if not np.isnan(geometry.nodata or 0):
+                raise ValueError(
+                    f"{dtype} cannot hold the no-data value {geometry.nodata:g}; choose another --output-type"
+                )
+            nodata = None
     storage: Storage = replace(geometry.storage, dtype=None, bits=None, pixel_format=None, zero_is_white=False)
-    return replace(geometry, dtype=dtype, maxval=None, storage=storage)
+    return replace(geometry, dtype=dtype, maxval=None, storage=storage, nodata=nodata)
 
 
-def open_sink(path: PathLike, *, format: str | None = None, dtype: DTypeLike | None = None, live: bool = False) -> Sink:
+def open_sink(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    dtype: DTypeLike | None = None,
+    live: bool = False,
+    compression: str = "none",
+) -> Sink:
     """Open a file, or standard output for "-".
 
     The format is `format`, or else the one that the name's suffix stands for, or else the input's.
-    With `dtype`, samples are rounded and saturated to that type.
+    With `dtype`, samples are rounded and saturated to that type. `compression` is one of `formats.COMPRESSIONS`.
     """
-    return Sink(path, format, dtype, live)
+    return Sink(path, format, dtype, live, compression)

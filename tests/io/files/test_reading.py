@@ -252,7 +252,7 @@ def test_damage_gives_a_picture_or_a_stream_error(saved, kind, damage):
         (b"P2 1 2 255\n1 256\n", {}, "line 2 has a sample above the maxval of 255"),
         (b"P2 1 2 255\n1 2.5\n", {}, "line 2 of the picture has '2.5'"),
         (b"P5 1 1 255\nabc", {}, "frame 1 is followed by data that is not a frame"),
-        (b"P7\nWIDTH 1\nHEIGHT 1\nDEPTH 999\nMAXVAL 1\nENDHDR\n", {}, "999 channels"),
+        (b"P7\nWIDTH 1\nHEIGHT 1\nDEPTH 9999\nMAXVAL 1\nENDHDR\n", {}, "9,999 channels"),
         (b"Pf 1 1 nan\n1234", {}, "where the scale should be"),
         (tiny_png(2**31 - 1, 1, 8, b""), {}, "2,147,483,647 × 1"),
         (tiny_png(900_000, 900_000, 8, b"", interlace=1), {}, "too large"),

@@ -1,12 +1,13 @@
 """The table of file formats, and how one is chosen. A format's module is imported only when it is used."""
 
+import math
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 from ...descriptors import PathLike
-from ...source import Block, Geometry
+from ...source import Block, Geometry, Notes
 from ..output import Output
 from ..reader import Reader, ReadOptions
 from .encoder import Encoder
@@ -19,6 +20,7 @@ class Format(NamedTuple):
     reader: str  # the module that has its `decode`
     writer: str | None  # the module that has its `Writer`
     signatures: tuple[bytes, ...] = ()
+    holds: tuple[str, ...] = ()  # of the properties in `left_out`
 
 
 _PNM_SIGNATURES = tuple(
@@ -28,13 +30,17 @@ _PNM_SIGNATURES = tuple(
     for space in b"\n\r \t#"
 )
 
+_OF_PICTURES = ("resolution", "ICC profile", "orientation")
+
 FORMATS = {
     "pnm": Format((".pnm",), "pnm_read", "pnm_write", _PNM_SIGNATURES),
     **{name: Format((f".{name}",), "pnm_read", "pnm_write") for name in ("pbm", "pgm", "ppm", "pam", "pfm")},
-    "png": Format((".png",), "png", "png", (b"\x89PNG",)),
-    "tiff": Format((".tif", ".tiff", ".btf"), "tiff_read", "tiff_write", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    "png": Format((".png",), "png_read", "png_write", (b"\x89PNG",), (*_OF_PICTURES, "Exif")),
+    "tiff": Format(
+        (".tif", ".tiff", ".btf"), "tiff_read", "tiff_write", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), _OF_PICTURES
+    ),
     "jpeg": Format((".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
-    "npy": Format((".npy",), "npy", "npy", (b"\x93NUMPY",)),
+    "npy": Format((".npy",), "npy_read", "npy_write", (b"\x93NUMPY",)),
     "raw": Format((".raw", ".bin", ".gray", ".rgb"), "raw", "raw"),
     "csv": Format((".csv",), "table_read", "table_write"),
     "tsv": Format((".tsv", ".txt"), "table_read", "table_write"),
@@ -42,6 +48,9 @@ FORMATS = {
 TEXT = ("csv", "tsv")
 UNSIGNED_ONLY = ("pnm", "pbm", "pgm", "ppm", "pam", "png")
 WRITABLE = tuple(name for name, entry in FORMATS.items() if entry.writer)
+#: The lossless codecs of TIFF, by the names that `--compression` gives them, and their numbers there.
+CODECS = {"none": 1, "lzw": 5, "deflate": 8, "packbits": 32773, "lzma": 34925, "zstd": 50000}
+COMPRESSIONS = (*CODECS, "same")
 
 _CONTROL_BYTES = frozenset(range(32)) - frozenset(b"\t\n\v\f\r\x1a")
 
@@ -112,6 +121,26 @@ def decoder(name: str) -> Decoder:
     return decode
 
 
-def encoder(name: str, out: Output) -> Encoder:
-    writer: Encoder = import_module(f".{FORMATS[name].writer}", __name__).Writer(name, out)
+def encoder(name: str, out: Output, notes: Notes, *, live: bool, compression: str) -> Encoder:
+    if compression not in COMPRESSIONS:
+        raise ValueError(f"the compression must be one of {', '.join(COMPRESSIONS)}, not {compression!r}")
+    if compression not in ("none", "same") and name != "tiff":
+        raise ValueError(f"--compression {compression} applies only to TIFF, and {out.name} is {name.upper()}")
+    module = import_module(f".{FORMATS[name].writer}", __name__)
+    writer: Encoder = module.Writer(name, out, notes, live=live, compression=compression)
     return writer
+
+
+def left_out(name: str, geometry: Geometry) -> list[str]:
+    """What describes this frame, and has no place in that format."""
+    storage = geometry.storage
+    properties = {
+        "resolution": geometry.resolution,
+        "ICC profile": storage.profile,
+        "orientation": storage.orientation != 1,
+        "Exif": storage.exif,
+        "no-data value": geometry.nodata is not None and not math.isnan(geometry.nodata),
+    }
+    lost = [label for label, present in properties.items() if present and label not in FORMATS[name].holds]
+    foreign = storage.metadata if storage.metadata and name not in storage.metadata.formats else None
+    return [*foreign.names, *lost] if foreign else lost

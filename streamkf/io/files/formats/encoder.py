@@ -1,12 +1,15 @@
 """What the writers of all formats share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import StreamError
-from ...source import Geometry
+from ....stream.sample_types import convert, restore
+from ...source import Geometry, Notes
 from ..output import Output
 
 
@@ -18,10 +21,14 @@ class Encoder(ABC):
     """
 
     geometry: Geometry
+    aside: Sequence[Any] = ()  # of the lines that are being written, if their source had any
 
-    def __init__(self, format: str, out: Output) -> None:
+    def __init__(self, format: str, out: Output, notes: Notes, *, live: bool, compression: str) -> None:
         self.format = format
         self.out = out
+        self.notes = notes
+        self.live = live
+        self.compression = compression
         self.frames = 0  # that have ended
         self.rows = 0  # of the open frame
         self.total = 0
@@ -41,6 +48,10 @@ class Encoder(ABC):
 
     def refuse(self, what: str, remedy: str) -> ValueError:
         return ValueError(f"{self.out.name}: {self.format.upper()} cannot hold {what}; {remedy}")
+
+    def _as_stored(self, lines: NDArray[Any], stored: np.dtype[Any]) -> NDArray[Any]:
+        exact = self.aside and self.geometry.storage.dtype is not None
+        return convert(restore(lines, np.array(self.aside)) if exact else lines, stored)
 
     def _require_unsigned(self, geometry: Geometry) -> None:
         if geometry.dtype.kind != "u":

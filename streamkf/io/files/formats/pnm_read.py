@@ -46,6 +46,7 @@ def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
 
 
 def _skip_comment(reader: Reader) -> None:
+    reader.notes.drop("comments")
     while data := reader.peek(1):
         end = _LINE_END.search(data)
         reader.skip(end.start() if end else len(data))

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import StreamError
+from ....stream.sample_types import convert
 from ...source import Geometry
 from ..reader import BLOCK_BYTES
-from ..samples import as_bytes, convert, pack_bits, white
+from ..samples import as_bytes, pack_bits, white
 from .encoder import Encoder
 
 #: The room left for a height that is not known yet. The spare part stays white space.

@@ -31,7 +31,8 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
         raise ValueError(f"a table has one sample a cell, so it cannot be {pixels.name}")
     survey = _survey(reader, options) if reader.size else _Survey(np.dtype(np.float64))
     table = Table(reader, options)
-    width = options.crop[1] - options.crop[0] if options.crop else options.width or survey.width
+    start, stop = options.crop or (0, None)
+    width = stop - start if stop else options.width or survey.width
     geometry = Geometry(
         width or 0,
         pixels.dtype if pixels else survey.dtype,

@@ -107,7 +107,7 @@ class Table:
 
     def _check_first(self, cells: list[str], length: int, number: int) -> None:
         crop = self._options.crop
-        if crop and length < crop[1] - crop[0]:
+        if crop and crop[1] and length < crop[1] - crop[0]:
             raise ValueError(f"the crop {crop[0]}:{crop[1]} does not lie within a row of {crop[0] + length} cells")
         if not crop and not cells[0].strip():
             start = next(column for column, cell in enumerate(cells) if cell.strip())

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....stream.sample_types import working_type
 from ...source import Block, Geometry, Storage
 from ..reader import Reader, ReadOptions
-from ..samples import white, working_type
+from ..samples import white
 from . import tiff_directory as tiff
 from .tiff_directory import Photometric, Tag
 from .tiff_pages import Page, pages

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ....stream.sample_types import convert
 from ...source import Geometry
-from ..samples import as_bytes, convert, pack_bits
+from ..samples import as_bytes, pack_bits
 from . import tiff_directory as tiff
 from .encoder import Encoder
 from .tiff_directory import Dialect, Entry, Photometric, Tag, Type

@@ -1,0 +1,71 @@
+"""Says what a run would cut from a file that it is about to replace."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import StreamError
+from ..io import Geometry, open_source
+from ..io.files.formats.envi_names import samples_path
+from .input_options import file_settings
+
+
+def warn_of_loss(source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
+    """Where someone is at the terminal, also ask. A script goes on, since its flags asked for this."""
+    source, out = Path(samples_path(source_name)), Path(samples_path(target))
+    if "-" in (source_name, target) or not (source.is_file() and out.is_file() and source.samefile(out)):
+        return
+    with warnings.catch_warnings(action="ignore"):  # the run itself will give them
+        losses = _losses(source_name, parameters)
+    if losses:
+        warnings.warn(f"OUT is IN, so {target} will lose {' and '.join(losses)}", stacklevel=2)
+        watched = not parameters["quiet"] and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+        if watched and not click.confirm("Replace it all the same?", err=True):
+            raise StreamError(f"{target} was left as it was; give another OUT")
+
+
+def _losses(name: str, parameters: Mapping[str, Any]) -> list[str]:
+    settings = file_settings(parameters)
+    losses = [
+        f"the {unit} that --skip-{unit} passes over" for unit in ("rows", "bytes") if settings.get(f"skip_{unit}")
+    ]
+    start, stop = settings.get("crop", (0, None))
+    if start or (stop and stop != _width(name, settings | {"crop": None})):
+        losses.append("the columns outside --crop")
+    if (parameters["lines"] or parameters["frames"]) and (rest := _beyond(name, settings, parameters)):
+        losses.append(rest)
+    return losses
+
+
+def _width(name: str, settings: Mapping[str, Any]) -> int | None:
+    try:
+        with open_source(name, **settings) as source:
+            geometry = next(iter(source))
+    except StreamError:
+        return None
+    assert isinstance(geometry, Geometry)
+    return geometry.width
+
+
+def _beyond(name: str, settings: Mapping[str, Any], parameters: Mapping[str, Any]) -> str | None:
+    """What follows the limits. Only as much is read as it takes to know."""
+    most_lines, most_frames = parameters["lines"], parameters["frames"]
+    lines = frames = 0
+    try:
+        with open_source(name, **{**settings, "frames": None}) as source:
+            for event in source:
+                if isinstance(event, Geometry):
+                    frames += 1
+                else:
+                    lines += len(event.lines)
+                if most_frames and frames > most_frames:
+                    return f"all its frames after frame {most_frames:,}"
+                if most_lines and lines > most_lines:
+                    return f"all its lines after line {most_lines:,}"
+    except StreamError:
+        return "what cannot be read of it"
+    return None
