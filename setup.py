@@ -1,19 +1,26 @@
 """Builds the Cython modules in streamkf/kernels for each instruction set.
 
-STREAMKF_BUILD_ISAS lists the sets to build besides the baseline, separated by commas. The default is all that the
-compiler's target can have. STREAMKF_CFLAGS adds compiler flags after the project's own.
+STREAMKF_BUILD_ISAS chooses the sets: "all" that the compiler's target can have, which is the default; each that is
+"usable" on this CPU; only the "best" of those; "none"; or a list, with commas, of sets to build besides the baseline.
+STREAMKF_CFLAGS adds compiler flags after the project's own.
 """
 
 import os
+import shutil
 import subprocess
+import sys
+import sysconfig
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.modified import newer_group
 
 KERNELS = Path("streamkf/kernels")
 SOURCES = sorted(KERNELS.glob("*/*.pyx"))
+WANTED = os.environ.get("STREAMKF_BUILD_ISAS", "all")
 ISA_FLAGS = {
     "baseline": [],
     "avx2": ["-mavx2", "-mfma"],
@@ -21,7 +28,10 @@ ISA_FLAGS = {
 }
 # No -ffast-math: NaN marks a missing sample. The two -fno flags change no value, and let loops vectorise.
 COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
-# These two kernels run, and build, faster without two passes of GCC. Clang has neither, and is told not to mind.
+# Cython's short cuts into Python's objects take long to compile, and no kernel's loop touches an object.
+COMMON_FLAGS += [f"-DCYTHON_USE_{kind}_INTERNALS=0" for kind in ("PYLONG", "PYLIST", "UNICODE")]
+COMMON_FLAGS += ["-DCYTHON_FAST_THREAD_STATE=0", "-DCYTHON_UNPACK_METHODS=0"]
+# These kernels run, and build, faster without two passes of GCC. Clang has neither, and is told not to mind.
 MODULE_FLAGS = dict.fromkeys(
     ["kernel", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
 )
@@ -39,23 +49,36 @@ DIRECTIVES = {
     "binding": False,
     "auto_pickle": False,
 }
+PRELUDE = "#define PY_SSIZE_T_CLEAN\n#include <Python.h>\n#ifdef __AVX2__\n#include <immintrin.h>\n#endif\n"
 
 
-def sets_for(source: Path) -> list[str]:
-    sets = list(ISA_FLAGS)
-    last = next((isa for isa, modules in BUILT_UP_TO.items() if source.stem in modules), sets[-1])
-    return sets[: sets.index(last) + 1]
+def say(message: str) -> None:
+    sys.stderr.write(f"streamkf: {message}\n")
+
+
+def builds_for(source: Path, sets: list[str]) -> set[str]:
+    """The builds of a module that these instruction sets run."""
+    widest = next((isa for isa, modules in BUILT_UP_TO.items() if source.stem in modules), "avx512")
+    return {min(isa, widest, key=list(ISA_FLAGS).index) for isa in sets}
+
+
+def flags_for(isa: str, module: str = "") -> list[str]:
+    extra = os.environ.get("STREAMKF_CFLAGS", "").split()
+    return [*COMMON_FLAGS, *ISA_FLAGS[isa], *MODULE_FLAGS.get(module, ()), *extra]
 
 
 def variant(source: Path, isa: str) -> Any:
-    flags = [*COMMON_FLAGS, *ISA_FLAGS[isa], *MODULE_FLAGS.get(source.stem, ())]
     return Extension(
         f"streamkf.kernels._{isa}.{source.parent.name}.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in KERNELS.glob("*/*.h")],
-        extra_compile_args=flags + os.environ.get("STREAMKF_CFLAGS", "").split(),
+        depends=["setup.py", *(header.as_posix() for header in KERNELS.glob("*/*.h"))],
+        extra_compile_args=flags_for(isa, source.stem),
     )
+
+
+def set_of(extension: Any) -> str:
+    return str(extension.name.split(".")[2][1:])
 
 
 class BuildKernels(build_ext):  # type: ignore[misc]
@@ -64,41 +87,91 @@ class BuildKernels(build_ext):  # type: ignore[misc]
     extensions: list[Any]
 
     def build_extensions(self) -> None:
-        from Cython.Build import cythonize
-
+        self._check_tools()
         self.parallel = os.cpu_count()
-        translated = cythonize(
-            [source.as_posix() for source in SOURCES],
-            build_dir=self.build_temp,
-            compiler_directives=DIRECTIVES,
-            nthreads=self.parallel,
-        )
-        c_files = {module.name.removeprefix("streamkf.kernels."): Path(module.sources[0]) for module in translated}
-        folders = [f"_{isa}" for isa in self._instruction_sets()]
-        self.extensions = [extension for extension in self.extensions if extension.name.split(".")[2] in folders]
-        for extension in self.extensions:
-            folder, name = extension.name.split(".", 3)[2:]
-            # An object file is named after its source, so each variant needs a source of its own.
-            wrapper = c_files[name].with_stem(c_files[name].stem + folder)
-            if not wrapper.exists():
-                wrapper.write_text(f'#include "{c_files[name].name}"\n')
-            extension.sources = [str(wrapper)]
-            extension.depends.append(str(c_files[name]))
+        sets = self._instruction_sets()
+        self.extensions = [each for each in self.extensions if set_of(each) in builds_for(Path(each.sources[0]), sets)]
+        self._translate()
+        self._stale = [
+            each
+            for each in self.extensions
+            if self.force or newer_group(each.depends, self.get_ext_fullpath(each.name))
+        ]
+        self._begun = count(1)
+        for isa in {set_of(extension) for extension in self._stale}:
+            self._precompile(isa)
         super().build_extensions()
+
+    def build_extension(self, extension: Any) -> None:
+        if extension in self._stale:
+            name = extension.name.split(".", 3)[3]
+            say(f"[{next(self._begun)}/{len(self._stale)}] compiling {name} for {set_of(extension)}")
+        super().build_extension(extension)
 
     def copy_extensions_to_source(self) -> None:
         for extension in self.extensions:
             Path(*extension.name.split(".")[:-1]).mkdir(parents=True, exist_ok=True)
         super().copy_extensions_to_source()
 
+    def _check_tools(self) -> None:
+        compiler = self.compiler.compiler_so[0]
+        if not shutil.which(compiler):
+            sys.exit(f"streamkf needs a C compiler, and {compiler} was not found: install GCC or Clang.")
+        if not any(Path(folder, "Python.h").exists() for folder in self.include_dirs):
+            version = sysconfig.get_python_version()
+            sys.exit(f"streamkf needs Python's C headers, and Python.h was not found: install python{version}-dev.")
+
+    def _macros(self, *flags: str) -> list[str]:
+        command = [*self.compiler.compiler_so, *flags, "-dM", "-E", "-x", "c", os.devnull]
+        return subprocess.check_output(command, text=True).split()
+
     def _instruction_sets(self) -> list[str]:
-        target = subprocess.check_output([*self.compiler.compiler_so, "-dumpmachine"], text=True)
-        wanted = os.environ.get("STREAMKF_BUILD_ISAS", ",".join(ISA_FLAGS)).split(",")
-        return ["baseline", *wanted] if target.startswith("x86_64") else ["baseline"]
+        if "__x86_64__" not in self._macros():
+            return ["baseline"]
+        if WANTED in ("usable", "best"):
+            native = self._macros("-march=native")
+            usable = [isa for isa, flags in ISA_FLAGS.items() if all(f"__{f[2:].upper()}__" in native for f in flags)]
+            return usable if WANTED == "usable" else usable[-1:]
+        named = list(ISA_FLAGS) if WANTED == "all" else [isa for isa in WANTED.split(",") if isa]
+        if not set(named) <= set(ISA_FLAGS):
+            sys.exit(f"STREAMKF_BUILD_ISAS must be all, usable, best, none, or some of {','.join(ISA_FLAGS)}.")
+        return ["baseline", *named]
+
+    def _translate(self) -> None:
+        from Cython.Build import cythonize
+
+        say("translating the kernels from Cython to C")
+        cythonize(
+            [source.as_posix() for source in SOURCES],
+            build_dir=self.build_temp,
+            compiler_directives=DIRECTIVES,
+            nthreads=self.parallel,
+            quiet=True,
+        )
+        for extension in self.extensions:
+            c_file = Path(self.build_temp, extension.sources[0]).with_suffix(".c")
+            # An object file is named after its source, so each variant needs a source of its own.
+            wrapper = c_file.with_stem(f"{c_file.stem}_{set_of(extension)}")
+            text = f'#include "../../../{set_of(extension)}.h"\n#include "{c_file.name}"\n'
+            if not wrapper.exists() or wrapper.read_text() != text:
+                wrapper.write_text(text)
+            extension.sources = [str(wrapper)]
+            extension.depends.append(str(c_file))
+
+    def _precompile(self, isa: str) -> None:
+        """GCC would take as long to read these headers again as to compile a small module."""
+        header = Path(self.build_temp, f"{isa}.h")
+        compiled = header.with_suffix(".h.gch")
+        if self.force or newer_group(["setup.py"], compiled):
+            header.write_text(PRELUDE)
+            if "__clang__" not in self._macros():
+                includes = [f"-I{folder}" for folder in self.include_dirs]
+                self.spawn([*self.compiler.compiler_so, *includes, *flags_for(isa), str(header), "-o", str(compiled)])
 
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
+    every_set = [] if WANTED == "none" else list(ISA_FLAGS)
     setup(
-        ext_modules=[variant(source, isa) for source in SOURCES for isa in sets_for(source)],
+        ext_modules=[variant(source, isa) for source in SOURCES for isa in sorted(builds_for(source, every_set))],
         cmdclass={"build_ext": BuildKernels},
     )

@@ -12,6 +12,7 @@ from pathlib import Path
 _HERE = Path(__file__).parent
 if not (_HERE / "_baseline").is_dir():
     raise ImportError(f"the kernels in {_HERE} are not built: run `make build` there, or import an installed streamkf")
+_ALL_SETS = ["baseline", "avx2", "avx512"]
 _sets = ["baseline"]
 
 
@@ -25,18 +26,20 @@ class _BestBuild:
 
 
 def available() -> list[str]:
-    """The instruction sets that are built and that this CPU has, slowest first."""
+    """The instruction sets that are built whole and that this CPU has, slowest first."""
     from .simd.cpu import instruction_sets
 
-    return [isa for isa in instruction_sets() if (_HERE / f"_{isa}").is_dir()]
+    return [isa for isa in instruction_sets() if any((_HERE / f"_{isa}" / "engine").glob("loop.*"))]
 
 
 def _chosen_and_slower() -> list[str]:
     usable = available()
+    if not usable:
+        raise ImportError(f"the kernels in {_HERE} were built for another CPU: run `make clean build`")
     forced = os.environ.get("STREAMKF_ISA") or usable[-1]
     if forced not in usable:
         raise ValueError(f"STREAMKF_ISA is {forced!r}, but this CPU and build offer only {', '.join(usable)}")
-    return usable[usable.index(forced) :: -1]
+    return _ALL_SETS[_ALL_SETS.index(forced) :: -1]
 
 
 sys.meta_path.insert(0, _BestBuild)

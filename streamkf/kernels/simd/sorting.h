@@ -6,21 +6,25 @@
 
 #define UNROLLED _Pragma("GCC unroll 64")
 
-/* Batcher's merge exchange, for up to 64 values. With a constant count it unrolls into minima and maxima alone. */
-INLINE void merge_exchange(vec *values, const int count) {
-    UNROLLED for (int round = 5; round >= 0; round--) {
-        UNROLLED for (int pass = 6; pass > round; pass--) {
-            const int bit = 1 << round;
-            const int distance = pass == 6 ? bit : (1 << pass) - bit;
-            UNROLLED for (int i = 0; i < count - distance; i++) {
-                if ((i & bit) == (pass == 6 ? 0 : bit)) {
-                    const vec a = values[i], b = values[i + distance];
-                    values[i] = vmin(a, b);
-                    values[i + distance] = vmax(a, b);
-                }
-            }
+/* One pass of the network: the places whose `bit` is as `wanted` meet those that lie `distance` further on. */
+INLINE void exchange_pass(vec *values, const int count, const int bit, const int wanted, const int distance) {
+    UNROLLED for (int i = 0; i < count - distance; i++) {
+        if ((i & bit) == wanted) {
+            const vec a = values[i], b = values[i + distance];
+            values[i] = vmin(a, b);
+            values[i + distance] = vmax(a, b);
         }
     }
+}
+
+/* Batcher's merge exchange, for up to 64 values. With a constant count it unrolls into minima and maxima alone. Its
+   rounds are spelt out, since a compiler takes several times as long to unroll nested loops. */
+#define MERGE(top, bit) if (top > bit) exchange_pass(values, count, bit, bit, top - bit)
+#define ROUND(bit) \
+    exchange_pass(values, count, bit, 0, bit); \
+    MERGE(32, bit); MERGE(16, bit); MERGE(8, bit); MERGE(4, bit); MERGE(2, bit)
+INLINE void merge_exchange(vec *values, const int count) {
+    ROUND(32); ROUND(16); ROUND(8); ROUND(4); ROUND(2); ROUND(1);
 }
 
 INLINE ivec fill_and_sort(vec *values, const int count) {
