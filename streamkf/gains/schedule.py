@@ -32,7 +32,7 @@ class Probe:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class GainSchedule:
     segment: int  # columns that share a gain
     fine: Probe
     coarse: Probe
@@ -40,7 +40,7 @@ class Gauge:
     doubtful: int = _DOUBTFUL
 
 
-def choose_gauge(band: Band, width: int) -> Gauge:
+def choose_schedule(band: Band, width: int) -> GainSchedule:
     extents = np.array(band.blur.extents)
 
     def probe(steps_in_blur: int, least: int) -> Probe:
@@ -50,28 +50,31 @@ def choose_gauge(band: Band, width: int) -> Gauge:
         weights = weights if weights.any() else possible  # an axis with no blur is better than none
         return Probe(tuple(steps.tolist()), tuple((weights / (weights.sum() or 1)).tolist()))
 
-    return Gauge(max(_LEAST_SEGMENT, round(extents[1])), probe(_STEPS_IN_BLUR[0], 1), probe(_STEPS_IN_BLUR[1], 2))
+    segment = max(_LEAST_SEGMENT, round(extents[1]))
+    return GainSchedule(segment, fine=probe(_STEPS_IN_BLUR[0], 1), coarse=probe(_STEPS_IN_BLUR[1], 2))
 
 
-def thresholds(blur: Blur, gauge: Gauge) -> Floats:
+def thresholds(blur: Blur, schedule: GainSchedule) -> Floats:
     """For each probe, the roughness at which each level but the lowest begins, with noise of variance one."""
-    variances = _variances(blur, gauge)[1:] / _RATIO**0.5
-    fine, coarse = (_NOISE_ROUGHNESS + variances * _roughness(blur, probe) for probe in (gauge.fine, gauge.coarse))
+    variances = _variances(blur, schedule)[1:] / _RATIO**0.5
+    fine, coarse = (
+        _NOISE_ROUGHNESS + variances * _roughness(blur, probe) for probe in (schedule.fine, schedule.coarse)
+    )
     fine[:_DOUBTFUL] = 0
-    if not any(gauge.coarse.weights):
+    if not any(schedule.coarse.weights):
         coarse[:] = 0
     return np.array([fine, coarse])
 
 
-def level_model(band: Band, gauge: Gauge) -> tuple[Floats, Floats]:
+def level_model(band: Band, schedule: GainSchedule) -> tuple[Floats, Floats]:
     """The built-in picture's covariance over the band's lags, and at each level the noise's variance in its units."""
     up, left = np.ogrid[: band.rows, -band.order : band.order + 1]
-    return correlation(up, left, _SMOOTHNESS), 1 / _variances(band.blur, gauge)
+    return correlation(up, left, _SMOOTHNESS), 1 / _variances(band.blur, schedule)
 
 
-def _variances(blur: Blur, gauge: Gauge) -> Floats:
+def _variances(blur: Blur, schedule: GainSchedule) -> Floats:
     """Of the built-in picture at each level, against the noise's."""
-    doubtful = _DOUBTFUL_ROUGHNESS * _NOISE_ROUGHNESS / _roughness(blur, gauge.fine)
+    doubtful = _DOUBTFUL_ROUGHNESS * _NOISE_ROUGHNESS / _roughness(blur, schedule.fine)
     return np.asarray(doubtful * _RATIO ** (np.arange(_LEVELS) - _DOUBTFUL))
 
 

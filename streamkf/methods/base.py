@@ -37,7 +37,7 @@ class Method(ABC):
     _wants_repair: ClassVar[bool] = False
     #: The kernel fills Line.variance.
     _reports_variance: ClassVar[bool] = False
-    #: The kernel shares its steps with Line.team.
+    #: The kernel shares its steps with Line.queue.
     _shares_work: ClassVar[bool] = False
 
     @abstractmethod

@@ -9,7 +9,7 @@ from .. import _checks
 from ..gains.steady_state import steady_state
 from ..kernels.engine.stage import Stage
 from ..kernels.shared.moments import Moments
-from ..kernels.wu_kundu.impulse_screen import Idle, ImpulseScreen
+from ..kernels.wu_kundu.impulse_screen import ImpulseScreen, Passthrough
 from ..kernels.wu_kundu.strip_rukf import StripRUKFKernel
 from ..models.nshp import NSHPModel
 from ..models.support import Floats
@@ -59,7 +59,7 @@ class StripRUKF(ScoreOptions, NSHPMethod[Tables]):
     def _with_moments(self, inner: Stage) -> tuple[Stage, Moments]:
         if self.distribution != "impulsive":
             return super()._with_moments(inner)
-        watcher, moments = super()._with_moments(Idle(inner.width))
+        watcher, moments = super()._with_moments(Passthrough(inner.width))
         return ImpulseScreen(inner, watcher), moments
 
     def _gains(self, model: NSHPModel) -> Tables:

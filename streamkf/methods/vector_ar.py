@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import MOST_ORDER, whole
-from ..gains import schedule
 from ..gains.band import Band, choose_band, steady_gain
+from ..gains.schedule import GainSchedule, choose_schedule, level_model, thresholds
 from ..kernels.azimi_sadjadi.vector_ar import BandFilter
 from ..kernels.engine.stage import Stage
 from ..kernels.shared.interpolate import Interpolate
@@ -116,15 +116,15 @@ def _fitted_online(width: int, band: Band) -> Design:
 
 
 def _scheduled(width: int, band: Band) -> Design:
-    gauge = schedule.choose_gauge(band, width)
-    kernel = BandFilter(width, band, gauge)
-    thresholds = schedule.thresholds(band.blur, gauge)
+    schedule = choose_schedule(band, width)
+    kernel = BandFilter(width, band, schedule)
+    limits = thresholds(band.blur, schedule)
 
     def retune(tuning: Tuning) -> None:
-        kernel.set_thresholds(thresholds * tuning.noise_variance)
+        kernel.set_thresholds(limits * tuning.noise_variance)
         if tuning.starting:
             kernel.set_blur(band.blur.across, band.blur.along)
-            kernel.set_gains(*_scheduled_gains(band, gauge))
+            kernel.set_gains(*_scheduled_gains(band, schedule))
 
     return Design(_stage(kernel, band), retune)
 
@@ -144,7 +144,7 @@ def _given_gains(band: Band, model: NSHPModel | VectorARModel, noise_variance: f
 
 
 @lru_cache(maxsize=4)
-def _scheduled_gains(band: Band, gauge: schedule.Gauge) -> tuple[Floats, Floats]:
-    covariance, noise_variances = schedule.level_model(band, gauge)
+def _scheduled_gains(band: Band, schedule: GainSchedule) -> tuple[Floats, Floats]:
+    covariance, noise_variances = level_model(band, schedule)
     coefficients, drive = yule_walker(band_moments(covariance, band.rows, band.order))
     return coefficients, np.array([steady_gain(band, coefficients, drive, noise) for noise in noise_variances])

@@ -3,18 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..gains.schedule import Gauge, Probe, thresholds
+from ..gains.schedule import GainSchedule, Probe, thresholds
 from ..models.blur import Blur
 from ..models.support import Floats
 
 
-def column_levels(samples: Floats, kept: range, blur: Blur, gauge: Gauge) -> NDArray[np.intp]:
+def column_levels(samples: Floats, kept: range, blur: Blur, schedule: GainSchedule) -> NDArray[np.intp]:
     """`samples` is the band in sigmas, of which the lines `kept` are written."""
     fine, coarse = (
-        np.searchsorted(limits, _roughness(samples, kept, blur, probe, gauge.segment), side="right")
-        for probe, limits in zip((gauge.fine, gauge.coarse), thresholds(blur, gauge), strict=True)
+        np.searchsorted(limits, _roughness(samples, kept, blur, probe, schedule.segment), side="right")
+        for probe, limits in zip((schedule.fine, schedule.coarse), thresholds(blur, schedule), strict=True)
     )
-    return np.where(fine <= gauge.doubtful, np.minimum(fine, coarse), fine)
+    return np.where(fine <= schedule.doubtful, np.minimum(fine, coarse), fine)
 
 
 def _roughness(samples: Floats, kept: range, blur: Blur, probe: Probe, segment: int) -> Floats:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..gains.band import Band, usable_noise
-from ..gains.schedule import choose_gauge, level_model
+from ..gains.schedule import choose_schedule, level_model
 from ..models.support import Floats
 from ..models.vector_ar import band_moments, yule_walker
 from .gaps import interpolate
@@ -134,14 +134,14 @@ def vector_ar(image: Floats, sigma: float, band: Band, coefficients: Floats, dri
 
 def scheduled_vector_ar(image: Floats, sigma: float, band: Band) -> Floats:
     """With a blur and no model."""
-    gauge = choose_gauge(band, image.shape[1])
-    covariance, noise_variances = level_model(band, gauge)
+    schedule = choose_schedule(band, image.shape[1])
+    covariance, noise_variances = level_model(band, schedule)
     coefficients, drive = yule_walker(band_moments(covariance, band.rows, band.order))
     models = [composite(band, coefficients, drive, usable_noise(drive, noise)) for noise in noise_variances]
     gain_of = cache(lambda level: settled_gain(models[level]))
 
     def restore(samples: Floats, kept: range) -> Floats:
-        gains = [gain_of(level) for level in column_levels(samples / sigma, kept, band.blur, gauge)]
+        gains = [gain_of(level) for level in column_levels(samples / sigma, kept, band.blur, schedule)]
         return filter_band(models[0], gains, band, samples)
 
     return _in_bands(image, band, restore)

@@ -13,7 +13,7 @@ from .._checks import Array
 from ..kernels.engine.channels import Channels
 from ..kernels.engine.loop import LEAST_VARIANCE, RANGE
 from ..kernels.engine.stage import Stage
-from ..kernels.noise.sensor import Home, Sensor
+from ..kernels.noise.sensor import NoiseLevel, Sensor
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns, calibration
 from .settings import Settings
@@ -34,7 +34,7 @@ class Frontend:
             stage = Tracker(stage, self._sensor)
         if settings.patterns:
             stage = self._without_patterns(stage, settings.patterns)
-        self.stage = Home(stage, self._sensor, white=not settings.method._wants_repair)
+        self.stage = NoiseLevel(stage, self._sensor, white=not settings.method._wants_repair)
         self.lines_held = stage.latency - kernel_latency
 
     def _prepared(self, stage: Stage) -> Stage:

@@ -88,7 +88,7 @@ class LineFilter:
         if std and not settings.method._reports_variance:
             raise ValueError(f"{type(settings.method).__name__} cannot report its error; the default method can")
         budget = None if memory is None else parse_bytes(memory)
-        pipeline = None if settings.idle else pipeline_within(settings, budget, choose=method is None)
+        pipeline = None if settings.passthrough else pipeline_within(settings, budget, choose=method is None)
         self._open(dtype, pipeline.settings if pipeline else settings, pipeline, buffer)
 
     def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
@@ -124,7 +124,7 @@ class LineFilter:
                 "use the same version, and choose the instruction set with STREAMKF_ISA"
             )
         settings = saved["settings"]
-        self._open(saved["dtype"], settings, None if settings.idle else Pipeline(settings), None)
+        self._open(saved["dtype"], settings, None if settings.passthrough else Pipeline(settings), None)
         self._sigma, self._noise = saved["sigma"], saved["noise"]
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]

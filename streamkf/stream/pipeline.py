@@ -8,7 +8,7 @@ from ..methods.base import Tuning
 from ..noise.model import NoiseModel
 from .frontend import Frontend
 from .settings import Settings
-from .threads import Crew
+from .threads import ThreadPool
 from .units import Units, choose_units, fixed_unit, medians
 
 
@@ -33,7 +33,7 @@ class Pipeline:
         )
         self.lines_passed = 0
         shared = settings.threads > 1 and settings.method._shares_work
-        self.run = Crew(self.engine, settings.threads).run if shared else self.engine.run
+        self.run = ThreadPool(self.engine, settings.threads).run if shared else self.engine.run
 
     def bind(self, memory: memoryview) -> memoryview:
         """Keep the state in `memory`, and return the part of it that is used."""

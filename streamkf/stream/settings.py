@@ -34,7 +34,7 @@ class Settings:
             raise ValueError("give sigma or noise, not both")
         if self.noise and self.noise.channels not in (1, self.filtered):
             raise ValueError(f"the noise model is for {self.noise.channels} channels, but {self.filtered} are filtered")
-        if self.patterns and self.idle:
+        if self.patterns and self.passthrough:
             raise ValueError("a sigma or strength of 0 passes the data through untouched, so it cannot remove patterns")
 
     @property
@@ -55,7 +55,7 @@ class Settings:
         return float(np.mean(usual) or self.noise.sigmas.max())
 
     @property
-    def idle(self) -> bool:
+    def passthrough(self) -> bool:
         """The data pass through untouched."""
         return self.sigma == 0 or self.strength == 0
 

@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, reflected, take, take_floats
-from ..engine.team cimport Task, Team, team_copy, team_share
+from ..engine.work_queue cimport Task, WorkQueue, parallel_copy, parallel_for
 from ..simd.lanes cimport LANES, vec
 from .adaptive_smooth cimport Observation
 from .adaptive_tile cimport HALF_STEP, Job, lines_ahead, run_plain_tile, run_tile, state_rows
@@ -97,7 +97,7 @@ cdef inline bint same(Shape a, Shape b) noexcept nogil:
 cdef inline void extend(const Line* line, Py_ssize_t width, float* target) noexcept nogil:
     cdef const float* samples = line.samples
     cdef Py_ssize_t x
-    team_copy(<Team*>line.team, target, samples, width)
+    parallel_copy(<WorkQueue*>line.queue, target, samples, width)
     for x in range(1, BORDER + 1):
         target[-x] = samples[x if x < width else reflected(-x, width)]
         target[width - 1 + x] = samples[width - 1 - x if x < width else reflected(width - 1 + x, width)]
@@ -191,7 +191,7 @@ cdef class AdaptiveKernel(Stage):
         for p in range(self.count):
             if line.index >= self.passes[p].delay:
                 self.prepare(p, line)
-                team_share(<Team*>line.team, self.passes[p].task, &self.passes[p], self.passes[p].tiles)
+                parallel_for(<WorkQueue*>line.queue, self.passes[p].task, &self.passes[p], self.passes[p].tiles)
 
     cdef void prepare(self, int p, const Line* line) noexcept nogil:
         cdef Pass* plan = &self.passes[p]
@@ -205,7 +205,7 @@ cdef class AdaptiveKernel(Stage):
         job.guide = &self.guide[BORDER] if p else self.input_line(line.index)
         if p:
             extend(line, self.width, &self.guide[BORDER])
-        plan.backwards = job.index & 2 and not line.team
+        plan.backwards = job.index & 2 and not line.queue
         set_precision(plan, line.noise, p == 0)
         for i in range(plan.shape.group):
             n = job.index - lines_ahead(plan.shape) + i

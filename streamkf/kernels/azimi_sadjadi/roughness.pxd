@@ -31,16 +31,16 @@ cdef inline void add_squares(
 
 
 cdef inline void column_energy(
-    Probe probe, const float* ring, const Py_ssize_t* starts, int lines, Py_ssize_t width, float* energy
+    Probe probe, const float* rows, const Py_ssize_t* starts, int lines, Py_ssize_t width, float* energy
 ) noexcept nogil:
-    """The mean squared second difference in each column of the lines at ring + starts[0..lines-1]."""
+    """The mean squared second difference in each column of the lines at rows + starts[0..lines-1]."""
     cdef Py_ssize_t x, step = probe.along_step
     cdef const float* line
     cdef int i
     memset(energy, 0, width * sizeof(float))
     if probe.along_weight > 0:
         for i in range(lines):
-            line = ring + starts[i]
+            line = rows + starts[i]
             add_squares(energy + step, line, line + step, line + 2 * step, width - 2 * step, probe.along_weight / lines)
         for x in range(step):
             energy[x] = energy[step]
@@ -49,7 +49,7 @@ cdef inline void column_energy(
     if probe.across_weight > 0:
         for i in range(lines - 2 * step):
             add_squares(
-                energy, ring + starts[i], ring + starts[i + step], ring + starts[i + 2 * step], width,
+                energy, rows + starts[i], rows + starts[i + step], rows + starts[i + 2 * step], width,
                 probe.across_weight / (lines - 2 * step),
             )
 

@@ -5,7 +5,7 @@ image states x1, and the rest serve both as its blur states x2 and as the smooth
 the rows above and below the band that the blur brings into it. Vectors run down a column.
 
 The model has zero mean, so each band's own is taken out: being one number, it passes through the blur unchanged.
-With a gauge there is a gain for each level of roughness, and each segment of a band uses the one that suits it.
+With a schedule there is a gain for each level of roughness, and each segment of a band uses the one that suits it.
 """
 
 import numpy as np
@@ -13,9 +13,10 @@ import numpy as np
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from ..engine.stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, reflected, take, take_floats
+from ..engine.window cimport LineWindow, recall, remember, slot_of, take_window
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .roughness cimport Probe, column_energy, lower_levels
 
@@ -25,7 +26,10 @@ cdef floats_at(float* start, Py_ssize_t count):
 
 
 cdef Probe as_probe(probe):
-    return Probe(probe.steps[0], probe.steps[1], probe.weights[0], probe.weights[1])
+    return Probe(
+        across_step=probe.steps[0], across_weight=probe.weights[0],
+        along_step=probe.steps[1], along_weight=probe.weights[1],
+    )
 
 
 cdef inline float mean_of(const float* samples, Py_ssize_t width) noexcept nogil:
@@ -94,7 +98,6 @@ cdef class BandFilter(Stage):
     cdef int taps_across, taps_along
     cdef int rows  # of the sharp picture in a column
     cdef int column  # floats that a column takes: whole vectors
-    cdef Py_ssize_t pitch
     cdef int level_count, doubtful, segment
     cdef Probe fine, coarse
     cdef float* across  # the blur, reversed, so that it slides down a column
@@ -107,17 +110,17 @@ cdef class BandFilter(Stage):
     cdef float* expected  # and across them too: what the band should show
     cdef float* innovation
     cdef float* backcast  # (lead, lines): the columns left of the picture, nearest first
-    cdef float* received  # a ring of `lines` lines
-    cdef float* restored  # likewise
-    cdef float* line_means  # likewise
+    cdef LineWindow received
+    cdef LineWindow restored
+    cdef float* line_means  # for each slot of the windows
     cdef float* mean  # of the band
-    cdef Py_ssize_t* sources  # where in the rings each line of the band is
+    cdef Py_ssize_t* sources  # where in the windows each line of the band is
     cdef float* thresholds  # the fine probe's, then the coarse one's
     cdef float* energy
     cdef uint8_t* levels  # of each segment
 
-    def __init__(self, Py_ssize_t width, band, gauge=None):
-        """`band` is a models.band.Band, and `gauge` a models.schedule.Gauge."""
+    def __init__(self, Py_ssize_t width, band, schedule=None):
+        """`band` is a gains.band.Band, and `schedule` a gains.schedule.GainSchedule."""
         self.width = width
         self.lines = band.lines
         self.keep = band.keep
@@ -129,14 +132,13 @@ cdef class BandFilter(Stage):
         self.taps_along = len(band.blur.along)
         self.rows = self.lines + self.taps_across - 1
         self.column = (self.rows + LANES - 1) // LANES * LANES
-        self.pitch = padded(width) | 16  # an odd number of cache lines, so that a column spreads over the cache
         self.latency = self.lines - 1
-        self.level_count = gauge.levels if gauge else 1
-        self.segment = gauge.segment if gauge else width
-        if gauge:
-            self.doubtful = gauge.doubtful
-            self.fine = as_probe(gauge.fine)
-            self.coarse = as_probe(gauge.coarse)
+        self.level_count = schedule.levels if schedule else 1
+        self.segment = schedule.segment if schedule else width
+        if schedule:
+            self.doubtful = schedule.doubtful
+            self.fine = as_probe(schedule.fine)
+            self.coarse = as_probe(schedule.coarse)
 
     def set_blur(self, across, along):
         for k, tap in zip(range(self.taps_across), reversed(across), strict=True):
@@ -167,8 +169,8 @@ cdef class BandFilter(Stage):
         self.expected = take_floats(arena, column)
         self.innovation = take_floats(arena, self.lines)
         self.backcast = take_floats(arena, self.lead * self.lines)
-        self.received = take_floats(arena, self.lines * self.pitch)
-        self.restored = take_floats(arena, self.lines * self.pitch)
+        self.received = take_window(arena, self.lines, 1, self.width, 0)
+        self.restored = take_window(arena, self.lines, 1, self.width, 0)
         self.line_means = take_floats(arena, self.lines)
         self.mean = take_floats(arena, 1)
         self.sources = <Py_ssize_t*>take(arena, self.lines * sizeof(Py_ssize_t))
@@ -180,8 +182,8 @@ cdef class BandFilter(Stage):
         cdef int margin = (self.lines - self.keep) // 2
         cdef int64_t top = line.index + 1 - self.lines, last_top
         if line.index < line.height:
-            memcpy(self.received + self.slot(line.index), line.samples, self.width * sizeof(float))
-            self.line_means[line.index % self.lines] = mean_of(line.samples, self.width)
+            remember(&self.received, line)
+            self.line_means[slot_of(&self.received, line.index)] = mean_of(line.samples, self.width)
             if top >= 0 and top % self.keep == 0:
                 self.filter_band(top, line.height, margin if top else 0, margin + self.keep)
         elif line.index == line.height:
@@ -191,14 +193,10 @@ cdef class BandFilter(Stage):
                 self.filter_band(last_top, line.height, margin + self.keep - last_top % self.keep, self.lines)
             elif line.height:
                 self.filter_band(0, line.height, 0, line.height)
-        if top >= 0:
-            memcpy(line.samples, self.restored + self.slot(top), self.width * sizeof(float))
+        recall(&self.restored, line, self.latency)
 
     cdef inline Py_ssize_t segments(self) noexcept nogil:
         return (self.width + self.segment - 1) // self.segment
-
-    cdef inline Py_ssize_t slot(self, int64_t index) noexcept nogil:
-        return index % self.lines * self.pitch
 
     cdef void filter_band(self, int64_t top, int64_t height, int first, int stop) noexcept nogil:
         """Restore lines first..stop-1 of the band that starts at line `top`."""
@@ -207,8 +205,8 @@ cdef class BandFilter(Stage):
         cdef int i
         for i in range(self.lines):
             index = top + i if top + i < height else reflected(top + i, height)
-            self.sources[i] = self.slot(index)
-            means += self.line_means[index % self.lines]
+            self.sources[i] = slot_of(&self.received, index) * self.received.pitch
+            means += self.line_means[slot_of(&self.received, index)]
         self.mean[0] = means / self.lines
         if self.level_count > 1:
             memset(self.levels, self.level_count - 1, self.segments())
@@ -222,7 +220,7 @@ cdef class BandFilter(Stage):
         cdef int reach = self.taps_across // 2 + 2 * probe.across_step
         stop = min(stop + reach, self.lines)
         first = max(min(first - reach, stop - 1 - 2 * probe.across_step), 0)
-        column_energy(probe, self.received, self.sources + first, stop - first, self.width, self.energy)
+        column_energy(probe, self.received.samples, self.sources + first, stop - first, self.width, self.energy)
         lower_levels(self.energy, self.width, self.segment, thresholds, doubtful, self.levels)
 
     cdef inline const float* gain_at(self, Py_ssize_t x) noexcept nogil:
@@ -234,7 +232,7 @@ cdef class BandFilter(Stage):
         cdef int i, last = self.lines - 1
         for x in range(start, -1, -1):
             for i in range(self.lines):
-                self.innovation[i] = self.received[self.sources[last - i] + x] - self.mean[0]
+                self.innovation[i] = self.received.samples[self.sources[last - i] + x] - self.mean[0]
             if x == start:
                 self.start_flat(self.innovation)
             self.absorb(self.innovation, self.gain_at(x))
@@ -258,7 +256,7 @@ cdef class BandFilter(Stage):
                 next_segment += self.segment
             self.predict()
             for i in range(self.lines):
-                self.innovation[i] = self.received[self.sources[i] + x] - mean - self.expected[i]
+                self.innovation[i] = self.received.samples[self.sources[i] + x] - mean - self.expected[i]
             self.update(gain, self.lines)
             if x >= self.lag:
                 self.emit(x - self.lag, self.lag, first, stop)
@@ -301,4 +299,4 @@ cdef class BandFilter(Stage):
         cdef int i
         estimate += (self.taps_across - 1) // 2
         for i in range(first, stop):
-            self.restored[self.sources[i] + x] = estimate[i] + self.mean[0]
+            self.restored.samples[self.sources[i] + x] = estimate[i] + self.mean[0]

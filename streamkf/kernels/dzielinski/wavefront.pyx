@@ -10,6 +10,7 @@ from libc.string cimport memcpy
 
 from ..engine.stage cimport Arena, Line, Stage, padded, reflected, take, take_floats
 from ..engine.tables cimport copy_table
+from ..engine.window cimport LineWindow, row_at, take_window
 from ..simd.lanes cimport LANES, load, splat, store, vec
 
 
@@ -54,7 +55,6 @@ cdef class WavefrontFilter(Stage):
     cdef int columns, keep, lag, margin
     cdef int states  # in the local state
     cdef int size  # of a strip's state
-    cdef int history  # lines in the ring of samples
     cdef Py_ssize_t groups  # of LANES strips
     cdef Py_ssize_t plane  # floats in one phase of a split line
     cdef float* transitions  # A0, A1, A2, and the first column's own, each (states, states)
@@ -63,8 +63,8 @@ cdef class WavefrontFilter(Stage):
     cdef float* state  # (groups, size, LANES)
     cdef float* predicted  # (size + keep, LANES)
     cdef float* innovations  # (columns, LANES)
-    cdef float* received  # (history, keep, plane): sample s keep + j - margin of a line is at [j % keep, s + j // keep]
-    cdef float* restored  # (keep, keep, plane): a ring of lines, split likewise but with no margin
+    cdef LineWindow received  # a row is (keep, plane), with sample s keep + j - margin at [j % keep, s + j // keep]
+    cdef LineWindow restored  # split likewise but with no margin
     cdef Py_ssize_t* sources  # where each column's samples on this wavefront are
     cdef Py_ssize_t* targets  # and where each kept column's estimates go
 
@@ -78,7 +78,6 @@ cdef class WavefrontFilter(Stage):
         self.states = states
         self.size = 2 * columns * states + lag * keep
         self.latency = self.margin + keep - 1 + lag
-        self.history = max(columns, self.latency + 1)
         self.groups = (strips + LANES - 1) // LANES
         self.plane = padded(strips) + (columns - 1) // keep
 
@@ -95,15 +94,15 @@ cdef class WavefrontFilter(Stage):
         self.state = take_floats(arena, self.groups * self.size * LANES)
         self.predicted = take_floats(arena, (self.size + self.keep) * LANES)
         self.innovations = take_floats(arena, self.columns * LANES)
-        self.received = take_floats(arena, self.history * self.keep * self.plane)
-        self.restored = take_floats(arena, self.keep * self.keep * self.plane)
+        self.received = take_window(arena, max(self.columns, self.latency + 1), 1, self.keep * self.plane, 0)
+        self.restored = take_window(arena, self.keep, 1, self.keep * self.plane, 0)
         self.sources = <Py_ssize_t*>take(arena, self.columns * sizeof(Py_ssize_t))
         self.targets = <Py_ssize_t*>take(arena, self.keep * sizeof(Py_ssize_t))
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef int64_t k
         if line.index < line.height:
-            self.split(line.samples, self.received + line.index % self.history * self.keep * self.plane)
+            self.split(line.samples, row_at(&self.received, line.index))
         if line.index < self.latency or line.height == 0:
             return
         if line.index == self.latency:
@@ -111,7 +110,7 @@ cdef class WavefrontFilter(Stage):
             for k in range(-self.latency, self.latency):
                 self.advance(k, line.height)
         self.advance(line.index, line.height)
-        self.join(self.restored + (line.index - self.latency) % self.keep * self.keep * self.plane, line.samples)
+        self.join(row_at(&self.restored, line.index - self.latency), line.samples)
 
     cdef void split(self, const float* samples, float* planes) noexcept nogil:
         cdef Py_ssize_t s, first, stop, offset, keep = self.keep
@@ -149,10 +148,10 @@ cdef class WavefrontFilter(Stage):
                 row = reflected(row, min(height, self.latency + 1))
             elif row >= height:
                 row = reflected(row, height)
-            self.sources[j] = (row % self.history * keep + j % keep) * self.plane + j // keep
+            self.sources[j] = row_at(&self.received, row) - self.received.samples + j % keep * self.plane + j // keep
         for j in range(keep):
             row = k - self.lag - self.margin - j
-            self.targets[j] = ((row % keep + keep) % keep * keep + j) * self.plane
+            self.targets[j] = row_at(&self.restored, row) - self.restored.samples + j * self.plane
         for group in range(self.groups):
             if self.states == 1:  # a constant lets the compiler unroll the usual case
                 self.advance_group(group, 1)
@@ -163,12 +162,13 @@ cdef class WavefrontFilter(Stage):
         cdef float* state = self.state + group * self.size * LANES
         cdef float* estimates = self.predicted + 2 * self.columns * n * LANES
         cdef float* oldest = self.predicted + self.size * LANES
-        cdef vec expected
+        cdef vec sample, expected
         cdef int j
         for j in range(self.columns):
             # e = y - C x
             expected = dot(self.output, state + j * n * LANES, n)
-            store(self.innovations + j * LANES, load(self.received + self.sources[j] + group * LANES) - expected)
+            sample = load(self.received.samples + self.sources[j] + group * LANES)
+            store(self.innovations + j * LANES, sample - expected)
             if 0 <= j - self.margin < self.keep:
                 store(estimates + (j - self.margin) * LANES, expected)
         self.predict(state, n)
@@ -181,7 +181,7 @@ cdef class WavefrontFilter(Stage):
         correct(state, self.predicted, self.size, self.gain, self.innovations, self.columns)
         correct(oldest, oldest, self.keep, self.gain + self.size * self.columns, self.innovations, self.columns)
         for j in range(self.keep):
-            store(self.restored + self.targets[j] + group * LANES, load(oldest + j * LANES))
+            store(self.restored.samples + self.targets[j] + group * LANES, load(oldest + j * LANES))
 
     cdef inline void predict(self, const float* x, int n) noexcept nogil:
         """x'(j) = A1 x(j-1) + A2 x(j) + t(j), and t'(j) = A0 x(j-1). Column 0 follows a recursion of its own."""

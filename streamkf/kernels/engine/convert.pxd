@@ -101,7 +101,7 @@ cdef inline Extent extent_of(float* samples, Py_ssize_t width) noexcept nogil:
         lowest = vmin(value, lowest)
         highest = vmax(value, highest)
         gaps |= ~present(value)
-    cdef Extent extent = Extent(INFINITY, -INFINITY, any_lane(gaps))
+    cdef Extent extent = Extent(lowest=INFINITY, highest=-INFINITY, gaps=any_lane(gaps))
     for x in range(LANES):
         extent.lowest = min(extent.lowest, lane_of(lowest, x))
         extent.highest = max(extent.highest, lane_of(highest, x))

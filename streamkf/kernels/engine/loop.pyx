@@ -9,7 +9,8 @@ from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
 from .convert cimport Conversion, Extent, Scale, extent_of, read_span, write_span
 from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
-from .team cimport SpanTask, Team, team_cover, team_help, team_invite
+from .window cimport LineWindow, row_at, take_window
+from .work_queue cimport SpanTask, WorkQueue, parallel_columns, set_workers, worker_loop
 
 VECTOR_LANES = LANES
 RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
@@ -64,7 +65,7 @@ cdef class Engine:
     cdef int channels, filtered, item_bytes
     cdef Py_ssize_t width, stride, line_bytes
     cdef bint real, blind, tunes, wants_std, busy, shares
-    cdef Team team
+    cdef WorkQueue queue
     cdef double lowest, highest
     cdef Py_buffer memory
     cdef char* block
@@ -73,14 +74,14 @@ cdef class Engine:
     cdef Noise* noise
     cdef float* samples
     cdef float* variance
-    cdef char* alpha
+    cdef LineWindow alpha  # the caller's own bytes
     cdef readonly Py_ssize_t used_bytes, state_bytes
     cdef readonly Py_ssize_t taken  # lines that the last run consumed
     cdef readonly int event
 
     def __init__(self, Stage stage not None, str kind, int channels, bint alpha, limits, *, blind, tunes, std):
         """`kind` is the type's struct code. With `tunes`, a drift of the noise level asks for a new design."""
-        cdef Arena arena = Arena(NULL, 0)
+        cdef Arena arena = Arena(base=NULL, used=0)
         self.stage = stage
         self.kind = ord(kind)
         self.item_bytes = {"B": 1, "H": 2, "h": 2, "f": 4, "d": 8}[kind]
@@ -104,14 +105,13 @@ cdef class Engine:
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Py_ssize_t planes = self.filtered * self.stride
+        cdef int alpha_lines = (self.channels - self.filtered) * (self.stage.latency + 1)
         self.progress = <Progress*>take(arena, sizeof(Progress))
         self.channel = <Channel*>take(arena, self.filtered * sizeof(Channel))
         self.noise = <Noise*>take(arena, self.filtered * sizeof(Noise))
         self.samples = take_floats(arena, planes)
         self.variance = take_floats(arena, planes * self.wants_std)
-        self.alpha = <char*>take(
-            arena, (self.channels - self.filtered) * (self.stage.latency + 1) * self.width * self.item_bytes
-        )
+        self.alpha = take_window(arena, alpha_lines, 1, (self.width * self.item_bytes + 3) // sizeof(float), 0)
         self.stage.place(arena)
 
     def bind(self, memory):
@@ -125,7 +125,7 @@ cdef class Engine:
             raise ValueError(f"the buffer holds {size:,} bytes, but the state needs {self.state_bytes:,}")
         cdef Py_ssize_t offset = -<uintptr_t>self.memory.buf % ALIGNMENT
         self.block = <char*>self.memory.buf + offset
-        cdef Arena arena = Arena(self.block, 0)
+        cdef Arena arena = Arena(base=self.block, used=0)
         self.place(&arena)
         return offset
 
@@ -172,16 +172,16 @@ cdef class Engine:
     def lines_in(self):
         return self.progress.index
 
-    def invite(self, int helpers):
-        """While helpers are invited, threads in `help` take a share of each step."""
-        self.shares = helpers > 0
-        team_invite(&self.team, helpers)
+    def set_workers(self, int workers):
+        """While there are workers, threads in `work` take a share of each step."""
+        self.shares = workers > 0
+        set_workers(&self.queue, workers)
 
-    def help(self):
+    def work(self):
         cdef uint64_t mode
         with nogil:
             mode = flush_denormals()
-            team_help(&self.team)
+            worker_loop(&self.queue)
             set_float_mode(mode)
 
     def run(self, lines, mask, out, std):
@@ -205,8 +205,8 @@ cdef class Engine:
             if std is not None:
                 PyObject_GetBuffer(std, &views[3], PyBUF_WRITABLE)
             arrays = Arrays(
-                <char*>views[0].buf, <uint8_t*>views[1].buf, <char*>views[2].buf, <float*>views[3].buf,
-                views[0].len // self.line_bytes, views[2].len // self.line_bytes,
+                lines=<char*>views[0].buf, mask=<uint8_t*>views[1].buf, count=views[0].len // self.line_bytes,
+                out=<char*>views[2].buf, std=<float*>views[3].buf, room=views[2].len // self.line_bytes,
             )
             if mask is not None and views[1].len < arrays.count * samples:
                 raise ValueError("the mask is smaller than the lines")
@@ -269,7 +269,7 @@ cdef class Engine:
         line.height = self.progress.height
         line.gaps = line.lost = False
         line.retune = retune
-        line.team = &self.team if self.shares else NULL
+        line.queue = &self.queue if self.shares else NULL
         return line
 
     cdef void convert(self, SpanTask direction, const char* data, int c) noexcept nogil:
@@ -278,9 +278,11 @@ cdef class Engine:
         job.data = <char*>data + c * self.item_bytes
         job.step = self.channels
         job.pixel_bytes = self.channels * self.item_bytes
-        job.scale = Scale(self.channel[c].centre, self.progress.unit, self.lowest, self.highest)
+        job.scale = Scale(
+            centre=self.channel[c].centre, unit=self.progress.unit, lowest=self.lowest, highest=self.highest
+        )
         job.samples = self.plane(c)
-        team_cover(&self.team if self.shares else NULL, direction, &job, self.width)
+        parallel_columns(&self.queue if self.shares else NULL, direction, &job, self.width)
 
     cdef inline float* plane(self, int c) noexcept nogil:
         return &self.samples[MARGIN + c * self.stride]
@@ -359,7 +361,7 @@ cdef class Engine:
         return False
 
     cdef inline char* alpha_at(self, int64_t index, Py_ssize_t x) noexcept nogil:
-        return self.alpha + (index % (self.stage.latency + 1) * self.width + x) * self.item_bytes
+        return <char*>row_at(&self.alpha, index) + x * self.item_bytes
 
     cdef void write(self, char* target) noexcept nogil:
         cdef Py_ssize_t x, width = self.width, step = self.channels

@@ -23,7 +23,7 @@ cdef struct Line:
     bint gaps  # false only if no sample is NaN
     bint lost  # the samples are a guess, put in place of a line that never came
     bint* retune  # set it to have Python design the gains again before the next line
-    void* team  # threads that may share the step's work; NULL if there are none
+    void* queue  # threads that may share the step's work; NULL if there are none
 
 
 cdef struct Arena:

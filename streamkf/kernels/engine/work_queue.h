@@ -1,7 +1,7 @@
-/* Shares the parts of one step among threads. The leader takes parts from the front and helpers from the back, so
-   that each tends to meet the same state again, and a helper that is not running delays nothing. */
-#ifndef STREAMKF_TEAM_H
-#define STREAMKF_TEAM_H
+/* Shares the parts of one step among threads. The leader takes parts from the front and workers from the back, so
+   that each tends to meet the same state again, and a worker that is not running delays nothing. */
+#ifndef STREAMKF_WORK_QUEUE_H
+#define STREAMKF_WORK_QUEUE_H
 
 #include <sched.h>
 #include <stddef.h>
@@ -14,12 +14,12 @@ typedef struct {
     uint32_t unclaimed; /* the first part in the low half, one past the last in the high half */
     Task task;
     void *job;
-    int helpers; /* 0 sends them home */
+    int workers; /* 0 stops them */
     char apart[64];
-    int finished; /* by helpers */
-} Team;
+    int finished; /* by workers */
+} WorkQueue;
 
-static inline void team_wait(unsigned *spins) {
+static inline void spin_wait(unsigned *spins) {
     if (++*spins % 128 == 0) sched_yield();
 #if defined(__x86_64__)
     __builtin_ia32_pause();
@@ -27,41 +27,41 @@ static inline void team_wait(unsigned *spins) {
 }
 
 /* Returns -1 when no more than `spare` parts are left. */
-static inline int team_claim(Team *team, int from_front, uint32_t spare) {
-    uint32_t seen = __atomic_load_n(&team->unclaimed, __ATOMIC_RELAXED), rest;
+static inline int claim_part(WorkQueue *queue, int from_front, uint32_t spare) {
+    uint32_t seen = __atomic_load_n(&queue->unclaimed, __ATOMIC_RELAXED), rest;
     do {
         if ((seen & 0xffff) + spare >= seen >> 16) return -1;
         rest = from_front ? seen + 1 : seen - 0x10000;
-    } while (!__atomic_compare_exchange_n(&team->unclaimed, &seen, rest, 1, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED));
+    } while (!__atomic_compare_exchange_n(&queue->unclaimed, &seen, rest, 1, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED));
     return from_front ? seen & 0xffff : rest >> 16;
 }
 
-static inline int team_is_helped(Team *team, int parts) {
-    return __atomic_load_n(&team->unclaimed, __ATOMIC_RELAXED) >> 16 < (uint32_t)parts;
+static inline int has_busy_worker(WorkQueue *queue, int parts) {
+    return __atomic_load_n(&queue->unclaimed, __ATOMIC_RELAXED) >> 16 < (uint32_t)parts;
 }
 
-/* Runs task(job, part) for each of fewer than 65,536 parts, and returns when all are done. `team` may be NULL. */
-static inline void team_share(Team *team, Task task, void *job, int parts) {
+/* Runs task(job, part) for each of fewer than 65,536 parts, and returns when all are done. `queue` may be NULL. */
+static inline void parallel_for(WorkQueue *queue, Task task, void *job, int parts) {
     unsigned spins = 0;
     int part, own;
-    if (!team) {
+    if (!queue) {
         for (part = 0; part < parts; part++) task(job, part);
         return;
     }
-    team->task = task;
-    team->job = job;
-    __atomic_store_n(&team->finished, 0, __ATOMIC_RELAXED);
-    own = (parts + team->helpers / 2) / (team->helpers + 1);
-    __atomic_store_n(&team->unclaimed, (uint32_t)parts << 16 | own, __ATOMIC_RELEASE);
+    queue->task = task;
+    queue->job = job;
+    __atomic_store_n(&queue->finished, 0, __ATOMIC_RELAXED);
+    own = (parts + queue->workers / 2) / (queue->workers + 1);
+    __atomic_store_n(&queue->unclaimed, (uint32_t)parts << 16 | own, __ATOMIC_RELEASE);
     for (part = 0; part < own; part++) task(job, part);
-    /* A part that changes hands drags its state from core to core, so the last is left to a helper that is at work. */
-    for (; (part = team_claim(team, 1, team_is_helped(team, parts))) >= 0; own++) task(job, part);
-    while (__atomic_load_n(&team->finished, __ATOMIC_ACQUIRE) < parts - own) team_wait(&spins);
+    /* A part that changes hands drags its state from core to core, so the last is left to a worker that is at work. */
+    for (; (part = claim_part(queue, 1, has_busy_worker(queue, parts))) >= 0; own++) task(job, part);
+    while (__atomic_load_n(&queue->finished, __ATOMIC_ACQUIRE) < parts - own) spin_wait(&spins);
 }
 
 typedef void (*SpanTask)(const void *job, ptrdiff_t start, ptrdiff_t count);
 
-enum { TEAM_SPAN = 2048 }; /* columns: whole vectors, and enough work to be worth handing over */
+enum { SPAN_COLUMNS = 2048 }; /* columns: whole vectors, and enough work to be worth handing over */
 
 typedef struct {
     SpanTask task;
@@ -69,44 +69,44 @@ typedef struct {
     ptrdiff_t width;
 } Spans;
 
-static inline void team_span(void *shared, int part) {
+static inline void run_span(void *shared, int part) {
     const Spans *spans = shared;
-    ptrdiff_t start = (ptrdiff_t)part * TEAM_SPAN, left = spans->width - start;
-    spans->task(spans->job, start, left < TEAM_SPAN ? left : TEAM_SPAN);
+    ptrdiff_t start = (ptrdiff_t)part * SPAN_COLUMNS, left = spans->width - start;
+    spans->task(spans->job, start, left < SPAN_COLUMNS ? left : SPAN_COLUMNS);
 }
 
 /* Runs `task` over a line's columns. Sharing even a light task pays, since it keeps a column in one core's cache. */
-static inline void team_cover(Team *team, SpanTask task, const void *job, ptrdiff_t width) {
+static inline void parallel_columns(WorkQueue *queue, SpanTask task, const void *job, ptrdiff_t width) {
     Spans spans = {task, job, width};
-    if (team && width > TEAM_SPAN)
-        team_share(team, team_span, &spans, (width + TEAM_SPAN - 1) / TEAM_SPAN);
+    if (queue && width > SPAN_COLUMNS)
+        parallel_for(queue, run_span, &spans, (width + SPAN_COLUMNS - 1) / SPAN_COLUMNS);
     else
         task(job, 0, width);
 }
 
-static inline void team_copy_span(const void *job, ptrdiff_t start, ptrdiff_t count) {
+static inline void copy_span(const void *job, ptrdiff_t start, ptrdiff_t count) {
     float *const *ends = job;
     memcpy(ends[0] + start, ends[1] + start, count * sizeof(float));
 }
 
-static inline void team_copy(Team *team, float *to, const float *from, ptrdiff_t width) {
+static inline void parallel_copy(WorkQueue *queue, float *to, const float *from, ptrdiff_t width) {
     float *ends[2] = {to, (float *)from};
-    team_cover(team, team_copy_span, ends, width);
+    parallel_columns(queue, copy_span, ends, width);
 }
 
-static inline void team_invite(Team *team, int helpers) { __atomic_store_n(&team->helpers, helpers, __ATOMIC_RELEASE); }
+static inline void set_workers(WorkQueue *queue, int workers) { __atomic_store_n(&queue->workers, workers, __ATOMIC_RELEASE); }
 
-/* A helper's loop, until it is sent home. */
-static inline void team_help(Team *team) {
+/* A worker's loop, until their number is set to 0. */
+static inline void worker_loop(WorkQueue *queue) {
     unsigned spins = 0;
-    while (__atomic_load_n(&team->helpers, __ATOMIC_ACQUIRE)) {
-        int part = team_claim(team, 0, 0);
+    while (__atomic_load_n(&queue->workers, __ATOMIC_ACQUIRE)) {
+        int part = claim_part(queue, 0, 0);
         if (part < 0) {
-            team_wait(&spins);
+            spin_wait(&spins);
             continue;
         }
-        team->task(team->job, part);
-        __atomic_fetch_add(&team->finished, 1, __ATOMIC_RELEASE);
+        queue->task(queue->job, part);
+        __atomic_fetch_add(&queue->finished, 1, __ATOMIC_RELEASE);
     }
 }
 

@@ -9,7 +9,7 @@ Where the noise changes with the level, black is left alone: it may be a true co
 from libc.math cimport sqrtf
 
 from ..engine.stage cimport Line, Stage, Wrapper, padded
-from ..engine.team cimport Team, team_cover
+from ..engine.work_queue cimport WorkQueue, parallel_columns
 from ..noise.sensor cimport Response, Sensor, variance_at
 from ..simd.lanes cimport LANES, choose, equal, load, splat, store, vec
 
@@ -58,5 +58,5 @@ cdef class Unclip(Wrapper):
             if response.curve.count <= 1:
                 moves.blacker -= push_at(response, response.black, line.noise[c].variance)
             moves.whiter += push_at(response, response.white, line.noise[c].variance)
-            team_cover(<Team*>line.team, move, &moves, self.width)
+            parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
         self.inner.step(line)

@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
-from ..engine.team cimport Team, team_copy
+from ..engine.work_queue cimport WorkQueue, parallel_copy
 from ..simd.lanes cimport (
     LANES, any_lane, choose, keep, less, load, present, splat, store, total, vec, vmax, vmin, vsqrt,
 )
@@ -174,7 +174,7 @@ cdef class Repair(Wrapper):
         cdef float* doubts
         cdef int c
         for c in range(self.channels):
-            team_copy(<Team*>line.team, self.row(c, line.index), line.samples + c * line.stride, self.width)
+            parallel_copy(<WorkQueue*>line.queue, self.row(c, line.index), line.samples + c * line.stride, self.width)
             self.watch[c].gaps[line.index % ROWS] = line.gaps
         if line.index == 0:
             return
@@ -200,7 +200,7 @@ cdef class Repair(Wrapper):
         cdef bint gaps = watch.gaps[line.index % ROWS], seen = True
         cdef Py_ssize_t x
         self.look_for_impulses(watch, rows, line.index, sqrtf(line.noise[c].variance))
-        team_copy(<Team*>line.team, samples, rows.here, self.width)
+        parallel_copy(<WorkQueue*>line.queue, samples, rows.here, self.width)
         if doubts:
             memset(doubts, 0, self.width * sizeof(float))
         if gaps or watch.rejecting:

@@ -7,7 +7,7 @@ cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
 
 
 cdef class Sensor:
-    """Usable once its Home has memory."""
+    """Usable once its NoiseLevel has memory."""
 
     def __init__(self, int channels):
         self.channels = channels
@@ -42,7 +42,7 @@ cdef class Sensor:
         return self.response[c].usual_variance
 
 
-cdef class Home(Wrapper):
+cdef class NoiseLevel(Wrapper):
     """The outermost stage. Kernels that take the noise to be white are told its power in the middle of the band."""
 
     cdef Sensor sensor

@@ -4,9 +4,8 @@ A missing pixel next to a present one is in doubt by the model's drive variance 
 pixel, along the line or down, adds to that as in a first-order model, up to the picture's variance V.
 """
 
-from libc.stdint cimport int64_t
-
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
+from ..engine.window cimport LineWindow, row_at, take_window
 
 
 cdef struct Growth:
@@ -20,26 +19,23 @@ cdef inline float grown(float excess, Growth growth) noexcept nogil:
 
 cdef class GapError(Wrapper):
     cdef Growth* growth
-    cdef float* excess  # of the lines inside the kernel, and of one more
+    cdef LineWindow excess  # of the lines inside the kernel, and of one more
 
     def __init__(self, Stage inner not None):
         super().__init__(inner)
 
     def tune(self, float drive, float picture_variance):
-        self.growth[0] = Growth(drive, max(drive, picture_variance))
+        self.growth[0] = Growth(drive=drive, ceiling=max(drive, picture_variance))
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.growth = <Growth*>take(arena, sizeof(Growth))
-        self.excess = take_floats(arena, (self.latency + 2) * self.width)
+        self.excess = take_window(arena, self.latency + 2, 1, self.width, 0)
         self.inner.place(arena)
-
-    cdef inline float* excess_at(self, int64_t index) noexcept nogil:
-        return self.excess + (index + self.latency + 2) % (self.latency + 2) * self.width
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef Growth growth = self.growth[0]
-        cdef float* excess = self.excess_at(line.index)
-        cdef const float* above = self.excess_at(line.index - 1)
+        cdef float* excess = row_at(&self.excess, line.index)
+        cdef const float* above = row_at(&self.excess, line.index - 1)
         cdef float nearest = growth.ceiling
         cdef Py_ssize_t m
         for m in range(self.width):
@@ -49,7 +45,7 @@ cdef class GapError(Wrapper):
             for m in range(self.width - 2, -1, -1):
                 excess[m] = min(excess[m], grown(excess[m + 1], growth))
         self.inner.step(line)
-        excess = self.excess_at(line.index - self.latency)
+        excess = row_at(&self.excess, line.index - self.latency)
         if line.variance:
             for m in range(self.width):
                 line.variance[m] += excess[m]

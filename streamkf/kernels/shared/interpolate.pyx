@@ -4,9 +4,9 @@ Skipping an update would leave the other gains wrong, and a sharpening filter ca
 """
 
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper
+from ..engine.window cimport LineWindow, had_gaps, recall, remember, row_at, take_window
 
 
 cdef struct Mean:
@@ -24,8 +24,7 @@ cdef class Interpolate(Wrapper):
 
     cdef float along
     cdef int reach
-    cdef float* ring  # the line above, already filled; the line to fill; and those below
-    cdef bint* has_gaps  # for each line of the ring
+    cdef LineWindow window  # the line above, already filled; the line to fill; and those below
 
     def __init__(self, Stage inner not None, float along, int reach):
         super().__init__(inner)
@@ -34,29 +33,24 @@ cdef class Interpolate(Wrapper):
         self.latency += reach
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.ring = take_floats(arena, (self.reach + 2) * self.width)
-        self.has_gaps = <bint*>take(arena, (self.reach + 2) * sizeof(bint))
+        self.window = take_window(arena, self.reach + 2, 1, self.width, 0)
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Line late = line[0]
-        late.index -= self.reach
-        late.gaps = late.index >= line.height
-        memcpy(self.kept(line.index), line.samples, self.width * sizeof(float))
-        self.has_gaps[line.index % (self.reach + 2)] = line.gaps and line.index < line.height
-        if late.index >= 0:
-            if self.has_gaps[late.index % (self.reach + 2)]:
-                self.fill(late.index)
-            memcpy(line.samples, self.kept(late.index), self.width * sizeof(float))
-            self.inner.step(&late)
-
-    cdef inline float* kept(self, int64_t index) noexcept nogil:
-        return self.ring + index % (self.reach + 2) * self.width
+        cdef int64_t index = line.index - self.reach
+        remember(&self.window, line)
+        if index < 0:
+            return
+        if index < line.height and had_gaps(&self.window, index):
+            self.fill(index)
+        cdef Line late = recall(&self.window, line, self.reach)
+        late.gaps = index >= line.height
+        self.inner.step(&late)
 
     cdef void fill(self, int64_t index) noexcept nogil:
         """Each neighbour is weighted by the inverse of its distance, so that a run of gaps becomes a straight ramp."""
-        cdef float* samples = self.kept(index)
-        cdef const float* above = self.kept(index - 1) if index else NULL
+        cdef float* samples = row_at(&self.window, index)
+        cdef const float* above = row_at(&self.window, index - 1) if index else NULL
         cdef Py_ssize_t x, left = -1, right = -1
         cdef Mean mean
         cdef float below = 0
@@ -69,13 +63,13 @@ cdef class Interpolate(Wrapper):
                 right = x + 1
                 while right < self.width and samples[right] != samples[right]:
                     right += 1
-            mean = Mean(0, 0)
+            mean = Mean(total=0, weight=0)
             if left >= 0:
                 add_sample(&mean, samples[left], self.along / (x - left))
             if right < self.width:
                 add_sample(&mean, samples[right], self.along / (right - x))
             for down in range(1, self.reach + 1):
-                below = self.kept(index + down)[x]
+                below = row_at(&self.window, index + down)[x]
                 if below == below:
                     add_sample(&mean, below, 1.0 / down)
                     break

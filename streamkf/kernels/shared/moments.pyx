@@ -6,9 +6,9 @@ directly would let the line's ends, and every gap, swamp the small differences t
 
 from libc.math cimport NAN, fmax, fmin, pow
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
+from ..engine.window cimport LineWindow, recall, remember, row_at, take_window
 from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, total, vec
 
 cdef double MEMORY_LINES = 128
@@ -35,11 +35,6 @@ cdef struct Schedule:
     double designed_roughness
 
 
-cdef struct Flags:
-    bint gaps
-    bint lost
-
-
 cdef inline Average mean_square(const float* a, const float* b, Py_ssize_t count) noexcept nogil:
     """Of a - b, or of a alone if b is NULL, over the pairs that are present."""
     cdef vec squares = splat(0), pairs = splat(0), difference
@@ -53,7 +48,11 @@ cdef inline Average mean_square(const float* a, const float* b, Py_ssize_t count
         squares += keep(counted, difference * difference)
         pairs += keep(counted, splat(1))
         x += LANES
-    return Average(total(squares), total(pairs))
+    return Average(sum=total(squares), count=total(pairs))
+
+
+cdef inline Average pooled(Average a, Average b) noexcept nogil:
+    return Average(sum=a.sum + b.sum, count=a.count + b.count)
 
 
 cdef inline double value_of(Average average) noexcept nogil:
@@ -68,10 +67,9 @@ cdef class Moments(Wrapper):
 
     cdef int rows, columns, lags, spacing
     cdef double retention
-    cdef float* history
+    cdef LineWindow history
     cdef Average* variogram  # (rows + 1, 2 columns + 1); the place of lag zero holds the variance
     cdef Schedule* schedule
-    cdef Flags* held  # of the line that is held back
 
     def __init__(self, Stage inner not None, int rows, int columns):
         super().__init__(inner)
@@ -99,41 +97,31 @@ cdef class Moments(Wrapper):
         return [flat[r * span:(r + 1) * span] for r in range(self.rows + 1)]
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.history = take_floats(arena, (self.rows + 1) * padded(self.width) + padded(1))
+        self.history = take_window(arena, self.rows + 1, 1, self.width, LANES)
         self.variogram = <Average*>take(arena, self.lags * sizeof(Average))
         self.schedule = <Schedule*>take(arena, sizeof(Schedule))
-        self.held = <Flags*>take(arena, sizeof(Flags))
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Line earlier = line[0]
+        remember(&self.history, line)
         if line.index < line.height and (self.schedule.observed < WARM_UP or line.index % self.spacing == 0):
             self.observe(line)
-        memcpy(self.past(line.index), line.samples, self.width * sizeof(float))
-        earlier.index -= 1
-        earlier.gaps = self.held.gaps
-        earlier.lost = self.held.lost
-        self.held[0] = Flags(line.gaps, line.lost)
+        cdef Line earlier = recall(&self.history, line, 1)
         if earlier.index >= 0:
-            memcpy(line.samples, self.past(earlier.index), self.width * sizeof(float))
             self.inner.step(&earlier)
-
-    cdef inline float* past(self, int64_t index) noexcept nogil:
-        return self.history + index % (self.rows + 1) * padded(self.width)
 
     cdef Average at_lag(self, const Line* line, int r, int c) noexcept nogil:
         cdef Py_ssize_t count = self.width - (c if c > 0 else -c)
         if r > line.index or count <= 0 or (r == 0 and c < 0):
-            return Average(0, 0)
+            return Average(sum=0, count=0)
         if r == 0 and c == 0:
             return mean_square(line.samples, NULL, count)
-        cdef const float* other = self.past(line.index - r) if r else line.samples
+        cdef const float* other = row_at(&self.history, line.index - r)
         return mean_square(line.samples + max(c, 0), other + max(-c, 0), count)
 
     cdef void observe(self, Line* line) noexcept nogil:
         cdef int span = 2 * self.columns + 1, lag
-        cdef Average along = self.at_lag(line, 0, 1), across = self.at_lag(line, 1, 0), fresh
-        cdef Average now = Average(along.sum + across.sum, along.count + across.count)
+        cdef Average now = pooled(self.at_lag(line, 0, 1), self.at_lag(line, 1, 0)), fresh
         cdef double retention = self.retention
         if now.sum == 0:
             return  # a blank or lost line says nothing about the picture
@@ -152,8 +140,8 @@ cdef class Moments(Wrapper):
         self.ask_for_design(line)
 
     cdef double roughness(self) noexcept nogil:
-        cdef Average along = self.variogram[self.columns + 1], across = self.variogram[3 * self.columns + 1]
-        return value_of(Average(along.sum + across.sum, along.count + across.count))
+        """The mean squared step to the next pixel, along the line and across it."""
+        return value_of(pooled(self.variogram[self.columns + 1], self.variogram[3 * self.columns + 1]))
 
     cdef void ask_for_design(self, Line* line) noexcept nogil:
         cdef Schedule* schedule = self.schedule

@@ -1,6 +1,6 @@
 # What the kernels of the half-plane filters share: the picture's borders, and a bound on guesses.
 
-from ..engine.stage cimport reflected
+from ..engine.gaps cimport mirror_ends
 from ..simd.lanes cimport LANES, lane_of, load, splat, vabs, vec, vmax
 
 cdef enum:
@@ -10,15 +10,7 @@ cdef enum:
 
 cdef inline float* with_run_in(float* samples, Py_ssize_t width) noexcept nogil:
     """Mirror the line into its margins, and return where it now starts."""
-    cdef Py_ssize_t k
-    if width > RUN_IN:
-        for k in range(1, RUN_IN + 1):
-            samples[-k] = samples[k]
-            samples[width - 1 + k] = samples[width - 1 - k]
-    else:
-        for k in range(1, RUN_IN + 1):
-            samples[-k] = samples[reflected(-k, width)]
-            samples[width - 1 + k] = samples[reflected(width - 1 + k, width)]
+    mirror_ends(samples, width, RUN_IN)
     return samples - <Py_ssize_t>RUN_IN
 
 

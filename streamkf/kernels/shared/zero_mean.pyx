@@ -1,7 +1,8 @@
 """Takes a slow running mean out of one channel and puts it back, since the papers' models have zero mean."""
 
+from ..engine.gaps cimport one_if_present, or_zero
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
-from ..simd.lanes cimport LANES, keep, load, present, splat, store, total, vec
+from ..simd.lanes cimport LANES, load, splat, store, total, vec
 
 cdef double MEMORY = 16  # lines
 
@@ -21,8 +22,8 @@ cdef inline Py_ssize_t add_up(const float* samples, Py_ssize_t width, bint gaps,
     if gaps:
         while x + LANES <= width:
             value = load(samples + x)
-            first += keep(present(value), value)
-            counts += keep(present(value), splat(1))
+            first += or_zero(value)
+            counts += one_if_present(value)
             x += LANES
         count = <Py_ssize_t>total(counts)
     else:

@@ -8,11 +8,11 @@ innovations. So (56) and (60) part into three passes, of which only the second i
     3. x(r lines up, m) += Σ K(r, k) e(m + k), from x(this line, m) = y(m) - e(m)
 """
 
-from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
 from ..engine.tables cimport copy_table
+from ..engine.window cimport LineWindow, row_at, take_window
 from ..shared.nshp cimport RUN_IN, guess_limit, limited, seed_at, with_run_in
 from ..simd.lanes cimport LANES, any_lane, load, present, splat, store, vec
 from ..simd.transpose cimport load_columns, store_columns
@@ -195,13 +195,12 @@ cdef class RUKFKernel(Stage):
     cdef Shape shape
     cdef Recursion recursion
     cdef Py_ssize_t length  # of a line with its run-in
-    cdef Py_ssize_t stride
     cdef Settings* settings
     cdef float* variance  # of a finished estimate
     cdef float* coefficients
     cdef float* gain
     cdef float* innovations
-    cdef float* estimates  # a ring of the lines in the update region
+    cdef LineWindow estimates  # the lines in the update region
 
     def __init__(self, Py_ssize_t width, int columns, int rows, int update_columns, int update_rows):
         if width < 1 or not 1 <= columns <= update_columns <= EDGE or not 1 <= rows <= update_rows <= EDGE:
@@ -211,7 +210,6 @@ cdef class RUKFKernel(Stage):
         self.shape = Shape(columns, rows, update_columns, update_rows)
         self.recursion.order = columns + update_columns
         self.length = width + 2 * RUN_IN
-        self.stride = padded(self.length) + 2 * EDGE
 
     def tune(self, tables, int reach, float variance, float least_limit):
         """`tables` are float32: c and K over their lags, then the three of a Recursion."""
@@ -238,17 +236,14 @@ cdef class RUKFKernel(Stage):
         self.recursion.feedback = take_floats(arena, self.recursion.order)
         self.recursion.impulse = take_floats(arena, EDGE + RESPONSE)
         self.recursion.carried = take_floats(arena, self.recursion.order * RESPONSE)
-        self.innovations = take_floats(arena, self.stride + 2 * EDGE)
-        self.estimates = take_floats(arena, self.shape.update_rows * self.stride)
-
-    cdef inline float* line_at(self, int64_t index) noexcept nogil:
-        return self.estimates + (index + self.latency) % self.latency * self.stride + <int>EDGE
+        self.innovations = take_floats(arena, padded(self.length) + 4 * EDGE)
+        self.estimates = take_window(arena, self.shape.update_rows, 1, self.length, EDGE)
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef float* x[MOST_LINES]  # x[r] is r lines up
         cdef Py_ssize_t m, r
         for r in range(self.latency + 1):
-            x[r] = self.line_at(line.index - r)
+            x[r] = row_at(&self.estimates, line.index - r)
         if line.index < line.height:
             self.filter(line, x)
         else:

@@ -6,10 +6,11 @@ one line more, the oldest, which then comes out.
 
 from libc.string cimport memcpy, memset
 
+from ..engine.gaps cimport has_sample, or_else
 from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
 from ..engine.tables cimport copy_table
 from ..shared.nshp cimport guess_limit
-from ..simd.lanes cimport LANES, choose, load, present, splat, store, vec, vmax, vmin
+from ..simd.lanes cimport LANES, load, splat, store, vec, vmax, vmin
 from ..simd.transpose cimport load_columns, store_columns
 from .strip_covariance cimport Covariance, extrapolate, rescale, take_covariance, update
 
@@ -118,7 +119,7 @@ cdef class StripKernel(Stage):
         self.states = take_floats(arena, (self.strips + WIDEST - 1) // WIDEST * WIDEST * c.N)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef bint lost = line.gaps and self.is_lost(line.samples)
+        cdef bint lost = line.gaps and not has_sample(line.samples, self.width)
         cdef float limit = guess_limit(line.samples, self.width, self.progress.least_limit) if line.gaps else 0
         cdef Py_ssize_t group, m
         self.advance_covariance(lost)
@@ -130,13 +131,6 @@ cdef class StripKernel(Stage):
         if line.variance:
             for m in range(self.width):
                 line.variance[m] = <float>self.covariance.finished[m - self.start_of(m // self.keep)]
-
-    cdef bint is_lost(self, const float* samples) noexcept nogil:
-        cdef Py_ssize_t m
-        for m in range(self.width):
-            if samples[m] == samples[m]:
-                return False
-        return True
 
     cdef void advance_covariance(self, bint lost) noexcept nogil:
         """Once it has settled, the gain stays as it is until a line is lost or the model changes."""
@@ -217,7 +211,7 @@ cdef class StripKernel(Stage):
             for j in range(i):
                 guess += splat(self.whitening[i * W + j]) * load(white + j * LANES)
             sample = load(y + i * PAIR)
-            sample = choose(present(sample), sample, vmin(vmax(guess, splat(-limit)), splat(limit)))
+            sample = or_else(sample, vmin(vmax(guess, splat(-limit)), splat(limit)))
             store(y + i * PAIR, sample)
             store(white + i * LANES, sample - guess)
 

@@ -1,6 +1,6 @@
 from ..engine.stage import Stage, Wrapper
 
-class Idle(Stage):
+class Passthrough(Stage):
     def __init__(self, width: int) -> None: ...
 
 class ImpulseScreen(Wrapper):

@@ -7,17 +7,12 @@ its line.
 from libc.math cimport NAN, sqrtf
 from libc.string cimport memcpy
 
+from ..engine.gaps cimport one_if_present, or_zero
 from ..engine.stage cimport MARGIN, Arena, Line, Stage, Wrapper, padded, take_floats
-from ..simd.lanes cimport (
-    LANES, choose, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec, vmax, vmin,
-)
+from ..simd.lanes cimport LANES, choose, lane_numbers, less, load, splat, store, total, vabs, vec, vmax, vmin
 
 cdef float SIGMAS = 4.5
 cdef float MEAN_DISTANCES = 5
-
-
-cdef inline vec or_zero(vec value) noexcept nogil:
-    return keep(present(value), value)
 
 
 cdef inline vec distance(const float* sample, const float* above) noexcept nogil:
@@ -25,7 +20,7 @@ cdef inline vec distance(const float* sample, const float* above) noexcept nogil
     return vabs(load(sample) - vmax(vmin(west, east), vmin(vmax(west, east), north)))
 
 
-cdef class Idle(Stage):
+cdef class Passthrough(Stage):
     """What a wrapper wraps when it is only to watch."""
 
     def __init__(self, Py_ssize_t width):
@@ -76,7 +71,7 @@ cdef class ImpulseScreen(Wrapper):
             away = choose(less(lane_numbers(), splat(self.width - x)), away, splat(NAN))
             store(screened + x, away)
             distances += or_zero(away)
-            count += keep(present(away), splat(1))
+            count += one_if_present(away)
         cdef float mean_distance = total(distances) / max(total(count), 1)
         cdef vec limit = splat(max(SIGMAS * sqrtf(line.noise.variance), MEAN_DISTANCES * mean_distance))
         for block in range(blocks):

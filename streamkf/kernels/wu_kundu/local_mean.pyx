@@ -1,15 +1,16 @@
-"""Wu and Kundu's estimates of the local mean, (60)-(71), over a ring of lines. One lane is one pixel.
+"""Wu and Kundu's estimates of the local mean, (60)-(71), over a window of lines. One lane is one pixel.
 
 A sample that is missing, or out of range, is NaN, and every statistic is of the other samples.
 """
 
 from libc.math cimport INFINITY, NAN, sqrtf
-from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from ..engine.gaps cimport mirror_ends, one_if_present, or_else, or_zero
 from ..engine.stage cimport Arena, Line, Stage, padded, reflected, take_floats
+from ..engine.window cimport LineWindow, remember, row_at, take_window
 from ..simd.lanes cimport (
-    LANES, any_lane, bits_of, choose, from_bits, isplat, ivec, keep, less, load, present, splat, store, to_float, vabs,
+    LANES, any_lane, bits_of, choose, from_bits, isplat, ivec, less, load, present, splat, store, to_float, vabs,
     vec, vmax, vmin,
 )
 
@@ -72,7 +73,7 @@ cdef inline vec hybrid(vec* window, int count, vec pivot, vec reach) noexcept no
     cdef int i
     for i in range(count):
         window[i] = from_bits(bits_of(window[i]) | less(reach, vabs(window[i] - pivot)))  # all ones is a NaN
-    return otherwise(d_filter(window, count), pivot)
+    return or_else(d_filter(window, count), pivot)
 
 
 cdef inline vec number_within(const vec* window, int count, vec pivot, vec reach) noexcept nogil:
@@ -101,13 +102,9 @@ cdef inline vec box(const vec* window, int count) noexcept nogil:
     cdef vec added = splat(0), number = splat(0)
     cdef int i
     for i in range(count):
-        added += keep(present(window[i]), window[i])
-        number += keep(present(window[i]), splat(1))
+        added += or_zero(window[i])
+        number += one_if_present(window[i])
     return added / number
-
-
-cdef inline vec otherwise(vec value, vec fallback) noexcept nogil:
-    return choose(present(value), value, fallback)
 
 
 cdef inline vec mean_of(vec* window, int side, Form form, vec reach) noexcept nogil:
@@ -125,8 +122,7 @@ cdef class LocalMean(Stage):
     cdef Form form
     cdef int side
     cdef float threshold
-    cdef Py_ssize_t stride
-    cdef float* ring  # `side` lines, each with its mirror image for `latency` samples beyond either end
+    cdef LineWindow lines  # `side` lines, each with its mirror image for `latency` samples beyond either end
     cdef float* previous  # the last line out, which stands in where a whole window is missing
 
     def __init__(self, Py_ssize_t width, str form, int window, float threshold):
@@ -138,32 +134,21 @@ cdef class LocalMean(Stage):
         self.form = FORMS[form]
         self.side = window
         self.threshold = threshold
-        self.stride = padded(width) + padded(window)
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.ring = take_floats(arena, self.side * self.stride)
+        self.lines = take_window(arena, self.side, 1, self.width, self.latency)
         self.previous = take_floats(arena, padded(self.width))
 
     cdef void step(self, Line* line) noexcept nogil:
         if line.index < line.height:
-            self.remember(line)
+            remember(&self.lines, line)
+            mirror_ends(row_at(&self.lines, line.index), self.width, self.latency)
         if line.index < self.latency:
             return
         if self.side == USUAL:  # with a constant side, the compiler unrolls all but the loop along the line
             self.estimate(line, USUAL)
         else:
             self.estimate(line, self.side)
-
-    cdef inline float* row(self, int64_t index) noexcept nogil:
-        return self.ring + index % self.side * self.stride
-
-    cdef void remember(self, const Line* line) noexcept nogil:
-        cdef float* row = self.row(line.index) + self.latency
-        cdef Py_ssize_t k, last = self.width - 1
-        memcpy(row, line.samples, self.width * sizeof(float))
-        for k in range(1, self.latency + 1):
-            row[-k] = row[reflected(-k, self.width)]
-            row[last + k] = row[reflected(last + k, self.width)]
 
     cdef inline void estimate(self, Line* line, int side) noexcept nogil:
         cdef const float* rows[WIDEST]
@@ -172,12 +157,12 @@ cdef class LocalMean(Stage):
         cdef int r, c
         cdef Py_ssize_t x = 0
         for r in range(side):
-            rows[r] = self.row(reflected(line.index - r, min(line.index + 1, line.height)))
+            rows[r] = row_at(&self.lines, reflected(line.index - r, min(line.index + 1, line.height))) - side // 2
         while x < self.width:
             for r in range(side):
                 for c in range(side):
                     window[r * side + c] = load(rows[r] + x + c)
-            mean = otherwise(mean_of(window, side, self.form, reach), load(self.previous + x))
+            mean = or_else(mean_of(window, side, self.form, reach), load(self.previous + x))
             store(self.previous + x, mean)
             store(line.samples + x, mean)
             x += LANES

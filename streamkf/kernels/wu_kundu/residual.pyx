@@ -1,15 +1,13 @@
 """Wu and Kundu's whole scheme: take a local mean out of one channel, filter what is left, and put the mean back."""
 
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
-
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
+from ..engine.stage cimport Arena, Line, Stage, Wrapper
+from ..engine.window cimport LineWindow, remember, row_at, take_window
 
 
 cdef class AroundLocalMean(Wrapper):
     cdef Stage mean
-    cdef float* samples  # of the lines that are inside `mean`
-    cdef float* means  # of those that are inside `inner`
+    cdef LineWindow samples  # of the lines that are inside `mean`
+    cdef LineWindow means  # of those that are inside `inner`
 
     def __init__(self, Stage mean not None, Stage inner not None):
         super().__init__(inner)
@@ -19,8 +17,8 @@ cdef class AroundLocalMean(Wrapper):
         self.latency += mean.latency
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.samples = take_floats(arena, (self.mean.latency + 1) * padded(self.width))
-        self.means = take_floats(arena, (self.inner.latency + 1) * padded(self.width))
+        self.samples = take_window(arena, self.mean.latency + 1, 1, self.width, 0)
+        self.means = take_window(arena, self.inner.latency + 1, 1, self.width, 0)
         self.mean.place(arena)
         self.inner.place(arena)
 
@@ -28,30 +26,24 @@ cdef class AroundLocalMean(Wrapper):
         self.mean.start()
         self.inner.start()
 
-    cdef inline float* samples_at(self, int64_t index) noexcept nogil:
-        return self.samples + index % (self.mean.latency + 1) * padded(self.width)
-
-    cdef inline float* means_at(self, int64_t index) noexcept nogil:
-        return self.means + index % (self.inner.latency + 1) * padded(self.width)
-
     cdef void step(self, Line* line) noexcept nogil:
         cdef Line residual = line[0]
         cdef Py_ssize_t x
         residual.index -= self.mean.latency
         residual.gaps = residual.lost = False
-        memcpy(self.samples_at(line.index), line.samples, self.width * sizeof(float))
+        remember(&self.samples, line)
         if residual.index < line.height:
             self.mean.step(line)
         if residual.index < 0:
             return
 
-        cdef const float* samples = self.samples_at(residual.index)
-        cdef float* mean = self.means_at(residual.index)
+        cdef const float* samples = row_at(&self.samples, residual.index)
+        cdef float* mean = row_at(&self.means, residual.index)
         for x in range(self.width):
             mean[x] = line.samples[x]
             line.samples[x] = samples[x] - mean[x]
             residual.gaps |= samples[x] != samples[x]
         self.inner.step(&residual)
-        mean = self.means_at(residual.index + 1)
+        mean = row_at(&self.means, residual.index - self.inner.latency)
         for x in range(self.width):
             line.samples[x] += mean[x]

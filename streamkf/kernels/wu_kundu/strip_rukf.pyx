@@ -5,14 +5,15 @@ columns behind the present pixel to `band` columns ahead, is one run of numbers,
 Vectors start at numbers that are multiples of LANES, wherever the window does, so that each load finds a whole store.
 """
 
-from libc.math cimport NAN
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove
 
 from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
 from ..engine.tables cimport copy_table
+from ..engine.window cimport LineWindow, row_at, take_window
 from ..shared.nshp cimport RUN_IN, SEED_REACH, guess_limit, limited, seed_at, with_run_in
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
-from .company cimport LINES_UP, OUTLIER_VARIANCES, has_company
+from .edge_test cimport LINES_UP, OUTLIER_VARIANCES, is_edge
 from .scores cimport IMPULSIVE, Distribution, Score, as_distribution, gaussian_score, safe_score
 
 
@@ -75,7 +76,7 @@ cdef inline Py_ssize_t row_of(const Window* w, Py_ssize_t k) noexcept nogil:
     return place_of(w, k) * w.stride if w.known else w.near[k].row
 
 
-cdef inline float* take_window(Arena* arena, int size) noexcept nogil:
+cdef inline float* take_table(Arena* arena, int size) noexcept nogil:
     cdef float* table = take_floats(arena, size + 3 * WIDEST)
     return table + <int>WIDEST if table else NULL
 
@@ -163,8 +164,8 @@ cdef class StripRUKFKernel(Stage):
     cdef float* covariance  # stride + 1 floats for each pixel of the strip; P(i, i) is at window.size
     cdef float* converged  # its first window, as a strip begins; each later column begins like the last one here
     cdef float* handed  # P11, between strips
-    cdef float* recent  # the samples of this line and those above, kept only for impulsive noise
-    cdef Py_ssize_t recent_size
+    cdef LineWindow recent  # the samples of this line and those above, kept only for impulsive noise
+    cdef bint impulsive
 
     def __init__(self, Py_ssize_t width, int columns, int rows, int strip_width, int band, score_options):
         if width < 1 or not 1 <= columns <= band or rows < 1 or strip_width < 2 * columns + 2:
@@ -176,7 +177,7 @@ cdef class StripRUKFKernel(Stage):
         self.depth = rows + 1
         self.band = band
         self.distribution = as_distribution(score_options)
-        self.recent_size = (LINES_UP + 1) * self.length if self.distribution.shape == IMPULSIVE else 0
+        self.impulsive = self.distribution.shape == IMPULSIVE
         self.advance = strip_width - (2 * columns + 1)
         lay_out(&self.window, columns, rows, band)
 
@@ -197,15 +198,15 @@ cdef class StripRUKFKernel(Stage):
         cdef Py_ssize_t size = w.size
         self.levels = <Levels*>take(arena, sizeof(Levels))
         w.near = <Neighbour*>take(arena, (w.neighbours + w.ahead) * sizeof(Neighbour))
-        w.coefficients = take_window(arena, w.size)
-        w.inside = take_window(arena, w.size)
-        w.updated = take_window(arena, w.size)
-        w.at_present = take_window(arena, w.size)
-        w.cross = take_window(arena, w.size)
+        w.coefficients = take_table(arena, w.size)
+        w.inside = take_table(arena, w.size)
+        w.updated = take_table(arena, w.size)
+        w.at_present = take_table(arena, w.size)
+        w.cross = take_table(arena, w.size)
         self.handed = take_floats(arena, w.neighbours * w.neighbours)
         self.converged = take_floats(arena, size * (w.stride + 1))
         self.covariance = take_floats(arena, (size + self.advance * self.depth) * (w.stride + 1) + 3 * WIDEST)
-        self.recent = take_floats(arena, self.recent_size)
+        self.recent = take_window(arena, (LINES_UP + 1) * self.impulsive, 1, self.length, 0)
         self.estimates = take_floats(arena, self.length * self.depth + size + WIDEST)
 
     cdef void start(self) noexcept nogil:
@@ -219,8 +220,6 @@ cdef class StripRUKFKernel(Stage):
                 count += 1
         w.updated[w.present] = 1
         w.at_present[w.present] = 1
-        for i in range(self.recent_size):
-            self.recent[i] = NAN
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef const float* samples = with_run_in(line.samples, self.width)
@@ -228,9 +227,8 @@ cdef class StripRUKFKernel(Stage):
         cdef Py_ssize_t m
         if line.index == 0:
             self.seed(samples)
-        if self.recent_size:
-            memmove(self.recent + self.length, self.recent, (self.recent_size - self.length) * sizeof(float))
-            memcpy(self.recent, samples, self.length * sizeof(float))
+        if self.impulsive:
+            memcpy(row_at(&self.recent, line.index), samples, self.length * sizeof(float))
         self.sweep(samples, line)
         for m in range(self.width):
             line.samples[m] = oldest[m * self.depth]
@@ -239,9 +237,8 @@ cdef class StripRUKFKernel(Stage):
     cdef void seed(self, const float* samples) noexcept nogil:
         cdef Py_ssize_t m, up
         cdef float value
-        cdef bint impulsive = self.distribution.shape == IMPULSIVE
         for m in range(self.length):
-            value = median_seed_at(samples, self.length, m) if impulsive else seed_at(samples, self.length, m)
+            value = median_seed_at(samples, self.length, m) if self.impulsive else seed_at(samples, self.length, m)
             for up in range(1, self.depth):
                 self.estimates[(self.columns + m) * self.depth + up] = value
 
@@ -286,7 +283,7 @@ cdef class StripRUKFKernel(Stage):
                 predicted.value = limited(predicted.value, limit)
                 s = Score(0, 0)
             else:
-                s = self.score(m, samples[m] - predicted.value, predicted.variance, levels.noise)
+                s = self.score(line.index, m, samples[m] - predicted.value, predicted.variance, levels.noise)
             update(&w, x, P, predicted, s)
             indefinite |= has_negative_variance(&w, P)
 
@@ -299,9 +296,9 @@ cdef class StripRUKFKernel(Stage):
                 P = self.begin_strip(m + 1, NULL if indefinite else P)
                 left_in_strip = self.advance
 
-    cdef inline Score score(self, Py_ssize_t m, float innovation, float M, float R) noexcept nogil:
-        if self.recent_size and innovation * innovation > <int>OUTLIER_VARIANCES * (M + R):
-            if has_company(self.recent, self.length, m, innovation):
+    cdef inline Score score(self, int64_t index, Py_ssize_t m, float innovation, float M, float R) noexcept nogil:
+        if self.impulsive and innovation * innovation > <int>OUTLIER_VARIANCES * (M + R):
+            if is_edge(&self.recent, index, m, innovation):
                 return gaussian_score(innovation, M, R)
         return safe_score(&self.distribution, innovation, M, R)
 
