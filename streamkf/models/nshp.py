@@ -72,7 +72,10 @@ class NSHPModel:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file for `load_model` and `streamkf filter --model`."""
-        save_model(path, "nshp", {"variance": self.variance, "coefficients": self.coefficients.tolist()})
+        save_model(path, "nshp", self._fields())
+
+    def _fields(self) -> dict[str, Any]:
+        return {"variance": self.variance, "coefficients": self.coefficients.tolist()}
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Self:

@@ -2,4 +2,4 @@
 
 from .line_filter import LineFilter
 
-__all__ = ["LineFilter"]
+__all__ = ["LineFilter"]  # pickles from release 0.1.0 look for it here

@@ -13,6 +13,7 @@ from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 from .budget import parse_bytes, pipeline_within
+from .pickling import fields_of, from_plain, to_plain
 from .pipeline import Pipeline
 from .settings import Settings
 
@@ -49,6 +50,8 @@ class LineFilter:
     buffer
         Writable memory of at least `state_bytes`, to keep the state in.
     """
+
+    __module__ = "streamkf"  # as a pickle names it
 
     def __init__(
         self,
@@ -107,23 +110,25 @@ class LineFilter:
     def __getstate__(self) -> dict[str, Any]:
         """Between frames there is no state, so such a pickle loads on any machine."""
         running = self._pipeline is not None and self._pipeline.engine.lines_in > 0
-        return {
+        fields = {
             "dtype": self._dtype,
-            "settings": self._settings,
+            "settings": fields_of(self._settings),
             "build": _BUILD,
             "state": bytes(self._state) if running else None,
             "sigma": self._sigma,
             "noise": self._noise,
             "lines_passed": self.lines_passed,
         }
+        return to_plain(fields)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
+        saved = from_plain(saved)
         if saved["state"] is not None and saved["build"] != _BUILD:
             raise ValueError(
                 f"this filter was saved in mid-frame by {saved['build']}, and cannot resume in {_BUILD}; "
                 "use the same version, and choose the instruction set with STREAMKF_ISA"
             )
-        settings = saved["settings"]
+        settings = Settings(**saved["settings"])
         self._open(saved["dtype"], settings, None if settings.passthrough else Pipeline(settings), None)
         self._sigma, self._noise = saved["sigma"], saved["noise"]
         if self._pipeline:

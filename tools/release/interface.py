@@ -12,7 +12,7 @@ import streamkf
 from firmware_sim.cli import main as firmware_sim_main
 from streamkf.cli import main as streamkf_main
 from streamkf.io import ReadOptions
-from streamkf.io.link import LinkOptions
+from streamkf.io.devices.link import LinkOptions
 from streamkf.methods import METHODS
 
 _PROTOCOLS = {"__iter__", "__enter__", "__exit__", "__call__", "__len__"}
