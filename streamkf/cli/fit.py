@@ -13,6 +13,7 @@ from ..io import Block, Geometry, Source
 from ..methods import METHODS
 from ..methods.base import Method
 from ..models.fitting.picture import ESTIMATORS, fit_model
+from ..stream.functions import model_for
 from ..stream.line_filter import LineFilter
 from .input_options import file_options, open_input
 from .link_options import link_options
@@ -77,7 +78,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
         given = {name: parameters[name] for name in ("order", "estimator") if parameters[name] is not None}
         model = fit_model(planes, sigma=sigma, **given)
     else:
-        model = method._fit(planes[..., planes.shape[2] // 2], sigma)  # of colour, the green
+        model = model_for(method, planes[..., planes.shape[2] // 2], sigma)  # of colour, the green
     model.save(target)
     if not parameters["quiet"]:
         origin = " (estimated)" * (parameters["sigma"] is None)

@@ -1,15 +1,15 @@
-"""A 2-D state-space model as a picture: its fit, its wavefronts on a strip, and their steady gains."""
+"""A 2-D state-space model as a picture: its wavefronts on a strip, and their steady gains."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ..models.arrays import spectral_radius
+from ..models import wavefronts
+from ..models.fitting.quarter_plane import best_prediction, is_stable
 from ..models.nshp import NSHPModel, covariance_of
 from ..models.state_space import Causality, StateSpace2D
 from ..models.support import Floats
-from . import wavefronts
 
 _FREQUENCIES = 64  # along each axis, for the field's spectrum
 
@@ -22,35 +22,15 @@ class WavefrontStrip:
     causality: Causality
 
 
-def quarter_plane_model(covariance: Floats) -> StateSpace2D:
-    """The best prediction of a pixel from those to its north-west, west and north, as a model with one state.
-
-    `covariance` is a clean field's, over lags out to one at least.
-    """
-    centre = covariance.shape[1] // 2
-    variance, along = covariance[0, centre : centre + 2]
-    rising, across, falling = covariance[1, centre - 1 : centre + 2]
-    neighbours = np.array([[variance, across, along], [across, variance, rising], [along, rising, variance]])
-    target = np.array([falling, along, across])
-    a = np.linalg.solve(neighbours + 1e-9 * variance * np.eye(3), target)
-    drive = max(variance - a @ target, 1e-9 * variance)
-    # Unlike its 1-D kind, this fit can be unstable. Scaling z1 and z2 alike moves all poles inwards.
-    shrink = 0.999
-    while not _is_stable(*(a / [0.999**2, 0.999, 0.999]).reshape(3, 1, 1)):
-        a *= [shrink**2, shrink, shrink]
-        shrink *= shrink**0.5
-    return StateSpace2D(a=list(a), g=[1, 0, 0], c=1, w=drive)
-
-
 @lru_cache(maxsize=16)
 def as_picture_model(model: NSHPModel | StateSpace2D) -> StateSpace2D:
     if isinstance(model, NSHPModel):
         if not model.stable:
             raise ValueError("the model is unstable; model.stabilized() is the nearest that is not")
-        return quarter_plane_model(covariance_of(model, (1, 1)))
+        return StateSpace2D(**best_prediction(covariance_of(model, (1, 1))))
     if len(model.c) != 1 or model.b is not None:
         raise ValueError("a model of a picture has one output and no inputs; StateSpace2D.filter takes any other")
-    if not _is_stable(*model.a):
+    if not is_stable(*model.a):
         raise ValueError("the model is unstable: the picture that it describes grows without bound")
     if _drive_scale(model) <= 0:
         raise ValueError("a model of a picture must vary, but its w, g or c is zero")
@@ -115,14 +95,6 @@ def usable_noise(model: StateSpace2D, noise_variance: float) -> float:
 
 def _drive_scale(model: StateSpace2D) -> float:
     return float(np.sum(model.c**2) * sum(np.trace(term @ model.w @ term.T) for term in model.g))
-
-
-def _is_stable(diagonal: Floats, left: Floats, above: Floats) -> bool:
-    """Huang's test: along a line, and from line to line at each frequency along them."""
-    if spectral_radius(left) >= 1:
-        return False
-    z = np.exp(1j * np.linspace(0, np.pi, 2 if len(left) == 1 else 129))[:, None, None]  # one state peaks at 0 or π
-    return spectral_radius(np.linalg.solve(np.eye(len(left)) - left * z, above + diagonal * z)) < 1
 
 
 def _riccati(move: Floats, output: Floats, drive: Floats, noise: Floats) -> Floats:

@@ -44,6 +44,10 @@ class Method(ABC):
     def _design(self, width: int, std: bool) -> Design:
         """Size a kernel, cheaply: its memory is not bound until `retune`, and a plan may never run it."""
 
+    def _local_mean(self) -> "Method | None":
+        """A filter whose result is no part of what the model describes, and is subtracted before `_fit`."""
+        return None
+
     def _fit(self, image: "NDArray[Any]", sigma: float) -> Any:
         """A value for the `model` option, fitted to a grey picture that holds noise of `sigma`."""
         raise ValueError(f"{type(self).__name__} takes no model")

@@ -62,10 +62,8 @@ class MRUKF(StripRUKF):
     def _online_model(self, covariance: ArrayLike, samples: float, noise_variance: float) -> NSHPModel:
         return residual_model(covariance, samples, self._order, noise_variance)
 
-    def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
-        from ..stream.functions import filter_image
+    def _local_mean(self) -> HMSMD:
+        return HMSMD(form=self.mean, window=self.window, threshold=self.threshold)
 
-        samples = np.asarray(image, np.float64)
-        mean = HMSMD(form=self.mean, window=self.window, threshold=self.threshold)
-        residual = samples - filter_image(samples, method=mean, sigma=sigma)
-        return super()._fit(np.where(np.abs(residual) > _IMPULSE_SIGMAS * sigma, np.nan, residual), sigma)
+    def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
+        return super()._fit(np.where(np.abs(image) > _IMPULSE_SIGMAS * sigma, np.nan, image), sigma)

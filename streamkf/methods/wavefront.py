@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import whole
-from ..gains.wavefront_strip import WavefrontStrip, as_picture_model, quarter_plane_model, steady_gains
+from ..gains.wavefront_strip import WavefrontStrip, as_picture_model, steady_gains
 from ..kernels.dzielinski.wavefront import WavefrontFilter
 from ..kernels.shared.interpolate import Interpolate
 from ..kernels.shared.moments import Moments
 from ..kernels.shared.zero_mean import ZeroMean
 from ..models.fitting import field
+from ..models.fitting.quarter_plane import best_prediction
 from ..models.nshp import NSHPModel
 from ..models.state_space import Causality, StateSpace2D, check_causality
 from .base import Design, Method, Tuning
@@ -101,4 +102,4 @@ def _given_gains(strip: WavefrontStrip, model: NSHPModel | StateSpace2D, noise_v
 @lru_cache(maxsize=256)
 def _built_in_gains(strip: WavefrontStrip, across: float, along: float) -> list[bytes]:
     """Three coefficients fitted straight to noisy moments at lag one are too erratic."""
-    return _tables(strip, quarter_plane_model(field.stretched_covariance(across, along)), 1)
+    return _tables(strip, StateSpace2D(**best_prediction(field.stretched_covariance(across, along))), 1)

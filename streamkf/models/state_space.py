@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import whole
-from ..gains import wavefronts
-from ..gains.wavefronts import WavefrontStep
+from . import wavefronts
 from .arrays import MatrixModel, covariance_matrix, matrix, numbers
 from .support import Floats
+from .wavefronts import WavefrontStep
 
 Causality = Literal["half", "quarter"]
 Boundary = tuple[ArrayLike, ArrayLike]
@@ -91,11 +91,11 @@ class StateSpace2D(MatrixModel):
 
         It becomes the model's `v`, unless it is zero.
         """
-        from ..gains.wavefront_strip import as_picture_model
         from .fitting.picture import fit_model
+        from .fitting.quarter_plane import best_prediction
+        from .nshp import covariance_of
 
-        clean = as_picture_model(fit_model(image, sigma=sigma))
-        return cls(a=clean.a, g=clean.g, c=clean.c, w=clean.w, v=sigma * sigma or 1.0)
+        return cls(**best_prediction(covariance_of(fit_model(image, sigma=sigma), (1, 1))), v=sigma * sigma or 1.0)
 
     def wavefronts(self, shape: tuple[int, int], *, boundary: Boundary | None = None) -> Iterator[WavefrontStep]:
         """The same system on a grid as a 1-D one of changing size: a step for each anti-diagonal i + j = k.

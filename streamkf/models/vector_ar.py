@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import MOST_ORDER, real, whole
 from .arrays import MatrixModel, covariance_matrix, numbers, spectral_radius
-from .fitting.normal_equations import noise_floor
+from .noise_floor import noise_floor
 from .support import Floats, at_lags
 
 MOST_LINES = 512

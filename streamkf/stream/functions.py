@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from ..methods.base import Method
 from .line_filter import LineFilter
 
 
@@ -85,6 +86,14 @@ def filter_lines(
         yield from finished(stream, done)
     if stream:
         yield from finished(stream, stream.flush())
+
+
+def model_for(method: Method, image: Array, sigma: float) -> Any:
+    """A value for the method's `model` option, fitted to a grey picture that holds noise of `sigma`."""
+    if mean := method._local_mean():
+        image = image.astype(np.float64)
+        image -= filter_image(image, method=mean, sigma=sigma)
+    return method._fit(image, sigma)
 
 
 def _as_array(lines: ArrayLike) -> Array:

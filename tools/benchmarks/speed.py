@@ -7,6 +7,7 @@ from typing import Any
 
 import streamkf
 from streamkf.methods import METHODS
+from streamkf.stream.functions import model_for
 
 from .measuring import Array, in_blocks, median_seconds, read_set, speed_peers, speed_picture
 
@@ -18,7 +19,7 @@ def with_model(name: str, picture: Array) -> Any:
     options: Any = METHODS[name].options()
     if "model" not in {field.name for field in dataclasses.fields(options)}:
         return options
-    return METHODS[name].options(model=options._fit(picture, SIGMA))
+    return METHODS[name].options(model=model_for(options, picture, SIGMA))
 
 
 def main() -> None:

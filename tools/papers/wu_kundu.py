@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamkf import HMSMD, MRUKF, filter_image
 from streamkf.methods.base import Method
+from streamkf.stream.functions import model_for
 
 from ..benchmarks.measuring import Array, add_noise, psnr, read_set
 
@@ -76,7 +77,7 @@ def compare(
 
 def same_model(noisy: Array, distribution: str) -> Array:
     """With a model from which the impulses are kept out, whatever the update assumes."""
-    return filter_image(noisy, method=MRUKF(model=MRUKF()._fit(noisy, 10), distribution=distribution), sigma=10)
+    return filter_image(noisy, method=MRUKF(model=model_for(MRUKF(), noisy, 10), distribution=distribution), sigma=10)
 
 
 def photographs(pictures: Sequence[Array]) -> None:

@@ -1,22 +1,13 @@
 """From the second moments of a noisy picture to a stable model of the clean one."""
 
-import math
-
 import numpy as np
 
 from .. import stability
 from ..nshp import NSHPModel
 from ..support import Floats, Order, joint_matrix, lags, laid_out, predictor_of
 
-_LEAST_DOUBT = 0.02  # of the noise variance: what is left in, however many samples there are
-_SAMPLING_DOUBT = 4.0  # times 1/√samples: how far chance moves the least eigenvalue of white noise's moments
 _LEAST_EIGENVALUE = 1e-9  # of the largest, for a picture that is perfectly predictable
 _RAISES = 12
-
-
-def noise_floor(noise_variance: float, samples: float) -> float:
-    """The spectral level below which the picture cannot be told from an error in the noise that was taken out."""
-    return noise_variance * (_LEAST_DOUBT + _SAMPLING_DOUBT / math.sqrt(max(samples, 16)))
 
 
 def solve(joint: Floats, order: Order, floor: float) -> NSHPModel:

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..noise_floor import noise_floor
 from ..nshp import NSHPModel
 from ..support import Floats, Order
-from .normal_equations import noise_floor, yule_walker
+from .normal_equations import yule_walker
 
 _CORRELATION = 0.95  # of neighbours in the built-in picture, which falls off exponentially in every direction
 _BUILT_IN_SNR = 8.0

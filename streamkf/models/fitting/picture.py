@@ -8,10 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ... import _checks
+from ..noise_floor import noise_floor
 from ..nshp import NSHPModel
 from ..support import Floats, Order, as_order
 from .factorization import factorize, smoothed_spectrum
-from .normal_equations import noise_floor, solve, yule_walker
+from .normal_equations import solve, yule_walker
 
 _LEAST_LEVEL = 1e-7  # of the spectrum's peak
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf.gains import wavefronts
+from streamkf.models import wavefronts
 from streamkf.models.state_space import StateSpace2D
 from tools.papers.random_systems import (
     conditional_means,

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import StateSpace2D, VectorAR, Wavefront, filter_image, fit_model, load_model
-from streamkf.gains.wavefront_strip import as_picture_model, quarter_plane_model
+from streamkf.gains.wavefront_strip import as_picture_model
+from streamkf.models.fitting.quarter_plane import best_prediction
 from tests.pictures import add_noise, rms, scene
 
 pytestmark = pytest.mark.kernels
@@ -46,7 +47,7 @@ def test_every_fit_is_stable(seed):
     rng = np.random.default_rng(seed)
     up, left = np.ogrid[:2, -1:2]
     waves = sum(np.cos(up * a + left * b) for a, b in rng.uniform(-np.pi, np.pi, (rng.integers(1, 4), 2)))
-    model = quarter_plane_model(waves)
+    model = StateSpace2D(**best_prediction(waves))
     assert as_picture_model(model) is model  # which refuses an unstable one
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.support import Floats
+from .support import Floats
 
 Points = NDArray[np.intp]  # (count, 2): the (i, j) of each point of a wavefront
 Flags = NDArray[np.bool_]
