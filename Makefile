@@ -3,19 +3,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Python compiles a module when it is first imported, and most never are.
+INSTALL := $(BIN)/pip install -q --no-compile --disable-pip-version-check
 KERNEL_SOURCES := setup.py $(wildcard $(addprefix streamkf/kernels/*/*.,pyx pxd pxi h))
 ISAS = $(shell $(BIN)/python -c "from streamkf.kernels import available; print(*available()[:-1])")
 export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo build test lint sanitize cross install-check clean
 
-demo: build $(VENV)/extra-demo
+demo: build
 	$(BIN)/firmware-sim demo --out demo
 
-build: $(VENV)/built
+build: $(VENV)/built-best
 
 # The whole suite on the best instruction set, then the kernels' tests on each of the others.
-test: build $(VENV)/extra-test
+test: $(VENV)/built-usable $(VENV)/extra-test
 	$(BIN)/python -m pytest -q -n auto
 	for isa in $(ISAS); do STREAMKF_ISA=$$isa $(BIN)/python -m pytest -q -n auto -m kernels || exit; done
 
@@ -24,6 +26,7 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd %.pxi,$(KERNEL_SOURCES))
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy --strict
 
 sanitize: $(VENV)/extra-test
@@ -36,19 +39,24 @@ install-check: $(VENV)/ready
 	tools/release/check_installs.sh $(abspath $(BIN)/python)
 
 clean:
-	rm -rf build dist demo *.egg-info $(VENV)/built $(addprefix streamkf/kernels/_,baseline avx2 avx512)
+	rm -rf build dist demo *.egg-info $(VENV)/built-* $(addprefix streamkf/kernels/_,baseline avx2 avx512)
 
 $(VENV)/ready:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q --upgrade pip "setuptools>=70" "Cython>=3.1"
+	$(INSTALL) "setuptools>=70.1" "Cython>=3.1"
 	touch $@
 
-$(VENV)/built: $(VENV)/ready pyproject.toml $(KERNEL_SOURCES)
-	$(BIN)/pip install -q --no-build-isolation --editable .
+$(VENV)/installed: $(VENV)/ready pyproject.toml
+	STREAMKF_BUILD_ISAS=none $(INSTALL) --no-build-isolation --editable .
+	touch $@
+
+# Outside pip, the build can show its progress and keep what it has already compiled.
+$(VENV)/built-%: $(VENV)/installed $(KERNEL_SOURCES)
+	STREAMKF_BUILD_ISAS=$* $(BIN)/python setup.py -q build_ext --inplace
 	touch $@
 
 # An extra's packages alone: asking pip for ".[extra]" would compile the kernels again.
 $(VENV)/extra-%: $(VENV)/ready pyproject.toml
 	$(BIN)/python -m tools.release.requirements $* > $@.txt
-	$(BIN)/pip install -q --requirement $@.txt
+	$(INSTALL) --requirement $@.txt
 	touch $@

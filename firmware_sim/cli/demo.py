@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamkf import LineFilter, Link, StreamError
 from streamkf.cli.method_options import filter_settings, method_options
 from streamkf.cli.program import printable
-from streamkf.io import write_image
+from streamkf.io import read_image, write_image
 
 from ..faults import Faults
 from ..link import Device
@@ -20,7 +20,7 @@ from ..scene import Picture
 from ..sensor import Sensor, psnr
 from .table import print_table
 
-#: Photographs that come inside scikit-image's wheel, with their credits.
+#: Photographs from scikit-image's wheel, with their credits. A copy of the first lies beside this file.
 _PHOTOGRAPHS = {
     "camera": "Lav Varshney, CC0",
     "chelsea": "Stefan van der Walt, CC0",
@@ -80,8 +80,10 @@ def command(out: str, photo: str, read_noise: float, baud: int, **parameters: An
 
 
 def _photograph(name: str) -> NDArray[np.uint8]:
+    if name == "camera":
+        return read_image(Path(__file__).with_name("camera.png"))[0]
     try:
         from skimage import data
     except ImportError:
-        raise StreamError("the demo's photographs come with scikit-image: pip install 'streamkf[demo]'") from None
+        raise StreamError(f"{name} comes with scikit-image: pip install 'streamkf[demo]'") from None
     return np.asarray(getattr(data, name)())

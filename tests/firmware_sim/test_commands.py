@@ -15,26 +15,28 @@ def run(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)))
 
 
-def test_the_demo_cleans_a_photograph_and_its_figures_are_those_of_its_picture(tmp_path):
+def test_the_demo_cleans_a_photograph_and_its_figures_are_those_of_its_picture(tmp_path, monkeypatch):
     from skimage.data import camera
 
+    clean = camera()
+    monkeypatch.setitem(sys.modules, "skimage", None)  # its own photograph needs no extra
     result = run("demo", "--out", tmp_path / "demo", "--baud", 0)
     assert result.exit_code == 0, result.output
     before, after = map(float, re.findall(r"([\d.]+) dB", result.stdout))
     both, _ = read_image(tmp_path / "demo" / "before-after.png")
     assert after > before + 4
     assert after == pytest.approx(
-        10 * np.log10(255**2 / np.mean((both[:, -512:] - camera().astype(float)) ** 2)), abs=0.01
+        10 * np.log10(255**2 / np.mean((both[:, -512:] - clean.astype(float)) ** 2)), abs=0.01
     )
     missing = (both[:, :512] == 0).all(axis=1)
     assert missing.any()
     assert f"{512 - missing.sum()} good" in result.stdout
-    assert np.abs(both[missing, -512:] - camera()[missing].astype(float)).mean() < 15
+    assert np.abs(both[missing, -512:] - clean[missing].astype(float)).mean() < 15
 
 
 def test_the_demo_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "skimage", None)
-    result = run("demo", "--out", tmp_path)
+    result = run("demo", "--out", tmp_path, "--photo", "coffee")
     assert (result.exit_code, "streamkf[demo]" in result.stderr) == (1, True)
 
 

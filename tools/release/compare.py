@@ -24,7 +24,7 @@ def _picture(height: int, width: int, channels: int = 1) -> NDArray[np.float64]:
     rows, columns = np.mgrid[:height, :width]
     scene = 120 + 40 * np.sin(rows / 7) * np.cos(columns / 9) + 30 * (columns % 97 > rows)
     noisy = scene[..., None] + np.random.default_rng(0).normal(0, SIGMA, (height, width, channels))
-    return noisy if channels > 1 else noisy[..., 0]
+    return np.asarray(noisy if channels > 1 else noisy[..., 0])
 
 
 def _inputs() -> Iterator[tuple[NDArray[Any], dict[str, Any]]]:

@@ -16,7 +16,7 @@ def picture(dtype: str = "uint8", channels: int = 1) -> NDArray[Any]:
     rows, columns = np.mgrid[:48, :WIDTH]
     scene = 110 + 40 * np.sin(rows / 7) * np.cos(columns / 9) + 40 * (columns > rows)
     noisy = scene[..., None] + np.random.default_rng(0).normal(0, 8, (*scene.shape, channels))
-    return np.rint(noisy if channels > 1 else noisy[..., 0]).astype(dtype)
+    return np.array(np.rint(noisy if channels > 1 else noisy[..., 0]), dtype)
 
 
 def models() -> dict[str, Any]:
