@@ -11,6 +11,7 @@ COMMANDS = {
     "fit": "Fit an image model to a picture, for `filter --model`.",
     "compare": "Run several methods on one picture, and draw the results side by side.",
     "plan": "List the methods that fit a budget of memory, latency and speed.",
+    "export": "Write a filter as C, for a microcontroller.",
     "methods": "List the methods, or show one's options.",
 }
 

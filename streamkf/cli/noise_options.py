@@ -21,7 +21,7 @@ noise_options = flags(
 )
 
 
-def _noise_model(path: str) -> NoiseModel:
+def noise_model(path: str) -> NoiseModel:
     from ..models.file import load_model
 
     model = load_model(path)
@@ -42,7 +42,7 @@ def noise_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
     if parameters["noise"] is not None:
         if parameters["sigma"] is not None:
             raise ValueError("give --sigma or --noise, not both")
-        settings["noise"] = _noise_model(parameters["noise"])
+        settings["noise"] = noise_model(parameters["noise"])
     dark, flat = (_calibration_lines(f"--{name}", parameters[name]) for name in ("dark", "flat"))
     columns, flicker = parameters["remove_columns"], parameters["remove_flicker"]
     if dark is not None or flat is not None or columns or flicker:

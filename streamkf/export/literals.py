@@ -1,0 +1,39 @@
+"""Numbers as C declarations."""
+
+import textwrap
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+
+_COLUMNS = 120
+
+
+def define(name: str, value: int, meaning: str) -> str:
+    return f"{f'#define {name} {value}':<32} /* {meaning} */"
+
+
+def floats(name: str, values: ArrayLike, meaning: str) -> str:
+    """A constant float, or an array of them with any number of axes."""
+    with np.errstate(over="ignore"):
+        array = np.asarray(values).astype(np.float32)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} does not fit a 32-bit float: is the noise in the samples' own counts?")
+    array = np.where(np.abs(array) < np.finfo(np.float32).tiny, np.float32(0), array)
+    declared = f"static const float {name}{''.join(f'[{size}]' for size in array.shape)} = {_braced(array, '')};"
+    return f"\n/* {meaning} */\n{declared}" if array.ndim else f"{declared} /* {meaning} */"
+
+
+def _braced(array: Array, indent: str) -> str:
+    if not array.ndim:
+        return f"{array[()]!s}f"  # the shortest digits that read back as the same float
+    inner = indent + "    "
+    items = [_braced(np.asarray(item), inner) for item in array]
+    if array.ndim > 1:
+        body = "\n".join(f"{inner}{item}," for item in items)
+    elif indent and len(inner + ", ".join(items)) < _COLUMNS:
+        return f"{{{', '.join(items)}}}"
+    else:
+        body = textwrap.fill(", ".join(items) + ",", _COLUMNS, initial_indent=inner, subsequent_indent=inner)
+    return f"{{\n{body}\n{indent}}}"
