@@ -16,7 +16,8 @@ from streamkf._checks import real, whole
 from streamkf.methods.base import Method
 from streamkf.stream.budget import parse_bytes
 
-from .sensor import Sensor, psnr
+from .score import Score
+from .sensor import Sensor
 
 _ALIGNMENT = 64  # of each region of RAM
 
@@ -95,7 +96,7 @@ class Board:
     def run(self, lines: int, *, output: Callable[[NDArray[Any]], object] | None = None) -> BoardReport:
         """Scan this many lines as one frame, handing each finished block to `output`, which must not keep it."""
         self._filter.reset()
-        score = _Score(self._sensor)
+        score = Score(self._sensor)
         departures: deque[float] = deque()  # when each line now in the FIFO will have been filtered
         seconds = array("d")
         overruns = late = high_water = 0
@@ -134,23 +135,6 @@ class Board:
             late=late,
             fifo_high_water=high_water,
             line_seconds=np.array(seconds),
-            noisy_psnr=psnr(score.noisy / len(seconds), self._sensor.maxval),
-            filtered_psnr=psnr(score.filtered / len(seconds), self._sensor.maxval),
+            noisy_psnr=score.noisy_psnr,
+            filtered_psnr=score.filtered_psnr,
         )
-
-
-class _Score:
-    """Sums each line's mean squared error before and after the filter."""
-
-    def __init__(self, sensor: Sensor) -> None:
-        self.noisy = self.filtered = 0.0
-        self._sensor = sensor
-        self._waiting: deque[NDArray[np.float64]] = deque()
-
-    def taken(self, number: int, line: NDArray[Any]) -> None:
-        self._waiting.append(self._sensor.truth(1, start=number)[0])
-        self.noisy += float(np.mean((line - self._waiting[-1]) ** 2))
-
-    def finished(self, lines: NDArray[Any]) -> None:
-        for line in lines:
-            self.filtered += float(np.mean((line - self._waiting.popleft()) ** 2))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from streamkf import NoiseModel
 from streamkf._checks import real, whole
 
 from .scene import Brightness, Scene
@@ -78,6 +79,12 @@ class Sensor:
     def truth(self, count: int, *, start: int = 0) -> Brightness:
         """The same lines in counts, with no noise, blur or rounding."""
         return self.maxval * self._light(whole("start", start, 0, 1 << 62), whole("count", count, 1, 1 << 62), 1)
+
+    def _noise(self) -> NoiseModel:
+        """What a calibration would find: read noise, shot noise and the ADC's rounding."""
+        dark = self._read_noise**2 + 1 / 12
+        shot = self.maxval**2 / self._full_well if self._full_well else 0
+        return NoiseModel([0, self.maxval], np.sqrt([dark, dark + shot]))
 
     def _light(self, start: int, count: int, blur: int) -> Brightness:
         """Each line averages the `blur` rows of its own frame that are centred on it."""
