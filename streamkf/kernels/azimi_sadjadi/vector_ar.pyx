@@ -2,7 +2,8 @@
 
 The state is the last `depth` columns of the sharp picture, newest first. The first `order` of them are the paper's
 image states x1, and the rest serve both as its blur states x2 and as the smoother's delay line. A column also holds
-the rows above and below the band that the blur brings into it. Vectors run down a column.
+the rows above and below the band that the blur brings into it. Vectors run down a column. The gain K, of (36b),
+(36c) and (36e), comes from gains/band.py.
 
 The model has zero mean, so each band's own is taken out: being one number, it passes through the blur unchanged.
 With a schedule there is a gain for each level of roughness, and each segment of a band uses the one that suits it.
@@ -255,6 +256,7 @@ cdef class BandFilter(Stage):
                 gain = self.gain_at(x)
                 next_segment += self.segment
             self.predict()
+            # (24)  η = Y - C̄ x
             for i in range(self.lines):
                 self.innovation[i] = self.received.samples[self.sources[i] + x] - mean - self.expected[i]
             self.update(gain, self.lines)
@@ -279,22 +281,23 @@ cdef class BandFilter(Stage):
         self.update(gain, self.lines)
 
     cdef inline void predict(self) noexcept nogil:
-        """(36a): Z(k) = Σ φ(p)' Z(k-p), and from it the C̄x of (24)."""
         cdef Py_ssize_t column = self.column, row = 0
         cdef float* blurred = self.smeared if self.taps_across > 1 else self.expected
+        # (36a)  Z(k) = Σ φ(p)' Z(k-p)
         add_products(self.state, self.zeros, self.transition, column, self.state + column, self.order * column, column)
+        # C̄ x = across ∗ Σ along(t) Z(k-t)
         add_products(blurred, self.zeros, self.state, column, self.along, self.taps_along, column)
         while self.taps_across > 1 and row < self.lines:
             store(self.expected + row, weighted_sum(self.smeared + row, 1, self.across, self.taps_across))
             row += LANES
 
     cdef inline void update(self, const float* gain, int innovations) noexcept nogil:
-        """(36d): x += K η, while every column moves back a place."""
+        """(36d)  x += K η, while every column moves back a place."""
         cdef Py_ssize_t size = self.depth * self.column
         add_products(self.state + self.column, self.state, gain, size, self.innovation, innovations, size)
 
     cdef inline void emit(self, Py_ssize_t x, Py_ssize_t age, int first, int stop) noexcept nogil:
-        """The state runs ahead of the samples, and starts above them, by the blur's reach."""
+        """(36f)  Ẑ = C1 x1. The state runs ahead of the samples, and starts above them, by the blur's reach."""
         cdef const float* estimate = self.state + (1 + self.taps_along // 2 + age) * self.column
         cdef int i
         estimate += (self.taps_across - 1) // 2

@@ -2,7 +2,8 @@
 
 Wavefront k of a strip has one point in each column j, on line k - j, so each new line moves every wavefront on by one.
 A strip's state is, for each column, the local state x and the share t of the next one that is already known; then the
-estimates of the kept columns on the last `lag` wavefronts, which later samples still improve.
+estimates of the kept columns on the last `lag` wavefronts, which later samples still improve. The gain,
+(15)  K = F Qe C' (C Qe C' + V)⁻¹, comes from gains/wavefront_strip.py.
 """
 
 from libc.stdint cimport int64_t
@@ -165,7 +166,7 @@ cdef class WavefrontFilter(Stage):
         cdef vec sample, expected
         cdef int j
         for j in range(self.columns):
-            # e = y - C x
+            # (16)  e(k) = y(k) - C s(k)
             expected = dot(self.output, state + j * n * LANES, n)
             sample = load(self.received.samples + self.sources[j] + group * LANES)
             store(self.innovations + j * LANES, sample - expected)
@@ -177,14 +178,15 @@ cdef class WavefrontFilter(Stage):
             state + 2 * self.columns * n * LANES,
             self.lag * self.keep * LANES * sizeof(float),
         )
-        # (16): s(k+1) = F s(k) + K e
+        # (16)  s(k+1) = F s(k) + K e
         correct(state, self.predicted, self.size, self.gain, self.innovations, self.columns)
+        # The smoother: x̂(k - lag) += K e
         correct(oldest, oldest, self.keep, self.gain + self.size * self.columns, self.innovations, self.columns)
         for j in range(self.keep):
             store(self.restored.samples + self.targets[j] + group * LANES, load(oldest + j * LANES))
 
     cdef inline void predict(self, const float* x, int n) noexcept nogil:
-        """x'(j) = A1 x(j-1) + A2 x(j) + t(j), and t'(j) = A0 x(j-1). Column 0 follows a recursion of its own."""
+        """F s, from (1): x'(j) = A1 x(j-1) + A2 x(j) + t(j), and t'(j) = A0 x(j-1). Column 0 has its own model."""
         cdef const float* a0 = self.transitions
         cdef const float* a1 = a0 + n * n
         cdef const float* a2 = a1 + n * n

@@ -29,8 +29,10 @@ cdef struct Model:
 cdef inline float error_variance(
     Predictor a, float ceiling, float sample, float west, float north, float northwest
 ) noexcept nogil:
+    # M = Σ a² P + Q, over the three neighbours
     cdef float above = a.drive + a.north * a.north * north + a.northwest * a.northwest * northwest
     cdef float predicted = min(above + a.west * a.west * west, ceiling)
+    # P = K = M / (M + R), where R = 1
     return predicted / (predicted + <float>1) if sample == sample else predicted
 
 
@@ -40,6 +42,7 @@ cdef inline float estimate(
     cdef float above = a.north * north + a.northwest * northwest, kept = <float>1 - gain
     if sample != sample:
         return above + a.west * west
+    # x̂ = K y + (1 - K) Σ a x̂, with the term that waits for the last pixel added last
     cdef float known = gain * sample + kept * above
     return known + (kept * a.west) * west
 
@@ -69,7 +72,7 @@ cdef class ThreeNeighbours(Stage):
         cdef Predictor first = self.model.first_column, rest = self.model.inside
         cdef bint changed
         if line.index == 0:
-            first = Predictor(0, 0, 0, self.model.variance)
+            first = Predictor(west=0, north=0, northwest=0, drive=self.model.variance)
             rest = self.model.first_line
         if line.gaps or not self.model.settled:
             changed = self.advance_variances(line.samples, first, rest)
@@ -105,4 +108,4 @@ cdef class ThreeNeighbours(Stage):
 
 cdef Predictor as_predictor(values):
     west, north, northwest, drive = values
-    return Predictor(west, north, northwest, drive)
+    return Predictor(west=west, north=north, northwest=northwest, drive=drive)

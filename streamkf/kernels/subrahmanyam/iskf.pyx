@@ -1,7 +1,10 @@
 """Subrahmanyam, Rajagopalan and Aravind's filter: a scalar Kalman update of a prediction drawn from a prior.
 
-The prior is conditional on the estimates to the west, north and north-west. Along the first line and down the first
-column, the one neighbour that exists stands for all three.
+The prior is conditional on the estimates to the west, north and north-west. The paper's is
+
+    (3)  p(x) ∝ (1 + η² / γ)^-γ, where η² = Σ (x - neighbour)² / (6 Γ)
+
+Along the first line and down the first column, the one neighbour that exists stands for all three.
 """
 
 from libc.math cimport INFINITY, exp, sqrt
@@ -48,6 +51,7 @@ cdef inline float tabled_estimate(
     cdef float across = north - northwest, along = west - half * (north + northwest)
     cdef float t = (1 + half * table.per_scatter * across * across) + 2 * third * table.per_scatter * along * along
     cdef float mean = third * west + third * (north + northwest)
+    # x̂ = μ + K (y - μ), with K = σ² / (σ² + R) from the table
     return mean + gain_at(table, t) * (sample - mean) if sample == sample else mean
 
 
@@ -110,7 +114,7 @@ cdef class SampledISKF(Stage):
         failure, self.failure = self.failure, None
         if failure is not None:
             raise failure
-        self.sampler[0] = Sampler(sqrt(spread), noise_variance)
+        self.sampler[0] = Sampler(deviation=sqrt(spread), noise_variance=noise_variance)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.sampler = <Sampler*>take(arena, sizeof(Sampler))
@@ -158,9 +162,10 @@ cdef class SampledISKF(Stage):
             second += weight * draws[i] * draws[i]
         if largest == -INFINITY:  # the prior allows none of the draws
             return sample if sample == sample else centre
-        # (4), and the Kalman update
+        # (4)  μ = Σ w s / Σ w, and σ² = Σ w (s - μ)² / Σ w
         cdef double mean = centre + unit * first / weights
         cdef double variance = unit * unit * max(second / weights - (first / weights) ** 2, 0)
         if sample != sample:
             return mean
+        # x̂ = μ + K (y - μ), with K = σ² / (σ² + R)
         return mean + variance / (variance + self.sampler.noise_variance) * (sample - mean)

@@ -1,7 +1,12 @@
 """Woods and Radewan's reduced update filter with its steady gain K, a line at a time.
 
+At each pixel p the paper predicts, and then updates each pixel of the update region:
+
+    (56)  x(p) = Σ c(k) x(p - k)
+    (60)  x(p - k) += K(k) e(p), where e(p) = y(p) - x(p)
+
 Within a line, the estimates that a prediction uses differ from those before the line only by K times recent
-innovations. So (56) and (60) part into three passes, of which only the second is recursive:
+innovations. So the two part into three passes, of which only the second is recursive:
 
     1. u(m) = y(m) - Σ c(0, k) y(m - k) - Σ c(r, k) x(r lines up, m - k)
     2. e(m) = u(m) - Σ b(k) e(m - k)
@@ -55,7 +60,7 @@ cdef struct Recursion:
 cdef inline void whiten(
     Shape shape, const float* c, const float* y, float** x, float* u, Py_ssize_t m, int count
 ) noexcept nogil:
-    """Pass 1, for `count` vectors from column m."""
+    """Pass 1, u = y - Σ c y - Σ c x, for `count` vectors from column m."""
     cdef vec sums[RUN]
     cdef Py_ssize_t i, k, r
     c += shape.columns
@@ -102,7 +107,7 @@ cdef inline void whiten_order_two(const float* c, const float* y, float** x, flo
 
 
 cdef inline void recurse(const Recursion* b, float* e) noexcept nogil:
-    """Pass 2 in place, for one vector: the responses to its own u, and to the innovations before it."""
+    """Pass 2, e = u - Σ b e, in place for one vector: the responses to its own u, and to the innovations before it."""
     cdef vec result = splat(0)
     cdef Py_ssize_t k
     for k in range(LANES):
@@ -152,7 +157,7 @@ cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t
 
 
 cdef inline void correct(Shape shape, const float* K, const float* e, float* y, float** x, Py_ssize_t m) noexcept nogil:
-    """Pass 3, for the vector at column m. The oldest line is finished: it takes y's place, and this line takes its."""
+    """Pass 3, x += Σ K e, for one vector. The oldest line is finished: it takes y's place, and this line takes its."""
     cdef vec newest = load(y) - load(e + m), estimate
     cdef Py_ssize_t k, r
     K += shape.update_columns
@@ -207,7 +212,7 @@ cdef class RUKFKernel(Stage):
             raise ValueError(f"the update region must cover the model, and reach at most {EDGE}")
         self.width = width
         self.latency = update_rows
-        self.shape = Shape(columns, rows, update_columns, update_rows)
+        self.shape = Shape(columns=columns, rows=rows, update_columns=update_columns, update_rows=update_rows)
         self.recursion.order = columns + update_columns
         self.length = width + 2 * RUN_IN
 
@@ -219,7 +224,7 @@ cdef class RUKFKernel(Stage):
         copy_table(b.feedback, b.order * sizeof(float), tables[2])
         copy_table(b.impulse + <int>EDGE, RESPONSE * sizeof(float), tables[3])
         copy_table(b.carried, b.order * RESPONSE * sizeof(float), tables[4])
-        self.settings[0] = Settings(least_limit, reach)
+        self.settings[0] = Settings(least_limit=least_limit, reach=reach)
         self.variance[0] = variance
 
     cdef inline int coefficient_count(self) noexcept nogil:

@@ -97,12 +97,13 @@ cdef class StripKernel(Stage):
         copy_table(c.Q, c.W * c.W * sizeof(double), drive)
         rescale(c.Q, noise, c.W * c.W)
         if not self.progress.begun:
-            copy_table(c.P, c.N * c.N * sizeof(double), prior)  # (29)
+            # (29)  Pb(1) = E[s s']
+            copy_table(c.P, c.N * c.N * sizeof(double), prior)
             rescale(c.P, noise, c.N * c.N)
         for i in range(c.W):
             for k in range(c.N):
                 self.transition[k * c.W + i] = <float>c.A[i * c.N + k]
-        self.progress[0] = Progress(noise, least_limit, 0, self.progress.begun)
+        self.progress[0] = Progress(noise=noise, least_limit=least_limit, calm_lines=0, begun=self.progress.begun)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Covariance* c = &self.covariance
@@ -166,7 +167,8 @@ cdef class StripKernel(Stage):
         cdef Py_ssize_t skipped = self.margin if self.is_regular(first) and self.is_regular(first + LANES) else 0
         cdef float* x = self.states + first * N
         cdef float* e = self.innovation
-        add_product(self.prediction, self.zeros, W, self.transition, W, x, N)  # (23)
+        # (23)  sb = F sa. Only the newest line needs a product: the others move down.
+        add_product(self.prediction, self.zeros, W, self.transition, W, x, N)
         if lost:
             memset(e, 0, line * sizeof(float))
         else:
@@ -174,9 +176,10 @@ cdef class StripKernel(Stage):
                 self.gather(first + half * LANES, e + half * LANES)
                 if gaps:
                     self.fill_gaps(e + half * LANES, self.prediction + half * LANES, limit)
+            # e = r - H sb
             for v in range(2 * W):
                 store(e + v * LANES, load(e + v * LANES) - load(self.prediction + v * LANES))
-        # (24). Of the oldest line only the kept part is wanted.
+        # (24)  sa = sb + K e. Of the oldest line only the kept part is wanted.
         add_product(
             self.oldest + skipped * PAIR, x + (N - W + skipped) * PAIR,
             W - 2 * skipped, self.gain + N + skipped, E, e, W,

@@ -48,10 +48,14 @@ cdef inline void rescale(double* values, double factor, Py_ssize_t count) noexce
 
 
 cdef inline bint extrapolate(Covariance* c) noexcept nogil:
-    """(25). P and `finished` move down a line. Return whether the prediction's variance has changed."""
+    """(25)  Pb = F Pa F' + G Qu G'
+
+    P and `finished` move down a line. Return whether the prediction's variance has changed.
+    """
     cdef Py_ssize_t W = c.W, N = c.N, E = c.E, i, k
     cdef double settled = 1e-7  # a relative change that float32 gains cannot show
     cdef bint changed = False
+    # H Pb = [A Pa A' + Q, A Pa]
     memset(c.top, 0, W * E * sizeof(double))
     for i in range(W):
         for k in range(N):
@@ -81,15 +85,17 @@ cdef inline void set_newest(Covariance* c, double scale) noexcept nogil:
 
 
 cdef inline void update(Covariance* c, double noise) noexcept nogil:
-    """(26) and (27)."""
+    """(26)  K = Pb H' (H Pb H' + Qv)⁻¹, and (27)  Pa = (I - K H) Pb"""
     cdef Py_ssize_t W = c.W, N = c.N, E = c.E, i, j, k
     cdef double value
+    # L L' = H Pb H' + Qv
     for i in range(W):
         for j in range(i + 1):
             value = c.top[i * E + j]
             for k in range(j):
                 value -= c.L[i * W + k] * c.L[j * W + k]
             c.L[i * W + j] = sqrt(fmax(value, 0) + noise) if i == j else value / c.L[j * W + j]
+    # (27)  Pa = Pb - V' V, where V = L⁻¹ H Pb
     for i in range(W):
         for k in range(i):
             add_scaled(c.top + i * E, -c.L[i * W + k], c.top + k * E, E)
@@ -98,6 +104,7 @@ cdef inline void update(Covariance* c, double noise) noexcept nogil:
             add_scaled(c.P + j * N + W, -c.top[i * E + j], c.top + i * E + W, N - W)
         for j in range(W):
             c.finished[j] -= c.top[i * E + N + j] * c.top[i * E + N + j]
+    # (26)  K' = L'⁻¹ V
     for i in range(W - 1, -1, -1):
         for k in range(i + 1, W):
             add_scaled(c.top + i * E, -c.L[k * W + i], c.top + k * E, E)

@@ -41,10 +41,11 @@ cdef inline vec median(vec* values, int count) noexcept nogil:
 
 
 cdef inline vec multistage_median(const vec* window, int side) noexcept nogil:
-    """(60)-(67): the centre, held between the least and greatest medians of the four lines through it."""
+    """The centre, held between the least and greatest medians of the four lines through it."""
     cdef vec along[WIDEST]
     cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), middle
     cdef int centre = side * side // 2, direction, stride, k
+    # (60) to (66)  z(l) = median W(l), for the four lines W(l); lowest = min z(l), and highest = max z(l)
     for direction in range(4):
         stride = 1 if direction == 0 else side + direction - 2
         for k in range(side):
@@ -52,24 +53,26 @@ cdef inline vec multistage_median(const vec* window, int side) noexcept nogil:
         middle = median(along, side)
         lowest = vmin(middle, lowest)
         highest = vmax(middle, highest)
+    # (67)  y = median(highest, lowest, s)
     middle = window[centre]
     return choose(present(middle), vmin(vmax(middle, lowest), highest), (lowest + highest) * splat(0.5))
 
 
 cdef inline vec d_filter(vec* window, int count) noexcept nogil:
-    """(68)-(69): the median of the means of the i-th least and i-th greatest. It reorders the window."""
+    """The median of the means of the i-th least and i-th greatest. It reorders the window."""
     cdef vec means[LARGEST]
     cdef ivec even = sort_centred(window, count)
     cdef int half = count // 2, i
     for i in range(half):
-        # Opposite fillers add up to NaN.
+        # (68)  z(i) = (y(i) + y(n - i + 1)) / 2. Opposite fillers add up to NaN.
         means[i] = (choose(even, window[i + 1], window[i]) + window[count - 1 - i]) * splat(0.5)
     means[half] = choose(even, splat(NAN), window[half])
+    # (69)  y = median z(i)
     return median(means, half + 1)
 
 
 cdef inline vec hybrid(vec* window, int count, vec pivot, vec reach) noexcept nogil:
-    """(70)-(71): the D filter of the samples within `reach` of the pivot."""
+    """(70) and (71)  y = D{s: |s - X0| ≤ q}, where X0 is the pivot and q the reach."""
     cdef int i
     for i in range(count):
         window[i] = from_bits(bits_of(window[i]) | less(reach, vabs(window[i] - pivot)))  # all ones is a NaN

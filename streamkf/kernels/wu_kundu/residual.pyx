@@ -39,11 +39,13 @@ cdef class AroundLocalMean(Wrapper):
 
         cdef const float* samples = row_at(&self.samples, residual.index)
         cdef float* mean = row_at(&self.means, residual.index)
+        # r = y - mean
         for x in range(self.width):
             mean[x] = line.samples[x]
             line.samples[x] = samples[x] - mean[x]
             residual.gaps |= samples[x] != samples[x]
         self.inner.step(&residual)
         mean = row_at(&self.means, residual.index - self.inner.latency)
+        # ŝ = r̂ + mean
         for x in range(self.width):
             line.samples[x] += mean[x]

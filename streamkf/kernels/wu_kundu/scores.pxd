@@ -24,9 +24,9 @@ cdef Score non_gaussian_score(const Distribution* noise, double z, double M, dou
 
 
 cdef inline Score gaussian_score(double z, double M, double R) noexcept nogil:
-    """(39) and (40)."""
+    """(39)  g = z / (M + R), and (40)  G = 1 / (M + R)"""
     cdef double G = 1 / (M + R)
-    return Score(z * G, G)
+    return Score(g=z * G, G=G)
 
 
 cdef inline Score safe_score(const Distribution* noise, double z, double M, double R) noexcept nogil:

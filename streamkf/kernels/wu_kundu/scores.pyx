@@ -1,4 +1,4 @@
-"""Masreliez's score g = -f'/f and its derivative G, (35)-(36) of Wu and Kundu.
+"""Masreliez's score and its derivative, Wu and Kundu's (35)  g = -f'/f, and (36)  G = g' = g² - f''/f.
 
 f is the density of the innovation: the noise's, convolved with a Gaussian of the prediction's variance. All is in
 double precision, since G is a small difference of large terms.
@@ -20,7 +20,8 @@ cdef Distribution as_distribution(options) except *:
     """From a noise.scores.ScoreOptions."""
     shapes = {"gaussian": GAUSSIAN, "laplacian": LAPLACIAN, "uniform": UNIFORM, "impulsive": IMPULSIVE}
     return Distribution(
-        shapes[options.distribution], options.score == "saddlepoint", options.impulse_rate, options.impulse_size
+        shape=shapes[options.distribution], saddlepoint=options.score == "saddlepoint",
+        impulse_rate=options.impulse_rate, impulse_size=options.impulse_size,
     )
 
 
@@ -71,19 +72,19 @@ cdef inline Score exact_laplacian(double u, double a, double rate) noexcept nogi
     cdef double slope = (1 - rate) * u + rate * 0.5 * a * a * (near - far)
     cdef double curvature = (1 - rate) * (u * u - 1) + rate * a * a * (spread - 1)
     cdef double g = slope * inverse
-    return Score(g, g * g - curvature * inverse)
+    return Score(g=g, G=g * g - curvature * inverse)
 
 
 cdef inline Score exact_uniform(double u, double h) noexcept nogil:
     """At u ≥ 0, for a unit Gaussian plus noise that is uniform within ±h: f ∝ Q(u - h) - Q(u + h)."""
     h = max(h, 1e-4)
     if u - h < -25:
-        return Score(0, 0)
+        return Score(g=0, G=0)
     cdef double low = min(u - h, 1e3), high = low + 2 * h  # further out, g is a straight line
     cdef double ratio = exp(-2 * h * (low + h))  # φ(high) / φ(low)
     cdef double inverse = 1 / (mills(low) - ratio * mills(high))
     cdef double g = (1 - ratio) * inverse
-    return Score(g + (u - h - low), g * g - (low - ratio * high) * inverse)
+    return Score(g=g + (u - h - low), G=g * g - (low - ratio * high) * inverse)
 
 
 # The first four derivatives of K(T), the logarithm of the moment generating function.
@@ -105,7 +106,7 @@ cdef inline void add_pole(Cumulants* k, double T, double b, double sign) noexcep
 
 cdef inline Cumulants laplacian_cumulants(double T, double b, double rate) noexcept nogil:
     """K = T²/2 + log(1 - (1 - rate) b² T²) - log(1 - b² T²)"""
-    cdef Cumulants k = Cumulants(T, 1, 0, 0)
+    cdef Cumulants k = Cumulants(k1=T, k2=1, k3=0, k4=0)
     cdef double zero = b * sqrt(1 - rate)
     add_pole(&k, T, b, 1)
     add_pole(&k, T, -b, 1)
@@ -120,22 +121,22 @@ cdef inline Cumulants uniform_cumulants(double T, double h) noexcept nogil:
     cdef Cumulants k
     if x < 0.05:
         k = Cumulants(
-            x * (1.0 / 3 - xx * (1.0 / 45 - xx * 2 / 945)),
-            1.0 / 3 - xx * (1.0 / 15 - xx * 2 / 189),
-            x * (-2.0 / 15 + xx * (8.0 / 189 - xx * 2 / 225)),
-            -2.0 / 15 + xx * (8.0 / 63 - xx * 2 / 45),
+            k1=x * (1.0 / 3 - xx * (1.0 / 45 - xx * 2 / 945)),
+            k2=1.0 / 3 - xx * (1.0 / 15 - xx * 2 / 189),
+            k3=x * (-2.0 / 15 + xx * (8.0 / 189 - xx * 2 / 225)),
+            k4=-2.0 / 15 + xx * (8.0 / 63 - xx * 2 / 45),
         )
     else:
         coth = 2 / expm1(min(2 * x, 700.0))
         csch2 = coth * (coth + 2)
         coth += 1
         k = Cumulants(
-            coth - 1 / x,
-            1 / xx - csch2,
-            2 * csch2 * coth - 2 / (xx * x),
-            6 / (xx * xx) - csch2 * (4 * coth * coth + 2 * csch2),
+            k1=coth - 1 / x,
+            k2=1 / xx - csch2,
+            k3=2 * csch2 * coth - 2 / (xx * x),
+            k4=6 / (xx * xx) - csch2 * (4 * coth * coth + 2 * csch2),
         )
-    return Cumulants(T + h * k.k1, 1 + h * h * k.k2, h * h * h * k.k3, h * h * h * h * k.k4)
+    return Cumulants(k1=T + h * k.k1, k2=1 + h * h * k.k2, k3=h * h * h * k.k3, k4=h * h * h * h * k.k4)
 
 
 cdef inline Score saddlepoint(double u, bint uniform, double size, double rate) noexcept nogil:
@@ -156,8 +157,9 @@ cdef inline Score saddlepoint(double u, bint uniform, double size, double rate) 
             high = T
         step = (u - k.k1) / k.k2
         T = T + step if low < T + step < high else 0.5 * (low + high)
+    # (55)  g = T + K‴ / (2 K″²), and (56)  G = g' = (1 + K⁗ / (2 K″²) - K‴² / K″³) / K″
     cdef double skew = k.k3 / k.k2
-    return Score(T + skew / (2 * k.k2), (1 + (0.5 * k.k4 / k.k2 - skew * skew) / k.k2) / k.k2)
+    return Score(g=T + skew / (2 * k.k2), G=(1 + (0.5 * k.k4 / k.k2 - skew * skew) / k.k2) / k.k2)
 
 
 cdef inline Score unguarded_score(const Distribution* noise, double z, double M, double R) noexcept nogil:
@@ -174,7 +176,7 @@ cdef inline Score unguarded_score(const Distribution* noise, double z, double M,
         unit = exact_uniform(u, size / deviation)
     else:
         unit = exact_laplacian(u, deviation * (1 / size), rate)
-    return Score(unit.g * copysign(precision * deviation, z), unit.G * precision)
+    return Score(g=unit.g * copysign(precision * deviation, z), G=unit.G * precision)
 
 
 cdef Score non_gaussian_score(const Distribution* noise, double z, double M, double R) noexcept nogil:

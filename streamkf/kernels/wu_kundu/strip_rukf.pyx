@@ -91,10 +91,11 @@ cdef inline void add_to_row(const Window* w, Py_ssize_t k, float* P, vec change)
 
 
 cdef inline Prediction predict(const Window* w, const float* x, const float* P, float drive) noexcept nogil:
-    """(26) and (27). It leaves the present pixel's own place in `cross` at zero."""
+    """It leaves the present pixel's own place in `cross` at zero."""
     cdef vec value = splat(0), variance = splat(0), even, odd
     cdef Py_ssize_t j = w.first, k
     while j < w.size:
+        # (26)  M = C P C' + Q. Only the present pixel's row is new: M h = P c, and h' M h = c' P c + q.
         even = odd = splat(0)
         for k in range(w.neighbours // 2):
             even += weighted_row(w, 2 * k, P + j)
@@ -104,13 +105,14 @@ cdef inline Prediction predict(const Window* w, const float* x, const float* P, 
         even = (even + odd) * load(w.inside + j)
         store(w.cross + j, even)
         variance += load(w.coefficients + j) * even
+        # (27)  x̄ = C x̂
         value += load(w.coefficients + j) * load(x + j)
         j += LANES
-    return Prediction(total(value), total(variance) + drive)
+    return Prediction(value=total(value), variance=total(variance) + drive)
 
 
 cdef inline void update(const Window* w, float* x, float* P, Prediction predicted, Score s) noexcept nogil:
-    """(41) to (44). The present pixel's entries of x and P are zero until now."""
+    """The present pixel's entries of x and P are zero until now."""
     cdef vec g = splat(<float>s.g), minus_G = splat(<float>-s.G), cross, here, updated, change
     cdef vec estimate = splat(<float>(predicted.value + predicted.variance * s.g))
     cdef vec kept = splat(<float>(1 - predicted.variance * s.G))  # in double: it may be 1e-14
@@ -118,7 +120,9 @@ cdef inline void update(const Window* w, float* x, float* P, Prediction predicte
     cdef Py_ssize_t j = w.first, k
     while j < w.size:
         cross, here, updated = load(w.cross + j), load(w.at_present + j), load(w.updated + j)
+        # (41)  x̂ = x̄ + M h g
         store(x + j, load(x + j) + g * cross * updated + estimate * here)
+        # (42) to (44)  P = M - M h G h' M, in P11, P12 and P21. P22 is left as it is.
         row = P + w.present * w.stride + j
         store(row, load(row) + kept * (cross + splat(predicted.variance) * here))
         change = minus_G * cross + kept * here
@@ -191,7 +195,7 @@ cdef class StripRUKFKernel(Stage):
             copy_table(self.converged + i * row, 2 * size * sizeof(float), converged[i])
         for i in range(size * row):
             self.converged[i] *= noise
-        self.levels[0] = Levels(drive, noise, least_limit)
+        self.levels[0] = Levels(drive=drive, noise=noise, least_limit=least_limit)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Window* w = &self.window
@@ -215,7 +219,7 @@ cdef class StripRUKFKernel(Stage):
         for i in range(w.size):
             w.inside[i] = 1
             if i < w.present or i % self.depth:
-                w.near[count] = Neighbour(i, i * w.stride, 0)
+                w.near[count] = Neighbour(place=i, row=i * w.stride, coefficient=0)
                 w.updated[i] = count < w.neighbours
                 count += 1
         w.updated[w.present] = 1
@@ -281,7 +285,7 @@ cdef class StripRUKFKernel(Stage):
             predicted.variance = max(predicted.variance, levels.drive / 2)
             if samples[m] != samples[m]:
                 predicted.value = limited(predicted.value, limit)
-                s = Score(0, 0)
+                s = Score(g=0, G=0)
             else:
                 s = self.score(line.index, m, samples[m] - predicted.value, predicted.variance, levels.noise)
             update(&w, x, P, predicted, s)
