@@ -67,7 +67,7 @@ def _plain_warnings(program: str) -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         click.echo(f"{program}: warning: {printable(str(message))}", err=True)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(action="default", category=UserWarning):
         warnings.showwarning = show
         yield
 

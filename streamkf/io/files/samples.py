@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.sample_types import is_inexact
+from ...stream.sample_types import convert, is_inexact
 from ..source import Block, Geometry
 
 
@@ -14,6 +14,18 @@ def widened(samples: NDArray[Any], geometry: Geometry) -> Block:
     samples = samples.reshape(-1, *geometry.line_shape)
     lines = np.require(samples, geometry.dtype, ["ALIGNED"])
     return Block(lines, aside=samples.copy() if is_inexact(samples.dtype) else None)
+
+
+def nodata_value(text: str, stored: np.dtype[Any]) -> float | None:
+    """The no-data value that a header spells out, as a sample has it; or None if no sample can."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    if stored.kind == "f":
+        return float(convert(np.array([value]), stored)[0])
+    limits = np.iinfo(stored)
+    return value if value.is_integer() and float(limits.min) <= value <= float(limits.max) else None
 
 
 def as_bytes(lines: NDArray[Any], order: str) -> memoryview:

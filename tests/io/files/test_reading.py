@@ -15,7 +15,7 @@ from PIL import Image
 import streamkf
 from streamkf import StreamError
 from streamkf.io import open_source, read_image
-from streamkf.io.files.formats import tiff_samples
+from streamkf.io.files.formats.tiff import samples as tiff_samples
 from tests.io.streams import frames_of, name_of, open_pipe, piped, same, samples
 
 GREY, COLOUR = samples((37, 45)), samples((37, 45, 3))
@@ -137,7 +137,8 @@ def test_tiff_layouts_pass_through(saved, tmp_path, dtype, layout):
     picture = samples((37, 45, 3), dtype)
     stored = np.moveaxis(picture, 2, 0) if "planarconfig" in layout else picture
     streamkf.filter_file(saved(by_tifffile(stored, photometric="rgb", **layout)), tmp_path / "out.tif", sigma=0)
-    same(tifffile.imread(tmp_path / "out.tif"), picture)
+    np.testing.assert_array_equal(read_image(tmp_path / "out.tif")[0], picture)
+    same(tifffile.imread(tmp_path / "out.tif"), stored)
 
 
 @pytest.mark.parametrize(("dtype", "planar"), [("uint8", "contig"), (">i2", "separate"), ("float32", "contig")])

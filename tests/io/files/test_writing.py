@@ -13,7 +13,7 @@ from PIL import Image, ImageCms
 
 import streamkf
 from streamkf.io import Storage, open_sink, read_image, write_image
-from streamkf.io.files.formats import tiff_write
+from streamkf.io.files.formats.tiff import append
 from tests.io.streams import frames_of, geometry_of, name_of, open_pipe, piped, same, samples, write_frames
 
 UNSIGNED, ALL = ["uint8", "uint16"], ["uint8", "uint16", "int16", "float32", "float64"]
@@ -114,7 +114,7 @@ def test_no_resolution_is_invented(tmp_path):
 @pytest.mark.parametrize("big", [False, True])
 def test_frames_become_tiff_pages(tmp_path, monkeypatch, big):
     if big:
-        monkeypatch.setattr(tiff_write, "CLASSIC_BYTES", 100)
+        monkeypatch.setattr(append, "CLASSIC_BYTES", 100)
     pictures = [samples((5, 7), seed=1), samples((5, 7), seed=2), samples((9, 3, 3), "float32")]
     write_frames(tmp_path / "a.tif", pictures)
     with tifffile.TiffFile(tmp_path / "a.tif") as file:

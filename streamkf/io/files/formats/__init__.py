@@ -37,7 +37,11 @@ FORMATS = {
     **{name: Format((f".{name}",), "pnm_read", "pnm_write") for name in ("pbm", "pgm", "ppm", "pam", "pfm")},
     "png": Format((".png",), "png_read", "png_write", (b"\x89PNG",), (*_OF_PICTURES, "Exif")),
     "tiff": Format(
-        (".tif", ".tiff", ".btf"), "tiff_read", "tiff_write", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), _OF_PICTURES
+        (".tif", ".tiff", ".btf"),
+        "tiff.read",
+        "tiff.write",
+        (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        (*_OF_PICTURES, "no-data value"),
     ),
     "jpeg": Format((".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
     "npy": Format((".npy",), "npy_read", "npy_write", (b"\x93NUMPY",)),

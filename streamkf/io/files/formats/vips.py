@@ -68,7 +68,12 @@ class Picture:
     """The picture that a libvips loader finds in the bytes that `read` and `seek` present."""
 
     def __init__(
-        self, reader: Reader, loader: str, read: Callable[[int], bytes], seek: Callable[[int, int], int] | None = None
+        self,
+        reader: Reader,
+        loader: str,
+        read: Callable[[int], bytes],
+        seek: Callable[[int, int], int] | None = None,
+        **options: Any,
     ) -> None:
         import pyvips
 
@@ -79,7 +84,9 @@ class Picture:
         if seek:
             self._source.on_seek(seek)
         load = getattr(pyvips.Image, f"{loader}_source")
-        self._image = self._call(lambda: load(self._source, access="sequential", fail_on="error"), "in its header")
+        self._image = self._call(
+            lambda: load(self._source, access="sequential", fail_on="error", **options), "in its header"
+        )
         self.width: int = self._image.width
         self.height: int = self._image.height
         self.channels: int = self._image.bands

@@ -1,0 +1,1 @@
+"""TIFF, through tifffile and imagecodecs. Only `read` and `rewrite` import them."""
