@@ -59,7 +59,7 @@ static inline float guess(float prediction)
 }
 
 /* x[r] is the line r up. x[0] holds the samples, unless they were lost, and each gives way to its estimate. */
-static void sweep(float *const x[RING], int lost)
+static inline void sweep(float *const x[RING], int lost)
 {
     Region region;
     for (int r = 0; r < RING; r++) {
@@ -145,11 +145,13 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
     follow_mean(kernel, in);
     if (in) {
         load(x[0], in, kernel->means[kernel->newest]);
+        if (!kernel->started) {
+            seed(x);
+        }
+        sweep(x, 0);
+    } else {
+        sweep(x, 1);
     }
-    if (in && !kernel->started) {
-        seed(x);
-    }
-    sweep(x, !in);
     kernel->started = 1;
 }
 
