@@ -5,6 +5,7 @@ import json
 import os
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import StreamError
@@ -26,7 +27,7 @@ def write_folder(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) 
     recorded = _read_record(root / RECORD)
     ours = {name for name, digest in recorded.items() if _digest_of(root / name) == digest}
     theirs = [name for name in contents if name not in ours and os.path.lexists(root / name)]
-    differing = [name for name in theirs if _digest_of(root / name) != _digest(contents[name])]
+    differing = [name for name in theirs if not _says_the_same(root / name, contents[name])]
     if in_the_way := [name for name in differing if name not in _EXAMPLES]:
         raise StreamError(
             f"{root} holds {', '.join(in_the_way)}, which export did not write or which changed since: "
@@ -57,6 +58,14 @@ def _digest(content: bytes) -> str:
 
 def _digest_of(path: Path) -> str | None:
     return _digest(path.read_bytes()) if path.is_file() and not path.is_symlink() else None
+
+
+def _says_the_same(path: Path, content: bytes) -> bool:
+    """A model that was given may already lie in the folder, laid out in its owner's way."""
+    with suppress(OSError, ValueError, RecursionError):
+        if path.suffix == ".json" and path.is_file():
+            return bool(json.loads(path.read_bytes()) == json.loads(content))
+    return _digest_of(path) == _digest(content)
 
 
 def _read_record(path: Path) -> dict[str, str]:

@@ -26,6 +26,7 @@ PREFIX = "skf"
 
 _FRAME_BYTES = 8  # of skf_state, beside its kernel
 _MOST_SIGMA = 1e6  # counts: far beyond any 16-bit sensor, and well within what float32 can square
+_LEAST_STRENGTH = 1e-3
 _C_FILES = ("streamkf.h", "streamkf.c", "streamkf_wire.h", "streamkf_wire.c", "main.c")
 
 
@@ -115,9 +116,11 @@ class Export:
 
 def _exported_method(settings: Settings) -> str:
     """The name of the method, if these settings can be exported."""
-    name = next((name for name, entry in METHODS.items() if type(entry.options()) is type(settings.method)), None)
+    method = settings.method
+    kin = [name for name, entry in METHODS.items() if type(entry.options()) is type(method)]
+    name = next((name for name in kin if METHODS[name].options() == method), kin[0] if kin else None)
     if name is None or name not in KERNELS:
-        raise ValueError(f"{name or type(settings.method).__name__} cannot be exported; choose {', '.join(KERNELS)}")
+        raise ValueError(f"{name or type(method).__name__} cannot be exported; choose {', '.join(KERNELS)}")
     if settings.dtype.name not in TYPES:
         raise ValueError(f"{settings.dtype} samples cannot be exported; choose {' or '.join(TYPES)}")
     if settings.blind:
@@ -127,6 +130,8 @@ def _exported_method(settings: Settings) -> str:
     largest = settings.noise.sigmas.max() if settings.noise else settings.sigma or 0
     if not 1 / _MOST_SIGMA <= largest <= _MOST_SIGMA:
         raise ValueError(f"a sigma of {largest:g} cannot be exported: give the noise in the samples' own counts")
+    if settings.strength < _LEAST_STRENGTH:
+        raise ValueError(f"a strength of {settings.strength:g} cannot be exported; the least is {_LEAST_STRENGTH:g}")
     return name
 
 

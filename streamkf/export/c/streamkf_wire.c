@@ -54,7 +54,9 @@ static void send_packet(skf_wire *wire, uint32_t kind, const skf_sample *line)
         put(wire, line[m], sizeof *line);
     }
     put(wire, ~wire->crc, 4);
-    end_piece(wire);
+    if (wire->filled > 1 || wire->piece[0] != sizeof wire->piece) { /* a full piece may be the last */
+        end_piece(wire);
+    }
     wire->output(wire->context, &delimiter, 1);
 }
 
