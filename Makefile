@@ -9,7 +9,7 @@ KERNEL_SOURCES := setup.py $(wildcard $(addprefix streamkf/kernels/*/*.,pyx pxd 
 ISAS = $(shell $(BIN)/python -c "from streamkf.kernels import available; print(*available()[:-1])")
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo build test lint sanitize cross install-check clean
+.PHONY: demo build test lint sanitize test-arm install-check clean
 
 demo: build
 	$(BIN)/firmware-sim demo --out demo
@@ -32,8 +32,8 @@ lint: $(VENV)/extra-lint
 sanitize: $(VENV)/extra-test
 	tools/release/sanitize.sh $(abspath $(BIN)/python)
 
-cross: $(VENV)/ready
-	tools/release/cross_compile.sh $(abspath $(BIN)/python)
+test-arm: $(VENV)/ready
+	tools/release/test_arm.sh $(abspath $(BIN)/python)
 
 install-check: $(VENV)/ready
 	tools/release/check_installs.sh $(abspath $(BIN)/python)

@@ -10,4 +10,5 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", derandomize=True, max_examples=20, **_COMMON)
 settings.register_profile("thorough", derandomize=False, max_examples=300, **_COMMON)
+settings.register_profile("emulated", derandomize=True, max_examples=4, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
