@@ -3,3 +3,7 @@
 
 class StreamError(Exception):
     """A file, pipe, port or camera failed, or delivered something that is not a picture."""
+
+
+class CutShort(StreamError):
+    """A recording ends early. It cannot be made again, so the lines that it did hold are kept."""

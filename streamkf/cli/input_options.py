@@ -59,6 +59,10 @@ file_options = flags(
         help=f"How raw pixels are stored, or the type of a table's numbers: {', '.join(PIXEL_FORMATS)}.",
     ),
     click.option("--stride", type=click.IntRange(min=1), metavar="BYTES", help="From one padded raw line to the next."),
+    click.option(
+        "--frame-bytes", type=click.IntRange(min=1), metavar="BYTES", help="From one padded raw frame to the next."
+    ),
+    click.option("--joined-lines", is_flag=True, help="A packed raw line begins in the byte where the last one ends."),
     click.option("--big-endian", is_flag=True, help="Raw samples have their high byte first."),
     click.option("--skip-bytes", type=click.IntRange(min=0), metavar="N", help="Pass over a raw file's header."),
     click.option(

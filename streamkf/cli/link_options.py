@@ -97,8 +97,8 @@ def read_link_options(parameters: Mapping[str, Any]) -> LinkOptions:
     """Gather a command's parameters by name, ignoring the rest.
 
     Besides LINK_PARAMETERS, these are the ones that devices share with files: width, pixel_format, stride,
-    big_endian, crop as (start, stop), and ragged.
+    frame_bytes, joined_lines, big_endian, crop as (start, stop), and ragged.
     """
     given = {field.name: parameters.get(field.name) for field in fields(LinkOptions)}
-    given["big_endian"] = given["big_endian"] or None
+    given |= {flag: given[flag] or None for flag in ("big_endian", "joined_lines")}
     return LinkOptions(**{name: value for name, value in given.items() if value is not None})

@@ -3,14 +3,17 @@
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 #: How long a write to a pipe may still take once a signal has come.
-GRACE_SECONDS = 1.0
-#: How long what already waits in a pipe is still read. A second signal within this time is taken for an echo.
+GRACE_SECONDS = 0.6
+#: How long what already waits in a pipe or ring is still read. A second signal within this time is taken for an echo.
 DRAIN_SECONDS = 0.5
 
 
@@ -114,8 +117,8 @@ def pending() -> bool:
 
 
 def overdue() -> bool:
-    """Whether a signal came so long ago that no more input should be taken."""
-    return pending() and time.monotonic() - _state.received_at > DRAIN_SECONDS
+    """Whether a signal came so long ago that no more input should be taken. Only the main thread is ended by one."""
+    return pending() and _in_main_thread() and time.monotonic() - _state.received_at > DRAIN_SECONDS
 
 
 def check() -> None:
@@ -123,3 +126,23 @@ def check() -> None:
     if pending():
         with allowed():
             pass
+
+
+def wait_for(work: Callable[[], Result]) -> Result:
+    """Do work that cannot be broken into, such as one long call of a library, on a thread that a signal abandons."""
+    from concurrent.futures import Future
+
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, name="streamkf wait", daemon=True)
+    thread.start()
+    with allowed():
+        while thread.is_alive():
+            thread.join(0.1)  # the signal may go to another thread, and then only Python's next step notices it
+    return future.result()

@@ -80,6 +80,7 @@ class Geometry:
     storage: Storage = Storage()
     bands: bool = False  # the channels are separate measurements, not colours
     nodata: float | None = None  # the value of samples that are no measurement
+    bayer: str | None = None  # the lines are a colour mosaic, which begins with this pattern
 
     @property
     def line_shape(self) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ class FrameStart:
     width: int
     format: PixelFormat
     height: int | None = None
+    bayer: str | None = None  # the colours of a mosaic's first two pixels, and of the two below them
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,16 @@ class Gap:
         return Gap(
             self.rows + other.rows, self.lost + other.lost, self.corrupt + other.corrupt, self.overrun + other.overrun
         )
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """When the events that follow came, in seconds since 1970: one time, or one for each of the next array's lines.
+
+    Decoders have no clock, so it is their callers that put these in.
+    """
+
+    time: float | NDArray[Any]
 
 
 #: An array holds good lines, (n, width[, channels]). Its width may differ from the frame's if the sender's changed.

@@ -1,5 +1,6 @@
 """How a line of pixels lies in bytes: the sample format, byte order, stride and cropping."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,10 @@ class Packing:
         """A last, partial group ends with the last byte that holds any of its bits."""
         groups, rest = divmod(width, self.pixels)
         return groups * self.size + max((byte + 1 for pixel, _, _, byte, _ in self.fields if pixel < rest), default=0)
+
+    def pixels_in(self, size: int) -> int:
+        groups, rest = divmod(size, self.size)
+        return groups * self.pixels + max(count for count in range(self.pixels) if self.line_bytes(count) <= rest)
 
     def unpack(self, rows: NDArray[np.uint8], width: int) -> NDArray[np.uint16]:
         lines = np.zeros((len(rows), width), np.uint16)
@@ -132,7 +137,8 @@ class LineLayout:
     """Converts between stored lines and arrays.
 
     `width` counts the pixels that are stored, and `stride` the bytes from one line to the next, padding included.
-    `crop=(start, stop)` keeps those columns, which leaves `cropped_width` of them.
+    `crop=(start, stop)` keeps those columns, which leaves `cropped_width` of them. `joined` lines are packed as one
+    long line, so that one may begin in the byte where another ends; only every `run`th is sure to begin on a byte.
     """
 
     def __init__(
@@ -143,6 +149,7 @@ class LineLayout:
         stride: int | None = None,
         big_endian: bool = False,
         crop: tuple[int, int | None] | None = None,
+        joined: bool = False,
     ) -> None:
         if not 1 <= width <= MAX_WIDTH:
             raise ValueError(f"the width must be 1 to {MAX_WIDTH:,} pixels, not {width}")
@@ -158,14 +165,41 @@ class LineLayout:
             raise ValueError(f"a stride of {stride} bytes is past the limit of {MAX_STRIDE:,}")
         if big_endian and self.format.packing:
             raise ValueError(f"{self.format.name} fixes its own bit order, so it cannot be big-endian")
+        packing = self.format.packing
+        if joined and (stride is not None or not packing):
+            raise ValueError("joined lines need a packed pixel format, such as mono12p, and have no stride")
+        self.run = packing.pixels // math.gcd(packing.pixels, width) if packing and joined else 1
         self._columns = check_crop(crop, width)
         self.cropped_width = self._columns.stop - self._columns.start
         self._stored = self.format.dtype.newbyteorder(">" if big_endian else "<")
 
+    def size(self, lines: int) -> int:
+        """The bytes that this many lines take."""
+        return self.format.line_bytes(lines * self.width) if self.run > 1 else lines * self.stride
+
+    def lines_in(self, size: int) -> int:
+        """The whole lines in this many bytes."""
+        packing = self.format.packing
+        return packing.pixels_in(size) // self.width if packing and self.run > 1 else size // self.stride
+
+    def padding(self, lines: int | None, frame_bytes: int | None) -> int:
+        """The bytes that follow the last line of a frame."""
+        if frame_bytes is None:
+            return 0
+        if not lines:
+            raise ValueError("frame bytes need the lines in a frame too: give --frame-lines")
+        if frame_bytes < self.size(lines):
+            raise ValueError(f"a frame of {frame_bytes} bytes is too short: {lines} lines take {self.size(lines)}")
+        return frame_bytes - self.size(lines)
+
     def unpack(self, data: bytes | bytearray | memoryview) -> NDArray[Any]:
-        """Whole strides to (n, cropped_width[, channels]) in the machine's byte order; a view of `data` if possible."""
-        if len(data) % self.stride:
+        """Whole lines to (n, cropped_width[, channels]) in the machine's byte order; a view of `data` if possible."""
+        count = self.lines_in(len(data))
+        if len(data) != self.size(count):
             raise ValueError(f"{len(data)} bytes are not a whole number of {self.stride}-byte lines")
+        if self.format.packing and self.run > 1:
+            long_line = self.format.packing.unpack(np.frombuffer(data, np.uint8)[None], count * self.width)
+            return long_line.reshape(count, self.width)[:, self._columns]
         rows = np.frombuffer(data, np.uint8).reshape(-1, self.stride)[:, : self.line_bytes]
         if self.format.packing:
             return self.format.packing.unpack(rows, self.width)[:, self._columns]
@@ -184,7 +218,7 @@ class LineLayout:
         if self.format.maxval:
             lines = np.minimum(lines, self.format.maxval, dtype=np.uint16)
         if self.format.packing:
-            rows = self.format.packing.pack(lines)
+            rows = self.format.packing.pack(lines.reshape(1, -1) if self.run > 1 else lines)
         else:
             stored = np.ascontiguousarray(self._swap_colours(lines), self._stored)
             rows = stored.view(np.uint8).reshape(len(lines), self.line_bytes)

@@ -1,6 +1,5 @@
 """The protocols by name, the presets for known firmware, and the settings that choose a decoder."""
 
-import struct
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -8,12 +7,10 @@ from .decoder import Decoder
 from .native import NativeDecoder
 from .pixels import LineLayout, check_crop, pixel_format
 from .raw import FrameMarkerDecoder, LineMarkerDecoder, UnmarkedDecoder
+from .requests import Requester, Tcd1304Request, Tcd1304Requester
 from .text import TextDecoder
 
 DEFAULT_BAUD = 115_200
-
-_TCD1304_REQUEST = struct.Struct(">2sIIBB")  # "ER", SH period, ICG period, continuous, averages
-_TCD1304_MIN_ICG = 14_776
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,10 +23,12 @@ class WireSettings:
     pixel_format: str | None = None
     stride: int | None = None
     big_endian: bool | None = None
-    crop: tuple[int, int] | None = None
+    crop: tuple[int, int | None] | None = None
     invert: bool | None = None
     sync: bytes | None = None
     frame_lines: int | None = None
+    frame_bytes: int | None = None
+    joined_lines: bool | None = None
     request: bytes | None = None
     poll: bool | None = None
 
@@ -45,13 +44,13 @@ class WireSettings:
         preset = PRESETS.get(name, WireSettings(protocol=name))
         values: dict[str, Any] = {"baud": DEFAULT_BAUD, **preset.given(), **self.given(), "protocol": preset.protocol}
         if name == "tcd1304" and self.request:
-            values["poll"] = _tcd1304_answers_once(self.request) if self.poll is None else self.poll
+            values["poll"] = not Tcd1304Request.parse(self.request).continuous if self.poll is None else self.poll
         settings = replace(self, **values)
         settings._check()
         return settings
 
     def _check(self) -> None:
-        for name in ("baud", "width", "frame_lines"):
+        for name in ("baud", "width", "frame_lines", "frame_bytes"):
             value = getattr(self, name)
             if value is not None and not 1 <= value < 1 << 31:
                 raise ValueError(f"{name.replace('_', ' ')} must be a positive number below 2³¹, not {value}")
@@ -66,14 +65,17 @@ class WireSettings:
             raise ValueError("polling needs the request bytes to send")
         if self.protocol == "raw" and not self.width:
             raise ValueError("the raw protocol needs a width")
+        if self.joined_lines and self.sync and not self.frame_lines:
+            raise ValueError("lines with a marker between them cannot be joined")
         if self.crop:  # as far as can be told before the first line
-            check_crop(self.crop, self.width or max(self.crop[1], 1))
+            check_crop(self.crop, self.width or max(self.crop[1] or self.crop[0] + 1, 1))
         self.decoder()
 
     def layout(self) -> LineLayout:
         """How a raw line is stored. Cropping comes later, as for the other protocols."""
         format = self.pixel_format or "mono8"
-        return LineLayout(self.width or 0, format, stride=self.stride, big_endian=bool(self.big_endian))
+        big_endian, joined = bool(self.big_endian), bool(self.joined_lines)
+        return LineLayout(self.width or 0, format, stride=self.stride, big_endian=big_endian, joined=joined)
 
     def decoder(self) -> Decoder:
         """A fresh decoder, for settings that are resolved."""
@@ -81,28 +83,28 @@ class WireSettings:
             return NativeDecoder()
         if self.protocol == "text":
             return TextDecoder(self.width, pixel_format(self.pixel_format) if self.pixel_format else None)
+        layout = self.layout()
+        padding = layout.padding(self.frame_lines, self.frame_bytes)
         if self.sync and self.frame_lines:
-            return FrameMarkerDecoder(self.layout(), self.sync, self.frame_lines)
-        return LineMarkerDecoder(self.layout(), self.sync) if self.sync else UnmarkedDecoder(self.layout())
+            return FrameMarkerDecoder(layout, self.sync, self.frame_lines, padding)
+        return LineMarkerDecoder(layout, self.sync) if self.sync else UnmarkedDecoder(layout, self.frame_lines, padding)
 
-
-def _tcd1304_answers_once(request: bytes) -> bool:
-    if len(request) != _TCD1304_REQUEST.size or not request.startswith(b"ER"):
-        raise ValueError("a tcd1304 request is 12 bytes long and starts with ER")
-    _, sh, icg, continuous, _ = _TCD1304_REQUEST.unpack(request)
-    if not sh or icg < _TCD1304_MIN_ICG or icg % sh:
-        raise ValueError(f"the ICG period, {icg}, must be at least {_TCD1304_MIN_ICG} and a multiple of SH, {sh}")
-    return not continuous
+    def requester(self, timeout: float) -> Requester:
+        """What asks the device for lines, for settings that are not yet resolved."""
+        resolved = self.resolved()
+        if self.protocol == "tcd1304" and resolved.request:
+            return Tcd1304Requester(resolved.request, self.poll, timeout)
+        return Requester(resolved.request, bool(resolved.poll), timeout)
 
 
 _NOT_FOR = {
-    "native": ("width", "pixel_format", "stride", "big_endian", "sync", "frame_lines"),
+    "native": ("width", "pixel_format", "stride", "big_endian", "sync", "frame_lines", "frame_bytes", "joined_lines"),
     "raw": (),
-    "text": ("stride", "big_endian", "sync"),
+    "text": ("stride", "big_endian", "sync", "frame_bytes", "joined_lines"),
 }
 
 PRESETS = {
-    # One line a request works with every version of the firmware, and gets back in step after lost bytes.
+    # One line a request is tried first, since it gets back in step after lost bytes.
     "tcd1304": WireSettings(
         protocol="raw",
         baud=115_200,
@@ -110,7 +112,7 @@ PRESETS = {
         pixel_format="mono12",
         crop=(32, 3680),
         invert=True,
-        request=_TCD1304_REQUEST.pack(b"ER", 200, 100_000, 0, 1),
+        request=bytes(Tcd1304Request(sh=200, icg=100_000, continuous=0, averages=1)),
         poll=True,
     ),
     "tsl1401": WireSettings(protocol="text", baud=9600, width=128, pixel_format="mono10"),

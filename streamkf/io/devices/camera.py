@@ -1,15 +1,21 @@
 """Frames from a webcam, a video file or a network stream, through PyAV."""
 
+import re
 import sys
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import parse_qsl
 
 from ...errors import StreamError
 from ...wire.decoder import Event, FrameStart
 from ...wire.pixels import PIXEL_FORMATS, LineLayout, PixelFormat
+from .. import interrupts
 from ..source import Block, Geometry, Source
 from .link import Assembler, LinkOptions
+from .video_boxes import avi_is_cut, mp4_is_cut
 
 #: FFmpeg's names for the pixel formats that a frame can be asked for in.
 _FFMPEG_NAMES = {
@@ -23,10 +29,17 @@ _FFMPEG_NAMES = {
 }
 _BLOCK_LINES = 64
 _DURATION_SLACK = 0.1  # seconds, beyond one spare frame
+#: macOS opens a webcam only at a rate that it offers, and FFmpeg's own choice, 29.97, is seldom one.
+_MACOS_RATES = ("30", "25", "60", "24", "15", "29.97", "10", "5")
+_NO_FRAME_WAIT = 0.005  # seconds
+_WEBCAM_WITH_OPTIONS = re.compile(r"(\d*|/dev/[^?]+)\?(.*)")
 
 
 class CameraSource(Source):
-    """`target` is a webcam's number (0 if empty) or device, a file, or a URL that FFmpeg reads."""
+    """`target` is a webcam's number (0 if empty) or device, a file, or a URL that FFmpeg reads.
+
+    FFmpeg's options may follow a webcam, as in `0?framerate=15&video_size=640x480`.
+    """
 
     def __init__(self, target: str, options: LinkOptions) -> None:
         options.refuse_all_but("camera:", "pixel_format", "crop", "invert")
@@ -40,10 +53,14 @@ class CameraSource(Source):
         self._failures = (av.FFmpegError, OSError)
         self._name = f"camera:{target}"
         self._assembler = Assembler(options)
-        address, driver = locate(target)
+        self._timeout = options.timeout
+        self._waiting = False  # in FFmpeg, on another thread
+        webcam = _WEBCAM_WITH_OPTIONS.fullmatch(target)
+        address, driver = locate(webcam[1] if webcam else target, sys.platform)
+        self._address = address
         self.live = driver is not None or not Path(address).is_file()
         try:
-            self._container = av.open(address, format=driver, timeout=(self.live and options.timeout) or None)
+            self._container = self._open(av, driver, dict(parse_qsl(webcam[2])) if webcam else {})
         except (*self._failures, ValueError) as error:
             raise StreamError(f"cannot open {self._name}: {getattr(error, 'strerror', None) or error}") from None
         if not self._container.streams.video:
@@ -54,14 +71,55 @@ class CameraSource(Source):
         return self._assembler.assemble(self._events())
 
     def close(self) -> None:
-        self._container.close()
+        if not self._waiting:  # otherwise a signal ended the wait, and FFmpeg is still using the container
+            self._container.close()
+
+    def _open(self, av: Any, driver: str | None, given: dict[str, str]) -> Any:
+        def attempt(options: dict[str, str]) -> Any:
+            timeout = (self.live and self._timeout) or None
+            return interrupts.wait_for(lambda: av.open(self._address, format=driver, options=options, timeout=timeout))
+
+        if driver != "avfoundation" or "framerate" in given:
+            return attempt(given)
+        for rate in _MACOS_RATES[:-1]:
+            with suppress(*self._failures):
+                return attempt(given | {"framerate": rate})
+        return attempt(given | {"framerate": _MACOS_RATES[-1]})
+
+    def _packets(self) -> Iterator[Any]:
+        """A driver that has no frame yet raises BlockingIOError, which ends PyAV's iterator but not the stream."""
+        packets, last_at = self._container.demux(), time.monotonic()
+        while True:
+            try:
+                packet = self._next_live(packets) if self.live else next(packets, None)
+            except BlockingIOError:
+                if self._timeout and time.monotonic() - last_at > self._timeout:
+                    message = f"{self._name} sent nothing for {self._timeout:g} s (--timeout sets the wait)"
+                    raise StreamError(message) from None
+                time.sleep(_NO_FRAME_WAIT)
+                packets = self._container.demux()
+                continue
+            if packet is None:
+                return
+            yield packet
+            last_at = time.monotonic()
+
+    def _next_live(self, packets: Iterator[Any]) -> Any:
+        def wait() -> Any:
+            try:
+                return next(packets, None)
+            finally:
+                self._waiting = False
+
+        self._waiting = True
+        return interrupts.wait_for(wait)
 
     def _events(self) -> Iterator[Event]:
         stream = self._container.streams.video[0]
         packets = frames = 0
         seconds = 0.0
         try:
-            for packet in self._container.demux():
+            for packet in self._packets():
                 if packet.pts is not None:
                     seconds = max(seconds, float((packet.pts + 2 * (packet.duration or 0)) * packet.time_base))
                 if packet.stream.index != stream.index:
@@ -84,7 +142,9 @@ class CameraSource(Source):
         kind = self._container.format.name
         if kind.startswith("matroska"):
             return bool(seconds + _DURATION_SLACK < (self._container.duration or 0) / 1e6)
-        return bool(kind.startswith("mov") and packets < stream.frames)
+        if kind == "avi":
+            return packets != stream.frames and avi_is_cut(self._address)
+        return kind.startswith("mov") and mp4_is_cut(self._address)
 
     def _frame_events(self, frame: Any) -> Iterator[Event]:
         format = PIXEL_FORMATS[self._wanted] if self._wanted else _nearest_format(frame.format)

@@ -2,20 +2,23 @@
 
 import contextlib
 import json
+import math
 import os
+import stat
 import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...errors import StreamError
+from ...errors import CutShort, StreamError
 from ...wire.protocols import WireSettings
 
 MAGIC = b"\x89SKFCAP\n"
-VERSION = 1
+VERSION = 2
 
 _HEADER = struct.Struct("<HH")  # version, length of the settings
-_RECORD = struct.Struct("<I")  # length of the bytes that follow; 0 marks a pause
+#: By version: the length of the bytes that follow, where 0 marks a pause; then when they came, in microseconds.
+_RECORDS = {1: struct.Struct("<I"), 2: struct.Struct("<Iq")}
 _MAX_RECORD = 1 << 24
 _SETTING_TYPES = {
     "protocol": str,
@@ -27,38 +30,43 @@ _SETTING_TYPES = {
     "invert": bool,
     "sync": str,
     "frame_lines": int,
+    "frame_bytes": int,
+    "joined_lines": bool,
 }
 
 
 class CaptureWriter:
-    """Writes straight to the file, so that whatever ends the run, all that came before is there."""
+    """Writes straight to the file, so that whatever ends the run, all that came before is there.
+
+    An older file stays as it is until the first byte comes.
+    """
 
     def __init__(self, path: str | os.PathLike[str], settings: WireSettings) -> None:
         self._path = os.fspath(path)
         stored = {name: value for name, value in settings.given().items() if name in _SETTING_TYPES}
         text = json.dumps(stored, default=bytes.hex).encode()
+        self._unwritten_header = MAGIC + _HEADER.pack(VERSION, len(text)) + text
+        self._is_new = not os.path.lexists(path)
         with self._naming_the_file():
-            self._file = Path(path).open("wb")  # noqa: SIM115
-        try:
-            self._write(MAGIC + _HEADER.pack(VERSION, len(text)) + text)
-        except StreamError:
-            self.close()
-            raise
+            self._file = Path(path).open("ab")  # noqa: SIM115
 
-    def write(self, data: bytes) -> None:
-        self._write(_RECORD.pack(len(data)) + data)
-
-    def pause(self) -> None:
-        self.write(b"")
+    def write(self, data: bytes, time: float) -> None:
+        """Empty `data` is a pause."""
+        header = self._unwritten_header
+        if header and not data:
+            return
+        with self._naming_the_file():
+            if header and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
+                self._file.truncate(0)
+            self._unwritten_header = b""
+            self._file.write(header + _RECORDS[VERSION].pack(len(data), round(time * 1e6)) + data)
+            self._file.flush()
 
     def close(self) -> None:
         with contextlib.suppress(OSError):  # only after a failed write, which has been reported
             self._file.close()
-
-    def _write(self, data: bytes) -> None:
-        with self._naming_the_file():
-            self._file.write(data)
-            self._file.flush()
+            if self._is_new and self._unwritten_header:
+                Path(self._path).unlink()
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -79,11 +87,13 @@ def is_capture(path: str) -> bool:
         return False
 
 
-def read_settings(file: BinaryIO, name: str) -> dict[str, Any]:
-    """Read a capture up to its first record."""
+def read_header(file: BinaryIO, name: str) -> tuple[int, dict[str, Any]]:
+    """Read a capture up to its first record, and return its version and settings."""
     version, size = _HEADER.unpack(_exactly(file, len(MAGIC) + _HEADER.size, name)[len(MAGIC) :])
     if version > VERSION:
         raise StreamError(f"{name} is a version {version} capture, and this streamkf reads {VERSION}: upgrade it")
+    if version not in _RECORDS:
+        raise StreamError(f"{name} is a capture with a damaged header")
     try:
         settings: dict[str, Any] = json.loads(_exactly(file, size, name))
         if any(type(value) is not _SETTING_TYPES[key] for key, value in settings.items()):
@@ -91,21 +101,29 @@ def read_settings(file: BinaryIO, name: str) -> dict[str, Any]:
         if "sync" in settings:
             settings["sync"] = bytes.fromhex(settings["sync"])
         if "crop" in settings:
-            start, stop = map(int, settings["crop"])
-            settings["crop"] = (start, stop)
+            start, stop = settings["crop"]
+            settings["crop"] = (int(start), None if stop is None else int(stop))
         WireSettings(**settings).resolved()
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
         raise StreamError(f"{name} is a capture with damaged settings") from None
-    return settings
+    return version, settings
 
 
-def read_records(file: BinaryIO, name: str) -> Iterator[bytes]:
-    """Each run of bytes; an empty one is a pause."""
-    while first := file.read(1):
-        (size,) = _RECORD.unpack(first + _exactly(file, _RECORD.size - 1, name))
+def read_records(file: BinaryIO, name: str, version: int) -> Iterator[tuple[bytes, float]]:
+    """Each run of bytes and when it came, which is NaN in version 1. An empty run is a pause."""
+    record = _RECORDS[version]
+    cut = CutShort(f"{name} is truncated: the capture was cut off in its last record")
+    while head := file.read(record.size):
+        if len(head) < record.size:
+            raise cut
+        size, *microseconds = record.unpack(head)
         if size > _MAX_RECORD:
-            raise StreamError(f"{name} is a damaged capture: a record claims {size:,} bytes")
-        yield _exactly(file, size, name)
+            raise CutShort(f"{name} is a damaged capture: a record claims {size:,} bytes")
+        data = file.read(size)
+        if data or not size:
+            yield data, microseconds[0] / 1e6 if microseconds else math.nan
+        if len(data) < size:
+            raise cut
 
 
 def _exactly(file: BinaryIO, size: int, name: str) -> bytes:

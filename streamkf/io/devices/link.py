@@ -2,15 +2,16 @@
 
 import math
 import os
+import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import StreamError
-from ...wire.decoder import Event, FrameStart, Gap
+from ...wire.decoder import Arrival, Event, FrameStart, Gap
 from ...wire.native import MAX_GAP
 from ...wire.pixels import check_crop
 from ...wire.protocols import WireSettings
@@ -21,6 +22,12 @@ WHEN_SLOW = ("block", "drop", "skip")
 RAGGED = ("error", "pad", "frame")
 
 _HOLE_SAMPLES = 1 << 18  # a long gap goes to the filter in blocks of about this size
+_CLOCK_START = time.time() - time.monotonic()
+
+
+def now() -> float:
+    """Seconds since 1970, to the microsecond, on a clock that is never set back."""
+    return round(_CLOCK_START + time.monotonic(), 6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +53,14 @@ class LinkOptions(WireSettings):
                 raise ValueError(f"--{name.replace('_', '-')} does not apply to {device}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class LinkBlock(Block):
+    """Lines from a device, which share one of the fates that are counted."""
+
+    times: NDArray[Any]  # when each came or was missed, in seconds since 1970; NaN if that was not recorded
+    fate: str
+
+
 class Assembler:
     """Crops and inverts lines, stands masked ones in for those that are missing, and keeps the counts."""
 
@@ -57,22 +72,30 @@ class Assembler:
         self._row = 0  # rows given out of the current frame
         self._lines = 0  # and of all frames
         self._last_line: NDArray[Any] = np.empty(0)
+        self._time: float | NDArray[Any] | None = None  # None for a source that tells no times
 
     @property
     def rows_owed(self) -> int:
         """How far the last frame is short of the height that it announced."""
         return self._frame.height - self._row if self._frame and self._frame.height and self._row else 0
 
-    def assemble(self, events: Iterable[Event]) -> Iterator[Geometry | Block]:
+    def assemble(self, events: Iterable[Event | Arrival]) -> Iterator[Geometry | Block]:
         for event in events:
-            if isinstance(event, FrameStart):
+            if isinstance(event, Arrival):
+                self._time = event.time
+            elif isinstance(event, FrameStart):
                 yield from self._fill_frame()
                 self._start(event)
             elif isinstance(event, Gap):
                 self.counts["lost"] += event.lost
                 self.counts["corrupt"] += event.corrupt
                 self.counts["overrun"] += event.overrun
-                yield from self._hole(self._rows_to_predict(event))
+                rows = self._rows_to_predict(event)
+                corrupt = min(rows, event.corrupt)
+                overrun = min(rows - corrupt, event.overrun)
+                yield from self._hole(corrupt, "corrupt")
+                yield from self._hole(overrun, "overrun")
+                yield from self._hole(rows - corrupt - overrun, "lost")
             else:
                 yield from self._good(event)
 
@@ -80,7 +103,7 @@ class Assembler:
         """A frame that the sender broke off keeps its height, within reason."""
         if self.rows_owed <= MAX_GAP:
             self.counts["lost"] += self.rows_owed
-            yield from self._hole(self.rows_owed)
+            yield from self._hole(self.rows_owed, "lost")
 
     def _rows_to_predict(self, gap: Gap) -> int:
         """Where frames have a height, only whole ones can be skipped: the rest would come out of step."""
@@ -90,7 +113,7 @@ class Assembler:
 
     def _start(self, frame: FrameStart) -> None:
         self._columns = check_crop(self._options.crop, frame.width)
-        self._frame = FrameStart(frame.width, frame.format, frame.height or self._options.frame_lines)
+        self._frame = replace(frame, height=frame.height or self._options.frame_lines)
         self._row = 0
         channels = (frame.format.channels,) if frame.format.channels > 1 else ()
         self._last_line = np.zeros((self._columns.stop - self._columns.start, *channels), frame.format.dtype)
@@ -109,7 +132,7 @@ class Assembler:
         lines = lines[:, self._columns]
         self._last_line[...] = lines[-1]
         self.counts["good"] += len(lines)
-        yield from self._rows(lines, None if valid is None else valid[:, self._columns])
+        yield from self._rows(lines, None if valid is None else valid[:, self._columns], "good")
 
     def _inverted(self, lines: NDArray[Any]) -> NDArray[Any]:
         assert self._frame
@@ -135,18 +158,19 @@ class Assembler:
         valid[:, :found] = True
         return padded, valid
 
-    def _hole(self, rows: int) -> Iterator[Geometry | Block]:
+    def _hole(self, rows: int, fate: str) -> Iterator[Geometry | Block]:
         """Under its mask a hole repeats the last good line, which is what shows if nothing filters it."""
         while rows > 0:
             count = min(rows, max(1, _HOLE_SAMPLES // self._last_line.size))
             lines = np.repeat(self._last_line[None], count, axis=0)
-            yield from self._rows(lines, np.zeros(lines.shape, bool))
+            yield from self._rows(lines, np.zeros(lines.shape, bool), fate)
             rows -= count
 
-    def _rows(self, lines: NDArray[Any], valid: NDArray[np.bool_] | None) -> Iterator[Geometry | Block]:
+    def _rows(self, lines: NDArray[Any], valid: NDArray[np.bool_] | None, fate: str) -> Iterator[Geometry | Block]:
         """A frame opens with its first row, so that none is empty, and a full one gives way to the next."""
         assert self._frame
         format, height = self._frame.format, self._frame.height
+        times = self._times(len(lines), fate)
         start = 0
         while start < len(lines):
             if self._row in (0, height):
@@ -155,5 +179,11 @@ class Assembler:
             stop = min(len(lines), start + height - self._row) if height else len(lines)
             self._row += stop - start
             self._lines += stop - start
-            yield Block(lines[start:stop], None if valid is None else valid[start:stop])
+            part = slice(start, stop)
+            yield LinkBlock(lines[part], None if valid is None else valid[part], times=times[part], fate=fate)
             start = stop
+
+    def _times(self, count: int, fate: str) -> NDArray[Any]:
+        if isinstance(self._time, np.ndarray):
+            return self._time if fate == "good" else np.full(count, self._time[-1])
+        return np.full(count, now() if self._time is None else self._time)

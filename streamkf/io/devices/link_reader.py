@@ -20,9 +20,9 @@ class Link:
                 ...
 
     The options are the flags of `streamkf filter`: protocol, baud, timeout, when_slow, record, width, pixel_format,
-    stride, big_endian, crop, invert, sync, frame_lines, request, poll and ragged. Each line is an array of the
-    caller's own. One that was lost is a masked array, which the filter predicts. If the device fails, StreamError
-    follows the last line that arrived.
+    stride, big_endian, crop, invert, sync, frame_lines, frame_bytes, joined_lines, request, poll and ragged. Each line
+    is an array of the caller's own. One that was lost is a masked array, which the filter predicts. If the device
+    fails, StreamError follows the last line that arrived.
     """
 
     def __init__(self, device: str | os.PathLike[str], **options: Any) -> None:

@@ -3,8 +3,10 @@
 import errno
 import io
 import os
+import queue
 import select
 import sys
+from contextlib import suppress
 
 import serial
 
@@ -35,6 +37,12 @@ class Port:
             self._serial.open()
         except (*_FAILURES, ValueError, TypeError, KeyError) as error:  # pyserial has many ways to refuse a URL
             raise StreamError(f"cannot open {name}: {_reason(error)}") from None
+        # pyserial's thread for rfc2217:// queues bytes one by one, without limit, and None at the end. Once that
+        # thread is gone `read` raises, whatever is still queued, so the queue is read here.
+        self._queue: queue.Queue[bytes | None] | None = getattr(self._serial, "_read_buffer", None)
+        self._queue_ended = False
+        if self._queue:
+            self._queue.maxsize = _READ_BYTES
         self._descriptor: int | None = None
         try:
             self._descriptor = self._serial.fileno()
@@ -49,6 +57,8 @@ class Port:
 
     def read(self, wait: float) -> bytes:
         """The bytes at hand, waiting about `wait` seconds for the first."""
+        if self._queue:
+            return self._read_queue(self._queue, wait)
         data = bytearray()
         try:
             if self._descriptor is None:
@@ -61,6 +71,17 @@ class Port:
                 raise self._disconnected() from None
         return bytes(data)
 
+    def _read_queue(self, pending: queue.Queue[bytes | None], wait: float) -> bytes:
+        data = bytearray()
+        with suppress(queue.Empty):
+            while len(data) < _READ_BYTES and not self._queue_ended:
+                byte = pending.get(not data, wait)
+                self._queue_ended = byte is None
+                data += byte or b""
+        if self._queue_ended and not data:
+            raise self._disconnected()
+        return bytes(data)
+
     def write(self, data: bytes) -> None:
         try:
             self._serial.write(data)
@@ -70,6 +91,10 @@ class Port:
             raise self._disconnected() from None
 
     def close(self) -> None:
+        if self._queue:  # pyserial waits for its thread, which may be waiting for room
+            self._queue.maxsize = 0
+            with suppress(queue.Empty):
+                self._queue.get_nowait()
         self._serial.close()
 
     def _disconnected(self) -> StreamError:

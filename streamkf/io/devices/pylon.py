@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -37,8 +38,13 @@ class PylonSource(Source):
         self._options = options
         self._assembler = Assembler(options)
         self._camera: Any = None
+        self._users_mode: str | None = None
         try:
             self._camera = pylon.InstantCamera(self._create_device(device))
+            # The default configuration turns every trigger off, so that a camera on an encoder would run free.
+            self._camera.RegisterConfiguration(
+                pylon.ConfigurationEventHandler(), pylon.RegistrationMode_ReplaceAll, pylon.Cleanup_Delete
+            )
             self._camera.Open()
             self._configure(features)
             self._camera.StartGrabbing()
@@ -57,6 +63,10 @@ class PylonSource(Source):
 
     def close(self) -> None:
         if self._camera is not None:
+            if self._users_mode:
+                with suppress(self._failure):
+                    self._camera.StopGrabbing()
+                    self._camera.AcquisitionMode.Value = self._users_mode
             self._camera.DestroyDevice()
             self._camera = None
 
@@ -75,6 +85,9 @@ class PylonSource(Source):
 
     def _configure(self, features: list[tuple[str, str]]) -> None:
         camera = self._camera
+        if camera.AcquisitionMode.Value != "Continuous":  # or it would send one buffer; `close` puts this back
+            self._users_mode = camera.AcquisitionMode.Value
+            camera.AcquisitionMode.Value = "Continuous"
         if wanted := self._options.pixel_format:
             offered = {_our_name(name): name for name in camera.PixelFormat.Symbolics}
             if wanted.lower() not in offered:
@@ -127,11 +140,16 @@ class PylonSource(Source):
             events.append(Gap(overrun, overrun=overrun))
         if not result.GrabSucceeded():
             return [*events, Gap(self._buffer_lines, corrupt=self._buffer_lines)]
-        stride = PIXEL_FORMATS[self._format].line_bytes(self._width) + result.GetPaddingX()
-        filled = min(result.GetHeight(), result.GetPayloadSize() // stride)
+        format, padding = PIXEL_FORMATS[self._format], result.GetPaddingX()
+        if format.packing and not padding:
+            layout = LineLayout(self._width, format.name, joined=True)
+        else:
+            layout = LineLayout(self._width, format.name, stride=format.line_bytes(self._width) + padding)
+        # The last line is whole even if its own padding is missing.
+        size = max(0, result.GetPayloadSize() - result.GetPaddingY())
+        filled = min(result.GetHeight(), layout.lines_in(size + padding))
         if filled:
-            layout = LineLayout(self._width, self._format, stride=stride)
-            events.append(layout.unpack(memoryview(result.GetBuffer())[: filled * stride]))
+            events.append(layout.unpack(result.GetBuffer()[: layout.size(filled)].ljust(layout.size(filled), b"\0")))
         if filled < self._buffer_lines:
             # The encoder stalled: the object stood still, so these lines were never there and leave no hole.
             events.append(Gap(0, lost=self._buffer_lines - filled))

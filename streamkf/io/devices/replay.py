@@ -7,11 +7,11 @@ from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
 
-from ...errors import StreamError
-from ...wire.decoder import Event, Gap
+from ...errors import CutShort, StreamError
+from ...wire.decoder import Arrival, Event, Gap
 from ..source import Block, Geometry, Source
-from .capture import is_capture, read_records, read_settings
-from .link import Assembler, LinkOptions
+from .capture import is_capture, read_header, read_records
+from .link import Assembler, LinkOptions, now
 
 _READ_BYTES = 1 << 16
 
@@ -48,20 +48,27 @@ class ReplaySource(Source):
 
     def _with_stored_settings(self, options: LinkOptions) -> LinkOptions:
         """The user's settings win; naming another protocol sets all of the stored ones aside."""
-        stored = read_settings(self._file, self._name)
+        self._version, stored = read_header(self._file, self._name)
         if options.protocol not in (None, stored.get("protocol")):
             return options
         return replace(options, **(stored | options.given()))
 
-    def _events(self) -> Iterator[Event]:
+    def _events(self) -> Iterator[Event | Arrival]:
         decoder = self._options.decoder()
-        for data in self._chunks():
-            yield from decoder.feed(data) if data else decoder.pause()
-            if decoder.ended:
-                break
+        cut = None
+        try:
+            for data, time in self._chunks():
+                yield Arrival(time)
+                yield from decoder.feed(data) if data else decoder.pause()
+                if decoder.ended:
+                    break
+        except CutShort as error:
+            cut = error
         last = None
         for last in decoder.finish(cut=self._is_capture):
             yield last
+        if cut:
+            raise cut
         if not self._assembler.counts["good"]:
             cause = f": {decoder.complaint}" if decoder.complaint else ""
             raise StreamError(f"{self._name} holds no {self._options.protocol} line{cause}")
@@ -70,11 +77,12 @@ class ReplaySource(Source):
         if unfinished and not (self._is_capture or decoder.ended):
             raise StreamError(f"{self._name} is truncated: it ends part-way through a line or frame")
 
-    def _chunks(self) -> Iterator[bytes]:
+    def _chunks(self) -> Iterator[tuple[bytes, float]]:
         try:
             if self._is_capture:
-                yield from read_records(self._file, self._name)
+                yield from read_records(self._file, self._name, self._version)
             else:
-                yield from iter(lambda: self._file.read1(_READ_BYTES), b"")
+                while data := self._file.read1(_READ_BYTES):
+                    yield data, now()
         except OSError as error:
             raise StreamError(f"cannot read {self._name}: {error.strerror}") from None

@@ -3,15 +3,22 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...wire.decoder import Event, FrameStart, Gap
+from ...wire.decoder import Arrival, Event, FrameStart, Gap
 
 RING_BYTES = 4 << 20
 _MIN_LINES, _MAX_LINES = 4, 16_384
+_LONG_QUEUE = 256  # entries, beyond which gaps are merged and so share one time
+
+
+class _TimedGap(NamedTuple):
+    gap: Gap
+    time: float | None
 
 
 class LineRing:
@@ -24,15 +31,19 @@ class LineRing:
         self._blocking = blocking
         self._size = size
         self._slots: NDArray[Any] = np.empty((0, 0))
+        self._times: NDArray[Any] = np.empty(0)  # of each slot
+        self._time: float | None = None  # of the latest put
         self._head = 0  # the next slot to fill
         self._used = 0  # slots queued, or lent to the reader
-        self._queue: deque[FrameStart | Gap | range] = deque()
+        self._queue: deque[FrameStart | _TimedGap | range] = deque()
         self._lock = threading.RLock()  # entered directly: Ctrl-C can break into a Condition's `with` and leave it held
         self._changed = threading.Condition(self._lock)
         self._closed = False
 
-    def put(self, *events: Event) -> None:
+    def put(self, *events: Event, time: float | None = None) -> None:
+        """With a `time`, each comes out after an Arrival."""
         with self._lock:
+            self._time = time
             for event in events:
                 if isinstance(event, np.ndarray):
                     self._put_lines(event)
@@ -49,7 +60,13 @@ class LineRing:
             self._closed = True
             self._changed.notify_all()
 
-    def __iter__(self) -> Iterator[Event]:
+    @property
+    def waiting(self) -> int:
+        """The lines that have not been handed out."""
+        with self._lock:
+            return sum(len(entry) for entry in self._queue if isinstance(entry, range))
+
+    def __iter__(self) -> Iterator[Event | Arrival]:
         """Lines are views of the ring, good until the next event is asked for."""
         while True:
             with self._lock:
@@ -59,10 +76,16 @@ class LineRing:
                     return
                 entry = self._queue.popleft()
             if isinstance(entry, range):
+                if self._time is not None:
+                    yield Arrival(self._times[entry.start : entry.stop])
                 yield self._slots[entry.start : entry.stop]
                 with self._lock:
                     self._used -= len(entry)
                     self._changed.notify_all()
+            elif isinstance(entry, _TimedGap):
+                if entry.time is not None:
+                    yield Arrival(entry.time)
+                yield entry.gap
             else:
                 yield entry
 
@@ -71,6 +94,7 @@ class LineRing:
             self._wait_until_used(0)
             count = min(max(self._size // lines[0].nbytes, _MIN_LINES), _MAX_LINES)
             self._slots = np.empty((count, *lines.shape[1:]), lines.dtype)
+            self._times = np.empty(count)
             self._head = 0
         capacity = len(self._slots)
         longest_run = max(1, capacity // 8)  # so that the reader frees slots a little at a time
@@ -83,6 +107,7 @@ class LineRing:
                 return
             run = range(self._head, self._head + count)
             self._slots[run.start : run.stop] = lines[:count]
+            self._times[run.start : run.stop] = self._time
             self._head = run.stop % capacity
             self._used += count
             lines = lines[count:]
@@ -98,18 +123,19 @@ class LineRing:
             self._changed.wait()
 
     def _put_gap(self, gap: Gap) -> None:
-        if self._queue and isinstance(last := self._queue[-1], Gap):
-            self._queue[-1] = last + gap
+        last = self._queue[-1] if self._queue else None
+        if isinstance(last, _TimedGap) and (last.gap.overrun or len(self._queue) > _LONG_QUEUE):
+            self._queue[-1] = _TimedGap(last.gap + gap, last.time)
         else:
-            self._queue.append(gap)
+            self._queue.append(_TimedGap(gap, self._time))
 
     def _put_frame(self, frame: FrameStart) -> None:
         """A queued frame that has no lines is dropped whole, or the queue would grow while the reader stalls."""
         queue = self._queue
-        if len(queue) > 1 and isinstance(gap := queue[-1], Gap) and isinstance(queue[-2], FrameStart):
+        if len(queue) > 1 and isinstance(last := queue[-1], _TimedGap) and isinstance(queue[-2], FrameStart):
             queue.pop()
             queue.pop()
-            self._put_gap(Gap(0, gap.lost, gap.corrupt, gap.overrun))
+            self._put_gap(replace(last.gap, rows=0))
         elif queue and isinstance(queue[-1], FrameStart):
             queue.pop()
         queue.append(frame)

@@ -1,6 +1,5 @@
 """Lines from a serial port or pyserial URL, drained on a thread of its own so that the driver never overflows."""
 
-import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,15 +11,12 @@ from ...wire.decoder import Event
 from .. import interrupts
 from ..source import Block, Geometry, Source
 from .capture import CaptureWriter
-from .link import Assembler, LinkOptions
+from .link import Assembler, LinkOptions, now
 from .port import Port
 from .ring import RING_BYTES, LineRing
 
 _TICK = 0.05  # seconds between looks at the clock while the port is silent
 _QUIET_AFTER_REPLY = 0.005  # before the next request, so that stray bytes do not spill into its reply
-_QUIET_IN_REPLY = 0.5  # a reply that stops for this long has lost bytes
-_UNANSWERED = 3.0  # a board that resets when its port opens misses the first request
-_BACKLOG_SECONDS = 2.0  # the most that is spent on the lines in the ring once a signal has come
 _BABBLE_TIMEOUTS = 3  # bytes that make no line get this many timeouts, since one line may be slow in coming
 
 
@@ -33,6 +29,7 @@ class SerialSource(Source):
     def __init__(self, name: str, options: LinkOptions, ring_bytes: int = RING_BYTES) -> None:
         self._options = options.resolved()
         self._decoder = self._options.decoder()
+        self._requester = options.requester(options.timeout)
         self._assembler = Assembler(self._options)
         self._ring = LineRing(options.when_slow == "block", ring_bytes)
         self._port = Port(name, self._options.baud or 0)
@@ -42,7 +39,8 @@ class SerialSource(Source):
             self._port.close()
             raise
         self._stopping = False
-        self._has_had_lines = False
+        self._lines = 0  # that were decoded
+        self._arrival = now()  # of the latest bytes
         self._failure: BaseException | None = None
         self._last_bytes = b""
         self._last_line_at = self._last_byte_at = self._asked_at = time.monotonic()
@@ -54,13 +52,11 @@ class SerialSource(Source):
         return dict(self._assembler.counts)
 
     def __iter__(self) -> Iterator[Geometry | Block]:
-        give_up = math.inf
         for event in self._assembler.assemble(self._ring):
             yield event
-            if interrupts.pending():
-                give_up = min(give_up, time.monotonic() + _BACKLOG_SECONDS)
-                if time.monotonic() > give_up:
-                    return
+            if interrupts.overdue():
+                self._assembler.counts["overrun"] += self._ring.waiting
+                return
         if self._failure and not interrupts.pending():
             raise self._failure
 
@@ -86,21 +82,24 @@ class SerialSource(Source):
     def _drain(self) -> None:
         self._ask()
         while not (self._stopping or self._decoder.ended or interrupts.pending()):
-            answered = self._options.poll and self._decoder.answered
+            answered = self._requester.poll and self._decoder.answered
             if data := self._port.read(_QUIET_AFTER_REPLY if answered else _TICK):
                 self._last_bytes = (self._last_bytes + data[-24:])[-24:]
-                try:
-                    self._put(self._decoder.feed(data))
-                finally:
-                    if self._capture:
-                        self._capture.write(data)
+                self._take(data)
                 self._last_byte_at = time.monotonic()  # after the put: time spent blocked is not silence
             self._check_timeouts()
             if not data and self._time_to_ask():
-                self._put(self._decoder.pause())
-                if self._capture:
-                    self._capture.pause()
+                self._take(b"")
                 self._ask()
+
+    def _take(self, data: bytes) -> None:
+        """Bytes, or a pause if there are none. They are recorded first, since the ring may keep them waiting."""
+        self._arrival = now()
+        try:
+            if self._capture:
+                self._capture.write(data, self._arrival)
+        finally:
+            self._put(self._decoder.feed(data) if data else self._decoder.pause())
 
     def _put(self, events: Iterable[Event]) -> None:
         """In one go, since waking the reader costs more than decoding a line."""
@@ -109,30 +108,26 @@ class SerialSource(Source):
             for event in events:
                 decoded.append(event)
         finally:
-            self._ring.put(*decoded)
-        if any(isinstance(event, np.ndarray) for event in decoded):
-            self._has_had_lines = True
+            self._ring.put(*decoded, time=self._arrival)
+        if lines := sum(len(event) for event in decoded if isinstance(event, np.ndarray)):
+            self._lines += lines
             self._last_line_at = time.monotonic()
 
     def _ask(self) -> None:
-        if self._options.request:
-            self._port.write(self._options.request)
+        if self._requester.request:
+            self._port.write(self._requester.request)
             self._asked_at = time.monotonic()
 
     def _time_to_ask(self) -> bool:
-        if not self._options.request:
-            return False
         quiet = time.monotonic() - max(self._last_byte_at, self._asked_at)
-        if self._options.poll and self._last_byte_at > self._asked_at:
-            return self._decoder.answered or quiet > _QUIET_IN_REPLY
-        started = not self._options.poll and (self._has_had_lines or self._decoder.answered)
-        return not started and quiet > (self._options.timeout / 3 or _UNANSWERED)
+        heard = self._last_byte_at > self._asked_at
+        return self._requester.due(quiet, heard=heard, answered=self._decoder.answered, lines=self._lines)
 
     def _check_timeouts(self) -> None:
-        timeout, now = self._options.timeout, time.monotonic()
-        silent = timeout and now - self._last_byte_at > timeout
-        babbling = timeout and now - self._last_line_at > _BABBLE_TIMEOUTS * timeout
-        if babbling or (silent and self._last_bytes and not self._has_had_lines and self._decoder.complaint):
+        timeout = self._options.timeout and self._options.timeout + self._requester.exposure_seconds
+        silent = timeout and time.monotonic() - self._last_byte_at > timeout
+        babbling = timeout and time.monotonic() - self._last_line_at > _BABBLE_TIMEOUTS * timeout
+        if babbling or (silent and self._last_bytes and not self._lines and self._decoder.complaint):
             raise StreamError(
                 f"{self._port.name} sends bytes that make no {self._options.protocol} line "
                 f"({self._decoder.complaint or 'none was completed'}; the last were {self._last_bytes!r}): "

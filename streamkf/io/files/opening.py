@@ -6,14 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import StreamError
 from ...wire.pixels import check_crop
 from .. import interrupts
 from ..descriptors import PathLike
 from ..source import Block, Geometry, Notes, Source
 from . import formats
+from .drafts import is_live_draft
 from .reader import Reader, ReadOptions
 
-_RAW_OPTIONS = {"width", "frame_lines", "pixel_format", "stride", "big_endian", "skip_bytes"}
+_RAW_OPTIONS = {
+    "width",
+    "frame_lines",
+    "frame_bytes",
+    "pixel_format",
+    "stride",
+    "joined_lines",
+    "big_endian",
+    "skip_bytes",
+}
 _TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal", "ragged", "label_columns"}
 _OPTIONS = {"raw": _RAW_OPTIONS, "csv": _TEXT_OPTIONS, "tsv": _TEXT_OPTIONS, "npy": {"axes"}, "tiff": {"axes"}}
 
@@ -40,6 +51,8 @@ class FileSource(Source):
         events = formats.decoder(name)(reader, replace(options, format=name))
         if options.crop and name not in ("raw", *formats.TEXT):  # those two crop before they convert
             events = _cropped(events, options.crop)
+        if is_live_draft(reader.name):
+            events = _up_to_the_kill(events, reader.notes)
         for event in events:
             yield event
             if not self.live or interrupts.overdue():
@@ -62,6 +75,19 @@ def _check_options_apply(options: ReadOptions, format: str, name: str) -> None:
     for field in fields(options):
         if field.name not in applying and getattr(options, field.name) != field.default:
             raise ValueError(f"--{field.name.replace('_', '-')} does not apply to {name}, which is {format.upper()}")
+
+
+def _up_to_the_kill(events: Iterator[Geometry | Block], notes: Notes) -> Iterator[Geometry | Block]:
+    """A killed run's draft may end in a write that its header does not count yet."""
+    has_lines = False
+    try:
+        for event in events:
+            has_lines |= isinstance(event, Block)
+            yield event
+    except StreamError as error:
+        if not has_lines:
+            raise
+        notes.drop(f"the unfinished end of {error}")
 
 
 def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int | None]) -> Iterator[Geometry | Block]:

@@ -27,6 +27,8 @@ class ReadOptions:
     format: str | None = None
     width: int | None = None
     frame_lines: int | None = None
+    frame_bytes: int | None = None
+    joined_lines: bool = False
     pixel_format: str | None = None
     stride: int | None = None
     big_endian: bool = False

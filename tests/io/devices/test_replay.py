@@ -62,7 +62,7 @@ def test_settings_given_at_replay_win(read):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (VERSION_1[:8] + b"\2" + VERSION_1[9:], "version 2 capture"),
+        (VERSION_1[:8] + b"\3" + VERSION_1[9:], "version 3 capture"),
         (VERSION_1[:20], "truncated"),
         (VERSION_1.replace(b'"width":3', b'"width":0'), "damaged settings"),
         (VERSION_1.replace(b"protocol", b"record\x22:"), "damaged settings"),

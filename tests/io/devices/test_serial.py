@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, DrawnScene, Faults, Sensor
 from streamkf import Link, StreamError
-from streamkf.io.devices import serial_link
 from streamkf.io.devices.opening import LinkOptions, is_device
 from streamkf.io.devices.serial_link import SerialSource
 from streamkf.io.source import Block
+from streamkf.wire import requests
 from streamkf.wire.native import NativeEncoder
 from streamkf.wire.pixels import LineLayout
 from tests.io.devices.rig import bare_pty, collect, holes, sensor, wait_until
@@ -68,7 +68,7 @@ def test_the_tcd1304_preset_keeps_the_active_pixels_and_makes_light_bright():
 
 
 def test_polling_gets_back_in_step_after_lost_bytes(monkeypatch):
-    monkeypatch.setattr(serial_link, "_QUIET_IN_REPLY", 0.2)
+    monkeypatch.setattr(requests, "QUIET_IN_REPLY", 0.2)
     source, faults = sensor(3648, 8, bits=12), Faults(lost_bytes=0.3, seed=1)
     damaged = np.array([fate != "good" for fate in islice(faults.fates(), 8)])
     with (

@@ -7,26 +7,24 @@ from numpy.typing import NDArray
 
 from ....wire.pixels import LineLayout
 from ...source import Block, Geometry, Storage
+from ..drafts import is_live_draft
 from ..reader import Reader, ReadOptions
 from ..samples import as_bytes, first_above
 from .encoder import Encoder
+
+_LINES_TO_JUDGE = 64
 
 
 def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
     if options.width is None:
         raise ValueError(f"{reader.name} is raw, so give its --width, and its --pixel-format unless that is mono8")
-    layout = LineLayout(
-        options.width,
-        options.pixel_format or "mono8",
-        stride=options.stride,
-        big_endian=options.big_endian,
-        crop=options.crop,
-    )
-    pixels = layout.format
     reader.skip(options.skip_bytes)
+    layout = _layout(reader, options, options.width)
+    padding = layout.padding(options.frame_lines, options.frame_bytes)
+    pixels = layout.format
     if not reader.peek(1):
         raise reader.error(f"nothing follows the {options.skip_bytes:,} bytes to skip")
-    height = options.frame_lines or _height_of_file(reader, layout.stride)
+    height = options.frame_lines or _height_of_file(reader, layout)
     storage = Storage("raw", pixel_format=pixels.name, big_endian=options.big_endian)
     geometry = Geometry(
         layout.cropped_width, pixels.dtype, pixels.channels, pixels.alpha, height, pixels.maxval, None, storage
@@ -34,7 +32,7 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
     done = 0
     while reader.peek(1):
         yield geometry
-        for data in reader.rows(layout.stride, height):
+        for data in _whole_lines(reader, layout, height):
             lines = layout.unpack(data)
             bad = first_above(lines, None if pixels.packing else pixels.maxval)
             if bad != 0:
@@ -47,15 +45,63 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
             done += len(lines)
         if not options.frame_lines:
             return
+        reader.skip(padding)
 
 
-def _height_of_file(reader: Reader, stride: int) -> int | None:
+def _layout(reader: Reader, options: ReadOptions, width: int) -> LineLayout:
+    def layout(joined: bool) -> LineLayout:
+        format, order = options.pixel_format or "mono8", options.big_endian
+        return LineLayout(width, format, stride=options.stride, big_endian=order, crop=options.crop, joined=joined)
+
+    given = layout(options.joined_lines)
+    if options.joined_lines or options.stride or not given.format.packing or reader.size is None:
+        return given
+    return layout(True) if _looks_joined(reader, options, layout(True)) else given
+
+
+def _looks_joined(reader: Reader, options: ReadOptions, joined: LineLayout) -> bool:
+    """Whether joined lines fill the file exactly, and the bits that padded lines would leave spare are in use."""
+    size = (reader.size or 0) - reader.position
+    lines = options.frame_lines or joined.lines_in(size)
+    if joined.run == 1 or not lines or size % max(options.frame_bytes or 0, joined.size(lines)):
+        return False
+    padded = LineLayout(joined.width, joined.format.name)
+    count = min(padded.lines_in(size), lines, _LINES_TO_JUDGE)
+    start = bytes(reader.peek(padded.size(count))[: padded.size(count)])
+    return count > 0 and padded.pack(padded.unpack(start)) != start
+
+
+def _whole_lines(reader: Reader, layout: LineLayout, height: int | None) -> Iterator[bytes | memoryview]:
+    """`height` lines in all, or up to the end, in pieces that begin on a byte."""
+    if layout.run == 1:
+        yield from reader.rows(layout.stride, height)
+        return
+    done = 0
+    while done != height:
+        least = layout.run if height is None else min(layout.run, height - done)
+        count = layout.lines_in(size := len(reader.peek(layout.size(least))))
+        if height is not None and count >= height - done:
+            count = height - done
+        elif count >= least:
+            count -= count % layout.run
+        elif not size and height is None:
+            return
+        elif not count:
+            raise reader.truncated(done, height) if height else reader.error(f"line {done + 1:,} is cut off")
+        yield reader.read(layout.size(count))
+        done += count
+
+
+def _height_of_file(reader: Reader, layout: LineLayout) -> int | None:
     if reader.size is None:
         return None
-    height, rest = divmod(reader.size - reader.position, stride)
-    if rest:
+    height = layout.lines_in(reader.size - reader.position)
+    rest = reader.size - reader.position - layout.size(height)
+    if rest and height and is_live_draft(reader.name):
+        reader.notes.drop("an unfinished last line")
+    elif rest:
         raise reader.error(
-            f"line {height + 1:,} is cut off after {rest:,} of its {stride:,} bytes; "
+            f"line {height + 1:,} is cut off after {rest:,} of its {layout.stride:,} bytes; "
             "the file is truncated, or --width or --pixel-format is wrong"
         )
     return height
