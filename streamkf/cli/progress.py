@@ -53,10 +53,15 @@ def progress_bar(source: Source, *, wanted: bool, max_lines: int | None) -> Iter
     columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False))
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("waiting for lines", total=None)
+        design = bar.add_task("designing the filter's gains", total=1, visible=False)
 
         def show(tally: Tally) -> None:
+            designing = tally.designed is not None and not tally.lines
+            bar.update(design, completed=tally.designed, visible=designing)
             rate = f"{tally.lines / tally.seconds:,.0f}/s" if tally.seconds else ""
             text = "  ".join([counted(tally.lines, "line"), rate, counts_text(source.counts)])
-            bar.update(task, completed=tally.lines, total=tally.expected or max_lines, description=text)
+            bar.update(
+                task, completed=tally.lines, total=tally.expected or max_lines, description=text, visible=not designing
+            )
 
         yield show

@@ -9,6 +9,8 @@ import click
 
 from ..io import Sink, Source, Tally, open_sink, pump
 from ..io.files.formats import UNSIGNED_ONLY, for_writing
+from ..io.pump import Tap
+from ..io.times import TimesTable
 from .in_place import warn_of_loss
 from .input_options import open_input
 from .progress import closing_line, counted, counts_text, progress_bar
@@ -21,6 +23,7 @@ class Run:
     def __init__(self, source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
         self.settings = run_settings(parameters)
         self.tally = Tally()
+        self.taps: list[Tap] = []
         format = for_writing(target, parameters["output_format"])
         _check_names(source_name, target, parameters)
         self._source_name, self._target = source_name, target
@@ -50,6 +53,9 @@ class Run:
             stack.enter_context(sink)
             std_name = parameters["std"]
             std_sink = stack.enter_context(open_sink(std_name, live=source.live)) if std_name else None
+            taps = list(self.taps)
+            if parameters["times"]:
+                taps.append(stack.enter_context(TimesTable(parameters["times"], source.live)).tap)
             wanted = not (parameters["quiet"] or sink.is_terminal())
             pump(
                 source,
@@ -58,6 +64,7 @@ class Run:
                 max_lines=parameters["lines"],
                 max_frames=parameters["frames"],
                 tally=self.tally,
+                taps=taps,
                 on_progress=stack.enter_context(progress_bar(source, wanted=wanted, max_lines=parameters["lines"])),
                 **self.settings,
             )
@@ -65,7 +72,12 @@ class Run:
 
 def _check_names(source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
     """Before a device is opened, and before one output can overwrite another file of this run."""
-    written = {"OUT": target, "--std": parameters["std"], "--record": parameters.get("record")}
+    written = {
+        "OUT": target,
+        "--std": parameters["std"],
+        "--times": parameters["times"],
+        "--record": parameters.get("record"),
+    }
     roles: dict[str, str] = {}
     for role, name in written.items():
         if name == "":

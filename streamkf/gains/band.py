@@ -8,9 +8,11 @@ import numpy as np
 from ..models.blur import Blur
 from ..models.support import Floats
 from ..models.vector_ar import companion
+from . import progress
 
 MOST_GAINS = 1 << 20  # entries of the gain matrix: its design takes seconds at this size
 _MOST_WORK = 100_000_000  # multiplications: a larger design stops once the gain is nearly settled
+_LONGEST_DESIGN = 500_000_000_000  # multiplications, in all the designs of one filter: some minutes
 _SETTLED = 1e-7  # the last step's fall in the error variance, against the drive's or the noise's
 
 
@@ -65,6 +67,23 @@ def choose_band(blur: Blur, order: int, lines: int | None, keep: int | None, lag
     return band
 
 
+def _most_steps(band: Band) -> int:
+    taps = len(band.blur.along)
+    return min(max(_MOST_WORK // _step_work(band), 14 + 2 * taps), 200 + 24 * taps)
+
+
+def _step_work(band: Band) -> int:
+    return band.depth * band.rows * band.lines**2
+
+
+def check_design_time(band: Band, designs: int) -> None:
+    if (work := designs * _most_steps(band) * _step_work(band)) > _LONGEST_DESIGN:
+        raise ValueError(
+            f"the gains for a band of {band.lines} lines under a {len(band.blur.across)}×{len(band.blur.along)} blur "
+            f"would take too long to design ({work:.1g} multiplications): choose fewer lines or a smaller blur"
+        )
+
+
 def usable_noise(drive: Floats, noise_variance: float) -> float:
     """Beyond these ratios the estimate no longer changes, while the gains outgrow float32."""
     scale = float(drive.diagonal().mean())
@@ -99,8 +118,9 @@ def steady_gain(band: Band, coefficients: Floats, drive: Floats, noise_variance:
         cross += tap * both_ways[band.depth - 1 - t :][: band.depth].reshape(-1, lines)
     spread = observed(cross) + noise * np.eye(lines)
     factor, weight = moved(cross), spread
-    affordable = _MOST_WORK // (band.depth * rows * lines**2)
-    for _ in range(min(max(affordable, 14 + 2 * len(along)), 200 + 24 * len(along))):
+    steps = _most_steps(band)
+    for done in range(steps):
+        progress.report(done / steps)
         seen = observed(factor)
         scaled = factor @ np.linalg.inv(weight)
         if np.vdot(scaled, factor) < _SETTLED * min(noise, 1):
@@ -119,6 +139,7 @@ def _stationary_moments(coefficients: Floats, drive: Floats, count: int) -> Floa
     covariance = np.zeros_like(power)
     covariance[:rows, :rows] = drive
     for _ in range(50):  # Σ Aⁿ Q Aⁿ', with twice the terms at each pass
+        progress.report(0)
         covariance = covariance + power @ covariance @ power.T
         power = power @ power
         if np.abs(power).max() < 1e-9:

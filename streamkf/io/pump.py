@@ -3,7 +3,7 @@
 import signal
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,12 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import StreamError
+from ..gains import progress
 from ..stream.line_filter import LineFilter
 from . import interrupts
 from .descriptors import PathLike
 from .files.opening import open_source
 from .files.sink import Sink, open_sink
+from .slices import Slicer
 from .source import Block, Geometry, Source, Storage
+
+#: Sees a run's events on their way to the filter, and passes them on.
+Tap = Callable[[Iterator[Geometry | Block]], Iterator[Geometry | Block]]
 
 
 @dataclass
@@ -31,6 +36,7 @@ class Tally:
     seconds: float = 0.0  # from the first frame's start to the latest line
     unfiltered: int = 0  # lines that the filter had to pass through
     filter: LineFilter | None = None  # the latest frame's
+    designed: float | None = None  # while gains are being designed, the share that is done
 
 
 def pump(
@@ -42,6 +48,7 @@ def pump(
     max_frames: int | None = None,
     tally: Tally | None = None,
     on_progress: Callable[[Tally], None] | None = None,
+    taps: Sequence[Tap] = (),
     **options: Any,
 ) -> Tally:
     """Filter every frame of `source` with a LineFilter of these options, up to the limits.
@@ -50,17 +57,28 @@ def pump(
     given the lines that were in the filter. The caller closes the source and the sinks.
     """
     run = _Run(sink, std_sink, tally or Tally(), options)
-    with interrupts.catching([signal.SIGINT]), interrupts.held():
+    events = _limited(_interruptible(source), max_lines, max_frames)
+    for tap in taps:
+        events = tap(events)
+
+    def on_design(share: float) -> None:
+        run.tally.designed = share
+        if on_progress:
+            on_progress(run.tally)
+        if interrupts.overdue():  # a short design is let finish, and with it the lines in the filter
+            interrupts.check()
+
+    with interrupts.catching([signal.SIGINT]), interrupts.held(), progress.observing(on_design):
         try:
-            for event in _limited(_interruptible(source), max_lines, max_frames):
+            for event in events:
                 if isinstance(event, Geometry):
                     run.begin(event)
                 else:
                     run.push(event)
                 if on_progress:
                     on_progress(run.tally)
-        except BaseException:
-            if sink.live and run.intact:
+        except BaseException as error:
+            if sink.outlives(error) and run.intact:
                 with suppress(StreamError, interrupts.Interrupted):
                     run.end_frame()
             raise
@@ -93,11 +111,26 @@ def _limited(events: Iterator[Geometry | Block], lines: int | None, frames: int 
             yield replace(event, height=min(event.height, lines)) if event.height and lines else event
             continue
         valid = None if event.valid is None else event.valid[:lines]
-        yield Block(event.lines[:lines], valid, None if event.aside is None else event.aside[:lines])
+        aside = None if event.aside is None else event.aside[:lines]
+        yield replace(event, lines=event.lines[:lines], valid=valid, aside=aside)
         lines = None if lines is None else max(0, lines - len(event.lines))
         rest_of_frame = None if rest_of_frame is None else rest_of_frame - len(event.lines)
         if lines == 0 or (frames == 0 and rest_of_frame == 0):
             return
+
+
+def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
+    """A filter with these options, and what the frame itself says where they are silent."""
+    given: dict[str, Any] = {
+        "alpha": geometry.alpha,
+        "limits": (0, geometry.maxval) if geometry.maxval else None,
+    }
+    return LineFilter(geometry.width, geometry.dtype, geometry.channels, **{**given, **options})
+
+
+def filter_kind(geometry: Geometry) -> tuple[object, ...]:
+    """Frames of one kind can share a filter."""
+    return geometry.line_shape, geometry.dtype, geometry.alpha, geometry.maxval
 
 
 class _Run:
@@ -109,7 +142,7 @@ class _Run:
         self._started = 0.0
         self._passed = 0  # the filter's count of unfiltered lines, when last seen
         self.tally = tally
-        self.intact = True  # False while a write is under way, and so after one has failed
+        self.intact = True  # False while a push or write is under way, and so after one has failed
 
     def begin(self, geometry: Geometry) -> None:
         self.end_frame()
@@ -120,14 +153,11 @@ class _Run:
                 replace(geometry, dtype=np.dtype(np.float32), alpha=False, maxval=None, storage=storage, nodata=None)
             )
         tally = self.tally
-        kind = (geometry.line_shape, geometry.dtype, geometry.alpha, geometry.maxval)
+        kind = filter_kind(geometry)
         if kind != self._kind:
-            given: dict[str, Any] = {
-                "alpha": geometry.alpha,
-                "limits": (0, geometry.maxval) if geometry.maxval else None,
-            }
-            given |= self._options | {"std": self._std_sink is not None}
-            tally.filter = LineFilter(geometry.width, geometry.dtype, geometry.channels, **given)
+            std = self._std_sink is not None
+            tally.filter = filter_for(geometry, self._options | {"std": std})
+            self._slicer = Slicer(tally.filter, std)
             self._kind, self._passed = kind, 0
             self._room = np.empty((0, *geometry.line_shape), geometry.dtype)
         self._started = self._started or time.perf_counter()
@@ -141,29 +171,34 @@ class _Run:
             self._room = np.empty((len(block.lines), *self._room.shape[1:]), self._room.dtype)
         if block.aside is not None:
             self._sink.set_aside(block.aside)
-        finished = self.tally.filter.push(block.lines, block.valid, self._room)
-        self._pushed += len(block.lines)
-        self._write(finished)
+        self.intact = False
+        finished, std, taken = self._slicer.push(block, self._room)
+        self._pushed += taken
+        self._write(finished, std)
+        if taken < len(block.lines):
+            interrupts.check()
         if self._pushed == self._height:  # the next frame may be long in coming, and these lines need not wait for it
             self.end_frame()
 
     def end_frame(self) -> None:
         if self.tally.filter and self._pushed:
             self._pushed = 0
-            self._write(self.tally.filter.flush())
+            finished = self.tally.filter.flush()
+            self._write(finished, self.tally.filter.std if self._std_sink else None)
             self.intact = False
             for sink in filter(None, (self._std_sink, self._sink)):
                 sink.end_frame()
             self.intact = True
 
-    def _write(self, lines: NDArray[Any]) -> None:
+    def _write(self, lines: NDArray[Any], std: NDArray[Any] | None) -> None:
         tally = self.tally
         assert tally.filter
         self.intact = False
         self._sink.write(lines)
-        if self._std_sink:
-            self._std_sink.write(tally.filter.std)
+        if self._std_sink and std is not None:
+            self._std_sink.write(std)
         self.intact = True
+        tally.designed = None
         tally.lines += len(lines)
         tally.pixels += len(lines) * lines.shape[1]
         tally.seconds = time.perf_counter() - self._started

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import MOST_ORDER, whole
-from ..gains.band import Band, choose_band, steady_gain
+from ..gains import progress
+from ..gains.band import Band, check_design_time, choose_band, steady_gain
 from ..gains.schedule import GainSchedule, choose_schedule, level_model, thresholds
 from ..kernels.azimi_sadjadi.vector_ar import BandFilter
 from ..kernels.engine.stage import Stage
@@ -61,7 +62,8 @@ class VectorAR(Method):
         for name, limits in ranges.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole(name, getattr(self, name), *limits))
-        self._band()
+        band = self._band()
+        check_design_time(band, GainSchedule.levels if self.model is None and not band.blur.is_sharp else 1)
         if self.psf is not None:  # a copy that cannot change, and that compares and hashes
             object.__setattr__(self, "psf", tuple(map(tuple, np.asarray(self.psf, np.float64).tolist())))
 
@@ -147,4 +149,8 @@ def _given_gains(band: Band, model: NSHPModel | VectorARModel, noise_variance: f
 def _scheduled_gains(band: Band, schedule: GainSchedule) -> tuple[Floats, Floats]:
     covariance, noise_variances = level_model(band, schedule)
     coefficients, drive = yule_walker(band_moments(covariance, band.rows, band.order))
-    return coefficients, np.array([steady_gain(band, coefficients, drive, noise) for noise in noise_variances])
+    gains = []
+    for level, noise in enumerate(noise_variances):
+        with progress.part(level, len(noise_variances)):
+            gains.append(steady_gain(band, coefficients, drive, noise))
+    return coefficients, np.array(gains)

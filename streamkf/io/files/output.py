@@ -11,8 +11,10 @@ from io import FileIO
 from pathlib import Path
 from typing import BinaryIO
 
+from ...errors import CutShort
 from .. import interrupts
 from ..descriptors import PathLike, reporting, widen_pipe
+from .drafts import hidden_draft, live_draft
 
 Bytes = bytes | memoryview
 
@@ -20,9 +22,14 @@ _COPY_BYTES = 1 << 18
 
 
 class Output:
-    """Takes bytes in order. After `make_seekable` they can also be changed, until `drain` or `commit`."""
+    """Takes bytes in order. After `make_seekable` they can also be changed, until `drain` or `commit`.
 
-    def __init__(self, path: PathLike) -> None:
+    The draft of a `live` file is meant to outlive a killed process: its writer keeps it valid, and calls `reveal`.
+    """
+
+    def __init__(self, path: PathLike, *, live: bool = False) -> None:
+        self._live = live
+        self._revealed = False
         path = os.fspath(path)
         self.name = "standard output" if path == "-" else path
         self.offset = 0
@@ -45,9 +52,23 @@ class Output:
         if target.exists() and not os.access(target, os.W_OK):
             raise OSError(errno.EACCES, os.strerror(errno.EACCES))
         self._target = target
-        self._draft = target.with_name(f".{target.name[:48]}.{os.urandom(4).hex()}.part")
+        self._draft = hidden_draft(target)
         self._file = FileIO(self._draft, "x+")
         _take_rights(self._draft, target)
+
+    def reveal(self) -> None:
+        """Give the draft of a live file a visible name, now that it is valid."""
+        if self._live and self._draft and not self._revealed:
+            visible = live_draft(self._target)
+            with reporting(self._action):
+                if self._beside:
+                    header, name = self._beside
+                    self._beside = (header.replace(visible.with_name(visible.name + name.suffix)), name)
+                self._draft, self._revealed = self._draft.replace(visible), True
+
+    def outlives(self, failure: BaseException | None) -> bool:
+        """Whether the lines so far are to be kept after this failure, because they cannot be had again."""
+        return self._live or isinstance(failure, CutShort)
 
     @property
     def is_file(self) -> bool:
@@ -73,6 +94,22 @@ class Output:
         else:
             self._send(data)
         self.offset += len(data)
+
+    def write_before(self, data: Bytes, ending: bytes) -> None:
+        """Write `data`, and after it an `ending` that the next write will replace. Only for a file.
+
+        An ending of the same length is covered last, by one small write, so that the file has one at every moment.
+        """
+        both = memoryview(bytes(data) + ending)
+        self.overwrite(self.offset + len(ending), both[len(ending) :])
+        self.overwrite(self.offset, both[: len(ending)])
+        self.offset += len(data)
+
+    def reserve(self, size: int) -> None:
+        """Make the file `size` bytes longer than what has been written, with zeros."""
+        assert self._file
+        with reporting(self._action):
+            self._file.truncate(self.offset + size)
 
     def _send(self, data: Bytes) -> None:
         assert self._pipe

@@ -29,7 +29,7 @@ class Sink:
     """Use in a `with` block: `begin` each frame, then `write` its lines.
 
     The file appears when the block ends well. If it fails, an older file of that name stays as it was, unless the sink
-    is `live`: then the lines so far are kept in a valid file.
+    is `live`: then the lines so far are kept in a valid file. Its draft is valid all along, in case of a kill.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class Sink:
         self._dtype = None if dtype is None else np.dtype(dtype)
         self._compression = compression
         self._aside: deque[Any] = deque()
-        self._out = Output(samples_path(path))
+        self._out = Output(samples_path(path), live=live)
         self.name = self._out.name
         self._encoder: Encoder | None = None
         self._geometry: Geometry | None = None
@@ -52,6 +52,10 @@ class Sink:
 
     def is_terminal(self) -> bool:
         return self._out.is_terminal()
+
+    def outlives(self, failure: BaseException | None) -> bool:
+        """Whether the lines so far are kept after this failure."""
+        return self._out.outlives(failure)
 
     def begin(self, geometry: Geometry) -> None:
         """End the frame before, and refuse at once a geometry that the format cannot hold."""
@@ -90,6 +94,7 @@ class Sink:
         self._torn = True
         self._encoder.add(geometry, lines)
         self._settle(self._encoder)
+        self._out.reveal()
 
     def end_frame(self) -> None:
         self._geometry = None
@@ -138,14 +143,14 @@ class Sink:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
         with interrupts.held():
             try:
                 if failure is None:
                     self._commit()
             finally:
                 try:
-                    if self.live and not self.kept and (failure or not self._finished):
+                    if self.outlives(failure) and not self.kept and (failure or not self._finished):
                         self._salvage()
                 finally:
                     self._out.close()

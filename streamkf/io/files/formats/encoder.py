@@ -40,6 +40,13 @@ class Encoder(ABC):
         self._write(lines)
         self.rows += len(lines)
         self.total += len(lines)
+        if self.stays_valid:
+            self._count_lines()
+
+    @property
+    def stays_valid(self) -> bool:
+        """Whether the file must open at every moment. So its header never counts a line that is not there yet."""
+        return self.live and self.out.is_file
 
     def end_frame(self) -> None:
         self._close_frame()
@@ -73,6 +80,9 @@ class Encoder(ABC):
 
     def _open_frame(self) -> None:  # noqa: B027
         """Write what comes before a frame's lines."""
+
+    def _count_lines(self) -> None:  # noqa: B027
+        """Put the lines so far in the header, with one small write."""
 
     def _close_frame(self) -> None:  # noqa: B027
         """Write what comes after them."""

@@ -52,6 +52,12 @@ class Writer(Encoder):
             if not self.geometry.height or (axes and axes.frame_shape):
                 self.out.make_seekable()
             self.out.write(self._header(1, self.geometry.height or 0))
+        elif self.stays_valid:
+            self.out.reserve(self._height * self._line_bytes)
+
+    @property
+    def _line_bytes(self) -> int:
+        return math.prod(self.geometry.line_shape) * self._stored.itemsize
 
     def _write(self, lines: NDArray[Any]) -> None:
         if self.frames and self.rows + len(lines) > self._height:
@@ -61,6 +67,9 @@ class Writer(Encoder):
             stored = stored.reshape(len(lines), self.geometry.width, axes.channels_before_x, -1).swapaxes(1, 2)
         self.out.write(as_bytes(stored, "<"))
 
+    def _count_lines(self) -> None:
+        self._correct_header(0, self._header(self.frames + 1, self._height or self.rows))
+
     def _close_frame(self) -> None:
         self._height = self._height or self.rows
         self._shortfall = self._height - self.rows
@@ -68,4 +77,4 @@ class Writer(Encoder):
 
     def finish(self) -> None:
         for _ in range(self._shortfall):
-            self.out.write(bytes(math.prod(self.geometry.line_shape) * self._stored.itemsize))
+            self.out.write(bytes(self._line_bytes))

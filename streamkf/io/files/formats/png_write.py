@@ -84,9 +84,19 @@ class Writer(Encoder):
         self._above = rows[-1].copy()
         self._checksum = zlib.adler32(filtered.data, self._checksum)
         packed = self._deflate.compress(filtered.data) + self._deflate.flush(zlib.Z_SYNC_FLUSH)
-        self.out.write(_chunk(b"IDAT", packed if self.rows else _ZLIB_HEADER + packed))
+        chunk = _chunk(b"IDAT", packed if self.rows else _ZLIB_HEADER + packed)
+        if self.stays_valid:
+            self.out.write_before(chunk, self._ending())
+        else:
+            self.out.write(chunk)
+
+    def _ending(self) -> bytes:
+        return _chunk(b"IDAT", _LAST_DEFLATE_BLOCK + struct.pack(">I", self._checksum)) + _chunk(b"IEND", b"")
+
+    def _count_lines(self) -> None:
+        self._correct_header(self._header_offset, self._header(self.rows))
 
     def _close_frame(self) -> None:
-        self._correct_header(self._header_offset, self._header(self.rows))
-        self.out.write(_chunk(b"IDAT", _LAST_DEFLATE_BLOCK + struct.pack(">I", self._checksum)) + _chunk(b"IEND", b""))
+        self._count_lines()
+        self.out.write(self._ending())
         self.out.drain()

@@ -58,7 +58,7 @@ class Writer(Encoder):
         if self._floating or not height:
             self.out.make_seekable()
         self._header_offset = self.out.offset
-        self.out.write(self._header(height or 0))
+        self.out.write(self._header(0 if self.stays_valid else height or 0))
         self._data_offset = self.out.offset
 
     def _write(self, lines: NDArray[Any]) -> None:
@@ -70,6 +70,10 @@ class Writer(Encoder):
             self.out.write(as_bytes(pack_bits(1 - lines, 1), ">"))
         else:  # the maxval, not the type, decides the size of a sample
             self.out.write(as_bytes(lines.astype(np.min_scalar_type(white(self.geometry)), copy=False), ">"))
+
+    def _count_lines(self) -> None:
+        if not self._floating:  # which would be upside down
+            self._correct_header(self._header_offset, self._header(self.rows))
 
     def _close_frame(self) -> None:
         self._correct_header(self._header_offset, self._header(self.rows))

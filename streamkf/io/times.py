@@ -1,0 +1,57 @@
+"""The table that `--times` writes: a row for each line of OUT."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from ..errors import StreamError
+from . import interrupts
+from .devices.link import LinkBlock, now
+from .files.output import Output
+from .source import Block, Geometry
+
+
+class TimesTable:
+    """Use in a `with` block, and give `tap` to the pump. Like a sink's file, it is kept after a failure if `live`."""
+
+    def __init__(self, path: str, live: bool) -> None:
+        self._separator = "\t" if Path(path).suffix.lower() in (".tsv", ".txt") else ","
+        self._out = Output(path, live=live)
+        self._lines = 0
+
+    def tap(self, events: Iterator[Geometry | Block]) -> Iterator[Geometry | Block]:
+        for event in events:
+            if isinstance(event, Block):
+                self._add(event)
+            yield event
+
+    def _add(self, block: Block) -> None:
+        if isinstance(block, LinkBlock):
+            times, fates = block.times[: len(block.lines)].tolist(), [block.fate] * len(block.lines)
+        else:
+            times = [now()] * len(block.lines)
+            fates = [
+                "good" if block.valid is None or block.valid[row].any() else "corrupt" for row in range(len(times))
+            ]
+        rows = [] if self._lines else [("line", "time", "status")]
+        for time, fate in zip(times, fates, strict=True):
+            self._lines += 1
+            rows.append((str(self._lines), "" if math.isnan(time) else f"{time:.6f}", fate))
+        self._out.write("".join(self._separator.join(row) + "\n" for row in rows).encode())
+        self._out.reveal()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
+        with interrupts.held():
+            try:
+                if failure is None:
+                    self._out.commit()
+                elif self._lines and self._out.outlives(failure):
+                    with suppress(StreamError):
+                        self._out.commit()
+            finally:
+                self._out.close()
