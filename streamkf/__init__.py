@@ -23,6 +23,7 @@ _HOMES = {
     "Patterns": "noise.patterns",
     "RUKF": "methods.rukf",
     "StateSpace2D": "models.state_space",
+    "Still": "methods.still",
     "StreamError": "errors",
     "Strip": "methods.strip",
     "StripRUKF": "methods.strip_rukf",
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from .methods.iskf import ISKF as ISKF
     from .methods.mrukf import MRUKF as MRUKF
     from .methods.rukf import RUKF as RUKF
+    from .methods.still import Still as Still
     from .methods.strip import Strip as Strip
     from .methods.strip_rukf import StripRUKF as StripRUKF
     from .methods.vector_ar import VectorAR as VectorAR

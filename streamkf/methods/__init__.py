@@ -17,6 +17,7 @@ class Entry:
     options_class: str
     summary: str
     preset: Mapping[str, object] = field(default_factory=dict)
+    general: bool = True  # it suits any picture, so a memory budget may choose it
 
     def options(self, **changes: object) -> "Method":
         build = getattr(import_module(f".{self.module}", __name__), self.options_class)
@@ -39,6 +40,7 @@ METHODS: dict[str, Entry] = {
     "wavefront": Entry("wavefront", "Wavefront", "Dzieliński's filter along the anti-diagonals of strips"),
     "iskf": Entry("iskf", "ISKF", "Importance-sampling Kalman filter with an edge-preserving prior; no latency"),
     "arkf": Entry("arkf", "ARKF", "Three-neighbour autoregressive Kalman filter: the baseline of iskf"),
+    "still": Entry("still", "Still", "Down each column alone, for spectrometers: no blur, no latency", general=False),
 }
 
 

@@ -37,6 +37,8 @@ class Method(ABC):
     _wants_repair: ClassVar[bool] = False
     #: The kernel fills Line.variance.
     _reports_variance: ClassVar[bool] = False
+    #: The kernel is a StillKernel, which reads the sensor's curve, or else estimates the noise itself.
+    _estimates_noise: ClassVar[bool] = False
     #: The kernel shares its steps with Line.queue.
     _shares_work: ClassVar[bool] = False
 

@@ -30,8 +30,12 @@ def sized_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
             yield name, Pipeline(replace(settings, method=method))
 
 
+def _general_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
+    return (sized for sized in sized_methods(settings) if METHODS[sized[0]].general)
+
+
 def smallest_method(settings: Settings) -> str:
-    name, pipeline = min(sized_methods(settings), key=lambda sized: sized[1].engine.state_bytes)
+    name, pipeline = min(_general_methods(settings), key=lambda sized: sized[1].engine.state_bytes)
     hint = ", and a given sigma takes less" if settings.blind else ""
     return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes{hint}"
 
@@ -47,7 +51,7 @@ def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> 
         raise ValueError(f"the state would take {needed:,} bytes, which is over 2 GiB; allow it with memory=")
     if not choose:
         raise ValueError(f"this method needs {needed:,} bytes, but memory is {limit:,}; {smallest_method(settings)}")
-    for _, pipeline in sized_methods(settings):
+    for _, pipeline in _general_methods(settings):
         if pipeline.engine.state_bytes <= limit:
             return pipeline
     raise ValueError(f"no method fits in {limit:,} bytes; {smallest_method(settings)}")

@@ -6,6 +6,7 @@ Each is imported only by a stream that needs it.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,13 +29,16 @@ class Frontend:
         kernel_latency = stage.latency
         if settings.method._wants_repair:
             stage = self._prepared(stage)
-        if settings.blind:
+        self._own_noise: Sequence[Any] = kernels if settings.method._estimates_noise else ()
+        for c, kernel in enumerate(self._own_noise):
+            kernel.connect(self._sensor, c, blind=settings.blind, strength=settings.strength)
+        if settings.blind and not self._own_noise:
             from ..kernels.noise.tracker import Tracker
 
             stage = Tracker(stage, self._sensor)
         if settings.patterns:
             stage = self._without_patterns(stage, settings.patterns)
-        self.stage = NoiseLevel(stage, self._sensor, white=not settings.method._wants_repair)
+        self.stage = NoiseLevel(stage, self._sensor, white=not (settings.method._wants_repair or self._own_noise))
         self.lines_held = stage.latency - kernel_latency
 
     def _prepared(self, stage: Stage) -> Stage:
@@ -87,6 +91,8 @@ class Frontend:
             self._sensor.set_limits(c, *self._as_read(settings.limits, centre, unit))
             if settings.noise:
                 self._give(settings.noise, c, centre, unit)
+        for kernel in self._own_noise:  # or one count, where there are mostly none, would be a change in the scene
+            kernel.set_least_variance(0 if settings.dtype.kind == "f" else (0.5 / unit) ** 2)
         if self._columns:
             for c, shifts in enumerate(self._shifts(centres) / unit):
                 self._calibration.set_columns(c, self._columns[1][c].tolist(), shifts.tolist())

@@ -13,7 +13,7 @@ from tests.pictures import add_noise, run, scene
 
 
 def sizes(width, **options):
-    return {name: LineFilter(width, method=name, **options).state_bytes for name in METHODS}
+    return {name: LineFilter(width, method=name, **options).state_bytes for name in METHODS if name != "still"}
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ class Case:
     largest: tuple[int, int] = (24, 70)  # the height and width up to which the reference is quick
     # For a method with a threshold or a rank: (image, sigma, options) -> an image like it that cannot tie.
     untie: Callable = lambda image, sigma, options: image
+    columns_alone: bool = False  # no column borrows from another, so a frame's first line comes out as it went in
 
 
 def load():

@@ -1,0 +1,37 @@
+# The noise curve, read at a vector of levels.
+
+from ..noise.sensor cimport KNOTS, Curve
+from ..simd.lanes cimport splat, vec, vmax, vmin
+
+
+# variance = max(first + Σ slopes[k] clip(level - starts[k], 0, lengths[k]), least)
+cdef struct Ramps:
+    int count
+    float first
+    float least
+    float starts[KNOTS]
+    float lengths[KNOTS]
+    float slopes[KNOTS]
+
+
+cdef inline void set_ramps(Ramps* ramps, const Curve* curve, float plain, float gain, float least) noexcept nogil:
+    """`gain` times the curve, and no less than `least`. With no curve, the variance is `plain` at every level."""
+    cdef int k
+    ramps.count = max(curve.count - 1, 0)
+    ramps.first = gain * curve.variances[0] if curve.count else plain
+    ramps.least = least if curve.count else plain
+    for k in range(ramps.count):
+        ramps.starts[k] = curve.levels[k]
+        ramps.lengths[k] = curve.levels[k + 1] - curve.levels[k]
+        ramps.slopes[k] = gain * (curve.variances[k + 1] - curve.variances[k]) / max(ramps.lengths[k], <float>1e-20)
+
+
+cdef inline vec variances_at(const Ramps* ramps, vec level) noexcept nogil:
+    """A level of NaN gives the first knot's."""
+    cdef vec variance = splat(ramps.first)
+    cdef int k
+    for k in range(ramps.count):
+        variance += splat(ramps.slopes[k]) * vmin(
+            vmax(level - splat(ramps.starts[k]), splat(0)), splat(ramps.lengths[k])
+        )
+    return vmax(variance, splat(ramps.least))

@@ -1,0 +1,1 @@
+"""The filter for scenes that hardly change: down each column alone."""

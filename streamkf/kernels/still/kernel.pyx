@@ -1,0 +1,165 @@
+"""A scalar Kalman filter down each column, whose process noise is next to none until the column shows a change.
+
+reference/still.py has the same steps over a whole image.
+"""
+
+from libc.math cimport NAN
+
+from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
+from ..frontend.curve cimport Ramps, set_ramps, variances_at
+from ..noise.sensor cimport Response, Sensor
+from ..simd.lanes cimport LANES, choose, ivec, keep, load, present, splat, store, vec, vmax
+from .column_noise cimport ColumnNoise, forget_lines, learn, mean_variance, note_samples, take_column_noise
+from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
+
+cdef float LEAST_VARIANCE = 2.0 ** -24
+# In variances of the noise.
+cdef float WANDER = 1e-4  # the process noise of a column at rest
+cdef float JUMP = 16  # an innovation's square beyond this is a change
+cdef float CREEP = 1.3  # and so is the square of their running mean beyond this
+cdef float RECENT = 0.2  # the newest innovation's share of that mean
+
+
+cdef enum Source:  # of the noise's variance
+    SIGMA, CURVE, ESTIMATE
+
+
+cdef struct Columns:
+    float* estimates  # x; NaN until the column's first sample
+    float* errors  # p, the variance of x over that of the noise
+    float* creeps  # d, the running mean of the innovations
+
+
+cdef struct Scalars:
+    float level  # of the last line
+    float least  # variance
+
+
+cdef inline vec update(Columns columns, Py_ssize_t at, vec y, vec x, vec variance) noexcept nogil:
+    """Take sample y, predicted to be x, and return the estimate."""
+    cdef vec p = load(columns.errors + at), d = load(columns.creeps + at), one = splat(1)
+    cdef ivec seen = present(y - x)
+    cdef vec e = keep(seen, y - x), precision = one / variance
+    d += keep(seen, splat(RECENT) * (e - d))
+    # q = WANDER + max(e²/R - JUMP, 0) + max(d²/R - CREEP, 0)
+    cdef vec jump = vmax(e * e * precision - splat(JUMP), splat(0))
+    cdef vec creep = vmax(d * d * precision - splat(CREEP), splat(0))
+    p += splat(WANDER) + keep(seen, jump + creep)
+    cdef vec gain = keep(seen, p / (p + one))  # K = (p + q) / (p + q + 1)
+    store(columns.errors + at, choose(seen, gain, choose(present(x), p, one)))
+    store(columns.creeps + at, d)
+    x = choose(present(x), x + gain * e, y)
+    store(columns.estimates + at, x)
+    return x
+
+
+cdef inline void bridge(float* samples, float* variances, Py_ssize_t width) noexcept nogil:
+    """A column that has had no sample lies on the straight line between those beside it that have."""
+    cdef Py_ssize_t left = -1, right, x
+    cdef float low, high, variance
+    for right in range(width + 1):
+        if right < width and samples[right] != samples[right]:
+            continue
+        if right > left + 1:
+            low = samples[left] if left >= 0 else samples[right] if right < width else 0
+            high = samples[right] if right < width else low
+            for x in range(left + 1, right):
+                samples[x] = low + (high - low) * (x - left) / (right - left)
+            if variances:
+                variance = max(variances[max(left, 0)], variances[min(right, width - 1)])
+                for x in range(left + 1, right):
+                    variances[x] = variance + (high - low) * (high - low) / 4
+        left = right
+
+
+cdef class StillKernel(Stage):
+    cdef Sensor sensor
+    cdef int channel
+    cdef bint blind
+    cdef float noise_gain
+    cdef Columns columns
+    cdef ColumnNoise noise
+    cdef Scalars* scalars
+
+    def __init__(self, Py_ssize_t width):
+        self.width = width
+
+    def connect(self, Sensor sensor not None, int channel, *, bint blind, float strength):
+        """Read the noise curve from the sensor, or if `blind`, estimate the noise and leave its mean there."""
+        self.sensor = sensor
+        self.channel = channel
+        self.blind = blind
+        self.noise_gain = strength * strength
+
+    def set_least_variance(self, float least):
+        """For a curve or an estimate."""
+        self.scalars.least = max(least, LEAST_VARIANCE)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.scalars = <Scalars*>take(arena, sizeof(Scalars))
+        self.columns.estimates = take_floats(arena, padded(self.width))
+        self.columns.errors = take_floats(arena, padded(self.width))
+        self.columns.creeps = take_floats(arena, padded(self.width))
+        if self.blind:
+            self.noise = take_column_noise(arena, self.width)
+
+    cdef void start(self) noexcept nogil:
+        cdef Py_ssize_t x
+        for x in range(padded(self.width)):
+            self.columns.estimates[x] = NAN
+        if self.blind:
+            forget_lines(&self.noise)
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef Response* response = self.sensor.response + self.channel
+        cdef Ramps ramps
+        cdef Py_ssize_t x
+        for x in range(self.width, padded(self.width)):
+            line.samples[x] = NAN
+        set_ramps(&ramps, &response.curve, line.noise.variance, self.noise_gain, self.noise_gain * self.scalars.least)
+        if self.blind:
+            self.filter(line, &ramps, ESTIMATE)
+            learn(&self.noise, self.scalars.least)
+            response.curve.count = 1
+            response.curve.levels[0] = response.usual_level = self.scalars.level
+            response.curve.variances[0] = response.usual_variance = mean_variance(&self.noise, self.width)
+        elif ramps.count:
+            self.filter(line, &ramps, CURVE)
+        else:
+            self.filter(line, &ramps, SIGMA)
+        if line.gaps:
+            bridge(line.samples, line.variance, self.width)
+
+    cdef inline vec variance(self, const Ramps* ramps, Py_ssize_t at, vec level, Source source) noexcept nogil:
+        if source == SIGMA:
+            return splat(max(ramps.first, ramps.least, LEAST_VARIANCE))
+        if source == ESTIMATE:
+            return vmax(splat(self.noise_gain) * load(self.noise.variances + at), splat(LEAST_VARIANCE))
+        return vmax(variances_at(ramps, level), splat(LEAST_VARIANCE))
+
+    cdef inline void filter(self, Line* line, const Ramps* ramps, Source source) noexcept nogil:
+        cdef Columns columns = self.columns
+        cdef float* samples = line.samples
+        cdef float level = self.scalars.level
+        cdef Py_ssize_t block, at, vectors = padded(self.width) // LANES
+        cdef Sums sums = no_sums()
+        cdef vec x, y, shift, variance
+        for block in range(vectors):
+            at = block * LANES
+            x = load(columns.estimates + at)
+            variance = self.variance(ramps, at, x, source)
+            add_columns(&sums, x - splat(level), load(samples + at) - x, splat(1) / variance)
+        cdef Drift drift = fit_drift(&sums, level)
+        self.scalars.level = drift.level
+        for block in range(vectors):
+            at = block * LANES
+            x = load(columns.estimates + at)
+            y = load(samples + at)
+            shift = keep(present(x), drift_at(drift, x))
+            # At the higher of the two levels, so that one photon in a dark column is no change.
+            variance = self.variance(ramps, at, vmax(y, choose(present(x), x, y)), source)
+            store(samples + at, update(columns, at, y, x + shift, variance))
+            if line.variance:
+                store(line.variance + at, load(columns.errors + at) * variance)
+            if source == ESTIMATE:
+                note_samples(&self.noise, at, y, shift)
