@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -12,9 +13,11 @@ Array = NDArray[Any]
 
 SAMPLE_TYPES = ("uint8", "uint16", "int16", "float32", "float64")
 MOST_COLUMNS = 1_048_576
-MOST_CHANNELS = 256
+MOST_CHANNELS = 2048
 MOST_ORDER = 10
 MOST_STATE_BYTES = 2 << 30
+
+_PLAIN_FORMAT = re.compile(r"[@=<>!]?(\d*s|[cbB?hHiIlLqQnN]|Z?[efdg])")
 
 
 def whole(name: str, value: object, lowest: int, highest: int) -> int:
@@ -73,8 +76,10 @@ def black_and_white(limits: object, dtype: np.dtype[Any]) -> tuple[float, float]
 def writable_bytes(buffer: Any) -> memoryview:
     try:
         view = memoryview(buffer)
-    except TypeError:
+    except (TypeError, ValueError):
         raise TypeError(f"buffer must be a bytearray, array or mmap, not {type(buffer).__name__}") from None
+    if not _PLAIN_FORMAT.fullmatch(view.format):  # the state would overwrite pointers that Python follows
+        raise TypeError(f"buffer must hold plain bytes or numbers, not items of the format {view.format!r}")
     if view.readonly or not view.c_contiguous:
         raise ValueError("buffer must be writable and contiguous")
     return view.cast("B") if view.nbytes else memoryview(bytearray())

@@ -123,6 +123,7 @@ def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
     """A filter with these options, and what the frame itself says where they are silent."""
     given: dict[str, Any] = {
         "alpha": geometry.alpha,
+        "bands": geometry.bands,
         "limits": (0, geometry.maxval) if geometry.maxval else None,
     }
     return LineFilter(geometry.width, geometry.dtype, geometry.channels, **{**given, **options})
@@ -130,7 +131,7 @@ def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
 
 def filter_kind(geometry: Geometry) -> tuple[object, ...]:
     """Frames of one kind can share a filter."""
-    return geometry.line_shape, geometry.dtype, geometry.alpha, geometry.maxval
+    return geometry.line_shape, geometry.dtype, geometry.alpha, geometry.bands, geometry.maxval
 
 
 class _Run:

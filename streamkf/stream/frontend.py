@@ -46,7 +46,7 @@ class Frontend:
         from ..kernels.frontend.repair import Repair
 
         settings = self._settings
-        if settings.filtered == 3:
+        if settings.colour:
             from ..kernels.frontend.colour import Colour
 
             stage = Colour(stage)

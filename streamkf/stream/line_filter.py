@@ -32,6 +32,8 @@ class LineFilter:
         The standard deviation of white noise, in the data's units. None estimates the noise; 0 passes data through.
     alpha
         The last channel passes through untouched.
+    bands
+        Three channels are separate bands too, and not colour.
     limits
         (black, white), where the sensor saturates. The default is the range of the type.
     strength
@@ -62,6 +64,7 @@ class LineFilter:
         method: str | Method | None = None,
         sigma: float | None = None,
         alpha: bool = False,
+        bands: bool = False,
         limits: tuple[float, float] | None = None,
         strength: float = 1.0,
         std: bool = False,
@@ -77,6 +80,7 @@ class LineFilter:
             dtype=np.dtype(dtype.name),
             channels=_checks.whole("channels", channels, 1, _checks.MOST_CHANNELS),
             alpha=bool(alpha),
+            bands=bool(bands),
             limits=_checks.black_and_white(limits, dtype),
             method=resolve(DEFAULT if method is None else method),
             sigma=None if sigma is None else _checks.real("sigma", sigma, 0),

@@ -25,6 +25,7 @@ class Settings:
     threads: int
     noise: NoiseModel | None = None
     patterns: Patterns | None = None
+    bands: bool = False
 
     def __post_init__(self) -> None:
         for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
@@ -41,6 +42,10 @@ class Settings:
     def filtered(self) -> int:
         """How many channels are filtered: all but alpha."""
         return self.channels - self.alpha
+
+    @property
+    def colour(self) -> bool:
+        return self.filtered == 3 and not self.bands
 
     @property
     def blind(self) -> bool:

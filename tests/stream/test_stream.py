@@ -35,7 +35,7 @@ def test_streaming_loads_little_besides_numpy():
         ({"width": 0}, ValueError, "width must be from 1 to 1,048,576"),
         ({"width": 2**20 + 1}, ValueError, "width must be from"),
         ({"width": 8.0}, TypeError, "width must be a whole number"),
-        ({"channels": 257}, ValueError, "channels must be from 1 to 256"),
+        ({"channels": 2049}, ValueError, "channels must be from 1 to 2,048"),
         ({"width": 2**20, "channels": 256}, ValueError, "over 2 GiB"),
         ({"dtype": "int32"}, TypeError, "not int32"),
         ({"sigma": -1}, ValueError, "sigma must be at least 0"),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...stream.marked_lines import marked
 from ...stream.sample_types import working_type
 from .. import interrupts
 from ..descriptors import PathLike
@@ -29,12 +30,14 @@ def read_lines(path: PathLike, **options: Any) -> Iterator[NDArray[Any]]:
 
     Each has the shape (width,) or (width, channels). Raw data needs `width=`, and `pixel_format=` unless it is mono8.
     The other options are `format`, `frame_lines`, `stride`, `big_endian`, `crop`, `skip_bytes`, `skip_rows`,
-    `decimal` and `ragged`, as on the command line.
+    `decimal`, `ragged`, `axes` and `label_columns`, as on the command line.
     """
     with open_source(path, **options) as source:
         for event in source:
-            if isinstance(event, Block):
-                yield from _own_lines(event)
+            if isinstance(event, Geometry):
+                meaning = {"alpha": event.alpha, "bands": event.bands}
+            else:
+                yield from marked(_own_lines(event), **meaning)
 
 
 def read_image(path: PathLike, **options: Any) -> tuple[NDArray[Any], Geometry]:

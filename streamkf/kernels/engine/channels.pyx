@@ -5,7 +5,7 @@ from cpython.ref cimport PyObject
 from .stage cimport Arena, Line, Noise, Stage
 
 cdef enum:
-    MOST_CHANNELS = 256
+    MOST_CHANNELS = 2048
 
 
 cdef class Channels(Stage):
