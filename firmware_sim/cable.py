@@ -1,6 +1,7 @@
 """The device's end of a pseudo-terminal, a loopback socket or a file."""
 
 import contextlib
+import math
 import os
 import select
 import socket
@@ -47,8 +48,8 @@ class Cable(ABC):
         """Opening a port discards what is pending, so nothing may be sent before."""
 
     @abstractmethod
-    def read(self) -> bytes:
-        """Wait for bytes from the reader."""
+    def read(self, until: float = math.inf) -> bytes:
+        """Wait for bytes from the reader, or give none once the monotonic clock reaches `until`."""
 
     @abstractmethod
     def write(self, data: bytes) -> None: ...
@@ -90,9 +91,9 @@ class PtyCable(Cable):
             if status & self._flushed:
                 return
 
-    def read(self) -> bytes:
+    def read(self, until: float = math.inf) -> bytes:
         data, self._early = self._early, b""
-        while not data:
+        while not data and time.monotonic() < until:
             _, data = self._packet()
         return data
 
@@ -157,7 +158,11 @@ class SocketCable(Cable):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.sleep(_SETTLE / 10)  # a socket does not tell when its reader has discarded its input
 
-    def read(self) -> bytes:
+    def read(self, until: float = math.inf) -> bytes:
+        while not select.select([self._socket], [], [], _TICK)[0]:
+            self.sleep(0)
+            if time.monotonic() >= until:
+                return b""
         if data := self._retry(partial(self._socket.recv, 4096)):
             return data
         raise ReaderGone
@@ -202,7 +207,7 @@ class FileCable(Cable):
     def wait_for_reader(self) -> None:
         """A file is always ready."""
 
-    def read(self) -> bytes:
+    def read(self, until: float = math.inf) -> bytes:
         raise ReaderGone
 
     def write(self, data: bytes) -> None:

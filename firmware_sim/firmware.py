@@ -1,16 +1,29 @@
 """The bytes that each kind of firmware sends for a sensor's lines."""
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamkf.wire.native import NativeEncoder
-from streamkf.wire.pixels import pixel_format
+from streamkf.wire.pixels import check_crop, pixel_format
 from streamkf.wire.protocols import PRESETS, WireSettings
+from streamkf.wire.requests import Tcd1304Request
 
 from .sensor import Sensor
+
+#: Builds of the TCD1304's firmware. The later streams if asked to; that of 2017 takes the same byte for "send a line".
+BUILDS = ("later", "2017")
+
+
+class Answer(NamedTuple):
+    """What a request sets going."""
+
+    replies: float  # 0, 1 or infinity
+    settling: float = 0.0  # seconds before the first exposure
+    exposure: float = 0.0  # seconds before each reply
 
 
 def preset_sensor(protocol: str) -> tuple[int, int] | None:
@@ -18,8 +31,8 @@ def preset_sensor(protocol: str) -> tuple[int, int] | None:
     preset = PRESETS.get(protocol)
     if not (preset and preset.width and preset.pixel_format):
         return None
-    start, stop = preset.crop or (0, preset.width)
-    return stop - start, white_of(preset.pixel_format).bit_length()
+    columns = check_crop(preset.crop, preset.width)
+    return columns.stop - columns.start, white_of(preset.pixel_format).bit_length()
 
 
 def white_of(name: str) -> int:
@@ -35,8 +48,11 @@ def _smallest_format(sensor: Sensor) -> str:
 class Firmware:
     """Encodes a scan. `settings` are the ones that a reader needs, short of what `native` tells it."""
 
-    def __init__(self, sensor: Sensor, given: WireSettings) -> None:
+    def __init__(self, sensor: Sensor, given: WireSettings, build: str | None = None) -> None:
         self._name = given.protocol or "native"
+        if build is not None and (self._name != "tcd1304" or build not in BUILDS):
+            raise ValueError(f"only a tcd1304 has builds, and they are {' and '.join(BUILDS)}")
+        self._build = build
         if (needed := preset_sensor(self._name)) and sensor.width != needed[0]:
             raise ValueError(f"a {self._name} is {needed[0]} pixels wide, not {sensor.width}")
         if not needed:
@@ -63,7 +79,8 @@ class Firmware:
 
     def line(self, line: NDArray[Any]) -> bytes:
         if self.settings.crop:  # the shielded pixels at both ends read as dark
-            line = np.pad(line, (self.settings.crop[0], self._layout.width - self.settings.crop[1]))
+            columns = check_crop(self.settings.crop, self._layout.width)
+            line = np.pad(line, (columns.start, self._layout.width - columns.stop))
         if self.settings.invert:
             line = self._white - line.astype(np.uint16)
         if self.settings.protocol == "text":
@@ -84,11 +101,14 @@ class Firmware:
     def request_length(self) -> int:
         return len(self.settings.request or b"")
 
-    def answer_to(self, request: bytes) -> str | None:
-        """Whether these bytes ask for "one" reply or for "all"; None if they are not a request."""
+    def answer_to(self, request: bytes) -> Answer | None:
+        """None if these bytes are not a request."""
         if self._name != "tcd1304":
-            return None if request != self.settings.request else "one" if self.settings.poll else "all"
+            return None if request != self.settings.request else Answer(1 if self.settings.poll else math.inf)
         try:
-            return "one" if WireSettings(protocol="tcd1304", request=request).resolved().poll else "all"
+            asked = Tcd1304Request.parse(request)
         except ValueError:
             return None
+        if self._build == "2017":
+            return Answer(asked.continuous == 1, settling=2 * asked.period, exposure=asked.period)
+        return Answer(math.inf if asked.continuous else 1, exposure=max(1, asked.averages) * asked.period)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 import threading
 import time
@@ -15,7 +16,7 @@ from streamkf.wire.protocols import PRESETS, WireSettings
 
 from .cable import Cable, FileCable, PtyCable, ReaderGone, SocketCable, SwitchedOff
 from .faults import Faults, Injector
-from .firmware import Firmware
+from .firmware import Answer, Firmware
 from .sensor import Sensor
 
 _BITS_PER_BYTE = 10  # with the start and stop bits of 8N1
@@ -52,6 +53,9 @@ class Device:
         Paces the bytes. By default a preset keeps its own speed, and 0 is as fast as the reader reads.
     protocol, pixel_format, stride, big_endian, sync, frame_lines, request, poll
         As for the reader.
+    build
+        Of a tcd1304's firmware: "later", the default, or "2017", which sends one line for a continuous request and
+        none for any other. On both, a request sets the exposure and restarts it.
     """
 
     def __init__(
@@ -70,6 +74,7 @@ class Device:
         frame_lines: int | None = None,
         request: bytes | None = None,
         poll: bool | None = None,
+        build: str | None = None,
     ) -> None:
         settings = WireSettings(
             protocol=protocol,
@@ -82,13 +87,14 @@ class Device:
             poll=poll,
         )
         self._sensor = sensor
-        self._firmware = Firmware(sensor, settings)
+        self._firmware = Firmware(sensor, settings, build)
         self._lines = sensor.height if lines is None else whole("lines", lines, 1, 1 << 62)
         self._faults = faults or Faults()
         self._injector = Injector(self._faults)
         self._off = threading.Event()
         self._failure: Exception | None = None
         self._requests = b""
+        self._answer = Answer(0)  # what is left of the latest
         self._unsent = bytearray()
         two_way = to in ("pty", "socket")
         self._needs_request = two_way and self._firmware.request_length() > 0
@@ -176,16 +182,25 @@ class Device:
         self._write(data)
 
     def _await_request(self) -> None:
+        """Return when a reply is due. A new request takes the place of the last, and so restarts an exposure."""
+        if not self._needs_request:
+            return
         length = self._firmware.request_length()
-        while self._needs_request:
+        due = self._reply_time()
+        while time.monotonic() < due:
             self._flush()
-            while len(self._requests) < length:
-                self._requests += self._cable.read()
+            if len(self._requests) < length:
+                self._requests += self._cable.read(due)
+                continue
             answer = self._firmware.answer_to(self._requests[:length])
-            self._requests = self._requests[length if answer else 1 :]
-            if answer:
-                self._needs_request = answer == "one"
-                return
+            self._requests = self._requests[1 if answer is None else length :]
+            if answer is not None:
+                self._answer = answer
+                due = self._reply_time() + answer.settling
+        self._answer = self._answer._replace(replies=self._answer.replies - 1)
+
+    def _reply_time(self) -> float:
+        return time.monotonic() + self._answer.exposure if self._answer.replies else math.inf
 
     def _write(self, data: bytes) -> None:
         self._unsent += data

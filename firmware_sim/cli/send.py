@@ -13,13 +13,13 @@ from streamkf.wire.pixels import PIXEL_FORMATS
 from streamkf.wire.protocols import PRESETS, PROTOCOLS
 
 from ..faults import Faults
-from ..firmware import preset_sensor, white_of
+from ..firmware import BUILDS, preset_sensor, white_of
 from ..link import Device
 from ..sensor import Sensor
 from .sensor_options import read_sensor, sensor_options
 
 _TRUTH_BLOCK = 64
-_WIRE = ("protocol", "pixel_format", "stride", "big_endian", "sync", "frame_lines", "request", "poll")
+_WIRE = ("protocol", "pixel_format", "stride", "big_endian", "sync", "frame_lines", "request", "poll", "build")
 
 
 @click.command("send")
@@ -47,6 +47,7 @@ _WIRE = ("protocol", "pixel_format", "stride", "big_endian", "sync", "frame_line
 @click.option("--frame-lines", type=click.IntRange(min=1), metavar="N", help="Lines in each frame.")
 @click.option("--request", type=ByteString(), help="Send nothing until the reader writes these bytes.")
 @click.option("--poll/--no-poll", default=None, help="Send one reply for each request.")
+@click.option("--build", type=click.Choice(BUILDS), help="Of a tcd1304's firmware [default: later].")
 @click.option("--bit-flips", type=float, metavar="SHARE", help="Lines that have a bit flipped.")
 @click.option("--lost-bytes", type=float, metavar="SHARE", help="Lines that lose up to eight bytes.")
 @click.option("--lost-lines", type=float, metavar="SHARE", help="Lines that vanish.")

@@ -12,7 +12,7 @@ from . import progress
 
 MOST_GAINS = 1 << 20  # entries of the gain matrix: its design takes seconds at this size
 _MOST_WORK = 100_000_000  # multiplications: a larger design stops once the gain is nearly settled
-_LONGEST_DESIGN = 500_000_000_000  # multiplications, in all the designs of one filter: some minutes
+_LONGEST_DESIGN = 1e12  # multiplications, in all the designs of one filter: over a minute
 _SETTLED = 1e-7  # the last step's fall in the error variance, against the drive's or the noise's
 
 
@@ -77,10 +77,13 @@ def _step_work(band: Band) -> int:
 
 
 def check_design_time(band: Band, designs: int) -> None:
-    if (work := designs * _most_steps(band) * _step_work(band)) > _LONGEST_DESIGN:
+    """A step has four large products, and the stationary moments about thirty."""
+    work = designs * (4 * _most_steps(band) * _step_work(band) + 30 * (band.order * band.rows) ** 3)
+    if work > _LONGEST_DESIGN:
         raise ValueError(
             f"the gains for a band of {band.lines} lines under a {len(band.blur.across)}×{len(band.blur.along)} blur "
-            f"would take too long to design ({work:.1g} multiplications): choose fewer lines or a smaller blur"
+            f"would take too long to design ({work:.1g} multiplications): choose fewer lines, a lower order or "
+            "a smaller blur"
         )
 
 
@@ -140,7 +143,10 @@ def _stationary_moments(coefficients: Floats, drive: Floats, count: int) -> Floa
     covariance[:rows, :rows] = drive
     for _ in range(50):  # Σ Aⁿ Q Aⁿ', with twice the terms at each pass
         progress.report(0)
-        covariance = covariance + power @ covariance @ power.T
+        moved = power @ covariance
+        progress.report(0)
+        covariance = covariance + moved @ power.T
+        progress.report(0)
         power = power @ power
         if np.abs(power).max() < 1e-9:
             break

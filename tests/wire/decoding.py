@@ -49,3 +49,9 @@ def decode(*chunks, cut=True, row=lambda line: line.tolist(), **settings):
         result.error = str(error)
     result.ended = decoder.ended
     return result
+
+
+def bit_stream(pixels, bits):
+    """GenICam's packing, by arithmetic on one long number."""
+    number = sum(int(pixel) << (bits * place) for place, pixel in enumerate(pixels.ravel()))
+    return number.to_bytes(-(-bits * pixels.size // 8), "little")

@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 
 from streamkf.wire.protocols import WireSettings
-from tests.wire.decoding import PAUSE, decode
+from tests.wire.decoding import PAUSE, bit_stream, decode
 
 
 def text_rows(*chunks, **settings):
@@ -80,6 +81,9 @@ def test_the_tcd1304_request_is_what_its_firmware_reads():
         ({"width": 640}, "name the protocol"),
         ({"protocol": "tsl1401", "sync": b"x"}, "takes no sync"),
         ({"poll": True}, "request bytes"),
+        ({"protocol": "raw", "width": 4, "frame_bytes": 9}, "--frame-lines"),
+        ({"protocol": "raw", "width": 4, "frame_lines": 3, "frame_bytes": 9}, "too short"),
+        ({"protocol": "raw", "width": 4, "joined_lines": True}, "packed pixel format"),
         ({"baud": 0}, "baud"),
         ({"protocol": "tcd1304", "request": b"go"}, "12 bytes"),
         ({"protocol": "tcd1304", "request": bytes.fromhex("4552 000000C8 000186A1 00 01")}, "multiple of SH"),
@@ -88,3 +92,33 @@ def test_the_tcd1304_request_is_what_its_firmware_reads():
 def test_contradictory_settings_are_refused(settings, cause):
     with pytest.raises(ValueError, match=cause):
         WireSettings(**settings).resolved()
+
+
+@pytest.mark.parametrize("sync", [None, b"<sync>"])
+@pytest.mark.parametrize("padding", [0, 3, 40])
+@pytest.mark.parametrize(("bits", "width"), [(12, 5), (10, 5), (10, 6), (12, 4)])
+def test_joined_lines_in_padded_frames_however_the_bytes_are_cut(bits, width, padding, sync):
+    frames = np.random.default_rng(0).integers(0, 1 << bits, (3, 7, width))
+    stream = b"".join((sync or b"") + bit_stream(frame, bits) + b"\xff" * padding for frame in frames)
+    size = len(bit_stream(frames[0], bits)) + padding
+    settings = {"width": width, "pixel_format": f"mono{bits}p", "frame_lines": 7, "frame_bytes": size, "sync": sync}
+    for chunks in ([stream], [bytes([byte]) for byte in stream]):
+        result = decode(*chunks, protocol="raw", joined_lines=True, **settings)
+        assert [row for frame in result.frames for row in frame] == frames.reshape(-1, width).tolist()
+        assert result.counts == {"good": 21}
+
+
+def test_a_marked_frames_padding_is_neither_a_line_nor_damage():
+    result = text_rows(b"<>aaaabbbb...<>c<>cdddd...<>eeeeffff...", sync=b"<>", frame_lines=2)
+    assert (result.frames, result.counts) == ([["aaaa", "bbbb"], ["c<>c", "dddd"], ["eeee", "ffff"]], {"good": 6})
+
+
+def test_half_filled_frames_one_after_another_give_only_their_own_lines():
+    result = text_rows(b"<=>aaaa<=>bbbb<=>cccc<=>ddddeeeeffffgggg", sync=b"<=>", frame_lines=4)
+    assert [[row for row in frame if row] for frame in result.frames] == [
+        ["aaaa"],
+        ["bbbb"],
+        ["cccc"],
+        ["dddd", "eeee", "ffff", "gggg"],
+    ]
+    assert result.counts == {"good": 7, "lost": 9}

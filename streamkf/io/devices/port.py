@@ -92,7 +92,7 @@ class Port:
 
     def close(self) -> None:
         if self._queue:  # pyserial waits for its thread, which may be waiting for room
-            self._queue.maxsize = 0
+            self._queue.maxsize = sys.maxsize
             with suppress(queue.Empty):
                 self._queue.get_nowait()
         self._serial.close()

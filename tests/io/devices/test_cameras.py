@@ -1,18 +1,25 @@
 """PyAV on video files made here, and pypylon on its emulator's transport layer alone."""
 
+import signal
+import struct
 import sys
+import threading
 from itertools import islice
 from types import SimpleNamespace
 
+import av
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from pypylon import pylon
 
 from streamkf import Link, StreamError
-from streamkf.io import write_image
+from streamkf.io import interrupts, write_image
+from streamkf.io.devices import camera
 from streamkf.io.devices.camera import locate
 from streamkf.io.devices.pylon import choose_cameras
 from tests.io.devices.rig import collect, holes, write_video
+from tests.wire.decoding import bit_stream
 
 
 @pytest.mark.parametrize(
@@ -33,6 +40,94 @@ def test_a_truncated_video_is_an_error(tmp_path, name):
     path.write_bytes(path.read_bytes()[:50_000])
     with Link(f"camera:{path}") as link:
         assert "truncated" in collect(link)[1]
+
+
+def grey_film(path, **options):
+    frames = np.random.default_rng(0).integers(0, 256, (40, 16, 16), np.uint8)
+    with av.open(str(path), "w", options=options) as container:
+        stream = container.add_stream("mpeg4", rate=10, options={"g": "5"})
+        stream.width = stream.height = 16
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="gray")))
+        container.mux(stream.encode())
+    return path.read_bytes()
+
+
+def frames_and_message(spec, **options):
+    with Link(f"camera:{spec}", **options) as link:
+        lines, message = collect(link)
+    return len(lines) // 16, message
+
+
+def test_an_mp4_that_an_edit_list_trims_is_whole(tmp_path):
+    data = bytearray(grey_film(tmp_path / "clip.mp4"))
+    struct.pack_into(">I", data, data.index(b"elst") + 12, 1000)  # play one second of the four
+    (tmp_path / "clip.mp4").write_bytes(data)
+    assert frames_and_message(tmp_path / "clip.mp4") == (10, None)
+
+
+@pytest.mark.parametrize(("name", "options", "header"), [("a.avi", {}, 8), ("a.mp4", {"movflags": "faststart"}, 0)])
+def test_a_video_that_is_cut_between_two_frames_says_so(tmp_path, name, options, header):
+    path = tmp_path / name
+    data = grey_film(path, **options)
+    assert frames_and_message(path) == (40, None)
+    with av.open(str(path)) as container:
+        last = [packet.pos for packet in container.demux() if packet.size][-1]
+    path.write_bytes(data[: last - header])
+    assert frames_and_message(path) == (39, f"camera:{path} is truncated after 39 frames")
+
+
+@pytest.fixture
+def macos_webcam(tmp_path, monkeypatch):
+    """As FFmpeg's avfoundation driver acts: it opens at one rate alone, and is often not ready. `wait` may raise."""
+    grey_film(tmp_path / "clip.avi")
+    real_open, webcam = av.open, SimpleNamespace(rate="15", wait=lambda: None)
+
+    def fake_open(address, format, options, timeout):
+        assert (address, format) == ("0", "avfoundation")
+        if options.get("framerate") != webcam.rate:
+            raise OSError(5, "Input/output error")
+        container = real_open(str(tmp_path / "clip.avi"))
+        packets = container.demux()
+
+        def demux():
+            webcam.wait()
+            if (packet := next(packets, None)) is not None:
+                yield packet
+                raise BlockingIOError
+
+        return SimpleNamespace(streams=container.streams, close=container.close, demux=demux)
+
+    monkeypatch.setattr(av, "open", fake_open)
+    monkeypatch.setattr(camera, "sys", SimpleNamespace(platform="darwin"))
+    return webcam
+
+
+def test_a_macos_webcam_gets_a_rate_that_it_offers_and_is_waited_for(macos_webcam):
+    assert frames_and_message("") == (40, None)
+    macos_webcam.rate = "7.5"
+    assert frames_and_message("0?framerate=7.5") == (40, None)
+
+
+def test_a_webcam_that_is_never_ready_times_out(macos_webcam):
+    def never():
+        raise BlockingIOError
+
+    macos_webcam.wait = never
+    assert "sent nothing for 0.05 s" in frames_and_message("", timeout=0.05)[1]
+
+
+def test_ctrl_c_does_not_wait_for_ffmpeg(macos_webcam):
+    released = threading.Event()
+
+    def stall():
+        signal.raise_signal(signal.SIGINT)
+        released.wait()
+
+    macos_webcam.wait = stall
+    with pytest.raises(interrupts.Interrupted), interrupts.catching([signal.SIGINT]):
+        frames_and_message("")
+    released.set()
 
 
 def test_what_is_not_a_video(tmp_path):
@@ -130,6 +225,47 @@ def test_buffers_that_the_camera_dropped_are_overruns_but_a_wrapped_number_is_no
         lines, _ = collect(islice(link, 10))
     assert holes(lines).tolist() == [False] * 4 + [True] * 4 + [False] * 2
     assert link.counts["overrun"] == 4
+
+
+@pytest.mark.parametrize(
+    ("format", "padding_x", "padding_y", "lines"),
+    [("mono12p", 0, 0, 8), ("mono12p", 0, 99, 3), ("mono10p", 0, 0, 5), ("mono10p", 3, 50, 8), ("mono12p", 4, 0, 3)],
+)
+def test_packed_and_padded_buffers_give_exactly_their_lines(emulator, format, padding_x, padding_y, lines):
+    bits = int(format[4:6])
+    sent = np.random.default_rng(0).integers(0, 1 << bits, (lines, 7))
+    padded = b"".join(bit_stream(line, bits) + b"\xff" * padding_x for line in sent)
+    payload = (padded if padding_x else bit_stream(sent, bits)) + b"\xff" * padding_y
+    buffer = {"GetBuffer": payload + b"\xff" * 99, "GetPayloadSize": len(payload)}
+    buffer |= {"GetPaddingX": padding_x, "GetPaddingY": padding_y}
+    with emulator(picture(8)) as link:
+        link._source._format, link._source._width = format, 7  # the emulator packs nothing
+        alter(link, buffer | {"GetBlockID": 1}, buffer | {"GetBlockID": 2})
+        got, _ = collect(islice(link, 2 * lines))
+    assert got.tolist() == sent.tolist() * 2
+
+
+def test_a_camera_stays_as_its_user_set_it(emulator, monkeypatch):
+    modes = []
+
+    class SetByUser(pylon.InstantCamera):
+        """The emulator forgets its settings with its device, so they are made just before streamkf opens it."""
+
+        def __init__(self, device):
+            super().__init__(device)
+            self.Open()
+            self.TriggerMode.Value, self.AcquisitionMode.Value = "On", "SingleFrame"
+            self.Close()
+
+        def DestroyDevice(self):
+            modes.append((self.TriggerMode.Value, self.AcquisitionMode.Value))
+            super().DestroyDevice()
+
+    monkeypatch.setattr(pylon, "InstantCamera", SetByUser)
+    with emulator(picture(2), timeout=0.1) as link:
+        assert link._source._camera.AcquisitionMode.Value == "Continuous"
+        lines, message = collect(islice(link, 1))
+    assert (len(lines), "sent nothing" in message, modes) == (0, True, [("On", "SingleFrame")])
 
 
 def test_a_camera_that_is_never_triggered_times_out(emulator):

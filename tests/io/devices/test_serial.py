@@ -218,3 +218,14 @@ def test_devices_are_told_from_files():
 def test_bad_options_are_refused_before_anything_is_opened(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         Link("loop://", **options)
+
+
+@pytest.mark.parametrize("build", ["later", "2017"])
+def test_the_tcd1304_preset_waits_out_an_exposure_that_is_longer_than_the_timeout(build):
+    source, request = sensor(3648, 2, bits=12), bytes(requests.Tcd1304Request(300_000, 300_000, 0, 1))
+    with (
+        Device(source, protocol="tcd1304", baud=0, build=build) as device,
+        Link(device.port, protocol="tcd1304", request=request, timeout=0.14 if build == "later" else 1) as link,
+    ):
+        lines, _ = collect(link)
+    assert_array_equal(lines.data, source.read(2))
