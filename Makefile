@@ -8,6 +8,8 @@ INSTALL := $(BIN)/pip install -q --no-compile --disable-pip-version-check
 KERNEL_SOURCES := setup.py $(wildcard $(addprefix streamkf/kernels/*/*.,pyx pxd pxi h))
 ISAS = $(shell $(BIN)/python -c "from streamkf.kernels import available; print(*available()[:-1])")
 export OPENBLAS_NUM_THREADS ?= 1
+# Many containers set this. Each process would then compile all that it imports afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo build test lint sanitize test-arm install-check clean
 

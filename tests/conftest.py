@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -12,3 +13,15 @@ settings.register_profile("quick", derandomize=True, max_examples=20, **_COMMON)
 settings.register_profile("thorough", derandomize=False, max_examples=300, **_COMMON)
 settings.register_profile("emulated", derandomize=True, max_examples=4, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_ignore_collect(collection_path, config):
+    """The runs on the other instruction sets need not import the files that have no test for them."""
+    if config.option.markexpr == "kernels" and collection_path.match("test_*.py"):
+        return "mark.kernels" not in collection_path.read_text(encoding="utf-8") or None
+    return None
+
+
+def pytest_collection_finish():
+    """What has been imported stays, so the collector need not search it again during the tests."""
+    gc.freeze()
