@@ -1,3 +1,5 @@
+#include "reflected.c"
+
 /* ---- The reduced update Kalman filter, with its steady gain ----
  *
  * Woods and Radewan, "Kalman filtering in two dimensions" (1977), whose equations are cited by number. Each pixel is
@@ -52,12 +54,6 @@ static inline void update(Region region, float innovation, float *const x[RING],
     }
 }
 
-/* A lost sample is taken to be its own prediction, within a bound: some patterns of gaps unsettle a stable filter. */
-static inline float guess(float prediction)
-{
-    return prediction > GUESS_LIMIT ? GUESS_LIMIT : prediction < -GUESS_LIMIT ? -GUESS_LIMIT : prediction;
-}
-
 /* x[r] is the line r up. x[0] holds the samples, unless they were lost, and each gives way to its estimate. */
 static inline void sweep(float *const x[RING], int lost)
 {
@@ -72,7 +68,9 @@ static inline void sweep(float *const x[RING], int lost)
             region[r][0] = x[r][m + HERE];
         }
         const float prediction = region[0][HERE] = predict(region);
-        update(region, (lost ? guess(prediction) : x[0][m]) - prediction, x, m);
+        /* A lost sample is its own prediction, within a bound: some patterns of gaps unsettle a stable filter. */
+        const float sample = lost ? clamped(prediction, -GUESS_LIMIT, GUESS_LIMIT) : x[0][m];
+        update(region, sample - prediction, x, m);
     }
     for (int r = 0; r < RING; r++) {
         for (int j = r ? 1 : HERE + 1; j <= 2 * HERE; j++) {
@@ -84,6 +82,7 @@ static inline void sweep(float *const x[RING], int lost)
 static float mean_of(const skf_sample *line)
 {
     uint64_t sum = 0;
+    UNROLLED
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         sum += line[m];
     }
@@ -93,6 +92,7 @@ static float mean_of(const skf_sample *line)
 /* The samples less their mean, with a mirrored run-in over which the recursion forgets that it started from zero. */
 static void load(float *y, const skf_sample *in, float mean)
 {
+    UNROLLED
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         y[RUN_IN + m] = (float)in[m] - mean;
     }
@@ -159,6 +159,7 @@ static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
 {
     const float *x = estimates_of(kernel, lines_up) + RUN_IN;
     const float mean = kernel->means[slot_of(kernel, lines_up)];
+    UNROLLED
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         out[m] = to_count(x[m] + mean);
     }

@@ -1,26 +1,35 @@
-/* ---- From estimates back to samples ---- */
+/* ---- What the methods share ---- */
+
+/* Before a loop so short that its own counting matters. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
+#define UNROLLED _Pragma("GCC unroll 8")
+#else
+#define UNROLLED
+#endif
+
+static inline float larger(float a, float b)
+{
+    return a > b ? a : b;
+}
+
+static inline float clamped(float value, float low, float high)
+{
+    return larger(value > high ? high : value, low);
+}
 
 /* Round to the nearest count, and saturate at the sensor's limits.
  *
- * A float of about 1.5 x 2^23 has no bits left for a fraction, so the sum rounds, and its bits count up in ones.
+ * A float of 2^23 or more has no bits left for a fraction, so the sum rounds, and its bits count up in ones.
  * Unlike a cast, that is defined for every value. */
 static inline skf_sample to_count(float value)
 {
-    const int32_t zero = 0x4B400000; /* the bits of 1.5 x 2^23 */
-    const float sum = value + 12582912.0f;
-    int32_t bits;
+    const float sum = value + 8388608.0f;
+    uint32_t bits;
     memcpy(&bits, &sum, sizeof bits);
-    bits = bits < zero + SKF_BLACK ? zero + SKF_BLACK : bits;
-    bits = bits > zero + SKF_WHITE ? zero + SKF_WHITE : bits;
-    return (skf_sample)(bits - zero);
-}
-
-/* The place among `count` that `index` falls on, when they are mirrored about the first and the last. */
-static inline int32_t reflected(int32_t index, int32_t count)
-{
-    const int32_t period = count > 1 ? 2 * (count - 1) : 1;
-    const int32_t folded = (index < 0 ? -index : index) % period;
-    return folded < count ? folded : period - folded;
+    int32_t count = (int32_t)(bits - 0x4B000000);
+    count = count > SKF_WHITE ? SKF_WHITE : count;
+    count = count < SKF_BLACK ? SKF_BLACK : count;
+    return (skf_sample)count;
 }
 
 /* Found bit by bit, which needs no room to sort in. */

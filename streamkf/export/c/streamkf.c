@@ -2,7 +2,6 @@
 
 #include "streamkf.h"
 
-#include <math.h> /* for fabsf alone */
 #include <string.h>
 
 #include "constants.h"

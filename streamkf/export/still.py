@@ -1,0 +1,18 @@
+"""The constants of c/still.c."""
+
+from ..stream.settings import Settings
+from .curve import curve_constants
+from .kernel import Kernel
+
+_LEAST_VARIANCE = 0.5**2  # or one count, where there are mostly none, would be a change in the scene
+
+
+def kernel(settings: Settings) -> Kernel:
+    return Kernel(
+        name="still",
+        latency=0,
+        state_bytes=4 * (3 * settings.width + 2),
+        stack_bytes=256,
+        sizes=[],
+        constants=curve_constants(settings, _LEAST_VARIANCE),
+    )

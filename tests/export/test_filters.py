@@ -1,0 +1,134 @@
+"""Exports, compiled under the sanitizers, against the whole-image references and the library."""
+
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamkf import RUKF, LineFilter, NoiseModel, NSHPModel
+from streamkf.export import Export, write_folder
+from streamkf.export.sources import KERNELS
+from streamkf.reference.mean import around_mean
+from streamkf.reference.rukf import rukf
+from streamkf.reference.still import still
+from tests.contract.cases.rukf import options as rukf_options
+from tests.export.compiled import STRICT, Compiled, run
+from tests.pictures import run as run_library
+from tests.pictures import scene
+
+PHOTONS = NoiseModel([64, 900, 2500, 4095], [3, 30, 55, 50], spectrum=np.linspace(1.5, 0.5, 9))
+TWELVE_BITS = {"dtype": "uint16", "limits": (64, 4095), "noise": PHOTONS, "strength": 1.25}
+LOPSIDED = NSHPModel([[0, 0, 0, 0.6, 0.1], [0.05, 0.1, 0.5, -0.3, -0.1]], 4000)
+EXPORTS = {
+    "still": {"width": 150, "method": "still", **TWELVE_BITS},
+    "rukf": {"width": 37, "method": RUKF(model=LOPSIDED, update=(3, 2)), **TWELVE_BITS},
+}
+every_method = pytest.mark.parametrize("name", KERNELS)
+
+
+@pytest.fixture(scope="module", params=KERNELS)
+def compiled(request, tmp_path_factory):
+    return Compiled(Export(**EXPORTS[request.param]), tmp_path_factory.mktemp(request.param))
+
+
+@st.composite
+def exports(draw, name):
+    dtype = draw(st.sampled_from(["uint8", "uint16"]))
+    top = np.iinfo(dtype).max
+    black, white = draw(st.sampled_from([(0, top), (top // 50, top // 4)]))
+    sigma = draw(st.sampled_from([10.0, 0.4, 3.0, 40.0]))
+    curve = NoiseModel([black, white], [sigma / 2, sigma * 2], spectrum=np.linspace(0.8, 1.2, 9))
+    return Export(
+        draw(st.integers(1, 70)),
+        dtype,
+        method=draw(st.just("rukf") | rukf_options()) if name == "rukf" else name,
+        limits=(black, white),
+        strength=draw(st.sampled_from([1, 0.5, 2])),
+        **draw(st.sampled_from([{"sigma": sigma}, {"noise": curve}])),
+    )
+
+
+def noise_at(export, levels):
+    given = export.settings
+    return given.noise.sigma_at(levels) if given.noise else np.full(np.shape(levels), given.sigma)
+
+
+@st.composite
+def frames(draw, export):
+    """A picture that reaches beyond both limits, or one that rests and drifts; and which of its lines are lost."""
+    black, white = export.settings.limits
+    height, seed = draw(st.integers(1, 26)), draw(st.integers(0, 999))
+    rng = np.random.default_rng(seed)
+    clean = black + (white - black) * (scene(height, export.settings.width, seed) - 80) / 90
+    if draw(st.booleans()):
+        clean = clean[:1] * rng.normal(0.8, 0.02, (height, 1))
+    noisy = np.rint(rng.normal(clean, noise_at(export, clean))).clip(black, white)
+    return noisy.astype(export.settings.dtype), rng.random(height) < draw(st.sampled_from([0, 0.15, 0.6, 1]))
+
+
+def reference(export, image):
+    given, noise = export.settings, export.settings.noise
+    if export.kernel.name == "still":
+        variance = (lambda levels: np.maximum(noise.sigma_at(levels), 0.5) ** 2 * given.strength**2) if noise else None
+        return still(image, variance or given.sigma * given.strength)[0]
+    sigma = noise.sigma_at(noise.usual_levels[0]) * noise.spectrum[0, 3] ** 0.5 if noise else given.sigma
+    update = given.method.update or export.kernel.model.order
+    return around_mean(lambda z: rukf(z, export.kernel.model, sigma * given.strength, update), image)
+
+
+def check(compiled, scan):
+    export = compiled.export
+    black, white = export.settings.limits
+    library = LineFilter(compiled.width, compiled.dtype, **export.library_options)
+    assert library.latency == compiled.latency
+    for (picture, lost), result in zip(scan, compiled.filter(scan), strict=True):
+        mask = np.broadcast_to(~lost[:, None], picture.shape)
+        assert np.abs(result.astype(int) - run_library(library, picture, mask)).max() <= 1
+        # What comes out before a frame's first sample is the stream's guess, which no reference makes.
+        first = np.argmin(lost) if not lost.all() else len(lost)
+        expected = reference(export, np.where(mask, picture, np.nan)).clip(black, white)
+        assert np.abs(result - expected)[first:].max(initial=0) <= 0.51 + 0.002 * export.settings.given_sigma
+
+
+@given(st.data())
+def test_frames_of_any_height_with_lost_lines(compiled, data):
+    check(compiled, data.draw(st.lists(frames(compiled.export), min_size=1, max_size=3)))
+
+
+@every_method
+@settings(max_examples=max(2, settings.default.max_examples // 10))
+@given(st.data())
+def test_any_width_type_and_noise(tmp_path_factory, name, data):
+    export = data.draw(exports(name))
+    scan = data.draw(st.lists(frames(export), min_size=3, max_size=3))
+    check(Compiled(export, tmp_path_factory.mktemp(name)), scan)
+
+
+def test_a_frame_that_is_broken_off_leaves_no_trace(compiled):
+    rng = np.random.default_rng(0)
+    garbage, picture = rng.choice([0, 65535], (2, 12, compiled.width)).astype(compiled.dtype)
+    before, frame = ([b"L" + line.tobytes() for line in lines] for lines in (garbage, picture // 20))
+    frame += [b"F"] * (compiled.latency + 1)
+    alone = compiled.call(frame)
+    for ending in (b"I", b"F"):
+        for found, expected in zip(compiled.call([*before, ending, *frame])[-len(frame) :], alone, strict=True):
+            assert np.array_equal(found, expected)
+
+
+@every_method
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_the_source_is_clean_and_small_and_needs_only_memset(tmp_path, name, compiler):
+    if not shutil.which(compiler):
+        pytest.skip(f"needs {compiler}")
+    export = Export(1024, method=name, sigma=8)
+    write_folder(tmp_path, export.files("a test"))
+    flags = "-O2", "-fno-stack-protector", "-fstack-usage"
+    run(compiler, *STRICT, *flags, "-c", "streamkf.c", folder=tmp_path)
+    symbols = [row.split()[-2:] for row in run("nm", "streamkf.o", folder=tmp_path).decode().splitlines()]
+    assert {kind for kind, _ in symbols} <= set("TtrU")  # code, constants, and what is needed: no data
+    assert {symbol for kind, symbol in symbols if kind == "T"} == {"skf_init", "skf_push", "skf_flush"}
+    assert {symbol for kind, symbol in symbols if kind == "U"} <= {"memset", "memcpy", "memmove"}
+    frames = [int(row.split("\t")[1]) for row in (tmp_path / "streamkf.su").read_text().splitlines()]
+    assert max(frames) <= export.kernel.stack_bytes
