@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
-from ..gains.steady_state import steady_state
+from ..gains.steady_state import Places, steady_state
 from ..kernels.engine.stage import Stage
 from ..kernels.shared.moments import Moments
 from ..kernels.wu_kundu.impulse_screen import ImpulseScreen, Passthrough
@@ -69,9 +69,13 @@ class StripRUKF(ScoreOptions, NSHPMethod[Tables]):
         coefficients = np.where(left >= -columns, model.coefficients[up, np.maximum(columns + left, 0)], 0)
         past = (up > 0) | (left > 0)
         window = np.zeros((len(up), len(up)))
-        window[np.ix_(past, past)] = steady_state(model, model.order).error_covariance(up[past], left[past])
+        window[np.ix_(past, past)] = self._start_covariance(model, up[past], left[past])
         band = _as_band(window, rows + 1).astype(np.float32)
         return coefficients.astype(np.float32).tobytes(), [row.tobytes() for row in band]
+
+    def _start_covariance(self, model: NSHPModel, up: Places, left: Places) -> Floats:
+        """The fixed P12 and P22, which the paper does not give: the full-width filter's converged values."""
+        return steady_state(model, model.order).error_covariance(up, left)
 
     def _kernel(self, width: int) -> tuple[Stage, Callable[[Tables, Levels], None]]:
         kernel = StripRUKFKernel(width, *self._order, self.strip_width, self._band, self)

@@ -3,13 +3,14 @@
 import argparse
 import statistics
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamkf import HMSMD, MRUKF, filter_image
+from streamkf import HMSMD, MRUKF, NSHPModel, StripRUKF, filter_image
 from streamkf.methods.base import Method
 from streamkf.stream.functions import model_for
 
@@ -26,6 +27,21 @@ SHAPES = {
     "thin ring": 50 * (np.abs(np.hypot(_ROWS - SIZE // 2, _COLUMNS - SIZE // 2) - 15) <= 1.5),
 }
 ORIGINAL_RUKF = MRUKF(mean="box", distribution="gaussian")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColdStrips(StripRUKF):
+    """Strips that lack the converged covariances. They take the errors to be uncorrelated, and of this variance."""
+
+    start_variance: float  # in the noise's
+
+    def _start_covariance(self, model: NSHPModel, up: Array, left: Array) -> Array:
+        return self.start_variance * np.eye(len(up))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColdMRUKF(ColdStrips, MRUKF):
+    pass
 
 
 def with_impulses(noisy: Array, seed: int) -> Array:
@@ -80,15 +96,20 @@ def same_model(noisy: Array, distribution: str) -> Array:
     return filter_image(noisy, method=MRUKF(model=model_for(MRUKF(), noisy, 10), distribution=distribution), sigma=10)
 
 
+def table_one(pictures: Sequence[Array]) -> None:
+    for name, converged, cold in (("mrukf", MRUKF, ColdMRUKF), ("strip-rukf", StripRUKF, ColdStrips)):
+        methods: dict[str, Method] = {}
+        for width in (4096, 36, 13):
+            methods[f"{width} wide, from converged covariances"] = converged(order=2, strip_width=width)
+        for width in (4096, 13):
+            for variance, start in ((0, "zero"), (1, "the noise's variance")):
+                methods[f"{width} wide, from {start}"] = cold(order=2, strip_width=width, start_variance=variance)
+        compare(f"Table I, {name} of order 2 in strips", methods, pictures, 15)
+
+
 def photographs(pictures: Sequence[Array]) -> None:
     import cv2
 
-    compare(
-        "Table I",
-        {f"order 2, strips {width} wide": MRUKF(order=2, strip_width=width) for width in (4096, 36, 13)},
-        pictures,
-        15,
-    )
     means = {
         "mrukf": MRUKF(),
         "mrukf, box mean": MRUKF(mean="box"),
@@ -125,6 +146,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=1000, help="in which to look for a run that diverges")
     args = parser.parse_args()
     if args.folder:
+        table_one(read_set(args.folder))
         photographs(read_set(args.folder))
     drawn_pictures(args.seeds)
 

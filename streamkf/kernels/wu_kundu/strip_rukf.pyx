@@ -14,7 +14,8 @@ from ..engine.window cimport LineWindow, row_at, take_window
 from ..shared.nshp cimport RUN_IN, SEED_REACH, guess_limit, limited, seed_at, with_run_in
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .edge_test cimport LINES_UP, OUTLIER_VARIANCES, is_edge
-from .scores cimport IMPULSIVE, Distribution, Score, as_distribution, gaussian_score, safe_score
+from .frozen_gains cimport FROZEN, UNRECORDED, FrozenGains, Support, filter_frozen, record, row_for, take_frozen_gains
+from .scores cimport GAUSSIAN, IMPULSIVE, Distribution, Score, as_distribution, gaussian_score, safe_score
 
 
 cdef enum:
@@ -164,12 +165,13 @@ cdef class StripRUKFKernel(Stage):
     cdef Distribution distribution
     cdef Window window
     cdef Levels* levels
+    cdef FrozenGains frozen
     cdef float* estimates  # of this line and the M2 above, from M1 columns before the run-in
     cdef float* covariance  # stride + 1 floats for each pixel of the strip; P(i, i) is at window.size
     cdef float* converged  # its first window, as a strip begins; each later column begins like the last one here
     cdef float* handed  # P11, between strips
     cdef LineWindow recent  # the samples of this line and those above, kept only for impulsive noise
-    cdef bint impulsive
+    cdef bint gaussian, impulsive
 
     def __init__(self, Py_ssize_t width, int columns, int rows, int strip_width, int band, score_options):
         if width < 1 or not 1 <= columns <= band or rows < 1 or strip_width < 2 * columns + 2:
@@ -181,6 +183,7 @@ cdef class StripRUKFKernel(Stage):
         self.depth = rows + 1
         self.band = band
         self.distribution = as_distribution(score_options)
+        self.gaussian = self.distribution.shape == GAUSSIAN
         self.impulsive = self.distribution.shape == IMPULSIVE
         self.advance = strip_width - (2 * columns + 1)
         lay_out(&self.window, columns, rows, band)
@@ -195,11 +198,13 @@ cdef class StripRUKFKernel(Stage):
             copy_table(self.converged + i * row, 2 * size * sizeof(float), converged[i])
         for i in range(size * row):
             self.converged[i] *= noise
+        self.frozen.status[0] = UNRECORDED
         self.levels[0] = Levels(drive=drive, noise=noise, least_limit=least_limit)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Window* w = &self.window
         cdef Py_ssize_t size = w.size
+        cdef Support support = Support(columns=self.columns, depth=self.depth)
         self.levels = <Levels*>take(arena, sizeof(Levels))
         w.near = <Neighbour*>take(arena, (w.neighbours + w.ahead) * sizeof(Neighbour))
         w.coefficients = take_table(arena, w.size)
@@ -210,6 +215,7 @@ cdef class StripRUKFKernel(Stage):
         self.handed = take_floats(arena, w.neighbours * w.neighbours)
         self.converged = take_floats(arena, size * (w.stride + 1))
         self.covariance = take_floats(arena, (size + self.advance * self.depth) * (w.stride + 1) + 3 * WIDEST)
+        self.frozen = take_frozen_gains(arena, support, self.advance, self.gaussian)
         self.recent = take_window(arena, (LINES_UP + 1) * self.impulsive, 1, self.length, 0)
         self.estimates = take_floats(arena, self.length * self.depth + size + WIDEST)
 
@@ -226,14 +232,17 @@ cdef class StripRUKFKernel(Stage):
         w.at_present[w.present] = 1
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef const float* samples = with_run_in(line.samples, self.width)
+        cdef float* samples = with_run_in(line.samples, self.width)
         cdef const float* oldest = self.estimates + (self.columns + RUN_IN + 1) * self.depth - 1
         cdef Py_ssize_t m
         if line.index == 0:
             self.seed(samples)
         if self.impulsive:
             memcpy(row_at(&self.recent, line.index), samples, self.length * sizeof(float))
-        self.sweep(samples, line)
+        if self.frozen.status[0] == FROZEN and not line.gaps:
+            self.sweep_frozen(samples, line)
+        else:
+            self.sweep(samples, line)
         for m in range(self.width):
             line.samples[m] = oldest[m * self.depth]
         self.move_up()
@@ -251,6 +260,18 @@ cdef class StripRUKFKernel(Stage):
         memmove(self.estimates + 1, self.estimates, (count * self.depth - 1) * sizeof(float))
         for m in range(count):
             self.estimates[m * self.depth] = 0
+
+    cdef void sweep_frozen(self, float* samples, Line* line) noexcept nogil:
+        cdef const float* c = self.window.coefficients
+        cdef Support usual = Support(columns=2, depth=3)  # as constants, which let the compiler unroll
+        cdef Py_ssize_t m
+        if self.columns == usual.columns and self.depth == usual.depth:
+            filter_frozen(&self.frozen, usual, c, self.estimates, samples, self.length)
+        else:
+            filter_frozen(&self.frozen, self.frozen.support, c, self.estimates, samples, self.length)
+        if line.variance:
+            for m in range(self.width):
+                line.variance[m] = self.frozen.variances[row_for(&self.frozen, m + self.columns + RUN_IN)]
 
     cdef void sweep(self, const float* samples, Line* line) noexcept nogil:
         """The defaults of StripRUKF and MRUKF are compiled apart, with every place in the window a constant."""
@@ -273,7 +294,11 @@ cdef class StripRUKFKernel(Stage):
         cdef Score s
         cdef Py_ssize_t m, leaving
         cdef int left_in_strip = self.advance
+        cdef float finished
         cdef bint indefinite
+        cdef bint recording = self.gaussian and not line.gaps and self.frozen.status[0] == UNRECORDED
+        if recording:
+            self.frozen.status[0] = FROZEN
         w.known = known
         for m in range(self.length):
             x = self.estimates + m * self.depth
@@ -291,14 +316,20 @@ cdef class StripRUKFKernel(Stage):
             update(&w, x, P, predicted, s)
             indefinite |= has_negative_variance(&w, P)
 
+            finished = P[(self.depth - 1) * (w.stride + 1)]
+            if recording:
+                self.record_gains(m, w.cross, predicted.variance, s.G, finished)
             leaving = m - self.columns - RUN_IN
             if line.variance and 0 <= leaving < self.width:
-                line.variance[leaving] = P[(self.depth - 1) * (w.stride + 1)]
+                line.variance[leaving] = finished
             P += self.depth * (w.stride + 1)
             left_in_strip -= 1
             if indefinite or left_in_strip == 0:
                 P = self.begin_strip(m + 1, NULL if indefinite else P)
                 left_in_strip = self.advance
+
+    cdef void record_gains(self, Py_ssize_t m, const float* cross, float M, float G, float variance) noexcept nogil:
+        record(&self.frozen, m, self.window.coefficients, cross, self.window.updated, M, G, variance)
 
     cdef inline Score score(self, int64_t index, Py_ssize_t m, float innovation, float M, float R) noexcept nogil:
         if self.impulsive and innovation * innovation > <int>OUTLIER_VARIANCES * (M + R):

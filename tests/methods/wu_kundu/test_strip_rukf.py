@@ -6,7 +6,8 @@ from streamkf.reference.exact import scalar_kalman
 from streamkf.reference.field import draw_field
 from streamkf.reference.mean import around_mean
 from streamkf.reference.rukf import rukf
-from tests.nshp import KNOWN
+from streamkf.reference.strip_rukf import strip_rukf
+from tests.nshp import KNOWN, separable
 from tests.pictures import add_noise, rms
 
 pytestmark = pytest.mark.kernels
@@ -24,6 +25,25 @@ def steady(image):
 def test_without_gaps_the_covariance_stays_at_the_full_width_filter_s(options):
     result = filter_image(NOISY, method=StripRUKF(model=KNOWN, **options), sigma=SIGMA)
     np.testing.assert_allclose(result, steady(NOISY), atol=0.01 * SIGMA)
+
+
+@pytest.mark.parametrize(
+    ("model", "strip_width", "band"),
+    [(KNOWN, 32, 3), (KNOWN, 6, 2), (separable(0.9, 0.9, 5), 11, 1), (separable(0.995, 0.9, 0.01), 4, 1)],
+)
+def test_frozen_gains_are_the_live_ones_far_along_the_line_and_after_a_gap(model, strip_width, band):
+    image = add_noise(draw_field(KNOWN, 5, 150), SIGMA)
+    image[2, 70] = np.nan
+    result = filter_image(image, method=StripRUKF(model=model, strip_width=strip_width, band=band), sigma=SIGMA)
+    expected = around_mean(lambda z: strip_rukf(z, model, SIGMA, strip_width, band), image)
+    np.testing.assert_allclose(result, expected, rtol=0, atol=2e-4 * SIGMA)
+
+
+def test_a_frozen_line_reports_the_error_that_the_live_one_did():
+    image = np.tile(NOISY[:8], 3)
+    live = np.where(np.arange(300) < 299, image, np.nan)  # a gap changes nothing before it
+    stds = [filter_image(each, method=StripRUKF(model=KNOWN), sigma=SIGMA, std=True)[1] for each in (image, live)]
+    np.testing.assert_allclose(stds[0][:, :290], stds[1][:, :290], rtol=1e-4)
 
 
 def test_with_gaps_the_live_covariance_lies_between_the_full_width_one_and_the_steady_gain():
