@@ -10,7 +10,7 @@ import click
 
 from ..errors import StreamError
 from ..io import Geometry, open_source
-from ..io.files.formats.envi_names import samples_path
+from ..io.files.formats.envi.names import samples_path
 from .input_options import file_settings
 
 

@@ -17,7 +17,7 @@ from ..descriptors import PathLike
 from ..source import Geometry, Notes, Storage
 from . import formats
 from .formats.encoder import Encoder
-from .formats.envi_names import samples_path
+from .formats.envi.names import samples_path
 from .output import Output
 
 #: The distance between the points to which a file can be cut back, to make room for its ending on a full disk.

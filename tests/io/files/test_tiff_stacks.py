@@ -35,11 +35,6 @@ TAGS = [
 ]
 
 
-@pytest.fixture
-def in_tmp_path(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def copied(*flags, target="out.tif"):
     result = invoke("filter", "in.tif", target, "--sigma", 0, *flags)
     assert result.exit_code == 0, result.stderr

@@ -11,6 +11,7 @@ from ...source import Block, Geometry, Notes
 from ..output import Output
 from ..reader import Reader, ReadOptions
 from .encoder import Encoder
+from .envi import names as envi_names
 
 Decoder = Callable[[Reader, ReadOptions], Iterator[Geometry | Block]]
 
@@ -45,9 +46,11 @@ FORMATS = {
     ),
     "jpeg": Format((".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
     "npy": Format((".npy",), "npy_read", "npy_write", (b"\x93NUMPY",)),
+    "fits": Format((".fits", ".fit", ".fts"), "fits.read", "fits.write", (b"SIMPLE  =",), ("no-data value",)),
+    "envi": Format((".hdr", *envi_names.SUFFIXES), "envi.read", "envi.write", holds=("no-data value",)),
     "raw": Format((".raw", ".bin", ".gray", ".rgb"), "raw", "raw"),
-    "csv": Format((".csv",), "table_read", "table_write"),
-    "tsv": Format((".tsv", ".txt"), "table_read", "table_write"),
+    "csv": Format((".csv",), "table.read", "table.write"),
+    "tsv": Format((".tsv", ".txt"), "table.read", "table.write"),
 }
 TEXT = ("csv", "tsv")
 UNSIGNED_ONLY = ("pnm", "pbm", "pgm", "ppm", "pam", "png")
@@ -71,11 +74,17 @@ def _by_suffix(path: PathLike) -> str | None:
     return next((name for name, entry in FORMATS.items() if suffix in entry.suffixes), None)
 
 
+def _promised(path: PathLike) -> str | None:
+    """ENVI's suffixes, such as .dat, are used for anything."""
+    name = _by_suffix(path)
+    return None if name == "envi" else name
+
+
 def for_reading(path: PathLike, options: ReadOptions) -> str | None:
     """The format, if the options or the name settle it; None leaves it to the content."""
     if options.format:
         return _named(options.format)
-    name = _by_suffix(path)
+    name = _promised(path)
     if name in TEXT or (name == "raw" and options.width):
         return name
     if options.ragged != "error" or options.decimal or options.skip_rows is not None:
@@ -90,7 +99,9 @@ def recognise(reader: Reader, settled: str | None) -> str:
     for name, entry in FORMATS.items():
         if any(map(reader.starts_with, entry.signatures)):
             return name
-    promised = _by_suffix(reader.name)
+    if reader.size and (envi_names.header_of(reader.name) or envi_names.is_header(reader.name)):
+        return "envi"
+    promised = _promised(reader.name)
     if promised == "raw":
         return promised
     start = bytes(reader.peek(2)[:256])
@@ -100,7 +111,9 @@ def recognise(reader: Reader, settled: str | None) -> str:
         raise reader.error(f"it is {cause}" if utf16 else f"it does not begin as a {promised.upper()} file does")
     if utf16 or _CONTROL_BYTES.isdisjoint(start):
         return "csv"
-    raise reader.error("it is not PNM, PNG, TIFF, JPEG, NPY or CSV; for raw lines give --width and --pixel-format")
+    raise reader.error(
+        "it is not PNM, PNG, TIFF, JPEG, NPY, FITS, ENVI or CSV; for raw lines give --width and --pixel-format"
+    )
 
 
 def for_writing(path: PathLike, format: str | None) -> str | None:

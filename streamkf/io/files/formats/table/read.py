@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import StreamError
-from ....wire.pixels import MAX_WIDTH, pixel_format
-from ...source import Block, Geometry, Storage
-from ..reader import BLOCK_BYTES, Reader, ReadOptions
-from .table_rows import Row, Table
+from .....errors import StreamError
+from .....wire.pixels import MAX_WIDTH, pixel_format
+from ....source import Block, Geometry, Storage
+from ...reader import BLOCK_BYTES, Reader, ReadOptions
+from .rows import Row, Table
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterator
 
-from ..reader import Reader
+from ...reader import Reader
 
 _LONGEST_LINE = 1 << 25
 _BATCH_BYTES = 1 << 16

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...source import Geometry
-from .encoder import Encoder
+from ....source import Geometry
+from ..encoder import Encoder
 
 
 class Writer(Encoder):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import StreamError
-from ..reader import Reader, ReadOptions
-from . import table_cells
-from .text_lines import text_batches
+from .....errors import StreamError
+from ...reader import Reader, ReadOptions
+from . import cells as table_cells
+from .lines import text_batches
 
 _MOST_HEADER_LINES = 1000
 _LONGEST_TITLE = 8  # words, as in "Scan 12 640 480"

@@ -1,0 +1,1 @@
+"""FITS, with astropy for its headers and its compression."""

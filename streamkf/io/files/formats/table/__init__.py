@@ -1,0 +1,1 @@
+"""CSV and TSV, one line of the picture a row."""
