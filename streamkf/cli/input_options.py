@@ -80,6 +80,12 @@ file_options = flags(
         help="For a line of text of another length: stop, fill it out, or begin a new frame.",
     ),
     click.option("--skip-rows", type=click.IntRange(min=0), metavar="N", help="Pass over a table's first N lines."),
+    click.option(
+        "--label-columns",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="A table's first N columns are labels, not pixels [default: as they look].",
+    ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark, if in doubt."),
 )
 

@@ -80,7 +80,12 @@ def test_missing_samples(table, cell):
         ("0,1,2,3\n9,4,7,7\n", "header of column numbers", {"skip_rows": 1}, [[9, 4, 7, 7]]),
         ("0,1,2,3\n9,4,7,7\n", "--skip-rows 0 if not", {"skip_rows": 0}, [[0, 1, 2, 3], [9, 4, 7, 7]]),
         (",5,6\n,7,8\n", "begins with an empty cell; give --crop 1:3", {"crop": (1, 3)}, [[5, 6], [7, 8]]),
-        ("12:00,5,6\n12:01,7,8\n", "'12:00' is not a number; give --crop 1:3", {"crop": (1, 3)}, [[5, 6], [7, 8]]),
+        (
+            "12:00,5,6\n4,7,8\n",
+            "'12:00' is not a number; give --label-columns 1",
+            {"label_columns": 1},
+            [[5, 6], [7, 8]],
+        ),
         ("5,6,ok\n7,8,ok\n", "'ok' is not a number; give --crop 0:2", {"crop": (0, 2)}, [[5, 6], [7, 8]]),
     ],
 )

@@ -13,6 +13,8 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_NUMBERS = re.compile(r"\d +[-+]?\d")
+#: The Arduino serial monitor puts this before each line.
+ARROW = re.compile(r"(\d\d:\d\d:\d\d(?:[.:]\d+)?)( -> )")
 OTHER_MARK = {",": ".", ".": ","}
 
 
@@ -27,6 +29,8 @@ def guess_delimiter(line: str) -> str:
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    if stamp := ARROW.match(line):
+        return [stamp[1], *split(line[stamp.end() :], delimiter)]
     if '"' in line:
         try:
             return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))

@@ -11,6 +11,7 @@ from .....errors import StreamError
 from .....wire.pixels import MAX_WIDTH, pixel_format
 from ....source import Block, Geometry, Storage
 from ...reader import BLOCK_BYTES, Reader, ReadOptions
+from .labels import Cell, Labels
 from .rows import Row, Table
 
 
@@ -43,9 +44,13 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
     framer = _Framer(reader, options, geometry)
     try:
         for row in table:
+            if row and not framer.started:
+                framer.label(table.labels)
             yield from framer.add(row) if row else framer.flush()
             if table.header_lines:
                 reader.counts["header"] = table.header_lines
+            if table.has_comments:
+                reader.notes.drop("comments")
     except StreamError:
         yield from framer.flush()
         raise
@@ -82,8 +87,12 @@ class _Framer:
     def __init__(self, reader: Reader, options: ReadOptions, geometry: Geometry) -> None:
         self._reader, self._options, self._geometry = reader, options, geometry
         self._rows: list[NDArray[np.float64]] = []
+        self._labels: list[tuple[Cell, ...]] = []
         self._in_frame = 0
         self.started = False
+
+    def label(self, labels: Labels | None) -> None:
+        self._geometry = replace(self._geometry, storage=replace(self._geometry.storage, metadata=labels))
 
     def add(self, row: Row) -> Iterator[Geometry | Block]:
         length, width, ragged = len(row.values), self._geometry.width, self._options.ragged
@@ -99,6 +108,7 @@ class _Framer:
             yield self._geometry
         self._check_values(row)
         self._rows.append(row.values if length == width else np.append(row.values, [np.nan] * (width - length)))
+        self._labels += [row.labels] * bool(row.labels)
         self._in_frame += 1
         if len(self._rows) * width * row.values.itemsize >= BLOCK_BYTES:
             yield from self.flush()
@@ -118,9 +128,10 @@ class _Framer:
     def flush(self) -> Iterator[Block]:
         if self._rows:
             values, self._rows = np.array(self._rows), []
+            labels, self._labels = self._labels, []
             valid = ~np.isnan(values)
             if self._geometry.dtype.kind != "f":
                 values[~valid] = 0
             with np.errstate(over="ignore"):
                 lines = values.astype(self._geometry.dtype)
-            yield Block(lines, None if valid.all() else valid)
+            yield Block(lines, None if valid.all() else valid, aside=labels or None)

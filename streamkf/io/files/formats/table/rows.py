@@ -1,6 +1,8 @@
 """The rows of numbers in a CSV or TSV file: past titles and headers, and never by a silent guess."""
 
+import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +11,23 @@ from numpy.typing import NDArray
 from .....errors import StreamError
 from ...reader import Reader, ReadOptions
 from . import cells as table_cells
-from .lines import text_batches
+from . import layout
+from .labels import Cell, Labels, cut
+from .lines import form_of, text_batches
 
 _MOST_HEADER_LINES = 1000
 _LONGEST_TITLE = 8  # words, as in "Scan 12 640 480"
-#: Shorter rows count up from 0 or 1 too often by chance.
-_SHORTEST_NUMBERED_HEADER = 4
+#: So many rows are looked at to find the labels, if they are at hand and not too long together.
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 64, 1 << 21
+
+_Line = tuple[int, str]  # its number, from 1, and its text
 
 
 class Row(NamedTuple):
     line: int  # in the file, from 1
     values: NDArray[np.float64]  # NaN where a sample is missing
     spare: int  # empty cells at its end, which may be missing samples or only padding
+    labels: tuple[Cell, ...]
 
 
 class Table:
@@ -32,14 +39,24 @@ class Table:
         self._mark = {"point": ".", "comma": ",", None: None}[options.decimal]
         self._final_delimiters: int | None = None  # how many follow the first row's numbers; None before that row
         self._batch: list[str] = []
+        self._form = form_of(reader)
+        self._sample: list[str] = []
+        self._header: list[str] = []
+        self._label_columns = 0
+        self._labelled = False
         self.header_lines = 0
+        self.has_comments = False  # among its rows
 
     def __iter__(self) -> Iterator[Row | None]:
         suspect, first = None, True
         for row in self._rows():
             if row and first:
                 first = False
-                if self._options.skip_rows is None and not self.header_lines and _numbers_columns(row.values):
+                if (
+                    self._options.skip_rows is None
+                    and not (self.header_lines or self._labelled)
+                    and layout.numbers_columns(row.values)
+                ):
                     suspect = row
                     continue
             if row and suspect:
@@ -54,21 +71,92 @@ class Table:
         if suspect:
             yield suspect
 
-    def _rows(self) -> Iterator[Row | None]:
-        number = 0
-        for batch in text_batches(self._reader):
+    @property
+    def labels(self) -> Labels | None:
+        """Known once there is a row. A table with neither label columns nor a row of wavelengths has none."""
+        if not (self._labelled and self._delimiter):
+            return None
+        header = [cut(line, self._delimiter)[0] for line in self._header]
+        if header and self._options.crop:
+            names, count = header[-1], self._label_columns
+            names = names[:count] + names[count:][slice(*self._options.crop)]
+            header[-1] = (*names[:-1], *(cell._replace(end="") for cell in names[-1:]))
+        return Labels(self._label_columns, tuple(filter(None, header)), self._delimiter, self._mark or ".", self._form)
+
+    def _lines(self) -> Iterator[_Line | None]:
+        """Those from the first row of numbers on."""
+        number, begun = 0, False
+        for batch in text_batches(self._reader, self._form):
             self._batch = batch
             for line in batch:
                 number += 1
                 if number <= (self._options.skip_rows or 0) or not line.strip(' \t,;|"\u00a0'):
                     continue
-                if self._final_delimiters is None and self._is_header(line):
+                if not begun and self._is_header(line):
+                    self._header.append(line)
                     self.header_lines += 1
                     if self.header_lines > _MOST_HEADER_LINES:
                         raise self._reader.error(f"its first {number:,} lines have no row of numbers")
-                elif not table_cells.is_comment(line):
-                    yield self._row(line, number)
+                elif table_cells.is_comment(line):
+                    self.has_comments = True
+                else:
+                    begun = True
+                    yield number, line
             yield None
+
+    def _rows(self) -> Iterator[Row | None]:
+        lines, failure = self._lines(), None
+        sample: list[_Line] = []
+        try:
+            self._look_ahead(lines, sample)
+        except (StreamError, KeyboardInterrupt) as error:  # the rows that had come are still owed
+            failure = error
+        if sample:
+            self._find_labels(sample)
+        self._sample = [text for _, text in sample]
+        for line in chain(sample, [None], lines):
+            yield line and self._row(line[1], line[0])
+        if failure:
+            raise failure
+
+    def _look_ahead(self, lines: Iterator[_Line | None], sample: list[_Line]) -> None:
+        """On a pipe, rows are waited for only if the first may have labels."""
+        characters, doubtful = 0, None
+        for line in lines:
+            if line:
+                sample.append(line)
+                characters += len(line[1])
+                if len(sample) >= (layout.ENOUGH + 1 if characters > _SAMPLE_CHARACTERS else _SAMPLE_ROWS):
+                    return
+            elif sample and not self._reader.size:
+                doubtful = layout.is_doubtful(self._cells(sample[0][1])) if doubtful is None else doubtful
+                if not doubtful or len(sample) > layout.ENOUGH:
+                    return
+
+    def _cells(self, line: str) -> list[str]:
+        """With no labels, a crop counts all the cells."""
+        cells = table_cells.split(line, self._delimiter or " ")
+        cells = cells if self._options.label_columns else self._cropped(cells)
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def _find_labels(self, sample: list[_Line]) -> None:
+        options = self._options
+        self._label_columns, header_row = layout.layout_of(
+            [self._cells(line) for line in self._header],
+            [self._cells(line) for _, line in sample],
+            (options.label_columns or 0) if options.crop else options.label_columns,
+            may_head=options.skip_rows is None,
+        )
+        if header_row:
+            self._header.append(sample.pop(0)[1])
+            self.header_lines += 1
+        self._labelled = bool(self._label_columns or header_row)
+        found = [f"the first {self._label_columns} columns" if self._label_columns > 1 else "the first column"]
+        found = found * bool(self._label_columns) + ["the first row of numbers"] * header_row
+        if found:
+            self._reader.notes.remark(f"taken for labels: {' and '.join(found)}")
 
     def _is_header(self, line: str) -> bool:
         """A line that is at least half text is a title or header. One bad cell among numbers is an error instead."""
@@ -76,7 +164,9 @@ class Table:
             self._delimiter = stated  # as spreadsheets write it
             return True
         delimiter = self._delimiter or table_cells.guess_delimiter(line)
-        cells = [cell for cell in self._cropped(table_cells.split(line, delimiter)) if cell.strip()]
+        cells, count = table_cells.split(line, delimiter), self._options.label_columns or 0
+        words = [cell for cell in cells[:count] if not any(map(str.isdigit, cell))]
+        cells = [cell for cell in words + self._cropped(cells[count:]) if cell.strip()]
         text = sum(not (table_cells.looks_numeric(cell) or table_cells.is_missing(cell)) for cell in cells)
         sentence = delimiter == " " and text > 0 and len(cells) <= _LONGEST_TITLE and line.lstrip()[0].isalpha()
         if table_cells.is_comment(line) or 2 * text >= len(cells) or sentence:
@@ -87,8 +177,14 @@ class Table:
     def _cropped(self, cells: list[str]) -> list[str]:
         return cells[slice(*self._options.crop)] if self._options.crop else cells
 
+    def _pixel_cells(self, line: str) -> list[str]:
+        return self._cropped(table_cells.split(line, self._delimiter or " ")[self._label_columns :])
+
     def _row(self, line: str, number: int) -> Row:
         assert self._delimiter
+        labels, line = cut(line, self._delimiter, self._label_columns) if self._label_columns else ((), line)
+        if self._label_columns and not line.strip():
+            raise self._reader.error(f"line {number} has nothing after its labels; check --label-columns")
         cells = self._cropped(table_cells.split(line, self._delimiter))
         length = len(cells)
         while cells and not cells[-1].strip():
@@ -100,16 +196,18 @@ class Table:
         mark = self._mark or self._find_mark(cells, number)
         try:
             if mark == "." or "." not in line:
-                return Row(number, np.array(list(map(float, cells))), spare)
+                return Row(number, np.array(list(map(float, cells))), spare, labels)
         except ValueError:
             pass
-        return Row(number, np.array([self._number(cells, column, mark, number) for column in range(len(cells))]), spare)
+        return Row(
+            number, np.array([self._number(cells, column, mark, number) for column in range(len(cells))]), spare, labels
+        )
 
     def _check_first(self, cells: list[str], length: int, number: int) -> None:
         crop = self._options.crop
         if crop and crop[1] and length < crop[1] - crop[0]:
             raise ValueError(f"the crop {crop[0]}:{crop[1]} does not lie within a row of {crop[0] + length} cells")
-        if not crop and not cells[0].strip():
+        if not (crop or self._label_columns) and not cells[0].strip():
             start = next(column for column, cell in enumerate(cells) if cell.strip())
             raise self._reader.error(
                 f"line {number} begins with an empty cell; give --crop {start}:{len(cells)} to leave that column out, "
@@ -124,7 +222,7 @@ class Table:
         delimiter = self._delimiter or " "
         self._mark = table_cells.decimal_mark(cells) or table_cells.decimal_mark(
             cell
-            for row in (self._cropped(table_cells.split(line, delimiter)) for line in self._batch)
+            for row in (self._pixel_cells(line) for line in chain(self._sample, self._batch))
             if all(table_cells.looks_numeric(cell) or table_cells.is_missing(cell) for cell in row)
             for cell in row
         )
@@ -146,27 +244,17 @@ class Table:
             raise self._not_a_number(cells, column, mark, number) from None
 
     def _not_a_number(self, cells: list[str], column: int, mark: str, number: int) -> StreamError:
-        cell, start = cells[column].strip(), self._options.crop[0] if self._options.crop else 0
+        cell, start = cells[column].strip(), self._label_columns + (self._options.crop or [0])[0]
         hint = ""
         if table_cells.looks_numeric(cell):
             hint = f" with {mark!r} as the decimal mark"
-        elif "\ufffd" in cell:
+        elif re.search("[\ufffd\udc80-\udcff]", cell):
             hint = "; save the file as UTF-8"
         elif column == 0 and len(cells) > 1 and all(map(table_cells.looks_numeric, cells[1:])):
-            hint = (
-                f"; give --crop {start + 1}:{start + len(cells)} if that column has labels, or --skip-rows for a header"
-            )
+            hint = f"; give --label-columns {start + 1} if that column has labels, or --skip-rows for a header"
         elif column and column == len(cells) - 1:
             hint = f"; give --crop {start}:{start + column} if that column has notes"
         return self._reader.error(f"line {number}, column {start + column + 1}: {cell[:40]!r} is not a number{hint}")
-
-
-def _numbers_columns(values: NDArray[np.float64]) -> bool:
-    return (
-        len(values) >= _SHORTEST_NUMBERED_HEADER
-        and values[0] in (0, 1)
-        and bool((values - values[0] == np.arange(len(values))).all())
-    )
 
 
 def _is_ramp(values: NDArray[np.float64]) -> bool:
