@@ -8,6 +8,7 @@ from .program import Program
 # The summaries stand here so that `streamkf --help` imports no command, and so not numpy.
 COMMANDS = {
     "filter": "Clean a picture, a pipe or a device, line by line.",
+    "view": "Watch the lines being cleaned, in a browser.",
     "fit": "Fit an image model to a picture, for `filter --model`.",
     "compare": "Run several methods on one picture, and draw the results side by side.",
     "plan": "List the methods that fit a budget of memory, latency and speed.",

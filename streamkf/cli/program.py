@@ -47,6 +47,12 @@ def _explain(error: BaseException) -> tuple[str, int]:
     return str(error), FAILED if isinstance(error, StreamError) else MISUSED
 
 
+def failure_line(error: BaseException) -> tuple[str, int]:
+    """What to say of an error, with its notes, and the exit status."""
+    message, status = _explain(error)
+    return "; ".join([message, *getattr(error, "__notes__", [])]), status
+
+
 @contextmanager
 def _one_line(program: str) -> Iterator[None]:
     try:
@@ -56,8 +62,7 @@ def _one_line(program: str) -> Iterator[None]:
     except (click.UsageError, StreamError, ValueError, TypeError, OSError, MemoryError, KeyboardInterrupt) as error:
         if os.environ.get("STREAMKF_TRACEBACK"):
             sys.excepthook(type(error), error, error.__traceback__)
-        message, status = _explain(error)
-        raise Failure(program, "; ".join([message, *getattr(error, "__notes__", [])]), status) from error
+        raise Failure(program, *failure_line(error)) from error
 
 
 @contextmanager

@@ -16,11 +16,22 @@ from .input_options import open_input
 from .progress import closing_line, counted, counts_text, progress_bar
 from .run_options import run_settings
 
+#: The parameters that name what a run writes besides OUT: first what comes from the filter, then what does not.
+_FILTERED_FILES = ("std", "removed")
+SIDE_FILES = (*_FILTERED_FILES, "times", "record")
+
 
 class Run:
-    """Checks the flags of `run_options` when it is made. Then call `open_input`, and `filter` with what it opened."""
+    """Checks the flags of `run_options` when it is made. Then call `open_input`, and `filter` with what it opened.
 
-    def __init__(self, source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
+    With no `target` the lines go nowhere, and are filtered only if another file needs that.
+    """
+
+    def __init__(self, source_name: str, target: str | None, parameters: Mapping[str, Any]) -> None:
+        self.has_begun = False  # the outputs are open
+        self._is_idle = target is None and not any(map(parameters.get, _FILTERED_FILES))
+        if target is None:
+            target, parameters = os.devnull, {**parameters, "output_format": "raw", "compression": "none"}
         self.settings = run_settings(parameters)
         self.tally = Tally()
         self.taps: list[Tap] = []
@@ -44,7 +55,7 @@ class Run:
         except BaseException as error:
             _note_what_is_left(error, source, sink)
             raise
-        if not parameters["quiet"]:
+        if not (parameters["quiet"] or self._is_idle):
             click.echo(closing_line(self.tally, source.counts, source.notes | sink.notes), err=True)
 
     def _pump(self, source: Source, sink: Sink) -> None:
@@ -57,6 +68,7 @@ class Run:
             if parameters["times"]:
                 taps.append(stack.enter_context(TimesTable(parameters["times"], source.live)).tap)
             wanted = not (parameters["quiet"] or sink.is_terminal())
+            self.has_begun = True
             pump(
                 source,
                 sink,
@@ -66,18 +78,13 @@ class Run:
                 tally=self.tally,
                 taps=taps,
                 on_progress=stack.enter_context(progress_bar(source, wanted=wanted, max_lines=parameters["lines"])),
-                **self.settings,
+                **({"sigma": 0} if self._is_idle else self.settings),
             )
 
 
 def _check_names(source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
     """Before a device is opened, and before one output can overwrite another file of this run."""
-    written = {
-        "OUT": target,
-        "--std": parameters["std"],
-        "--times": parameters["times"],
-        "--record": parameters.get("record"),
-    }
+    written = {"OUT": target, **{f"--{name}": parameters.get(name) for name in SIDE_FILES}}
     roles: dict[str, str] = {}
     for role, name in written.items():
         if name == "":

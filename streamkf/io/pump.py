@@ -110,9 +110,7 @@ def _limited(events: Iterator[Geometry | Block], lines: int | None, frames: int 
             rest_of_frame = event.height
             yield replace(event, height=min(event.height, lines)) if event.height and lines else event
             continue
-        valid = None if event.valid is None else event.valid[:lines]
-        aside = None if event.aside is None else event.aside[:lines]
-        yield replace(event, lines=event.lines[:lines], valid=valid, aside=aside)
+        yield event if lines is None else event.part(slice(lines))
         lines = None if lines is None else max(0, lines - len(event.lines))
         rest_of_frame = None if rest_of_frame is None else rest_of_frame - len(event.lines)
         if lines == 0 or (frames == 0 and rest_of_frame == 0):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -95,6 +95,12 @@ class Block:
     valid: NDArray[np.bool_] | None = None  # shaped as `lines`; False marks a missing sample
     #: An item for each line that goes round the filter to the sink: a row's labels, or 64-bit integers as stored.
     aside: Sequence[Any] | NDArray[Any] | None = None
+
+    def part(self, rows: slice) -> Self:
+        valid = None if self.valid is None else self.valid[rows]
+        return replace(
+            self, lines=self.lines[rows], valid=valid, aside=None if self.aside is None else self.aside[rows]
+        )
 
 
 class Source(ABC):

@@ -29,7 +29,7 @@ class TimesTable:
 
     def _add(self, block: Block) -> None:
         if isinstance(block, LinkBlock):
-            times, fates = block.times[: len(block.lines)].tolist(), [block.fate] * len(block.lines)
+            times, fates = block.times.tolist(), [block.fate] * len(block.lines)
         else:
             times = [now()] * len(block.lines)
             fates = [

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +59,9 @@ class LinkBlock(Block):
 
     times: NDArray[Any]  # when each came or was missed, in seconds since 1970; NaN if that was not recorded
     fate: str
+
+    def part(self, rows: slice) -> Self:
+        return replace(super().part(rows), times=self.times[rows])
 
 
 class Assembler:

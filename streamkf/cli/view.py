@@ -1,0 +1,146 @@
+"""`streamkf view`"""
+
+import os
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
+from functools import partial
+from typing import Any
+
+import click
+
+from ..errors import StreamError
+from ..io import Block, Geometry, Source
+from ..io.pump import Tap
+from ..view.choices import Choices
+from ..view.pacing import paced
+from ..view.panel import Panel
+from ..view.server import Server
+from .program import failure_line, printable
+from .progress import counted
+from .run import SIDE_FILES, Run
+from .run_options import run_options
+
+_OWN_FLAGS = ("no_browser", "pace")
+_LAST_WORD_SECONDS = 0.15  # for a page to hear why the program ends
+
+
+class _KeepsItsWords(click.Command):
+    """The page shows a command with the flags as they were typed, which their parsed values no longer tell."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed, _, _ = self.make_parser(ctx).parse_args(list(args))
+        rest = super().parse_args(ctx, args)
+        ctx.meta["flags"] = [
+            flag
+            for option in self.params
+            if isinstance(option, click.Option) and option.name in typed and option.name not in _OWN_FLAGS
+            for flag in _spelt_out(option, typed[option.name])
+        ]
+        return rest
+
+
+def _spelt_out(option: click.Option, typed: Any) -> list[tuple[str, ...]]:
+    if option.is_flag:
+        return [(option.opts[0] if typed else option.secondary_opts[0],)]
+    return [(option.opts[0], value) for value in (typed if option.multiple else [typed])]
+
+
+@click.command("view", cls=_KeepsItsWords)
+@click.argument("source_name", metavar="IN")
+@click.argument("target", metavar="[OUT]", required=False)
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@click.option(
+    "--pace",
+    type=click.FloatRange(0, 1e9),
+    metavar="LINES",
+    help="Play a file at this many lines a second; 0 is as fast as it goes [default: to suit the picture].",
+)
+@run_options
+@click.pass_context
+def command(context: click.Context, /, source_name: str, target: str | None, **parameters: Any) -> None:
+    """Watch IN being cleaned, in a browser, and write OUT if it is given.
+
+    IN, OUT and the flags are those of `filter`. The page is served to this machine alone, until Ctrl-C.
+
+    \b
+    For example:
+      streamkf view noisy.png
+      streamkf view /dev/ttyACM0 scan.tif --protocol tcd1304
+    """
+    run = Run(source_name, target, parameters)
+    choices = Choices((source_name, target or "OUT.tif"), context.meta["flags"], run.settings)
+    with (
+        run.open_input() as source,
+        closing(Panel(source, choices, name=source_name, out=target)) as panel,
+        Server(panel.answer) as server,
+    ):
+        run.taps += [
+            *_pacing(source, parameters["pace"]),
+            partial(_announcing, server, source, target, parameters),
+            panel.tap,
+        ]
+        status = _watch(run, source, panel, parameters)
+        source.close()
+        with suppress(KeyboardInterrupt):
+            if not parameters["quiet"]:
+                click.echo("The run is over. The page stays up until Ctrl-C.", err=True)
+            while True:
+                time.sleep(0.2)
+    context.exit(status)
+
+
+def _pacing(source: Source, pace: float | None) -> list[Tap]:
+    if not (pace is None or pace >= 0):
+        raise ValueError("--pace needs a number")
+    if source.live and pace:
+        raise ValueError("--pace applies only to a file: a device or pipe keeps its own")
+    return [] if source.live or pace == 0 else [partial(paced, rate=pace)]
+
+
+def _announcing(
+    server: Server,
+    source: Source,
+    target: str | None,
+    parameters: Mapping[str, Any],
+    events: Iterator[Geometry | Block],
+) -> Iterator[Geometry | Block]:
+    """Gives the address once the run has been set up, so that a mistake opens no browser. A device may be silent."""
+    if not source.live:
+        for event in events:
+            yield event
+            break
+    is_taken = any(_is_standard_output(name) for name in (target, *map(parameters.get, SIDE_FILES)))
+    click.echo(server.address, err=is_taken)
+    if not parameters["no_browser"]:  # some browsers return only when they are closed
+        threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
+    yield from events
+
+
+def _is_standard_output(name: str | None) -> bool:
+    with suppress(OSError, ValueError):
+        return name == "-" or (name is not None and os.path.samestat(os.stat(name), os.fstat(1)))  # noqa: PTH116
+    return False
+
+
+def _watch(run: Run, source: Source, panel: Panel, parameters: Mapping[str, Any]) -> int:
+    """Run, tell the page why that ended, and return the exit status. Raise if there is nothing to stay up for."""
+    try:
+        run.filter(source)
+    except KeyboardInterrupt as stop:
+        panel.end(failure_line(stop)[0], failed=False)
+        time.sleep(_LAST_WORD_SECONDS)
+        raise
+    except (StreamError, ValueError, OSError) as error:
+        if not (panel.lines or (run.has_begun and source.live and isinstance(error, StreamError))):
+            raise
+        reason, status = failure_line(error)
+        panel.end(reason, failed=True)
+        click.echo(f"streamkf: {printable(reason)}", err=True)
+        return status
+    limit = "--lines" if panel.lines == parameters["lines"] else "--frames" * (run.tally.frames == parameters["frames"])
+    cause = f"{limit} was reached" if limit else "the input ended"
+    panel.end(f"{cause} after {counted(panel.lines, 'line')}", failed=False)
+    return 0

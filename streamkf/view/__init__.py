@@ -1,0 +1,7 @@
+"""The live page of `streamkf view`.
+
+    the run's thread      the preview's thread        a thread for each page
+    Panel.tap ──▶ History ──▶ Preview ──▶ History ──▶ Panel.answer ──▶ server ──▶ page/
+
+The run only ever copies its lines into a ring. Whoever is too slow to keep up with that ring skips lines.
+"""

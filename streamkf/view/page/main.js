@@ -1,0 +1,214 @@
+// Asks the server for lines, one request at a time, and joins the controls to the pictures.
+
+import {LinePlot, drawNoise, drawRates, figure} from "./charts.js";
+import {Lines, unpack} from "./lines.js";
+import {saveLine, savePicture} from "./saving.js";
+import {RATE_SECONDS, RateMeter, element, say, showFigures, showSettings, showState} from "./status.js";
+import {Waterfall} from "./waterfall.js";
+
+const BUSY_MS = 40, IDLE_MS = 80; // between requests
+const SLOW_MS = 250; // between updates of the figures, the small charts and the contrast
+const SCROLLING_RATE = 200; // lines a second, above which square pixels suit a sensor
+
+const page = {
+  answer: null,
+  pass: null, // the server's count of its filters, as of the lines that are shown
+  next: 0,
+  channel: 0,
+  choice: null, // waiting to be sent
+  paused: false,
+  gone: null,
+  skipped: 0,
+  fast: false,
+  autoContrast: true,
+  contrast: {black: 0, white: 1, removed: 1},
+};
+let frameWanted = false, slowAt = -Infinity, slowTimer = null;
+const waterfall = new Waterfall(element("waterfall"), redraw);
+const plot = new LinePlot(element("plot"));
+const meter = new RateMeter();
+
+// Drawing
+
+function redraw() {
+  if (frameWanted) return;
+  frameWanted = true;
+  requestAnimationFrame(() => {
+    frameWanted = false;
+    draw();
+  });
+}
+
+function draw() {
+  const {lines} = waterfall, {answer} = page;
+  showState(answer, page);
+  if (!answer) return;
+  if (lines) {
+    const aspect = element("aspect").value;
+    waterfall.square = aspect === "auto" ? Boolean(answer.picture.height > 64) || page.fast : aspect === "square";
+  }
+  const wait = slowAt + SLOW_MS - performance.now();
+  if (wait <= 0) drawSlowParts();
+  else slowTimer ??= setTimeout(() => ((slowTimer = null), redraw()), wait);
+  if (!lines) return;
+  const {window: view, target} = waterfall;
+  waterfall.draw(page.contrast);
+  plot.draw(lines, page.channel, view, target?.column);
+  say("line-number", figure(lines.end));
+  say("zoom", view.across < 0.95 ? `1:${figure(1 / view.across, 2)}` : `${figure(view.across, 2)}:1`);
+  say("readout", target ? readout(lines, target) : "");
+}
+
+function readout(lines, {line, column}) {
+  const {raw, filtered} = lines.at(line, column, page.channel);
+  const digits = lines.raw instanceof Float64Array ? 10 : 6;
+  const parts = {line: line + 1, column, input: raw, output: filtered, removed: raw - filtered};
+  return Object.entries(parts).map(([name, value]) => `${name} ${figure(value, digits)}`).join("   ");
+}
+
+function drawSlowParts() {
+  const {lines} = waterfall, {answer} = page;
+  slowAt = performance.now();
+  if (lines) followContrast(lines);
+  showFigures(answer, {rate: meter.now, skipped: page.skipped, hasLines: Boolean(lines)});
+  drawNoise(element("noise"), answer.noise ?? {}, page.contrast);
+  drawRates(element("rates"), meter.history, RATE_SECONDS);
+  element("band-key").hidden = !lines?.std;
+}
+
+/** Small changes are let go, or the picture would flicker. */
+function followContrast(lines) {
+  const {left, right, top, bottom} = waterfall.window, {contrast} = page;
+  const found = lines.survey(left, right, top, bottom);
+  if (!found) return;
+  if (Math.abs(found.removed / contrast.removed - 1) > 0.2) contrast.removed = Number(found.removed.toPrecision(2));
+  say("removed-range", `±${figure(contrast.removed, 2)}`);
+  const range = found.white - found.black || Math.abs(found.white) || 1;
+  const moved = Math.abs(found.black - contrast.black) + Math.abs(found.white - contrast.white) > 0.08 * range;
+  if (!page.autoContrast || !(moved || !element("black").value)) return;
+  const places = Math.min(Math.max(2 - Math.floor(Math.log10(range)), 0), 100);
+  const flat = found.white === found.black ? range / 2 : 0;
+  for (const [end, value] of [["black", found.black - flat], ["white", found.white + flat]]) {
+    contrast[end] = Number(value.toFixed(places));
+    if (document.activeElement !== element(end)) element(end).value = contrast[end];
+  }
+}
+
+// Talking to the server
+
+const socket = new WebSocket(new URL("lines", location.href).href.replace(/^http/, "ws"));
+socket.binaryType = "arraybuffer";
+let asked = {at: 0};
+
+function ask() {
+  if (socket.readyState !== WebSocket.OPEN) return;
+  const request = {pass: page.pass, next: page.paused ? null : page.next, channel: page.channel, choose: page.choice};
+  [asked, page.choice] = [{...request, at: performance.now()}, null];
+  socket.send(JSON.stringify(request));
+}
+
+function receive(answer) {
+  const before = page.answer, {picture} = answer;
+  page.answer = answer;
+  meter.note(answer);
+  page.fast ||= meter.now > SCROLLING_RATE;
+  if (asked.choose || answer.failure) say("refusal", answer.refusal ?? answer.failure ?? "");
+  if (!page.choice) showSettings(answer, Boolean(asked.choose));
+  if (picture && picture.key !== before?.picture?.key) listChannels(picture);
+  const isNew = Boolean(answer.flags) && !page.paused && asked.channel === page.channel;
+  if (isNew) {
+    if (waterfall.lines?.key !== picture.key) waterfall.lines = new Lines(picture, answer);
+    page.skipped += waterfall.lines.add(answer);
+    [page.pass, page.next] = [answer.pass, answer.first + answer.flags.length];
+  }
+  if (isNew || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
+  else if (!answer.ending || answer.designed !== null) slowTimer ??= setTimeout(() => ((slowTimer = null), redraw()), SLOW_MS);
+  const pause = isNew ? (page.next < answer.waiting ? 0 : BUSY_MS) : IDLE_MS;
+  // A hidden tab gets no animation frames, and so asks for nothing.
+  setTimeout(() => requestAnimationFrame(ask), asked.at + pause - performance.now());
+}
+
+function listChannels({colour, channels, channel}) {
+  const names = colour ? ["Red", "Green", "Blue"] : Array.from({length: channels}, (_, n) => n + 1);
+  element("channel").replaceChildren(...names.map((name, n) => new Option(name, n, false, n === channel)));
+  element("channel-label").hidden = channels < 2;
+}
+
+socket.addEventListener("open", ask);
+socket.addEventListener("message", event => receive(unpack(event.data)));
+socket.addEventListener("close", event => {
+  page.gone = event.reason || "streamkf is no longer running";
+  for (const control of element("filter").querySelectorAll("select, input, button")) control.disabled = true;
+  redraw();
+});
+
+// Controls
+
+const on = (id, type, action) => element(id).addEventListener(type, action);
+const press = (id, pressed) => element(id).setAttribute("aria-pressed", pressed);
+
+function setPaused(paused) {
+  page.paused = paused;
+  press("pause", paused);
+  say("pause", paused ? "Resume" : "Pause");
+  redraw();
+}
+
+/** The lines that a pause holds are of the old settings, so a choice ends it. */
+function choose(method, strength) {
+  page.choice = {method, strength};
+  setPaused(false);
+}
+
+function setAutoContrast(auto) {
+  page.autoContrast = auto;
+  press("auto", auto);
+  slowAt = -Infinity;
+  redraw();
+}
+
+on("pause", "click", () => setPaused(!page.paused));
+for (const layout of ["side", "wipe"]) {
+  on(layout, "click", () => {
+    for (const each of ["side", "wipe"]) press(each, each === layout);
+    waterfall.layout = layout;
+  });
+}
+on("zoom-in", "click", () => waterfall.zoom(2));
+on("zoom-out", "click", () => waterfall.zoom(0.5));
+on("fit", "click", () => waterfall.fit());
+on("aspect", "change", redraw);
+on("channel", "change", event => {
+  page.channel = Number(event.target.value);
+  if (page.answer.picture.colour) return redraw();
+  page.pass = null;
+  setPaused(false);
+});
+on("auto", "click", () => setAutoContrast(!page.autoContrast));
+for (const end of ["black", "white"]) {
+  on(end, "input", event => {
+    if (!Number.isFinite(event.target.valueAsNumber)) return;
+    page.contrast[end] = event.target.valueAsNumber;
+    setAutoContrast(false);
+  });
+}
+on("method", "change", event => choose(event.target.value, element("strength").valueAsNumber));
+on("strength", "change", event => choose(element("method").value, event.target.valueAsNumber));
+on("strength-slider", "input", event => choose(element("method").value, event.target.valueAsNumber));
+on("reset", "click", () => choose(page.answer.began.method, page.answer.began.strength));
+on("save-picture", "click", () => waterfall.lines && savePicture(waterfall, plot.canvas));
+on("save-line", "click", () => waterfall.lines && saveLine(waterfall.lines, page.channel));
+on("copy", "click", async () => {
+  await navigator.clipboard.writeText(element("command").textContent);
+  say("copy", "Copied");
+  setTimeout(() => say("copy", "Copy"), 1500);
+});
+
+const KEYS = {" ": "pause", "+": "zoom-in", "=": "zoom-in", "-": "zoom-out", 0: "fit"};
+addEventListener("keydown", event => {
+  const typing = event.target.matches(event.key === " " ? "input, select, button" : "input, select");
+  if (typing || event.ctrlKey || event.metaKey || event.altKey || !(event.key in KEYS)) return;
+  event.preventDefault();
+  element(KEYS[event.key]).click();
+});
+new ResizeObserver(redraw).observe(element("waterfall"));

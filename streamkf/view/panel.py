@@ -1,0 +1,186 @@
+"""What a page is told, and what it may ask for.
+
+A page sends a JSON object and gets one answer, so a slow page has nothing piling up for it. An answer is the length of
+a JSON header as a little-endian uint32, the header, and the arrays that it lists, each from a multiple of 8 bytes.
+"""
+
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from ..errors import StreamError
+from ..io import Block, Geometry, Source
+from ..io.pump import filter_for, filter_kind
+from ..methods import METHODS
+from .choices import Choices, name_of
+from .history import History
+from .preview import Pass, Preview
+
+_ANSWER_SAMPLES = 1 << 21
+_PAGE_LINES = 4096
+_CURVE_POINTS = 48
+
+
+class Panel:
+    """Give `tap` to the pump. `answer` may be called from any thread."""
+
+    def __init__(self, source: Source, choices: Choices, *, name: str, out: str | None) -> None:
+        self.lines = 0
+        self._source, self._choices = source, choices
+        self._names = {"name": name, "out": out}
+        self._preview = Preview(choices.settings)
+        self._history: History | None = None
+        self._kinds = self._frames = 0
+        self._first_method: str | None = None
+        self._ending: dict[str, Any] | None = None
+
+    def tap(self, events: Iterator[Geometry | Block]) -> Iterator[Geometry | Block]:
+        for event in events:
+            if isinstance(event, Geometry):
+                self._begin_frame(event)
+            elif self._history:
+                with self._preview.lock:
+                    self._history.add(event)
+                    self.lines += len(event.lines)
+            yield event
+
+    def end(self, reason: str, *, failed: bool) -> None:
+        with self._preview.lock:
+            self._ending = {"reason": reason, "failed": failed}
+            self._preview.input_ended = True
+
+    def close(self) -> None:
+        self._preview.close()
+
+    def _begin_frame(self, geometry: Geometry) -> None:
+        self._frames += 1
+        if self._history and filter_kind(geometry) == filter_kind(self._history.geometry):
+            self._history.begin_frame(geometry)
+            return
+        self._first_method = name_of(filter_for(geometry, self._choices.first_settings).method)
+        with self._preview.lock:
+            self._history = History(geometry, self.lines)
+            self._kinds += 1
+            self._preview.follow(self._history)
+
+    def answer(self, request: Mapping[str, Any]) -> bytes:
+        """`request` has the `pass` and `channel` that the page is showing, and may have `next` and `choose`.
+
+        `next` is the first line that it lacks, or None while it is paused. `choose` has a method and a strength.
+        """
+        self._preview.note_a_watcher()
+        refusal = self._choose(request["choose"]) if request.get("choose") else None
+        header = {**self._status(), "refusal": refusal}
+        arrays: dict[str, NDArray[Any]] = {}
+        with self._preview.lock:
+            if work := self._preview.current:
+                geometry = work.history.geometry
+                channel = min(_checks.whole("channel", request.get("channel", 0), 0, 1 << 20), geometry.channels - 1)
+                header |= {"picture": self._picture(work, channel), "pass": work.number}
+                header |= {"designed": work.designed, "failure": work.failure}
+                if request.get("next") is not None:
+                    wanted = _checks.whole("next", request["next"], 0, 1 << 62)
+                    header["first"], arrays = _lines(work, wanted if request.get("pass") == work.number else 0, channel)
+                    header["waiting"] = work.filtered.end if work.filtered else 0
+        if work:
+            header["noise"] = _noise(work, channel)
+        return _packed(header, arrays)
+
+    def _choose(self, chosen: Mapping[str, Any]) -> str | None:
+        """Why not, if not."""
+        try:
+            method, strength = str(chosen["method"]), _checks.real("strength", chosen["strength"], 0, 100)
+            if method not in METHODS:
+                raise ValueError(f"there is no method {method!r}")
+            choices = replace(
+                self._choices,
+                method=None if method == self._first_method else method,
+                strength=None if strength == self._choices.first_strength else strength,
+            )
+            self._preview.change(choices.settings)
+        except (StreamError, ValueError, TypeError) as error:
+            return str(error)
+        self._choices = choices
+        return None
+
+    def _status(self) -> dict[str, Any]:
+        choices = self._choices
+        return {
+            **self._names,
+            "live": self._source.live,
+            "time": time.monotonic(),
+            "lines": self.lines,
+            "frames": self._frames,
+            "counts": dict(self._source.counts),
+            "ending": self._ending,
+            "methods": {name: entry.summary for name, entry in METHODS.items()},
+            "began": {"method": self._first_method, "strength": choices.first_strength},
+            "method": choices.method or self._first_method,
+            "strength": choices.first_strength if choices.strength is None else choices.strength,
+            "command": choices.command,
+        }
+
+    def _picture(self, work: Pass, channel: int) -> dict[str, Any]:
+        geometry = work.history.geometry
+        colour = _is_colour(geometry)
+        nodata = work.settings.get("nodata", geometry.nodata)
+        return {
+            "key": f"{self._kinds}/{0 if colour else channel}",  # a change makes the page drop its lines
+            "width": geometry.width,
+            "height": geometry.height,
+            "type": geometry.dtype.name,
+            "colour": colour,
+            "channels": 3 if colour else geometry.channels,
+            "channel": min(channel, 2) if colour else channel,
+            "nodata": float(geometry.dtype.type(nodata)) if nodata is not None and math.isfinite(nodata) else None,
+            "capacity": min(work.history.capacity, _PAGE_LINES),
+        }
+
+
+def _is_colour(geometry: Geometry) -> bool:
+    return geometry.channels - geometry.alpha == 3 and not geometry.bands
+
+
+def _lines(work: Pass, wanted: int, channel: int) -> tuple[int, dict[str, NDArray[Any]]]:
+    """The number of the first line that is sent, and the arrays."""
+    history, filtered = work.history, work.filtered
+    if filtered is None:
+        return wanted, {}
+    geometry, colour = history.geometry, _is_colour(history.geometry)
+    first = max(wanted, history.raw.first, filtered.first, filtered.end - _PAGE_LINES)
+    stop = min(filtered.end, first + max(1, _ANSWER_SAMPLES // (geometry.width * (3 if colour else 1))))
+    if first >= stop:
+        return wanted, {}
+    shown = slice(3) if colour else channel if geometry.channels > 1 else None
+    arrays = {
+        "raw": history.raw.get(first, stop, shown),
+        "filtered": filtered.get(first, stop, shown),
+        "flags": history.flags.get(first, stop),
+    }
+    if work.std is not None and stop == filtered.end:
+        arrays["std"] = work.std if shown is None else work.std[..., shown]
+    return first, arrays
+
+
+def _noise(work: Pass, channel: int) -> dict[str, Any]:
+    model = work.noise
+    noise: dict[str, Any] = {"sigma": work.sigma, "given": "sigma" in work.settings or "noise" in work.settings}
+    if model is not None:
+        channel = min(channel, model.channels - 1)
+        levels = np.linspace(model.levels[channel, 0], model.levels[channel, -1], _CURVE_POINTS)
+        noise |= {"levels": levels.tolist(), "sigmas": model.sigma_at(levels, channel).tolist()}
+    return noise
+
+
+def _packed(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    listed = [(name, array.dtype.name, array.size) for name, array in arrays.items()]
+    text = json.dumps({**header, "arrays": listed}).encode()
+    parts = [len(text).to_bytes(4, "little") + text, *(array.tobytes() for array in arrays.values())]
+    return b"".join(piece for part in parts for piece in (part, bytes(-len(part) % 8)))
