@@ -124,6 +124,21 @@ def test_the_flag_settles_a_doubt(filtered):
     same(read_image("out.csv")[0], CLEANED)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (log("epoch") + "Total" + ",9" * 12, "line 25 is 'Total' of the others"),
+        (log("epoch").replace("\n", ",ok\n"), "give --label-columns 1 --crop 0:12"),
+        ("about " + log("wavelengths"), "line 1, column 1: 'about 400.00' is not a number"),
+    ],
+    ids=["a total", "notes", "a spoilt wavelength"],
+)
+def test_what_is_no_scan_is_named(tmp_path, text, cause):
+    (tmp_path / "in.csv").write_text(text)
+    with pytest.raises(streamkf.StreamError, match=cause):
+        read_image("in.csv")
+
+
 Y, X = np.mgrid[:40, :20]
 NOISE = np.random.default_rng(1).normal(0, 1, Y.shape)
 PICTURES = {

@@ -6,7 +6,7 @@ Text and named columns are plain. Numbers are labels only if they behave as no p
 import math
 import re
 from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from itertools import dropwhile, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +54,9 @@ def layout_of(titles: Sequence[Cells], rows: Sequence[Cells], label_columns: int
         words = corner and not any(char.isdigit() for cell in first[:corner] for char in cell.replace(": 0", ""))
         named = words and all(any(map(str.isdigit, "".join(row[:corner]))) for row in rest)
         columns = _label_columns(None, rest) if label_columns is None else label_columns
-        if label_columns is None:
+        if label_columns is None and words:
             columns = max(columns, corner - max(0, len(first) - len(rest[0])))
-        axis = first[max(corner, columns) :]
+        axis = list(dropwhile(table_cells.is_missing, first[max(corner if words else 0, columns) :]))
         if named and (label_columns or (len(axis) >= _NEIGHBOURS and _is_monotonic(_numbers(axis)))):
             return Layout(columns, True)
         numbered = not columns and numbers_columns(_numbers(first))

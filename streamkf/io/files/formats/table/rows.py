@@ -19,6 +19,7 @@ _MOST_HEADER_LINES = 1000
 _LONGEST_TITLE = 8  # words, as in "Scan 12 640 480"
 #: So many rows are looked at to find the labels, if they are at hand and not too long together.
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 64, 1 << 21
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average|avg|mittelwert|moyenne):?")
 
 _Line = tuple[int, str]  # its number, from 1, and its text
 
@@ -177,12 +178,20 @@ class Table:
     def _cropped(self, cells: list[str]) -> list[str]:
         return cells[slice(*self._options.crop)] if self._options.crop else cells
 
+    def _is_counted(self) -> bool:
+        """Whether the first label is a time or a number, and not a name that might be any word."""
+        return any(map(str.isdigit, table_cells.split(self._sample[0], self._delimiter or " ")[0]))
+
     def _pixel_cells(self, line: str) -> list[str]:
         return self._cropped(table_cells.split(line, self._delimiter or " ")[self._label_columns :])
 
     def _row(self, line: str, number: int) -> Row:
         assert self._delimiter
         labels, line = cut(line, self._delimiter, self._label_columns) if self._label_columns else ((), line)
+        if labels and _SUMMARY.fullmatch(labels[0].text.strip(' "')) and self._is_counted():
+            raise self._reader.error(
+                f"line {number} is {labels[0].text.strip()!r} of the others, not a scan; delete it, or begin it with #"
+            )
         if self._label_columns and not line.strip():
             raise self._reader.error(f"line {number} has nothing after its labels; check --label-columns")
         cells = self._cropped(table_cells.split(line, self._delimiter))
@@ -253,7 +262,11 @@ class Table:
         elif column == 0 and len(cells) > 1 and all(map(table_cells.looks_numeric, cells[1:])):
             hint = f"; give --label-columns {start + 1} if that column has labels, or --skip-rows for a header"
         elif column and column == len(cells) - 1:
-            hint = f"; give --crop {start}:{start + column} if that column has notes"
+            first, labels = (
+                start - self._label_columns,
+                f"--label-columns {self._label_columns} " * bool(self._label_columns),
+            )
+            hint = f"; give {labels}--crop {first}:{first + column} if that column has notes"
         return self._reader.error(f"line {number}, column {start + column + 1}: {cell[:40]!r} is not a number{hint}")
 
 
