@@ -4,6 +4,15 @@
 
 #include "simd/lanes.h"
 
+/* Keeps the compiler from loading it again for each use, which is slow where it lies across two cache lines. */
+INLINE vec load_once(const float *here) {
+    vec value = load(here);
+#if LANES == 8 && defined(X86)
+    __asm__("" : "+x"(value));
+#endif
+    return value;
+}
+
 #if LANES == 8 && defined(X86)
 /* AVX2 shifts within each half only, so what is shifted in comes from a load that is half a vector away. */
 #define SHIFTED(low, high, by) (vec) _mm256_alignr_epi8((__m256i)load(high), (__m256i)load(low), 4 * (by))

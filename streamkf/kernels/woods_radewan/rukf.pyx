@@ -25,11 +25,13 @@ from ..simd.transpose cimport load_columns, store_columns
 
 cdef extern from "simd/lane_shift.h" nogil:
     vec load_near(const float* here, int by)
+    vec load_once(const float* here)
 
 cdef enum:
     EDGE = 16  # columns kept beyond each end of a line: the most that the update region may reach
     RUN = 8  # vectors that are worked on together, to hide the latency of each sum
     SHORT_RUN = 5  # likewise, where shifted vectors need registers too
+    OVERRUN = 32  # zeros after a line that the parts may take in, which is quicker than a remainder done apart
     MOST_LINES = EDGE + 1
     MOST_FEEDBACK = 2 * EDGE
     RESPONSE = 64  # pixels for which the recursion's responses are tabled
@@ -139,7 +141,7 @@ cdef inline void recurse_from_rest(const float* feedback, int order, float* e, P
 
 cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t length, int reach) noexcept nogil:
     """Run the parts from rest, then add to each what the last one carries into it. Return how far that gets."""
-    cdef Py_ssize_t part = length // (LANES * LANES) * LANES, i, k, v
+    cdef Py_ssize_t part = (length + OVERRUN) // (LANES * LANES) * LANES, i, k, v
     cdef vec added
     cdef float* start
     if b.order == 4:  # as at order 2; a constant keeps the recursion in registers
@@ -186,7 +188,7 @@ cdef inline void correct_order_two(
         m = v * LANES
         newest, middle, oldest = load(y + m), load(above + m), load(two_above + m)
         for k in range(5):
-            near = load_near(e + m, k - 2) if LANES == 16 else load(e + m + k - 2)  # AVX2 gains nothing here
+            near = load_near(e + m, k - 2) if LANES == 16 else load_once(e + m + k - 2)
             if k >= 2:
                 newest += splat(K[k]) * near
             middle += splat(K[5 + k]) * near
@@ -241,7 +243,7 @@ cdef class RUKFKernel(Stage):
         self.recursion.feedback = take_floats(arena, self.recursion.order)
         self.recursion.impulse = take_floats(arena, EDGE + RESPONSE)
         self.recursion.carried = take_floats(arena, self.recursion.order * RESPONSE)
-        self.innovations = take_floats(arena, padded(self.length) + 4 * EDGE)
+        self.innovations = take_floats(arena, 2 * EDGE + padded(self.length) + OVERRUN)
         self.estimates = take_window(arena, self.shape.update_rows, 1, self.length, EDGE)
 
     cdef void step(self, Line* line) noexcept nogil:
@@ -277,7 +279,7 @@ cdef class RUKFKernel(Stage):
             while m < end:
                 recurse(&self.recursion, e + m)
                 m += LANES
-        memset(e + self.length, 0, (end - self.length) * sizeof(float))
+        memset(e + self.length, 0, (end + OVERRUN - self.length) * sizeof(float))
         self.correct_line(y, x, e, end)
 
     cdef void whiten_line(self, const float* y, float** x, float* u, Py_ssize_t end) noexcept nogil:
