@@ -2,6 +2,8 @@
 
 import os
 import tracemalloc
+from functools import cache
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -96,25 +98,35 @@ def test_stream_equals_the_whole_image_reference(name, data, seed, dtype):
 
 
 @every_method
-@given(stream=streams(), sigma=sigmas, split=batch_sizes)
-def test_batching_does_not_matter(name, stream, sigma, split):
+@given(stream=streams(), sigma=sigmas, split=batch_sizes, offset=st.integers(64, 127))
+def test_any_batching_in_any_block_gives_the_same_bits_within_the_latency(name, stream, sigma, split, offset):
+    """Nothing outside the block is written, and neither its old content nor the bytes around it affect the result."""
     image, valid = stream
-    whole = run(filter_for(image, name, sigma), image, valid)
-    assert run(filter_for(image, name, sigma), image, valid, split).tobytes() == whole.tobytes()
+    plain = filter_for(image, name, sigma)
+    whole = run(plain, image, valid)
+    assert (whole.shape, whole.dtype) == (image.shape, image.dtype)
+    assert np.isfinite(whole).all()
+
+    memory = np.full(plain.state_bytes + 4096, 0xFF, np.uint8)
+    placed = filter_for(image, name, sigma, buffer=memory[offset : offset + plain.state_bytes])
+    parts, pushed, counts = [], 0, cycle(split)
+    while pushed < len(image):
+        rows = slice(pushed, min(pushed + next(counts), len(image)))
+        parts.append(placed.push(image[rows], None if valid is None else valid[rows]))
+        pushed = rows.stop
+        assert pushed - placed.latency <= sum(map(len, parts)) <= pushed
+    assert np.concatenate([*parts, placed.flush()]).tobytes() == whole.tobytes()
+    assert (memory[:offset] == 0xFF).all()
+    assert (memory[offset + plain.state_bytes :] == 0xFF).all()
 
 
 @every_method
-@given(stream=streams(), sigma=sigmas)
-def test_latency_is_bounded_and_every_line_comes_out_finite(name, stream, sigma):
-    image, valid = stream
+@given_or_blind
+def test_the_latency_holds_after_every_line(name, sigma):
+    image = add_noise(scene(48, 20), SIGMA)
     f = filter_for(image, name, sigma)
-    parts = []
-    for n, line in enumerate(image):
-        parts.append(f.push(line, None if valid is None else valid[n]))
-        assert n + 1 - f.latency <= sum(map(len, parts)) <= n + 1
-    result = np.concatenate([*parts, f.flush()])
-    assert (result.shape, result.dtype) == (image.shape, image.dtype)
-    assert np.isfinite(result).all()
+    counts = np.cumsum([len(f.push(line)) for line in image])
+    assert all(n - f.latency <= count <= n for n, count in enumerate(counts, 1))
 
 
 @every_method
@@ -128,19 +140,6 @@ def test_a_frame_owes_nothing_to_the_one_before(name, sigma):
     f.push(3 * image[::-1])
     f.reset()
     assert np.array_equal(run(f, image), first)
-
-
-@every_method
-@given(stream=streams(), sigma=sigmas, offset=st.integers(64, 127))
-def test_the_state_is_one_block_of_the_stated_size(name, stream, sigma, offset):
-    """Nothing outside it is written, and neither its old content nor the bytes around it affect the result."""
-    image, valid = stream
-    plain = filter_for(image, name, sigma)
-    memory = np.full(plain.state_bytes + 4096, 0xFF, np.uint8)
-    placed = filter_for(image, name, sigma, buffer=memory[offset : offset + plain.state_bytes])
-    assert run(placed, image, valid).tobytes() == run(plain, image, valid).tobytes()
-    assert (memory[:offset] == 0xFF).all()
-    assert (memory[offset + plain.state_bytes :] == 0xFF).all()
 
 
 @every_method
@@ -246,6 +245,11 @@ def test_any_finite_input_gives_finite_output(name, data, sigma, dtype):
     assert np.isfinite(result).all()
 
 
+@cache
+def undisturbed(name, sigma, shape):
+    return filter_image(add_noise(scene(*shape), SIGMA), method=name, sigma=sigma)
+
+
 @every_method
 @given_or_blind
 @pytest.mark.parametrize("size", [1e2, 1e5, 1e30])
@@ -256,7 +260,7 @@ def test_a_burst_of_garbage_is_forgotten(name, sigma, size, first):
     spoilt = image.copy()
     spoilt[first : first + 20] = np.random.default_rng(2).uniform(-size, size, (20, 128)) * SIGMA
     later = slice(first + 220, None)
-    usual = rms(filter_image(image, method=name, sigma=sigma)[later], clean[later])
+    usual = rms(undisturbed(name, sigma, clean.shape)[later], clean[later])
     assert rms(filter_image(spoilt, method=name, sigma=sigma)[later], clean[later]) < 1.1 * usual
 
 
