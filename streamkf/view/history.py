@@ -11,7 +11,7 @@ from ..io import Block, Geometry
 RING_BYTES = 16 << 20
 _FEWEST_LINES, _MOST_LINES = 16, 8192
 
-#: A line's flags. The page knows them too.
+#: A line's flags. The page knows the first.
 MISSING, STARTS_FRAME, ENDS_FRAME = 1, 2, 4
 
 

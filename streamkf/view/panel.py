@@ -25,6 +25,7 @@ from .preview import Pass, Preview
 
 _ANSWER_SAMPLES = 1 << 21
 _PAGE_LINES = 4096
+_UNFILTERED_LINES = 32
 _CURVE_POINTS = 48
 
 
@@ -73,7 +74,8 @@ class Panel:
     def answer(self, request: Mapping[str, Any]) -> bytes:
         """`request` has the `pass` and `channel` that the page is showing, and may have `next` and `choose`.
 
-        `next` is the first line that it lacks, or None while it is paused. `choose` has a method and a strength.
+        `next` is the first filtered line that it lacks, or None while it is paused, and `seen` the first raw one.
+        `choose` has a method and a strength.
         """
         self._preview.note_a_watcher()
         refusal = self._choose(request["choose"]) if request.get("choose") else None
@@ -86,8 +88,10 @@ class Panel:
                 header |= {"picture": self._picture(work, channel), "pass": work.number}
                 header |= {"designed": work.designed, "failure": work.failure}
                 if request.get("next") is not None:
-                    wanted = _checks.whole("next", request["next"], 0, 1 << 62)
-                    header["first"], arrays = _lines(work, wanted if request.get("pass") == work.number else 0, channel)
+                    wanted, seen = (_checks.whole(name, request.get(name, 0), 0, 1 << 62) for name in ("next", "seen"))
+                    if request.get("pass") != work.number:
+                        wanted = seen = 0
+                    header["first"], arrays = _lines(work, wanted, seen, channel)
                     header["waiting"] = work.filtered.end if work.filtered else 0
         if work:
             header["noise"] = _noise(work, channel)
@@ -148,21 +152,27 @@ def _is_colour(geometry: Geometry) -> bool:
     return geometry.channels - geometry.alpha == 3 and not geometry.bands
 
 
-def _lines(work: Pass, wanted: int, channel: int) -> tuple[int, dict[str, NDArray[Any]]]:
-    """The number of the first line that is sent, and the arrays."""
+def _lines(work: Pass, wanted: int, seen: int, channel: int) -> tuple[int, dict[str, NDArray[Any]]]:
+    """The number of the first line that is sent, and the arrays.
+
+    The raw lines go on past the filtered ones, since a slow sensor's next lines can take minutes to push them out.
+    """
     history, filtered = work.history, work.filtered
     if filtered is None:
         return wanted, {}
     geometry, colour = history.geometry, _is_colour(history.geometry)
+    most = max(1, _ANSWER_SAMPLES // (geometry.width * (3 if colour else 1)))
     first = max(wanted, history.raw.first, filtered.first, filtered.end - _PAGE_LINES)
-    stop = min(filtered.end, first + max(1, _ANSWER_SAMPLES // (geometry.width * (3 if colour else 1))))
-    if first >= stop:
+    stop = raw_stop = min(filtered.end, first + most)
+    if stop == filtered.end:
+        raw_stop = min(history.raw.end, stop + min(most, _UNFILTERED_LINES, history.capacity // 2))
+    if first > stop or (first == stop and raw_stop <= max(seen, first)):
         return wanted, {}
     shown = slice(3) if colour else channel if geometry.channels > 1 else None
     arrays = {
-        "raw": history.raw.get(first, stop, shown),
+        "raw": history.raw.get(first, raw_stop, shown),
+        "flags": history.flags.get(first, raw_stop),
         "filtered": filtered.get(first, stop, shown),
-        "flags": history.flags.get(first, stop),
     }
     if work.std is not None and stop == filtered.end:
         arrays["std"] = work.std if shown is None else work.std[..., shown]

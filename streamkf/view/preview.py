@@ -53,6 +53,7 @@ class Preview:
         self.input_ended = False
         self._settings = settings
         self._passes = 0
+        self._closed = False
         self._watched_at = -math.inf
         threading.Thread(target=self._run, name="streamkf preview", daemon=True).start()
 
@@ -76,11 +77,10 @@ class Preview:
         self._watched_at = time.monotonic()
 
     def close(self) -> None:
-        self._passes = -1
-        self.current = None
+        self._closed, self.current = True, None
 
     def _run(self) -> None:
-        while self._passes >= 0:
+        while not self._closed:
             work = self.current
             if work is None or work.failure:
                 time.sleep(_TICK)
@@ -103,6 +103,9 @@ class _Worker:
         self._filter, self._has_std = _with_errors_if_possible(work.history.geometry, work.settings)
         self._written = work.pushed
         self._noise_at = -math.inf
+        filtered = work.history.ring(self._filter.flush().dtype)
+        filtered.first = filtered.end = work.pushed
+        work.filtered = self._filtered = filtered
 
     def run(self) -> None:
         with progress.observing(self._on_design):
@@ -148,8 +151,7 @@ class _Worker:
         if time.monotonic() - self._noise_at > _NOISE_SECONDS:
             work.sigma, work.noise, self._noise_at = self._filter.sigma, self._filter.noise, time.monotonic()
         with self._preview.lock:
-            work.filtered = work.filtered or work.history.ring(lines.dtype)
-            work.filtered.put(self._written, lines)
+            self._filtered.put(self._written, lines)
             work.std = self._filter.std[-1].copy() if self._has_std else None
         self._written += len(lines)
 

@@ -80,13 +80,13 @@ class Axes {
 }
 
 /** Where many samples share a screen pixel their least and greatest are drawn, so that a narrow peak is never lost. */
-function envelope(lines, channel, first, stop, step) {
+function envelope(lines, line, channel, first, stop, step) {
   const curves = {raw: [], filtered: [], upper: [], lower: []};
   const least = (a, b) => (b < a || Number.isNaN(a) ? b : a), most = (a, b) => (b > a || Number.isNaN(a) ? b : a);
   for (let start = first; start < stop; start += step) {
     let [rawLow, rawHigh, low, high, lower, upper] = [NaN, NaN, NaN, NaN, NaN, NaN];
     for (let column = start; column < Math.min(start + step, stop); column++) {
-      const {raw, filtered, std} = lines.at(lines.end - 1, column, channel);
+      const {raw, filtered, std} = lines.at(line, column, channel);
       [rawLow, rawHigh] = [least(rawLow, raw), most(rawHigh, raw)];
       [low, high] = [least(low, filtered), most(high, filtered)];
       [lower, upper] = [least(lower, filtered - 2 * std), most(upper, filtered + 2 * std)];
@@ -107,15 +107,18 @@ export class LinePlot {
     this.canvas = canvas;
   }
 
-  /** `marked` is a column to point out. */
-  draw(lines, channel, {left, right}, marked) {
+  /** `marked` is a column to point out. With `ahead`, the latest line to go into the filter is drawn too. */
+  draw(lines, channel, view, {marked, ahead}) {
+    const left = Math.max(view.left, 0), right = Math.min(view.right, lines.width);
     const first = Math.max(0, Math.floor(left) - 1), stop = Math.min(lines.width, Math.ceil(right) + 1);
     const step = Math.ceil((stop - first) / Math.max(this.canvas.clientWidth, 1));
-    const curves = envelope(lines, channel, first, stop, step);
-    this.#follow([...curves.raw, ...curves.filtered].map(point => point[1]).filter(Number.isFinite));
+    const curves = envelope(lines, lines.done - 1, channel, first, stop, step);
+    const latest = ahead ? envelope(lines, lines.end - 1, channel, first, stop, step).raw : [];
+    this.#follow([...curves.raw, ...curves.filtered, ...latest].map(point => point[1]).filter(Number.isFinite));
     const axes = new Axes(this.canvas, [left - 0.5, right - 0.5], this.#range, {leastStep: 1});
     if (marked !== undefined) axes.line(this.#range.map(level => [marked, level]), "dim", 1);
     axes.line(curves.raw, "raw", 1);
+    axes.line(latest, "latest", 1);
     axes.area(curves.upper, curves.lower, "band");
     axes.line(curves.filtered, "filtered", 1.5);
   }

@@ -1,6 +1,6 @@
 // The server's answers, and the ring of lines that the page keeps from them.
 
-export const MISSING = 1, STARTS_FRAME = 2, NOT_SHOWN = 128;
+export const MISSING = 1, NOT_SHOWN = 128;
 
 const ARRAYS = {
   uint8: Uint8Array, uint16: Uint16Array, int16: Int16Array, float32: Float32Array, float64: Float64Array,
@@ -19,7 +19,10 @@ export function unpack(buffer) {
   return answer;
 }
 
-/** Lines by their number in the run, from 0. Those from `first` up to `end` are there, or flagged NOT_SHOWN. */
+/**
+ * Lines by their number in the run, from 0. Those from `first` up to `end` are there, or flagged NOT_SHOWN.
+ * From `done` on they are still in the filter, and only raw.
+ */
 export class Lines {
   constructor(picture, answer) {
     this.key = picture.key;
@@ -31,17 +34,18 @@ export class Lines {
     this.raw = new answer.raw.constructor(this.capacity * this.stride);
     this.filtered = new answer.filtered.constructor(this.capacity * this.stride);
     this.flags = new Uint8Array(this.capacity);
-    this.first = this.end = answer.first;
-    this.std = null; // of the newest line
+    this.first = this.done = this.end = answer.first;
+    this.std = null; // of the newest filtered line
   }
 
   /** Lines that are there already are replaced, as after a change of settings. Returns how many were skipped. */
   add({first, raw, filtered, flags, std}) {
-    const end = first + flags.length, skipped = Math.max(0, first - this.end);
-    for (let line = Math.max(this.end, first - this.capacity); line < first; line++) {
+    const end = first + flags.length, done = first + filtered.length / this.stride;
+    const skipped = Math.max(0, first - this.done);
+    for (let line = Math.max(this.done, first - this.capacity); line < first; line++) {
       this.flags[line % this.capacity] = NOT_SHOWN;
     }
-    this.end = Math.max(this.end, end);
+    [this.done, this.end] = [Math.max(this.done, done), Math.max(this.end, end)];
     this.first = Math.max(end >= this.first ? Math.min(this.first, first) : this.first, this.end - this.capacity);
     for (let line = Math.max(first, this.first); line < end; line++) {
       const from = (line - first) * this.stride, to = this.offset(line);
@@ -49,7 +53,7 @@ export class Lines {
       this.filtered.set(filtered.subarray(from, from + this.stride), to);
       this.flags[line % this.capacity] = flags[line - first];
     }
-    this.std = std && end === this.end ? std.slice() : null;
+    this.std = std && done === this.done ? std.slice() : null;
     return skipped;
   }
 
@@ -64,11 +68,12 @@ export class Lines {
   /** One sample, with NaN for what is no measurement. */
   at(line, column, channel) {
     const index = column * this.depth + Math.min(channel, this.depth - 1), place = this.offset(line) + index;
-    const measured = value => (value === this.nodata || !Number.isFinite(value) ? NaN : value);
+    const there = !(this.flagsOf(line) & NOT_SHOWN);
+    const measured = value => (there && value !== this.nodata && Number.isFinite(value) ? value : NaN);
     return {
       raw: this.flagsOf(line) & MISSING ? NaN : measured(this.raw[place]),
-      filtered: measured(this.filtered[place]),
-      std: this.std && line === this.end - 1 ? this.std[index] : NaN,
+      filtered: line < this.done ? measured(this.filtered[place]) : NaN,
+      std: this.std && line === this.done - 1 ? this.std[index] : NaN,
     };
   }
 
@@ -79,9 +84,9 @@ export class Lines {
     for (let n = 0; n < 4000; n++) { // these two steps fill a square evenly
       const line = Math.floor(top + ((n * 0.7548777) % 1) * (bottom - top));
       const column = Math.min(this.width - 1, Math.floor(left + ((n * 0.5698403) % 1) * (right - left)));
-      if (this.flagsOf(line) & NOT_SHOWN) continue;
       const {raw, filtered} = this.at(line, column, n % this.depth);
-      if (!Number.isNaN(filtered)) values.push(filtered);
+      const value = line < this.done ? filtered : raw;
+      if (!Number.isNaN(value)) values.push(value);
       if (!Number.isNaN(raw - filtered)) removed.push(Math.abs(raw - filtered));
     }
     if (!values.length) return null;

@@ -9,6 +9,7 @@ import {Waterfall} from "./waterfall.js";
 const BUSY_MS = 40, IDLE_MS = 80; // between requests
 const SLOW_MS = 250; // between updates of the figures, the small charts and the contrast
 const SCROLLING_RATE = 200; // lines a second, above which square pixels suit a sensor
+const SLUGGISH_RATE = 20; // and below which the filter's delay can be seen
 
 const page = {
   answer: null,
@@ -39,22 +40,34 @@ function redraw() {
   });
 }
 
+function redrawLater(milliseconds) {
+  slowTimer ??= setTimeout(() => {
+    slowTimer = null;
+    redraw();
+  }, milliseconds);
+}
+
 function draw() {
   const {lines} = waterfall, {answer} = page;
   showState(answer, page);
   if (!answer) return;
   if (lines) {
+    waterfall.frameHeight = answer.picture.height;
+    waterfall.scrolling = !(page.paused || page.gone || answer.ending);
     const aspect = element("aspect").value;
     waterfall.square = aspect === "auto" ? Boolean(answer.picture.height > 64) || page.fast : aspect === "square";
   }
   const wait = slowAt + SLOW_MS - performance.now();
   if (wait <= 0) drawSlowParts();
-  else slowTimer ??= setTimeout(() => ((slowTimer = null), redraw()), wait);
+  else redrawLater(wait);
   if (!lines) return;
   const {window: view, target} = waterfall;
   waterfall.draw(page.contrast);
-  plot.draw(lines, page.channel, view, target?.column);
-  say("line-number", figure(lines.end));
+  const ahead = lines.end > lines.done && answer.live && !page.fast && meter.now < SLUGGISH_RATE;
+  plot.draw(lines, page.channel, view, {marked: target?.column, ahead});
+  say("line-number", lines.done ? figure(lines.done) : "");
+  say("latest-key", `Line ${figure(lines.end)}, still in the filter`);
+  element("latest-key").hidden = !ahead;
   say("zoom", view.across < 0.95 ? `1:${figure(1 / view.across, 2)}` : `${figure(view.across, 2)}:1`);
   say("readout", target ? readout(lines, target) : "");
 }
@@ -102,7 +115,8 @@ let asked = {at: 0};
 
 function ask() {
   if (socket.readyState !== WebSocket.OPEN) return;
-  const request = {pass: page.pass, next: page.paused ? null : page.next, channel: page.channel, choose: page.choice};
+  const {pass, channel} = page, seen = waterfall.lines?.end ?? 0;
+  const request = {pass, channel, seen, next: page.paused ? null : page.next, choose: page.choice};
   [asked, page.choice] = [{...request, at: performance.now()}, null];
   socket.send(JSON.stringify(request));
 }
@@ -119,10 +133,10 @@ function receive(answer) {
   if (isNew) {
     if (waterfall.lines?.key !== picture.key) waterfall.lines = new Lines(picture, answer);
     page.skipped += waterfall.lines.add(answer);
-    [page.pass, page.next] = [answer.pass, answer.first + answer.flags.length];
+    [page.pass, page.next] = [answer.pass, answer.first + answer.filtered.length / waterfall.lines.stride];
   }
   if (isNew || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
-  else if (!answer.ending || answer.designed !== null) slowTimer ??= setTimeout(() => ((slowTimer = null), redraw()), SLOW_MS);
+  else if (!answer.ending || answer.designed !== null) redrawLater(SLOW_MS);
   const pause = isNew ? (page.next < answer.waiting ? 0 : BUSY_MS) : IDLE_MS;
   // A hidden tab gets no animation frames, and so asks for nothing.
   setTimeout(() => requestAnimationFrame(ask), asked.at + pause - performance.now());

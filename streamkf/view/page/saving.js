@@ -38,9 +38,9 @@ export function savePicture(waterfall, plot) {
 
 export function saveLine(lines, channel) {
   const rows = Array.from({length: lines.width}, (_, column) => {
-    const {raw, filtered, std} = lines.at(lines.end - 1, column, channel);
+    const {raw, filtered, std} = lines.at(lines.done - 1, column, channel);
     return [column, raw, filtered, std].map(value => (Number.isNaN(value) ? "" : value)).join(",");
   });
   const text = ["column,input,output,std", ...rows, ""].join("\n");
-  download(new Blob([text], {type: "text/csv"}), `streamkf-line-${lines.end}.csv`);
+  download(new Blob([text], {type: "text/csv"}), `streamkf-line-${lines.done}.csv`);
 }

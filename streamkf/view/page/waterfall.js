@@ -12,9 +12,11 @@ const byte = value => (value >= 255 ? 255 : value > 0 ? value | 0 : 0);
 export class Waterfall {
   lines = null;
   square = true; // otherwise every line gets at least one row of the screen
+  frameHeight = null;
+  scrolling = true; // then the newest line stays in sight
   pointer = null; // where it is in a pane, in screen pixels
   #left = 0; // the window's first column
-  #span = null; // its columns; null for all
+  #span = null; // its columns; null to fit
   #back = 0; // lines from its bottom to the newest
   #wipes = [0.4, 0.8];
   #image = null;
@@ -33,11 +35,20 @@ export class Waterfall {
   /** The window, with `across` and `down` in screen pixels to a sample. `bottom` is past its last line. */
   get window() {
     const {clientWidth: width, clientHeight: height} = this.canvases[0], lines = this.lines;
-    const span = Math.min(this.#span ?? lines.width, lines.width), across = width / span;
+    const span = Math.min(this.#span ?? Infinity, this.#fittingSpan), across = width / span;
     const down = Math.min(this.square ? across : Math.max(across, 1), LARGEST_ZOOM);
-    const left = clamp(this.#left, 0, lines.width - span), rows = height / down;
-    const bottom = lines.end - clamp(this.#back, 0, Math.max(0, lines.end - lines.first - rows));
+    const left = span > lines.width ? (lines.width - span) / 2 : clamp(this.#left, 0, lines.width - span);
+    const rows = height / down, furthest = this.scrolling ? 0 : Math.max(0, lines.end - lines.first - rows);
+    const bottom = lines.end - clamp(this.#back, 0, furthest);
     return {width, height, left, right: left + span, top: bottom - rows, bottom, across, down};
+  }
+
+  /** The whole width, and side by side also the whole of a frame that is not much taller than a pane. */
+  get #fittingSpan() {
+    const {clientWidth, clientHeight} = this.canvases[0], {width} = this.lines;
+    const forHeight = ((this.frameHeight ?? 0) * clientWidth) / clientHeight;
+    const suits = this.square && this.element.dataset.layout === "side" && forHeight < 3 * width;
+    return suits ? Math.max(width, forHeight) : width;
   }
 
   /** The sample under the pointer. */
@@ -45,8 +56,8 @@ export class Waterfall {
     if (!this.pointer || !this.lines) return null;
     const {left, across} = this.window;
     const line = this.#lineAt(this.pointer.y, this.window);
-    const column = clamp(Math.floor(left + this.pointer.x / across), 0, this.lines.width - 1);
-    return this.lines.flagsOf(line) & NOT_SHOWN ? null : {line, column};
+    const column = Math.floor(left + this.pointer.x / across);
+    return this.lines.flagsOf(line) & NOT_SHOWN || column < 0 || column >= this.lines.width ? null : {line, column};
   }
 
   /** About a point of the pane, by default the middle of its bottom edge, where the newest line is. */
@@ -54,7 +65,7 @@ export class Waterfall {
     if (!this.lines) return;
     const before = this.window, {x, y} = about ?? {x: before.width / 2, y: before.height};
     const span = Math.max((before.right - before.left) / factor, before.width / LARGEST_ZOOM);
-    this.#span = span < this.lines.width ? span : null;
+    this.#span = span < this.#fittingSpan ? span : null;
     const after = this.window;
     this.#left = before.left + x / before.across - x / after.across;
     this.#back = this.lines.end - before.bottom + (before.height - y) * (1 / before.down - 1 / after.down);
@@ -85,11 +96,12 @@ export class Waterfall {
       this.#image = new ImageData(width, height);
       for (const canvas of this.canvases) Object.assign(canvas, {width, height});
     }
-    const last = this.lines.width - 1;
-    const columns = Int32Array.from({length: width}, (_, x) => Math.min(last, view.left + (x + 0.5) / view.across));
+    const last = this.lines.width - 1, margin = Math.max(0, Math.round(-view.left * view.across));
+    const columns = Int32Array.from({length: width}, (_, x) => clamp(view.left + (x + 0.5) / view.across, 0, last));
     const pixels = new Int32Array(this.#image.data.buffer);
     this.visible.forEach((shares, pane) => {
-      const from = Math.floor(shares[0] * width), to = Math.ceil(shares[1] * width);
+      const from = Math.max(margin, Math.floor(shares[0] * width));
+      const to = Math.max(from, Math.min(width - margin, Math.ceil(shares[1] * width)));
       const [low, high] = KINDS[pane] === "removed" ? [-removed, removed] : [black, white];
       for (let y = 0, above = NaN; y < height; y++) {
         const line = this.#lineAt(y + 0.5, view), row = pixels.subarray(y * width + from, y * width + to);
@@ -97,7 +109,9 @@ export class Waterfall {
         else paint(row, this.lines, line, columns.subarray(from, to), KINDS[pane], low, 256 / (high - low || 1));
         above = line;
       }
-      this.canvases[pane].getContext("2d").putImageData(this.#image, 0, 0, from, 0, to - from, height);
+      const pen = this.canvases[pane].getContext("2d");
+      pen.clearRect(0, 0, width, height);
+      pen.putImageData(this.#image, 0, 0, from, 0, to - from, height);
     });
   }
 
@@ -158,7 +172,7 @@ export class Waterfall {
 
 function paint(row, lines, line, columns, kind, low, gain) {
   const flags = lines.flagsOf(line);
-  if (flags & NOT_SHOWN) return row.fill(EMPTY);
+  if (flags & NOT_SHOWN || (line >= lines.done && kind !== "raw")) return row.fill(EMPTY);
   if (flags & MISSING && kind !== "filtered") return row.fill(NO_MEASUREMENT);
   const {raw, filtered, depth} = lines, start = lines.offset(line), nodata = lines.nodata ?? NaN;
   const shown = kind === "filtered" ? filtered : raw, less = kind === "removed";
