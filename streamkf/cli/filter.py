@@ -1,5 +1,7 @@
 """`streamkf filter`"""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import click
@@ -8,22 +10,49 @@ from .run import Run
 from .run_options import run_options
 
 
+def is_archive(names: tuple[str, ...], target: str) -> bool:
+    first, last = (name not in ("", "-") and Path(name).is_dir() for name in (names[0], target))
+    return len(names) > 1 or target.endswith(os.sep) or last or (first and not Path(target).suffix)
+
+
 @click.command("filter")
-@click.argument("source_name", metavar="IN")
-@click.argument("target", metavar="OUT")
+@click.argument("names", metavar="IN... OUT", nargs=-1)
 @run_options
-def command(source_name: str, target: str, **parameters: Any) -> None:
+@click.option(
+    "--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Work on N files at once [default: all cores]."
+)
+@click.option(
+    "--skip-existing", is_flag=True, help="Leave the finished files in the folder OUT alone, to resume a run."
+)
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Send the files to this Dask cluster, which must see the same disks."
+)
+def command(
+    names: tuple[str, ...], jobs: int | None, skip_existing: bool, scheduler: str | None, **parameters: Any
+) -> None:
     """Clean IN into OUT, line by line, in fixed memory.
 
-    IN is a PNM, PNG, TIFF, JPEG, NPY, CSV or raw file, - for standard input, a serial port or pyserial URL,
-    camera:... or pylon:... OUT is a file, which may be IN, or - for standard output.
+    IN is a PNM, PNG, TIFF, JPEG, NPY, FITS, ENVI, CSV or raw file, - for standard input, a serial port or pyserial
+    URL, camera:... or pylon:... OUT is a file, which may be IN, or - for standard output. Several files, or folders of
+    them, go to a folder OUT/ under their own names.
 
     \b
     For example:
       streamkf filter noisy.png clean.png
+      streamkf filter scans/ clean/ --skip-existing
       scanimage --format=pnm | streamkf filter - scan.tif
       streamkf filter /dev/ttyACM0 scan.png --protocol tcd1304 --lines 1000
     """
-    run = Run(source_name, target, parameters)
+    if len(names) < 2:
+        raise click.UsageError(f"Missing argument '{'OUT' if names else 'IN'}'.")
+    names, target = names[:-1], names[-1]
+    if is_archive(names, target):
+        from .archive.command import filter_archive
+
+        filter_archive(names, target, parameters, jobs=jobs, skip_existing=skip_existing, scheduler=scheduler)
+        return
+    if skip_existing or scheduler:
+        raise ValueError(f"--{'scheduler' if scheduler else 'skip-existing'} needs a folder as OUT, such as clean/")
+    run = Run(names[0], target, parameters)
     with run.open_input() as source:
         run.filter(source)

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +14,32 @@ from ..io.files.formats.envi.names import samples_path
 from .input_options import file_settings
 
 
-def warn_of_loss(source_name: str, target: str, parameters: Mapping[str, Any]) -> None:
-    """Where someone is at the terminal, also ask. A script goes on, since its flags asked for this."""
+def is_in_place(source_name: str, target: str) -> bool:
     source, out = Path(samples_path(source_name)), Path(samples_path(target))
-    if "-" in (source_name, target) or not (source.is_file() and out.is_file() and source.samefile(out)):
-        return
+    return "-" not in (source_name, target) and source.is_file() and out.is_file() and source.samefile(out)
+
+
+def warn_of_cuts(name: str, parameters: Mapping[str, Any]) -> None:
+    """Before the work, of what the flags leave out."""
     with warnings.catch_warnings(action="ignore"):  # the run itself will give them
-        losses = _losses(source_name, parameters)
+        losses = _losses(name, parameters)
+    warn_of_loss(name, losses, parameters)
+
+
+def warn_of_loss(name: str, losses: Collection[str], parameters: Mapping[str, Any]) -> None:
+    """Where someone is at the terminal, also ask. A script goes on, since it asked for this."""
     if losses:
-        warnings.warn(f"OUT is IN, so {target} will lose {' and '.join(losses)}", stacklevel=2)
+        warnings.warn(f"OUT is IN, so {name} will lose: {', '.join(losses)}", stacklevel=2)
         watched = not parameters["quiet"] and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
-        if watched and not click.confirm("Replace it all the same?", err=True):
-            raise StreamError(f"{target} was left as it was; give another OUT")
+        if watched and not _is_confirmed():
+            raise StreamError(f"{name} was left as it was; give another OUT")
+
+
+def _is_confirmed() -> bool:
+    try:
+        return click.confirm("Replace it all the same?", err=True)
+    except click.Abort:
+        return False
 
 
 def _losses(name: str, parameters: Mapping[str, Any]) -> list[str]:

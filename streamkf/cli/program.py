@@ -32,7 +32,7 @@ class Failure(click.ClickException):
         click.echo(self.message, file, err=True)
 
 
-def _explain(error: BaseException) -> tuple[str, int]:
+def explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, click.UsageError):
         return " ".join(error.format_message().split("\n")), MISUSED
     if isinstance(error, KeyboardInterrupt):
@@ -49,7 +49,7 @@ def _explain(error: BaseException) -> tuple[str, int]:
 
 def failure_line(error: BaseException) -> tuple[str, int]:
     """What to say of an error, with its notes, and the exit status."""
-    message, status = _explain(error)
+    message, status = explain(error)
     return "; ".join([message, *getattr(error, "__notes__", [])]), status
 
 

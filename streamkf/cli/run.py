@@ -10,8 +10,9 @@ import click
 from ..io import Sink, Source, Tally, open_sink, pump
 from ..io.files.formats import UNSIGNED_ONLY, for_writing
 from ..io.pump import Tap
+from ..io.source import Notes
 from ..io.times import TimesTable
-from .in_place import warn_of_loss
+from .in_place import is_in_place, warn_of_cuts, warn_of_loss
 from .input_options import open_input
 from .progress import closing_line, counted, counts_text, progress_bar
 from .run_options import run_settings
@@ -24,44 +25,56 @@ SIDE_FILES = (*_FILTERED_FILES, "times", "record")
 class Run:
     """Checks the flags of `run_options` when it is made. Then call `open_input`, and `filter` with what it opened.
 
-    With no `target` the lines go nowhere, and are filtered only if another file needs that.
+    With no `target` the lines go nowhere, and are filtered only if another file needs that. Runs that share their
+    flags can share the `settings` that came of them.
     """
 
-    def __init__(self, source_name: str, target: str | None, parameters: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        source_name: str,
+        target: str | None,
+        parameters: Mapping[str, Any],
+        settings: dict[str, Any] | None = None,
+    ) -> None:
         self.has_begun = False  # the outputs are open
         self._is_idle = target is None and not any(map(parameters.get, _FILTERED_FILES))
         if target is None:
             target, parameters = os.devnull, {**parameters, "output_format": "raw", "compression": "none"}
-        self.settings = run_settings(parameters)
+        self.settings = run_settings(parameters) if settings is None else settings
         self.tally = Tally()
         self.taps: list[Tap] = []
         format = for_writing(target, parameters["output_format"])
         _check_names(source_name, target, parameters)
         self._source_name, self._target = source_name, target
+        self._in_place = is_in_place(source_name, target)
         self._parameters = {**parameters, "expect_counts": format in UNSIGNED_ONLY and not parameters["output_type"]}
 
     def open_input(self) -> Source:
-        warn_of_loss(self._source_name, self._target, self._parameters)
+        if self._in_place:
+            warn_of_cuts(self._source_name, self._parameters)
         return open_input(self._source_name, self._parameters)
 
-    def filter(self, source: Source) -> None:
+    def filter(self, source: Source) -> Notes:
         parameters = self._parameters
         format, dtype = parameters["output_format"], parameters["output_type"]
         sink = open_sink(
             self._target, format=format, dtype=dtype, live=source.live, compression=parameters["compression"]
         )
         try:
-            self._pump(source, sink)
+            with sink:
+                self._pump(source, sink)
+                if self._in_place:
+                    warn_of_loss(self._source_name, (source.notes | sink.notes).dropped, parameters)
         except BaseException as error:
             _note_what_is_left(error, source, sink)
             raise
         if not (parameters["quiet"] or self._is_idle):
             click.echo(closing_line(self.tally, source.counts, source.notes | sink.notes), err=True)
+        return source.notes | sink.notes
 
     def _pump(self, source: Source, sink: Sink) -> None:
         parameters = self._parameters
         with ExitStack() as stack:
-            stack.enter_context(sink)
             std_name = parameters["std"]
             std_sink = stack.enter_context(open_sink(std_name, live=source.live)) if std_name else None
             taps = list(self.taps)

@@ -1,5 +1,6 @@
 """What every source of lines offers, be it a file, a pipe, a port or a camera."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,12 @@ class Notes:
 
     dropped: dict[str, None] = field(default_factory=dict)
     remarks: dict[str, None] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def warn(self, text: str) -> None:
+        """For what cannot wait until the run ends."""
+        self.warnings[text] = None
+        warnings.warn(text, stacklevel=3)
 
     def drop(self, *names: str) -> None:
         self.dropped.update(dict.fromkeys(names))
@@ -40,7 +47,7 @@ class Notes:
         self.remarks[text] = None
 
     def __or__(self, other: "Notes") -> "Notes":
-        return Notes(self.dropped | other.dropped, self.remarks | other.remarks)
+        return Notes(self.dropped | other.dropped, self.remarks | other.remarks, self.warnings | other.warnings)
 
     def __str__(self) -> str:
         return "; ".join([*self.remarks, *[f"dropped: {', '.join(self.dropped)}"] * bool(self.dropped)])

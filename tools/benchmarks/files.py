@@ -1,12 +1,14 @@
 """Measures the command line: its start, a raw pipe's speed, and memory on long pipes and tall files.
 
-    python -m tools.benchmarks.files [start | pipe | memory | tall]... [--method NAME]
+    python -m tools.benchmarks.files [start | pipe | memory | tall | stack | absurd]... [--method NAME]
 
-Needs Linux, `cat`, `head`, and about 2 GB of temporary space for `tall`.
+Needs Linux, `cat`, `head`, and temporary space: about 2 GB for `tall`, and 7 GB for `stack`.
 """
 
 import os
+import resource
 import statistics
+import struct
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,7 @@ from typing import Any
 
 import click
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 
 import streamkf
@@ -122,7 +125,56 @@ def tall(folder: Path, method: str) -> Iterator[str]:
         yield f"{suffix} to {target}: {peaks[0]:.1f} MiB for 20,000 lines, {peaks[1]:.1f} for 200,000"
 
 
-MEASURES = {measure.__name__: measure for measure in (start, pipe, memory, tall)}
+def stack(folder: Path, method: str) -> Iterator[str]:
+    plane = noisy_lines(1024, 1024).astype(np.uint16) * 16
+    source, target = folder / "stack.tif", folder / "out.tif"
+
+    def peak() -> float:
+        return peak_mib([*STREAMKF, "filter", source, target, "-q", f"--method={method}", f"--sigma={16 * SIGMA}"])
+
+    peaks = []
+    for planes in (102, 1024):
+        tifffile.imwrite(source, (plane for _ in range(planes)), shape=(planes, *plane.shape), dtype="u2", imagej=True)
+        peaks.append(peak())
+    yield f"ImageJ stack: {peaks[0]:.1f} MiB for 0.2 GiB, {peaks[1]:.1f} MiB for 2 GiB"
+    tifffile.imwrite(source, np.tile(plane, (5, 6))[:5000, :5600], compression="lzw", rowsperstrip=5000)
+    yield f"5,600 × 5,000 in one strip of LZW: {peak():.1f} MiB"
+
+
+def absurd(folder: Path, _method: str) -> Iterator[str]:
+    """Small files whose headers promise terabytes, read with 1 GiB of address space."""
+    huge = 2**32 - 1
+    for name, layout in {"strips": {}, "lzw": {"compression": "lzw"}, "tiles": {"tile": (16, 16)}}.items():
+        tifffile.imwrite(folder / f"{name}.tif", noisy_lines(16, 16), **layout)
+        with tifffile.TiffFile(folder / f"{name}.tif", mode="r+") as file:
+            for code, value in {256: 2**20, 257: huge, 278: huge, 322: 2**20, 323: huge - 15}.items():
+                if code in file.pages[0].tags:
+                    file.pages[0].tags[code].overwrite(value)
+    tifffile.imwrite(
+        folder / "stack.tif",
+        noisy_lines(16, 16),
+        description=f'{{"shape": [{huge}, 16, 16], "truncated": true}}',
+        metadata=None,
+    )
+    cards = {"SIMPLE": "T", "BITPIX": 16, "NAXIS": 2, "NAXIS1": 2**20, "NAXIS2": huge}
+    (folder / "sky.fits").write_text(
+        ("".join(f"{key:8}= {value:>20}".ljust(80) for key, value in cards.items()) + "END").ljust(5760)
+    )
+    (folder / "cube.hdr").write_text(
+        f"ENVI\nsamples = 8192\nlines = {huge}\nbands = 2048\ndata type = 12\ninterleave = bsq\n"
+    )
+    (folder / "cube.img").write_bytes(bytes(100))
+    header = f"{{'descr': '<u2', 'fortran_order': False, 'shape': ({huge}, {2**20})}}".encode()
+    (folder / "array.npy").write_bytes(b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header)
+    for path in sorted(set(folder.iterdir()) - {folder / "cube.img"}):
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        command = ["sh", "-c", 'ulimit -v 1048576; "$@"', "sh", *STREAMKF, "filter", str(path), str(folder / "out.tif")]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
+        yield f"status {done.returncode} in {used:.2f} CPU s: {done.stderr.strip().replace(f'{folder}/', '')}"
+
+
+MEASURES = {measure.__name__: measure for measure in (start, pipe, memory, tall, stack, absurd)}
 
 
 @click.command(help=__doc__)

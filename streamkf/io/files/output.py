@@ -150,18 +150,19 @@ class Output:
         assert self._file
         draft = self._draft
         with reporting(self._action):
-            descriptor, name = tempfile.mkstemp(".part", ".streamkf-", draft and draft.parent)
+            name = hidden_draft(self._target if draft else Path(tempfile.gettempdir(), "streamkf"))
+            descriptor = os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
             try:
                 with os.fdopen(descriptor, "r+b") as file:
                     yield file
                     file.flush()
                     if draft:
-                        _take_rights(Path(name), draft)
-                        Path(name).replace(draft)
+                        _take_rights(name, draft)
+                        name.replace(draft)
                     self._file.close()
                     self._file, self.offset = FileIO(os.dup(descriptor), "r+"), os.fstat(descriptor).st_size
             finally:
-                Path(name).unlink(missing_ok=True)
+                name.unlink(missing_ok=True)
 
     def write_beside(self, name: Path, data: bytes) -> None:
         """Give a file a header that is a second file. It may be written again, but never shorter."""

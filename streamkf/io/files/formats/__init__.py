@@ -63,20 +63,20 @@ _CONTROL_BYTES = frozenset(range(32)) - frozenset(b"\t\n\v\f\r\x1a")
 
 
 def _named(format: str) -> str:
-    name = format.lower() if format.lower() in FORMATS else _by_suffix(f"name.{format}")
+    name = format.lower() if format.lower() in FORMATS else named_by(f"name.{format}")
     if name is None:
         raise ValueError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
     return name
 
 
-def _by_suffix(path: PathLike) -> str | None:
+def named_by(path: PathLike) -> str | None:
     suffix = Path(path).suffix.lower()
     return next((name for name, entry in FORMATS.items() if suffix in entry.suffixes), None)
 
 
-def _promised(path: PathLike) -> str | None:
+def promised_by(path: PathLike) -> str | None:
     """ENVI's suffixes, such as .dat, are used for anything."""
-    name = _by_suffix(path)
+    name = named_by(path)
     return None if name == "envi" else name
 
 
@@ -84,7 +84,7 @@ def for_reading(path: PathLike, options: ReadOptions) -> str | None:
     """The format, if the options or the name settle it; None leaves it to the content."""
     if options.format:
         return _named(options.format)
-    name = _promised(path)
+    name = promised_by(path)
     if name in TEXT or (name == "raw" and options.width):
         return name
     if options.ragged != "error" or options.decimal or options.skip_rows is not None:
@@ -92,16 +92,19 @@ def for_reading(path: PathLike, options: ReadOptions) -> str | None:
     return "raw" if options.width and name is None else None
 
 
+def signed_as(reader: Reader) -> str | None:
+    return next((name for name, entry in FORMATS.items() if any(map(reader.starts_with, entry.signatures))), None)
+
+
 def recognise(reader: Reader, settled: str | None) -> str:
     """Tell the format from the first bytes, waiting for no more of them than it takes."""
     if settled:
         return settled
-    for name, entry in FORMATS.items():
-        if any(map(reader.starts_with, entry.signatures)):
-            return name
+    if signed := signed_as(reader):
+        return signed
     if reader.size and (envi_names.header_of(reader.name) or envi_names.is_header(reader.name)):
         return "envi"
-    promised = _promised(reader.name)
+    promised = promised_by(reader.name)
     if promised == "raw":
         return promised
     start = bytes(reader.peek(2)[:256])
@@ -118,7 +121,7 @@ def recognise(reader: Reader, settled: str | None) -> str:
 
 def for_writing(path: PathLike, format: str | None) -> str | None:
     """The format, if it is given or the name has a suffix; None leaves it to the input."""
-    name = _named(format) if format else _by_suffix(path)
+    name = _named(format) if format else named_by(path)
     if name not in WRITABLE and (name or Path(path).suffix):
         suffixes = " ".join(FORMATS[known].suffixes[0] for known in WRITABLE)
         kind = name.upper() if name else repr(Path(path).suffix)

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from tokenize import TokenError
@@ -60,7 +59,7 @@ def _usual_axes(reader: Reader, shape: tuple[int, ...]) -> Axes:
         doubt += "for a stack give --axes ZYX, and for bands --axes YXC"
         if shape[2] > MAX_CHANNELS:
             raise reader.error(f"{doubt}, of which the limit is {MAX_CHANNELS:,}")
-        warnings.warn(f"{reader.name}: {doubt}", stacklevel=2)
+        reader.notes.warn(f"{reader.name}: {doubt}")
     return Axes(_USUAL_AXES[len(shape)], (1, *shape) if len(shape) == 1 else shape)
 
 

@@ -5,7 +5,6 @@ import math
 import re
 import struct
 import threading
-import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -158,7 +157,7 @@ def _picture(reader: Reader, page: Any, number: int | None, parent: Any, pages_l
         pages = pages_left if descriptions.OME in kinds else 1
     repeats = _repeats(reader, page, pages, flagged) if pages > 1 and (flagged or pages > pages_left) else 1
     if repeats == 1 and pages > pages_left:
-        warnings.warn(f"{reader.name} describes {pages:,} planes, but holds {pages_left:,}", stacklevel=2)
+        reader.notes.warn(f"{reader.name} describes {pages:,} planes, but holds {pages_left:,}")
     if descriptions.OME in kinds and descriptions.spans_files(kinds[descriptions.OME]):
         reader.notes.remark("it is one of a set of OME files, of which the others were not read")
     if not any(kinds) and (axes := _makers_axes(reader, page, number, repeats)):

@@ -1,0 +1,61 @@
+"""The run over many files."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...errors import StreamError
+from ...io import ReadOptions, interrupts
+from ...io.files.drafts import remove_hidden_drafts
+from ..input_options import file_settings
+from ..link_options import LINK_PARAMETERS
+from ..program import FAILED
+from ..run import SIDE_FILES
+from ..run_options import run_settings
+from . import workers
+from .plan import plan_for
+from .report import Report, progress_bar
+from .task import Job
+
+
+def filter_archive(
+    names: Sequence[str],
+    target: str,
+    parameters: Mapping[str, Any],
+    *,
+    jobs: int | None,
+    skip_existing: bool,
+    scheduler: str | None,
+) -> None:
+    for name in sorted({*SIDE_FILES, *LINK_PARAMETERS} - {"frame_lines"}):
+        if parameters.get(name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} applies only to one IN and one OUT, not to a folder")
+    job = Job(parameters, run_settings(parameters), Path.cwd(), skip_existing)
+    plan = plan_for(names, target, ReadOptions(**file_settings(parameters)), parameters["output_format"])
+    if not (plan.tasks or plan.failures):
+        raise StreamError(f"there is no picture in {', '.join(names)}; {plan.passed_over:,} passed over")
+    if plan.tasks:
+        Path(target).mkdir(parents=True, exist_ok=True)
+    report = Report(plan)
+    if scheduler:
+        outcomes = workers.on_cluster(job, plan.tasks, jobs, scheduler)
+    else:
+        outcomes = workers.locally(job, plan.tasks, jobs or workers.all_cores())
+    try:
+        with closing(outcomes), progress_bar(plan, wanted=not parameters["quiet"]) as advance:
+            for task, outcome in outcomes:
+                report.add(outcome)
+                advance(task)
+    except (KeyboardInterrupt, StreamError) as error:
+        error.add_note(f"{report.closing_line()}; --skip-existing resumes")
+        raise
+    finally:
+        with interrupts.held():
+            remove_hidden_drafts(task.target for task in plan.tasks)
+    if not parameters["quiet"]:
+        click.echo(report.closing_line(), err=True)
+    if report.failed:
+        raise click.exceptions.Exit(FAILED)

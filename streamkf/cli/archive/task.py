@@ -1,0 +1,43 @@
+"""One file's run, as a worker does it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...errors import StreamError
+from ...io.files.recognition import is_whole
+from ...io.source import Notes
+from ..program import explain
+from ..run import Run
+from .plan import Task
+
+
+class Outcome(NamedTuple):
+    """With neither notes nor a failure, the result was there already."""
+
+    lines: int = 0
+    notes: Notes | None = None
+    failure: str | None = None
+
+
+class Job(NamedTuple):
+    """What all the files of a run share."""
+
+    parameters: Mapping[str, Any]
+    settings: dict[str, Any]  # of the filter, with the models and dark frames that the flags named
+    folder: Path  # that the names are relative to, since a cluster's workers have their own
+    skip_existing: bool
+
+    def do(self, task: Task) -> Outcome:
+        source, target = (name if Path.cwd() == self.folder else str(self.folder / name) for name in task[:2])
+        if self.skip_existing and is_whole(target):
+            return Outcome()
+        try:
+            run = Run(source, target, {**self.parameters, "quiet": True}, self.settings)
+            with run.open_input() as lines:
+                Path(target).parent.mkdir(parents=True, exist_ok=True)
+                notes = run.filter(lines)
+        except (StreamError, ValueError, TypeError, OSError, MemoryError) as error:
+            cause = explain(error)[0]
+            return Outcome(failure=cause if source in cause else f"{source}: {cause}")
+        return Outcome(run.tally.lines, notes)
