@@ -1,66 +1,80 @@
-"""The adaptive filter's fitted constants. `python -m tools.fitting.adaptive` makes them."""
+"""The shape and the fitted constants of the block filter. `python -m tools.fitting.adaptive` makes them."""
 
 import json
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from .._checks import Array
+
+SIDE = 8  # of a block
+STEP = 4  # from one block to the next, both ways
+
+# Energies are in units of the noise's variance. The floors keep the logarithm of a chance zero from saying much.
+ENERGY_FLOOR = 0.3
+GUIDE_FLOOR = 0.05
+MOST_ENERGY = 2.0**16
+CODE_LIMIT = 16
+LOGIT_RANGE = (-8, 16)  # the lower end lets a coefficient far above the noise pass, whatever the network says
+BLEND_RANGE = (-0.5, 1.5)
+REPAID = 0.2  # of the light that has been taken out, with each row of blocks
+WEIGHT_UNIT = 2.0**-12  # weights and biases are whole numbers of this
 
 
 @dataclass(frozen=True)
-class PassConstants:
-    """Figures for each bin go in the order: level, highest frequency, then the seven complex bins."""
-
-    group: int  # lines that share a model
-    half_window: NDArray[Any]  # (8,): the first half of the window that a strip is taken with
-    half_blend: NDArray[Any]  # (8,): the weight of each sample in the overlap-add, likewise
-    taps: NDArray[Any]  # (33, lines in 2 reach + 1 groups): how each moment is averaged down the lines
-    sideways: NDArray[Any]  # (33,): and the share of each neighbouring strip
-    prior: NDArray[Any]  # (7,): added to the lag-1 moments, which leans a toward no slope
-    decay: NDArray[Any]  # (9,): |a| of the level, the highest frequency and the complex bins
-    taper: NDArray[Any]  # the share of each later update that smooths the level, newest first
-    calibration: NDArray[Any]  # (9,): each bin's P as a share of a sample's error variance
-    first: NDArray[Any]  # (hidden, 26) integers, with 13 bits of fraction
-    first_bias: NDArray[Any]  # with 23
-    second: NDArray[Any]  # (20, hidden)
-    second_bias: NDArray[Any]
+class Shape:
+    edges: tuple[int, ...]  # of the bands of frequency, either way; a band by a band is a group, which has one gain
+    code: int  # numbers in which the network describes a block
+    shared: int  # how many of them the blocks beside and below see
+    depth: int  # times that they do
+    guided: bool = False  # a second pass, which also sees the first's result
 
     @property
-    def reach(self) -> int:
-        """Groups that the moments reach either way."""
-        return int(self.taps.shape[1]) // self.group // 2
+    def groups(self) -> int:
+        return (len(self.edges) - 1) ** 2
 
     @property
-    def lag(self) -> int:
-        """Groups that the smoother waits for."""
-        return len(self.taper) // self.group
+    def members(self) -> Array:
+        """(coefficient, group): one where it belongs. Both run along the line first, and then down."""
+        bands = np.repeat(np.eye(len(self.edges) - 1), np.diff(self.edges), axis=0)
+        return np.kron(bands, bands)
 
     @property
-    def hidden(self) -> int:
-        return len(self.first)
+    def features(self) -> int:
+        """The energy of each group but the level, and the same of the guide."""
+        return (self.groups - 1) * (1 + self.guided)
 
     @property
-    def window(self) -> NDArray[np.float64]:
-        return np.concatenate([self.half_window, self.half_window[::-1]])
+    def outputs(self) -> int:
+        """Each group's logit, then its blend with the guide, then the logit of the block's error."""
+        return self.groups * (1 + self.guided) + 1
 
     @property
-    def basis(self) -> NDArray[np.complex128]:
-        """(9, 16): the windowed DFT. The other bins lose the level's leak, so a flat strip has only a level."""
-        waves = np.exp(2j * np.pi * np.outer(np.arange(9), np.arange(16) + 0.5) / 16)
-        waves[1:] -= (waves[1:] @ self.window / self.window.sum())[:, None]
-        return np.asarray(waves * self.window)
+    def lead(self) -> int:
+        """How far the first block begins before the picture. A second pass's blocks lie between the first's."""
+        return STEP + STEP // 2 * self.guided
 
-    @property
-    def noise_gains(self) -> NDArray[np.float64]:
-        """(9,): the variance that white noise of variance 1 gives each bin."""
-        return np.asarray(np.sum(abs(self.basis) ** 2, axis=1))
 
-    @property
-    def blend(self) -> NDArray[np.float64]:
-        return np.concatenate([self.half_blend, self.half_blend[::-1]])
+_COARSE = (0, 1, 2, 4, 6, 8)
+SHAPES = {
+    "adaptive": [Shape(_COARSE, code=16, shared=8, depth=1)],
+    "adaptive-best": [
+        Shape(_COARSE, code=32, shared=16, depth=2),
+        Shape(tuple(range(SIDE + 1)), code=48, shared=16, depth=3, guided=True),
+    ],
+}
+
+
+@dataclass(frozen=True)
+class FittedPass:
+    shape: Shape
+    down: Array  # each bank is (filter, tap)
+    along: Array
+    back_down: Array
+    back_along: Array
+    layers: list[Array]  # (output, input), with the bias as a last input
 
 
 def constants_file(preset: str) -> Path:
@@ -68,8 +82,18 @@ def constants_file(preset: str) -> Path:
 
 
 @cache
-def fitted_passes(*, best: bool) -> tuple[PassConstants, ...]:
-    return tuple(
-        PassConstants(fields.pop("group"), **{name: np.array(value) for name, value in fields.items()})
-        for fields in json.loads(constants_file("adaptive-best" if best else "adaptive").read_text())["passes"]
-    )
+def fitted_passes(*, best: bool) -> list[FittedPass]:
+    preset = "adaptive-best" if best else "adaptive"
+    stored = json.loads(constants_file(preset).read_text())["passes"]
+    return [
+        FittedPass(
+            shape,
+            layers=[np.array(layer) for layer in fields["layers"]],
+            **{name: _whole_bank(np.array(half)) for name, half in fields["banks"].items()},
+        )
+        for shape, fields in zip(SHAPES[preset], stored, strict=True)
+    ]
+
+
+def _whole_bank(half: Array) -> Array:
+    return np.hstack([half, half[:, ::-1] * (-1.0) ** np.arange(SIDE)[:, None]])

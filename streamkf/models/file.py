@@ -10,20 +10,19 @@ from typing import Any
 from ..errors import StreamError
 
 FORMAT = "streamkf-model"
-VERSION = 1
 _MOST_BYTES = 64 << 20
 
-# kind: (module, class). The class has `_from_fields(fields)`, and its `save` calls `save_model`.
+# kind: (module, class, version). The class has `_from_fields(fields)`, and its `save` calls `save_model`.
 KINDS = {
-    "noise": ("streamkf.noise.model", "NoiseModel"),
-    "nshp": ("streamkf.models.nshp", "NSHPModel"),
-    "state-space-2d": ("streamkf.models.state_space", "StateSpace2D"),
-    "vector-ar": ("streamkf.models.vector_ar", "VectorARModel"),
+    "noise": ("streamkf.noise.model", "NoiseModel", 2),
+    "nshp": ("streamkf.models.nshp", "NSHPModel", 1),
+    "state-space-2d": ("streamkf.models.state_space", "StateSpace2D", 1),
+    "vector-ar": ("streamkf.models.vector_ar", "VectorARModel", 1),
 }
 
 
 def save_model(path: str | os.PathLike[str], kind: str, fields: Mapping[str, object]) -> None:
-    content = {"format": FORMAT, "version": VERSION, "kind": kind, **fields}
+    content = {"format": FORMAT, "version": KINDS[kind][2], "kind": kind, **fields}
     text = ",\n".join(f"  {json.dumps(name)}: {_rows_on_lines(value)}" for name, value in content.items())
     try:
         Path(path).write_text(f"{{\n{text}\n}}\n", encoding="utf-8")
@@ -45,13 +44,13 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     version, kind = fields.get("version"), fields.get("kind")
     if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 or version < 1:
         raise StreamError(f"{path}: version must be a whole number from 1, not {version!r}")
-    if version > VERSION:
-        raise StreamError(
-            f"{path} is a model file of version {version}; this streamkf reads up to {VERSION}: upgrade it"
-        )
     if not isinstance(kind, str) or kind not in KINDS:
         raise StreamError(f"{path} holds a model of kind {kind!r}; this streamkf knows {', '.join(KINDS)}")
-    module, name = KINDS[kind]
+    module, name, newest = KINDS[kind]
+    if version > newest:
+        raise StreamError(
+            f"{path} is a model file of version {version}; this streamkf reads up to {newest}: upgrade it"
+        )
     try:
         return getattr(import_module(module), name)._from_fields(fields)
     except KeyError as error:

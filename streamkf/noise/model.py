@@ -1,4 +1,4 @@
-"""The noise model: a brightness curve and a spectrum for each channel."""
+"""The noise model: a brightness curve and two spectra for each channel."""
 
 import os
 from dataclasses import dataclass
@@ -22,6 +22,24 @@ def _table(name: str, values: ArrayLike) -> Array:
     return np.atleast_2d(given) + 0.0
 
 
+def _spectrum(name: str, values: ArrayLike) -> Array:
+    powers = _table(name, values)
+    if powers.shape[1] != BINS or (powers * _SPECTRUM_RANGE < 1).any() or (powers > _SPECTRUM_RANGE).any():
+        raise ValueError(f"a {name} must be {BINS} numbers from {1 / _SPECTRUM_RANGE:g} to {_SPECTRUM_RANGE:g}")
+    return powers
+
+
+def _implied_down(along: Array) -> Array:
+    """A correlation of ρ from line to line raises the spectrum along the line by (1 + ρ) / (1 - ρ).
+
+    So does a link between colours, so the rise counts only as far as that spectrum also leans toward low frequencies.
+    """
+    mean = along.mean(axis=1, keepdims=True)
+    rise = np.minimum(mean, along[:, :1] / mean).clip(1, 3)
+    rho = (rise - 1) / (rise + 1)
+    return np.asarray((1 - rho) ** 2 / (1 - 2 * rho * np.cos(np.linspace(0, np.pi, BINS)) + rho**2))
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class NoiseModel:
     """A sensor's noise, in the data's units. Each array has a row for each filtered channel, or one row for all.
@@ -32,6 +50,9 @@ class NoiseModel:
     spectrum
         The noise's power at 0, 1/16, ... 8/16 cycles a pixel along the line, over its variance. The default, all
         ones, is white. With three channels the rows are brightness, red against blue, and magenta against green.
+    spectrum_down
+        The same down the lines: the power at a pair of frequencies is the product of the two. By default it is flat,
+        unless `spectrum` is that of blurred noise, high at first and over one on average: then it falls from one.
     usual_levels
         Where most of the picture lies, one for each channel. Methods that know one sigma take it there. The default
         is halfway along the curve.
@@ -40,6 +61,7 @@ class NoiseModel:
     levels: Array
     sigmas: Array
     spectrum: Array
+    spectrum_down: Array
     usual_levels: Array
 
     def __init__(
@@ -48,10 +70,12 @@ class NoiseModel:
         sigmas: ArrayLike,
         *,
         spectrum: ArrayLike | None = None,
+        spectrum_down: ArrayLike | None = None,
         usual_levels: ArrayLike | None = None,
     ) -> None:
         at, sizes = _table("levels", levels), _table("sigmas", sigmas)
-        powers = _table("spectrum", np.ones(BINS) if spectrum is None else spectrum)
+        along = _spectrum("spectrum", np.ones(BINS) if spectrum is None else spectrum)
+        down = _implied_down(along) if spectrum_down is None else _spectrum("spectrum_down", spectrum_down)
         usual = _table("usual_levels", at[:, 0] / 2 + at[:, -1] / 2 if usual_levels is None else usual_levels)
         if at.shape[1] != sizes.shape[1] or at.shape[1] > MOST_KNOTS:
             raise ValueError(
@@ -62,11 +86,9 @@ class NoiseModel:
             raise ValueError("levels must rise")
         if (sizes < 0).any() or not sizes.any():
             raise ValueError("sigmas cannot be negative, or all zero")
-        if powers.shape[1] != BINS or (powers * _SPECTRUM_RANGE < 1).any() or (powers > _SPECTRUM_RANGE).any():
-            raise ValueError(f"a spectrum must be {BINS} numbers from {1 / _SPECTRUM_RANGE:g} to {_SPECTRUM_RANGE:g}")
         if len(usual) > 1:
             raise ValueError("usual_levels must be one number, or one for each channel")
-        fields = {"levels": at, "sigmas": sizes, "spectrum": powers, "usual_levels": usual[0]}
+        fields = {"levels": at, "sigmas": sizes, "spectrum": along, "spectrum_down": down, "usual_levels": usual[0]}
         channels = max(map(len, fields.values()))
         for name, values in fields.items():
             if len(values) not in (1, channels):
@@ -94,9 +116,8 @@ class NoiseModel:
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Self:
-        return cls(
-            fields["levels"], fields["sigmas"], spectrum=fields.get("spectrum"), usual_levels=fields.get("usual_levels")
-        )
+        optional = {name: fields.get(name) for name in ("spectrum", "spectrum_down", "usual_levels")}
+        return cls(fields["levels"], fields["sigmas"], **optional)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, NoiseModel) and self._fields() == other._fields()

@@ -7,19 +7,15 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Kernel = Callable[[Floats, float, Flags], Floats]  # (grey picture with no gaps, sigma, which rows are guesses)
-
-OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+Kernel = Callable[[Floats, float], Floats]  # (grey or colour picture with no gaps, sigma)
 
 
 def with_frontend(kernel: Kernel, image: Floats, sigma: float, limits: tuple[float, float] | None = None) -> Floats:
     """Filter a picture of shape (height, width) or (height, width, channels), with NaN for gaps."""
     planes = np.atleast_3d(unclip(image, sigma, limits) if limits else image)
-    lost = np.asarray(np.isnan(planes).all(axis=(1, 2)))
     planes = np.dstack([repair(plane, sigma) for plane in np.moveaxis(planes, 2, 0)])
-    basis = OPPONENT if planes.shape[2] == 3 else np.eye(planes.shape[2])
-    filtered = np.dstack([kernel(plane, sigma, lost) for plane in np.moveaxis(planes @ basis.T, 2, 0)])
-    result: Floats = (filtered @ basis).reshape(image.shape)
+    groups = [planes] if planes.shape[2] == 3 else np.moveaxis(planes, 2, 0)
+    result: Floats = np.dstack([kernel(group, sigma) for group in groups]).reshape(image.shape)
     return result.clip(*limits) if limits else result
 
 

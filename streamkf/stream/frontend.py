@@ -1,6 +1,6 @@
 """Builds the stages that stand between the engine and a method's kernels, and converts their units.
 
-From the outside in: calibration, flicker, column offsets, the noise tracker, clipping, stabilisation, repair, colour.
+From the outside in: calibration, flicker, column offsets, the noise tracker, clipping, repair.
 Each is imported only by a stream that needs it.
 """
 
@@ -21,13 +21,15 @@ from .settings import Settings
 
 
 class Frontend:
-    def __init__(self, settings: Settings, kernels: Sequence[Stage]) -> None:
+    def __init__(self, settings: Settings, kernels: Sequence[Any]) -> None:
         self._settings = settings
         self._sensor = Sensor(settings.filtered)
         self._columns = settings.patterns and calibration(settings.patterns, settings.line_shape, settings.filtered)
         stage: Stage = Channels(kernels, settings.strength)
         kernel_latency = stage.latency
         if settings.method._wants_repair:
+            for c, kernel in enumerate(kernels):
+                kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
             stage = self._prepared(stage)
         self._own_noise: Sequence[Any] = kernels if settings.method._estimates_noise else ()
         for c, kernel in enumerate(self._own_noise):
@@ -46,15 +48,7 @@ class Frontend:
         from ..kernels.frontend.repair import Repair
 
         settings = self._settings
-        if settings.colour:
-            from ..kernels.frontend.colour import Colour
-
-            stage = Colour(stage)
         stage = Repair(stage, settings.filtered, std=settings.std)
-        if settings.sigma is None:
-            from ..kernels.frontend.stabiliser import Stabiliser
-
-            stage = Stabiliser(stage, self._sensor)
         return Unclip(stage, self._sensor) if settings.can_clip else stage
 
     def _without_patterns(self, stage: Stage, patterns: Patterns) -> Stage:
@@ -115,8 +109,9 @@ class Frontend:
             levels = np.append(np.unique(working[:-1].astype(np.float32)), working[-1])
             variances = np.clip((noise.sigma_at(levels * unit + centre, row) / unit) ** 2, LEAST_VARIANCE, RANGE**2)
         knots = 1 if (variances == variances[0]).all() else len(levels) - 1
+        spectra = noise.spectrum[row], noise.spectrum_down[row]
         self._sensor.set_noise(
-            c, levels[:knots].tolist(), variances[:knots].tolist(), noise.spectrum[row], levels[-1], variances[-1]
+            c, levels[:knots].tolist(), variances[:knots].tolist(), spectra, levels[-1], variances[-1]
         )
 
     def sigma(self, unit: float) -> float:
@@ -131,13 +126,13 @@ class Frontend:
             return None
         knots = max(len(levels) for levels, *_ in found)
         rows = []
-        for centre, (levels, variances, spectrum, usual_level) in zip(centres, found, strict=True):
+        for centre, (levels, variances, spectra, usual_level) in zip(centres, found, strict=True):
             # A model's rows are of one length, so a shorter curve is carried on, flat.
             spare = np.arange(1, knots - len(levels) + 1) * max(math.sqrt(variances[-1]), abs(levels[-1]) / 16, 1)
             at = np.append(levels, levels[-1] + spare) * unit + centre
             for k in range(1, knots):
                 at[k] = max(at[k], np.nextafter(at[k - 1], np.inf))
             sigmas = np.sqrt(np.pad(variances, (0, len(spare)), mode="edge")) * unit
-            rows.append((at, sigmas, np.clip(spectrum, 1e-6, 1e6), usual_level * unit + centre))
-        all_levels, all_sigmas, spectra, usual_levels = zip(*rows, strict=True)
-        return NoiseModel(all_levels, all_sigmas, spectrum=spectra, usual_levels=usual_levels)
+            rows.append((at, sigmas, *np.clip(spectra, 1e-6, 1e6), usual_level * unit + centre))
+        all_levels, all_sigmas, along, down, usual_levels = zip(*rows, strict=True)
+        return NoiseModel(all_levels, all_sigmas, spectrum=along, spectrum_down=down, usual_levels=usual_levels)

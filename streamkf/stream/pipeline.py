@@ -17,7 +17,8 @@ class Pipeline:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._designs = [settings.method._design(settings.width, settings.std) for _ in range(settings.filtered)]
+        kernels = 1 if settings.colour and settings.method._wants_repair else settings.filtered
+        self._designs = [settings.method._design(settings.width, settings.std) for _ in range(kernels)]
         self._frontend = Frontend(settings, [design.kernel for design in self._designs])
         stage = self._frontend.stage
         self.latency = stage.latency
@@ -126,7 +127,7 @@ class Pipeline:
     def _retune(self, *, starting: bool) -> None:
         gain = self.settings.strength**2
         starting |= self.engine.lines_in <= self._frontend.lines_held
-        for design, variance in zip(self._designs, self.engine.noise_variances(), strict=True):
+        for design, variance in zip(self._designs, self.engine.noise_variances(), strict=False):
             if design.retune:
                 design.retune(Tuning(self.engine.unit, variance * gain, starting))
         self.engine.mark_designed()

@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import data
 
 from streamkf import Adaptive, LineFilter, NoiseModel, filter_image
-from streamkf.reference.adaptive import adaptive, smooth
+from streamkf.reference.adaptive import Noise, adaptive
 from tests.pictures import add_noise, rms, scene
 
 pytestmark = pytest.mark.kernels
@@ -12,24 +12,8 @@ presets = pytest.mark.parametrize("best", [False, True])
 CLEAN = ndimage.gaussian_filter(scene(160, 240), 0.6)
 
 
-@pytest.mark.parametrize("group", [1, 2])
-def test_the_smoother_gives_the_conditional_mean(group):
-    """Solved from the joint covariance of the bin's autoregression."""
-    rng = np.random.default_rng(0)
-    count, lag, decay = 9, 3, 0.9
-    a, q = decay * np.exp(1j * rng.uniform(-1, 1, count)), rng.uniform(0.1, 2, count)
-    y = rng.normal(size=count) + 1j * rng.normal(size=count)
-    lost = np.arange(count) == 4
-    to_drive = np.eye(count) - np.diag(a[1:], -1)
-    prior_precision = to_drive.conj().T @ np.diag([0, *1 / q[1:]]) @ to_drive  # nothing is known of line 0
-    smoothed, _ = smooth(y, a, decay, q, lost, np.ones(lag), group)
-    for n in range(count):
-        seen = ~lost & (np.arange(count) <= n - n % group + lag)
-        assert smoothed[n] == pytest.approx(np.linalg.solve(prior_precision + np.diag(seen), seen * y)[n])
-
-
 @presets
-@pytest.mark.parametrize("width", [479, 480, 481, 487, 488, 489, 977, 1500])
+@pytest.mark.parametrize("width", [111, 112, 113, 222, 223, 224, 232, 233, 240, 241, 700])
 def test_tiles_join_as_if_there_were_none(best, width):
     image = add_noise(scene(12, width), 10)
     expected, expected_std = adaptive(image, 10, best=best)
@@ -41,10 +25,56 @@ def test_tiles_join_as_if_there_were_none(best, width):
 
 def test_latency_and_state_are_within_their_promises():
     default = LineFilter(2048, sigma=25)
-    assert default.latency <= 6
-    assert default.state_bytes <= 256 * 2048
+    assert default.latency <= 8
+    assert default.state_bytes <= 137 * 2048
     assert LineFilter(2048).latency <= 16
-    assert LineFilter(2048, method="adaptive-best", sigma=25).latency <= 16
+    best = LineFilter(2048, method="adaptive-best", sigma=25)
+    assert best.latency <= 16
+    assert best.state_bytes <= 600 * 2048
+
+
+@presets
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_curve_and_both_spectra_are_used_as_in_the_reference(best, channels):
+    rng = np.random.default_rng(channels)
+    levels = np.array([60.0, 110, 130, 190])
+    sigmas, along, down = rng.uniform(6, 20, (channels, 4)), *rng.uniform(0.2, 3, (2, channels, 9))
+    image = add_noise(scene(30, 90, 0, channels), 10)
+    noise = NoiseModel(levels, sigmas, spectrum=along, spectrum_down=down)
+    result = filter_image(image, method=Adaptive(best=best), noise=noise, strength=1.5, std=True, limits=(-999, 999))
+    told = [Noise(levels, (1.5 * sigmas[c]) ** 2, along[c], down[c]) for c in range(channels)]
+    np.testing.assert_allclose(result, adaptive(image, [told], best=best), atol=0.02, rtol=0)
+
+
+@presets
+@pytest.mark.parametrize("size", [1, 20, 1000])
+@pytest.mark.parametrize("frequency", [(0.5, 0.5), (0, 0.5), (0.5, 0), (0.21, 0.37), (0.125, 0.25), None])
+def test_the_true_sigma_never_raises_the_error_of_fine_texture(best, size, frequency):
+    shape = (70, 301)
+    if frequency:
+        clean = size * np.cos(2 * np.pi * np.tensordot(frequency, np.indices(shape), 1) + 0.3)
+    else:
+        clean = np.random.default_rng(7).normal(0, size, shape)
+    noisy = add_noise(clean, 1)
+    result = filter_image(noisy, method=Adaptive(best=best), sigma=1)
+    for part in np.s_[:], np.s_[:2], np.s_[-2:], np.s_[:, :4], np.s_[:, -4:]:
+        assert rms(result[part], clean[part]) < 1.01 * rms(noisy[part], clean[part])
+
+
+@presets
+@pytest.mark.parametrize("photons", [0.1, 1, 10])
+def test_photon_counts_keep_their_light(best, photons):
+    counts = np.random.default_rng(0).poisson(photons * scene(128, 256) / 125).astype(np.float32)
+    result = filter_image(counts, method=Adaptive(best=best), noise=NoiseModel([0, 100], [0, 10]))
+    assert result.sum() == pytest.approx(counts.sum(), rel=0.02)
+    assert rms(result, photons * scene(128, 256) / 125) < 0.4 * photons**0.5
+
+
+@presets
+def test_flat_noise_is_left_with_no_streaks(best):
+    left = filter_image(add_noise(np.zeros((300, 400)), 10), method=Adaptive(best=best), sigma=10)
+    assert rms(left) < 1.2
+    assert rms(np.diff(left, axis=0)) == pytest.approx(rms(np.diff(left, axis=1)), rel=0.13)
 
 
 def test_each_preset_beats_the_one_below():

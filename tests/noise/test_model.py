@@ -19,7 +19,7 @@ def test_a_version_1_file_opens_and_a_newer_one_is_refused(tmp_path):
     model = load_model(path)
     assert model == NoiseModel([0, 100], [3, 5], spectrum=[2, 2, 1.5, 1, 1, 0.5, 0.5, 0.25, 0.25], usual_levels=40)
     np.testing.assert_allclose(model.sigma_at([-9, 50, 900]), [3, 17**0.5, 5])
-    path.write_text(VERSION_1.replace('"version": 1', '"version": 2'))
+    path.write_text(VERSION_1.replace('"version": 1', '"version": 3'))
     with pytest.raises(StreamError, match="upgrade"):
         load_model(path)
 

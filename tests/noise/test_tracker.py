@@ -68,21 +68,20 @@ def test_the_brightness_curve_agrees_with_the_truth_and_the_whole_image_estimate
     np.testing.assert_allclose(found, np.sqrt(a * levels + b), rtol=0.1)
 
 
-def test_stabilisation_is_as_good_as_the_exact_transform_and_beats_any_one_sigma():
+def test_the_curve_is_as_good_as_a_stabilising_transform_and_beats_any_one_sigma():
     clean = cells(128, 256)
     clean += clean / 3 * (scene(128, 256) - 125) / 30
     image = with_photon_noise(clean, 4, 5)
     exact = stabilised(lambda plane: adaptive(plane, 1.0)[0], image, 4, 25)
     model = NoiseModel([0, 2000], np.sqrt([25, 8025]))
-    assert rms(filter_image(image, noise=model), exact) < 0.2 * rms(exact, clean)
+    assert rms(filter_image(image, noise=model), clean) < 1.03 * rms(exact, clean)
     blind = rms(filter_image(image), clean)
     assert blind < 1.1 * rms(exact, clean)
     assert blind < min(rms(filter_image(image, sigma=sigma), clean) for sigma in (15, 22, 30, 40, 55))
 
 
 @pytest.mark.parametrize("known", [True, False])
-def test_the_inverse_is_unbiased_down_to_one_photon(known):
-    """The plain inverse would be a quarter of a photon low: 0.25, 0.14, 0.08 and 0.04 sigmas."""
+def test_the_level_is_unbiased_down_to_one_photon(known):
     levels = [10, 30, 100, 400]
     image = with_photon_noise(np.tile(np.repeat(levels, 128), (300, 1)), 10).astype(np.uint16)
     result = filter_image(image, noise=NoiseModel([0, 600], [0, 6000**0.5]) if known else None)

@@ -1,6 +1,10 @@
 from collections.abc import Sequence
 
 from ..engine.stage import Stage
+from ..noise.sensor import Sensor
 
-class AdaptiveKernel(Stage):
-    def __init__(self, width: int, passes: Sequence[tuple[int, int, int, int, bytes]], grids: int) -> None: ...
+class BlockKernel(Stage):
+    def __init__(
+        self, width: int, passes: Sequence[tuple[dict[str, int], int, bytes, bytes]], *, std: bool
+    ) -> None: ...
+    def connect(self, sensor: Sensor, first: int, channels: int, strength: float) -> None: ...

@@ -1,220 +1,247 @@
-"""The adaptive strip filter. reference/adaptive.py has the same steps over a whole image.
+"""The block filter: Woods and Radewan's overlapping strips, stepped four lines at a time.
 
-A line is cut into tiles that overlap by three strips and share nothing, so that a tile's work stays in the nearest
-cache, and any thread can do it with the same result.
+This file keeps the lines, and says when each row of blocks is due. A row is cut into tiles, so that the work stays in
+the nearest cache, and any thread can do a tile with the same result.
 """
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.string cimport memcpy
 
-from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, reflected, take, take_floats
-from ..engine.work_queue cimport Task, WorkQueue, parallel_copy, parallel_for
-from ..simd.lanes cimport LANES, vec
-from .adaptive_smooth cimport Observation
-from .adaptive_tile cimport HALF_STEP, Job, lines_ahead, run_plain_tile, run_tile, state_rows
-from .adaptive_types cimport LEVEL_CHANGE_PRECISION, ROW, STEP, TILE, Constants, Shape
+from ..engine.stage cimport ALIGNMENT, BINS, Arena, Line, Stage, take
+from ..engine.window cimport LineWindow, channel_row, take_window
+from ..engine.work_queue cimport WorkQueue, parallel_for
+from ..noise.sensor cimport COLOURS, Response, Sensor
+from ..simd.lanes cimport LANES, splat, vec
+from .banks cimport SIDE, STEP, Bank, join_phases, split_phases
+from .lanes cimport TILE
+from .network cimport AROUND, MOST_MIXED, Network
+from .tile cimport Channel, Constants, Row, owned_strips, run_tile, state_vectors
 
 cdef enum:
-    BORDER = 32  # mirrored columns at each end of a line
-    SPARE = 128  # zeros after those, for the lanes that a line's last vector does not need
-    HALO = 3  # strips that a tile only shares: one at each end for the moments, and one for the overlap
     MOST_PASSES = 2
+    MOST_DEPTH = 3
+    BORDER = 20  # mirrored columns at each end of a line: a block's lead, and MOST_DEPTH strips
+    LATENCY = SIDE - 1  # of each pass
+    SMOOTH_BINS = 3
+
+cdef float LEAST_VARIANCE = 2.0 ** -40
 
 
 cdef struct Pass:
-    Task task
-    Job job  # of the current step
     Constants constants
-    Shape shape
-    Py_ssize_t width
-    Py_ssize_t tile_columns
+    Bank* banks
+    Network network
+    int lead  # how far the first block begins before the picture, both ways
+    Py_ssize_t strips
     int tiles
-    bint backwards  # a line's state may outgrow the cache, so each pair of lines starts where the last one ended
-    int delay  # lines by which its guide trails the input
     vec* state
+    LineWindow results  # four lines, in phases
+    LineWindow debts  # these two have a line for each row of blocks, and a sample for each strip
+    LineWindow errors
 
 
-cdef inline int columns_in(const Pass* plan, int tile) noexcept nogil:
-    return min(plan.tile_columns, plan.width - tile * plan.tile_columns)
+cdef void tile_task(void* row, int tile) noexcept nogil:
+    run_tile(<const Row*>row, tile)
 
 
-cdef inline int vectors_in(const Pass* plan, int tile) noexcept nogil:
-    cdef int blocks = (columns_in(plan, tile) + (plan.job.grids - 1) * HALF_STEP + STEP - 1) // STEP
-    return (blocks + HALO + LANES - 1) // LANES
+cdef inline int64_t mirrored(int64_t position, int64_t size) noexcept nogil:
+    """As numpy.pad(mode="symmetric") has it."""
+    if position < 0:
+        position = -1 - position
+    if position < size:
+        return position
+    position %= 2 * size
+    return min(position, 2 * size - 1 - position)
 
 
-cdef inline vec* state_of(const Pass* plan, Py_ssize_t tile) noexcept nogil:
-    return plan.state + tile * plan.job.grids * state_rows(plan.shape) * ROW
+cdef inline void find_phases(const LineWindow* window, int64_t index, int c, int column, float** phases) noexcept nogil:
+    """Where the four columns from `column` on lie, each with every fourth one after it."""
+    cdef float* first = channel_row(window, index, STEP * c)
+    cdef int p
+    for p in range(STEP):
+        phases[p] = first + (BORDER + column + p) % STEP * window.pitch + (BORDER + column + p) // STEP
 
 
-cdef inline Shape default_shape(Py_ssize_t vectors) noexcept nogil:
-    return Shape(16, 2, 1, 1, vectors)
+cdef inline void find_lines(
+    const LineWindow* window, int64_t top, int count, int64_t height, int c, int lead, float** lines
+) noexcept nogil:
+    cdef float* phases[STEP]
+    cdef int k, p
+    for k in range(count):
+        find_phases(window, mirrored(top + k, height), c, -lead, phases)
+        for p in range(STEP):
+            lines[p * count + k] = phases[p]
 
 
-cdef inline Shape first_best_shape() noexcept nogil:
-    return Shape(32, 1, 3, 4, ROW)
+cdef inline void spread_noise(const Constants* constants, const Response* response, Channel* channel) noexcept nogil:
+    """A coefficient's noise is that which its filter along the line passes, times that which its filter down does."""
+    cdef float down[SIDE]
+    cdef float along[SIDE]
+    cdef float summed
+    cdef int k, j, group, member = 0
+    for k in range(SIDE):
+        down[k] = along[k] = 0
+        for j in range(BINS):
+            down[k] += constants.down_powers[k][j] * response.spectrum_down[j]
+            along[k] += constants.along_powers[k][j] * response.spectrum[j]
+    for group in range(constants.groups):
+        summed = 0
+        while member < constants.group_ends[group]:
+            summed += down[constants.members[member] // SIDE] * along[constants.members[member] % SIDE]
+            member += 1
+        channel.precisions[group] = 1 / summed
+    channel.smooth_power = (down[0] + down[1] + down[2]) * (along[0] + along[1] + along[2]) / SMOOTH_BINS ** 2
 
 
-cdef inline Shape second_best_shape() noexcept nogil:
-    return Shape(48, 1, 3, 5, ROW)
-
-
-cdef void default_tile(void* shared, int tile) noexcept nogil:
-    cdef const Pass* plan = <Pass*>shared
-    if plan.backwards:
-        tile = plan.tiles - 1 - tile
-    cdef Py_ssize_t first = tile * plan.tile_columns, vectors = vectors_in(plan, tile)
-    if vectors == ROW and plan.job.grids == 1 and not plan.job.variance:
-        run_plain_tile(&plan.job, default_shape(ROW), state_of(plan, tile), first, columns_in(plan, tile))
-    else:
-        run_tile(&plan.job, default_shape(vectors), state_of(plan, tile), first, columns_in(plan, tile))
-
-
-cdef void narrow_best_tile(const Pass* plan, int tile) noexcept nogil:
-    cdef Shape shape = Shape(plan.shape.hidden, 1, 3, plan.shape.lag, vectors_in(plan, tile))
-    run_tile(&plan.job, shape, state_of(plan, tile), tile * plan.tile_columns, columns_in(plan, tile))
-
-
-cdef inline void best_tile(const Pass* plan, Shape full, int tile) noexcept nogil:
-    if vectors_in(plan, tile) == ROW:
-        run_tile(&plan.job, full, state_of(plan, tile), tile * plan.tile_columns, columns_in(plan, tile))
-    else:
-        narrow_best_tile(plan, tile)
-
-
-cdef void first_best_tile(void* shared, int tile) noexcept nogil:
-    best_tile(<Pass*>shared, first_best_shape(), tile)
-
-
-cdef void second_best_tile(void* shared, int tile) noexcept nogil:
-    best_tile(<Pass*>shared, second_best_shape(), tile)
-
-
-cdef inline bint same(Shape a, Shape b) noexcept nogil:
-    return a.hidden == b.hidden and a.group == b.group and a.reach == b.reach and a.lag == b.lag
-
-
-cdef inline void extend(const Line* line, Py_ssize_t width, float* target) noexcept nogil:
-    cdef const float* samples = line.samples
-    cdef Py_ssize_t x
-    parallel_copy(<WorkQueue*>line.queue, target, samples, width)
-    for x in range(1, BORDER + 1):
-        target[-x] = samples[x if x < width else reflected(-x, width)]
-        target[width - 1 + x] = samples[width - 1 - x if x < width else reflected(width - 1 + x, width)]
-
-
-cdef inline float smoothness(const Noise* noise) noexcept nogil:
-    """1 + 2 ρ, for noise that correlates by ρ down the lines.
-
-    That raises the whole spectrum. So does a link between colours, so the rise counts only as far as the spectrum also
-    leans toward low frequencies, as that of blurred noise does.
-    """
-    cdef float rise = 0
-    cdef int k
-    for k in range(BINS):
-        rise += noise.spectrum[k]
-    rise /= BINS
-    return min(max(min(rise, noise.spectrum[0] / rise), 1), 3)
-
-
-cdef inline void set_precision(Pass* plan, const Noise* noise, bint noisy_guide) noexcept nogil:
-    """Smooth noise changes less from line to line, so more of a change in the level is the picture's."""
-    cdef int k
-    for k in range(BINS):
-        plan.job.precision[k] = 1 / (
-            max(noise.variance * noise.spectrum[k], <float>(2.0 ** -40)) * plan.constants.noise_gains[k]
-        )
-    plan.job.precision[LEVEL_CHANGE_PRECISION] = plan.job.precision[0] * (smoothness(noise) if noisy_guide else 1)
-
-
-cdef class AdaptiveKernel(Stage):
-    """Takes lines with no gaps. Each pass after the first finds its model from what the one before made."""
+cdef class BlockKernel(Stage):
+    """Takes lines with no gaps, of one channel or of three colours, once `connect` has told it of the sensor."""
 
     cdef Pass passes[MOST_PASSES]
-    cdef int count, kept
-    cdef Py_ssize_t stride
-    cdef float* inputs  # a ring of the last `kept` lines, extended
-    cdef float* guide
-    cdef uint64_t* lost  # bit k is set if the line k before this one was lost
+    cdef int count, first, channels
+    cdef bint reports
+    cdef float noise_gain
+    cdef Py_ssize_t quads  # of columns in a line, with its borders
+    cdef Sensor sensor
+    cdef list tables
+    cdef LineWindow inputs, guides  # in phases
 
-    def __init__(self, Py_ssize_t width, passes, int grids):
-        """Each pass is (hidden, group, reach, lag, the bytes of a Constants)."""
-        if not (1 <= len(passes) <= MOST_PASSES and 1 <= grids <= 2 and width > 0):
-            raise ValueError("the adaptive kernel takes one or two passes and grids")
+    def __init__(self, Py_ssize_t width, passes, *, bint std):
+        """Each pass is a Network's sizes, its lead, and the bytes of its Constants and of its weights."""
+        if not (1 <= len(passes) <= MOST_PASSES and width > 0):
+            raise ValueError("the block filter takes one or two passes")
         self.width = width
-        self.stride = width + 2 * BORDER + SPARE
-        for hidden, group, reach, lag, constants in passes:
-            self.add_pass(Shape(hidden, group, reach, lag, ROW), constants, grids)
+        self.quads = max((width + 2 * BORDER + STEP - 1) // STEP, LANES)
+        self.reports = std
+        self.tables = []
+        for sizes, lead, constants, weights in passes:
+            self.add_pass(sizes, lead, constants, weights)
 
-    cdef add_pass(self, Shape shape, bytes constants, int grids):
+    cdef add_pass(self, dict sizes, int lead, bytes constants, bytes weights):
         cdef Pass* plan = &self.passes[self.count]
-        if same(shape, default_shape(ROW)):
-            plan.task = default_tile
-        elif same(shape, first_best_shape()):
-            plan.task = first_best_tile
-        elif same(shape, second_best_shape()):
-            plan.task = second_best_tile
-        if plan.task == NULL or len(constants) != sizeof(Constants):
-            raise ValueError("these constants do not fit the adaptive kernel")
+        cdef bytearray banks = bytearray(4 * sizeof(Bank) + ALIGNMENT)
+        cdef int b, k
+        plan.network = Network(
+            weights=<const int32_t*><const char*>weights, features=sizes["features"], code=sizes["code"],
+            shared=sizes["shared"], outputs=sizes["outputs"], depth=sizes["depth"],
+        )
+        if len(constants) != sizeof(Constants) or plan.network.depth > MOST_DEPTH or (
+            plan.network.code + AROUND * plan.network.shared > MOST_MIXED
+        ):
+            raise ValueError("these constants do not fit the block filter")
         memcpy(&plan.constants, <const char*>constants, sizeof(Constants))
-        plan.job.constants = &plan.constants
-        plan.job.grids = grids
-        plan.shape = shape
-        plan.width = self.width
-        plan.tile_columns = (TILE - HALO - (grids - 1)) * STEP
-        plan.tiles = (self.width + plan.tile_columns - 1) // plan.tile_columns
-        plan.delay = self.latency
-        self.kept = self.latency + lines_ahead(shape) + 1 if self.count else 1
-        self.latency += lines_ahead(shape) + shape.lag * shape.group
+        plan.banks = <Bank*>(<char*>banks + -<uintptr_t><char*>banks % ALIGNMENT)
+        for b in range(4):
+            for k in range(SIDE * STEP):
+                plan.banks[b].taps[k] = splat(plan.constants.banks[b][k])
+        self.tables += [weights, banks]
+        plan.lead = lead
+        plan.strips = (self.width + lead + STEP - 1) // STEP
+        plan.tiles = (plan.strips - 2) // owned_strips(plan.network.depth) + 1
+        self.latency += LATENCY
         self.count += 1
 
+    def connect(self, Sensor sensor not None, int first, int channels, float strength):
+        if channels not in (1, COLOURS) or not 0 <= first <= sensor.channels - channels:
+            raise ValueError("the block filter takes one of the sensor's channels, or three")
+        self.sensor = sensor
+        self.first = first
+        self.channels = channels
+        self.noise_gain = strength * strength
+
     cdef void place(self, Arena* arena) noexcept nogil:
+        cdef Py_ssize_t length = self.quads + TILE  # a last tile's spare lanes read zeros
+        cdef int phases = STEP * self.channels, p
         cdef Pass* plan
-        cdef Py_ssize_t vectors
-        cdef int p
-        self.lost = <uint64_t*>take(arena, sizeof(uint64_t))
-        self.inputs = take_floats(arena, self.kept * self.stride)
-        self.guide = take_floats(arena, (self.count - 1) * self.stride)
+        self.inputs = take_window(arena, self.latency + 1, phases, length, 0)
+        self.guides = take_window(arena, (self.count - 1) * SIDE, phases, length, 0)
         for p in range(self.count):
             plan = &self.passes[p]
-            vectors = <Py_ssize_t>(plan.tiles - 1) * ROW + vectors_in(plan, plan.tiles - 1)
-            plan.state = <vec*>take(arena, vectors * plan.job.grids * state_rows(plan.shape) * sizeof(vec))
-
-    cdef inline float* input_line(self, int64_t index) noexcept nogil:
-        return &self.inputs[index % self.kept * self.stride + BORDER]
+            plan.results = take_window(arena, STEP, phases, self.quads + LANES, 0)
+            plan.debts = take_window(arena, 2, self.channels, length, 1 + MOST_DEPTH)
+            plan.errors = take_window(arena, 2 * (self.reports and p == self.count - 1), self.channels, length, 0)
+            plan.state = <vec*>take(arena, plan.tiles * self.channels * state_vectors(&plan.network) * sizeof(vec))
 
     cdef void step(self, Line* line) noexcept nogil:
+        cdef int64_t index, top
+        cdef Pass* plan
         cdef int p
-        self.lost[0] = self.lost[0] << 1 | line.lost
-        if line.index < line.height:
-            extend(line, self.width, self.input_line(line.index))
         for p in range(self.count):
-            if line.index >= self.passes[p].delay:
-                self.prepare(p, line)
-                parallel_for(<WorkQueue*>line.queue, self.passes[p].task, &self.passes[p], self.passes[p].tiles)
+            plan = &self.passes[p]
+            index = line.index - p * LATENCY
+            if 0 <= index < line.height:
+                self.keep_line(&self.guides if p else &self.inputs, index, line)
+            top = index - LATENCY
+            # The first row of blocks is mostly a mirror image of lines that come with the second.
+            if top == STEP - plan.lead:
+                self.filter_row(plan, -plan.lead, line)
+            if STEP - plan.lead <= top < line.height and (top + plan.lead) % STEP == 0:
+                self.filter_row(plan, top, line)
+            if 0 <= top < line.height:
+                self.give_line(plan, top, line)
 
-    cdef void prepare(self, int p, const Line* line) noexcept nogil:
-        cdef Pass* plan = &self.passes[p]
-        cdef Job* job = &plan.job
-        cdef int64_t n, out
-        cdef int i
-        job.index = line.index - plan.delay
-        job.ended = job.index >= line.height
-        job.samples = line.samples
-        job.variance = line.variance if p == self.count - 1 else NULL
-        job.guide = &self.guide[BORDER] if p else self.input_line(line.index)
-        if p:
-            extend(line, self.width, &self.guide[BORDER])
-        plan.backwards = job.index & 2 and not line.queue
-        set_precision(plan, line.noise, p == 0)
-        for i in range(plan.shape.group):
-            n = job.index - lines_ahead(plan.shape) + i
-            out = n - plan.shape.lag * plan.shape.group
-            job.observations[i] = Observation(
-                least_variance=2.0 ** 30 if n == 0 else 2.0 ** -14,
-                missing=n >= line.height or n > 0 and self.lost[0] >> (line.index - n) & 1,
-                beyond=n >= line.height,
-                first_out=out == 0,
-                last_out=out == line.height - 1,
-            )
-            job.observed[i] = self.input_line(max(n, 0)) if p else NULL
+    cdef void keep_line(self, const LineWindow* window, int64_t index, const Line* line) noexcept nogil:
+        cdef float* phases[STEP]
+        cdef float* samples
+        cdef Py_ssize_t x, width = self.width
+        cdef int c
+        for c in range(self.channels):
+            samples = line.samples + c * line.stride
+            for x in range(BORDER):
+                samples[-1 - x] = samples[mirrored(x, width)]
+                samples[width + x] = samples[width - 1 - mirrored(x, width)]
+            find_phases(window, index, c, -BORDER, phases)
+            split_phases(samples - BORDER, phases, self.quads)
+
+    cdef void filter_row(self, const Pass* plan, int64_t top, const Line* line) noexcept nogil:
+        cdef int64_t number = (top + plan.lead) // STEP
+        cdef const Response* response
+        cdef Channel* channel
+        cdef float* debts
+        cdef Row row
+        cdef int c, k
+        row.constants, row.banks, row.network = &plan.constants, plan.banks, plan.network
+        row.channels, row.strips, row.state = self.channels, plan.strips, plan.state
+        row.guided = plan != &self.passes[0]
+        row.top = number == 0
+        for c in range(self.channels):
+            channel = &row.channel[c]
+            find_lines(&self.inputs, top, SIDE, line.height, c, plan.lead, channel.lines)
+            if row.guided:
+                find_lines(&self.guides, top, SIDE, line.height, c, plan.lead, channel.guides)
+            find_lines(&plan.results, 0, STEP, STEP, c, plan.lead, channel.results)
+            debts = channel_row(&plan.debts, number - 1, c)
+            (debts - 1)[0] = debts[0]
+            debts[plan.strips] = debts[plan.strips - 1]
+            channel.debts = debts
+            channel.new_debts = channel_row(&plan.debts, number, c)
+            channel.errors = channel_row(&plan.errors, number, c) if plan.errors.lines else NULL
+            response = self.sensor.response + self.first + c
+            spread_noise(&plan.constants, response, channel)
+            channel.curve = response.curve
+            for k in range(response.curve.count):
+                channel.curve.variances[k] = max(response.curve.variances[k] * self.noise_gain, LEAST_VARIANCE)
+            if response.curve.count == 0:
+                channel.curve.variances[0] = max(line.noise.variance, LEAST_VARIANCE)
+        parallel_for(<WorkQueue*>line.queue, tile_task, &row, plan.tiles)
+
+    cdef void give_line(self, const Pass* plan, int64_t index, const Line* line) noexcept nogil:
+        cdef float* phases[STEP]
+        cdef int c
+        for c in range(self.channels):
+            find_phases(&plan.results, index + plan.lead, c, -BORDER, phases)
+            join_phases(line.samples + c * line.stride - BORDER, phases, self.quads)
+            if plan.errors.lines:
+                self.give_errors(plan, index + plan.lead, c, line.variance + c * line.stride)
+
+    cdef void give_errors(self, const Pass* plan, int64_t place, int c, float* variance) noexcept nogil:
+        """Straight between the centres of the four blocks that hold each pixel."""
+        cdef const float* upper = channel_row(&plan.errors, place // STEP - 1, c)
+        cdef const float* lower = channel_row(&plan.errors, place // STEP, c)
+        cdef float down = (place % STEP + <float>0.5) / STEP, along, left, right
+        cdef Py_ssize_t x, strip
+        for x in range(self.width):
+            strip = (x + plan.lead) // STEP
+            along = ((x + plan.lead) % STEP + <float>0.5) / STEP
+            left = (1 - down) * upper[strip - 1] + down * lower[strip - 1]
+            right = (1 - down) * upper[strip] + down * lower[strip]
+            variance[x] = (1 - along) * left + along * right

@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
 from .convert cimport Conversion, Extent, Scale, extent_of, read_span, write_span
-from .stage cimport ALIGNMENT, BINS, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
+from .stage cimport ALIGNMENT, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
 from .window cimport LineWindow, row_at, take_window
 from .work_queue cimport SpanTask, WorkQueue, parallel_columns, set_workers, worker_loop
 
@@ -130,14 +130,12 @@ cdef class Engine:
         return offset
 
     def restart(self):
-        cdef int c, k
+        cdef int c
         memset(self.block, 0, self.used_bytes)
         self.progress.height = INT64_MAX
         self.progress.unit = 1
         for c in range(self.filtered):
             self.noise[c].variance = 1
-            for k in range(BINS):
-                self.noise[c].spectrum[k] = 1
         self.forget_extents()
         self.stage.start()
 

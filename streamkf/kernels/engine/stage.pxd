@@ -5,12 +5,11 @@ from libc.stdint cimport int64_t
 cdef enum:
     ALIGNMENT = 64  # bytes: a cache line, and the widest vector
     MARGIN = 32  # floats of scratch before a line's first sample, and after padded(width)
-    BINS = 9  # frequencies along the line in Noise.spectrum: k/16 cycles a pixel, k = 0..8
+    BINS = 9  # frequencies in a spectrum of noise: k/16 cycles a pixel, k = 0..8
 
 
 cdef struct Noise:
     float variance  # of one sample, in working units; always above zero
-    float spectrum[BINS]  # the variance that a smoother meets at each frequency, over `variance`; ones if white
 
 
 cdef struct Line:

@@ -22,7 +22,8 @@ cdef struct Response:
     float usual_level
     float usual_variance
     Curve curve
-    float spectrum[BINS]  # as in Noise. With three channels it is that of an opponent colour
+    float spectrum[BINS]  # these two are as in NoiseModel
+    float spectrum_down[BINS]
     int64_t revision  # counts the changes
 
 

@@ -12,11 +12,11 @@ class Sensor:
         c: int,
         levels: Sequence[float],
         variances: Sequence[float],
-        spectrum: Sequence[float],
+        spectra: tuple[Sequence[float], Sequence[float]],
         usual_level: float,
         usual_variance: float,
     ) -> None: ...
-    def noise(self, c: int) -> tuple[list[float], list[float], list[float], float]: ...
+    def noise(self, c: int) -> tuple[list[float], list[float], tuple[list[float], list[float]], float]: ...
     def usual_variance(self, c: int) -> float: ...
 
 class NoiseLevel(Wrapper):

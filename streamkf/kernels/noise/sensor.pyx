@@ -16,25 +16,26 @@ cdef class Sensor:
         self.response[c].black = black
         self.response[c].white = white
 
-    def set_noise(self, int c, levels, variances, spectrum, float usual_level, float usual_variance):
+    def set_noise(self, int c, levels, variances, spectra, float usual_level, float usual_variance):
         cdef Response* response = self.response + c
         response.curve.count = min(len(levels), KNOTS)
         for k in range(response.curve.count):
             response.curve.levels[k] = levels[k]
             response.curve.variances[k] = variances[k]
         for k in range(BINS):
-            response.spectrum[k] = spectrum[k]
+            response.spectrum[k] = spectra[0][k]
+            response.spectrum_down[k] = spectra[1][k]
         response.usual_level = usual_level
         response.usual_variance = usual_variance
         response.revision += 1
 
     def noise(self, int c):
-        """The levels, variances, spectrum and usual level."""
+        """The levels, variances, two spectra and usual level."""
         cdef Curve* curve = &self.response[c].curve
         return (
             [curve.levels[k] for k in range(curve.count)],
             [curve.variances[k] for k in range(curve.count)],
-            [self.response[c].spectrum[k] for k in range(BINS)],
+            (self.response[c].spectrum, self.response[c].spectrum_down),
             self.response[c].usual_level,
         )
 
@@ -61,7 +62,7 @@ cdef class NoiseLevel(Wrapper):
         cdef int c, k
         for c in range(self.sensor.channels):
             for k in range(BINS):
-                self.sensor.response[c].spectrum[k] = 1
+                self.sensor.response[c].spectrum[k] = self.sensor.response[c].spectrum_down[k] = 1
         self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:

@@ -1,47 +1,44 @@
-"""Turns a fitted pass into the numbers that the package reads, with its map in integers."""
+"""Writes fitted passes in the form that streamkf.models.adaptive reads."""
 
+import json
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+import torch
 from torch import Tensor
 
-from .network import OUTPUTS, PAIRS, Pass
+from streamkf.models.adaptive import STEP, WEIGHT_UNIT
 
-# The kernel's logarithm is linear in each octave: on average it reads this much too low, and its inverse too high.
-CHORD_GAP = 1.5 - 1 / np.log(2)
-FLOAT_BIAS = 127
-# In the reported variance. Shrinking has thinned the examples' own grain, which a full-size picture loses as well.
-GRAIN_ALLOWANCE = 1.17
+from .network import FEATURE_SCALE, Pass
 
-
-def _decimals(values: Tensor) -> Any:
-    return values.detach().double().numpy().round(7).tolist()
+# The kernel's logarithm and power are straight within each octave: on average, this much low and this much high.
+OCTAVE_SAG = 0.057
 
 
-def _fixed(values: Any, fraction_bits: int) -> Any:
-    return np.rint(values * 2.0**fraction_bits).astype(np.int64).tolist()
+def whole_numbers(weights: Tensor, bias: Tensor) -> Any:
+    layer = (torch.column_stack([weights, bias]) / WEIGHT_UNIT).round().long()
+    if layer[:, :-1].abs().max() >= 2**15:
+        raise SystemExit("a weight has outgrown 16 bits")
+    return layer.tolist()
 
 
-def constants_of(stage: Pass) -> dict[str, Any]:
-    taps, sideways = stage.windows()
-    first, second, first_bias, second_bias = (
-        values.detach().double().numpy() for values in (*stage.layers(), stage.first.bias, stage.second.bias)
-    )
-    # Inputs arrive as log2 - 1. Outputs are read as floats, but for log q, which is added to a float's bits.
-    first_bias = first_bias + first.sum(1) * (1 + CHORD_GAP)
-    second_bias = second_bias + (FLOAT_BIAS - CHORD_GAP) * (np.arange(OUTPUTS) >= PAIRS + 3)
-    return {
-        "group": stage.group,
-        "half_window": _decimals((stage.window - stage.window.max()).exp()),
-        "half_blend": _decimals((stage.blend - stage.blend.max()).exp()),
-        "taps": _decimals(taps),
-        "sideways": _decimals(sideways),
-        "prior": _decimals(stage.prior.exp()),
-        "decay": [1.0, *_decimals(stage.decay.sigmoid())],
-        "taper": _decimals(stage.taper.sigmoid()),
-        "calibration": _decimals(GRAIN_ALLOWANCE * stage.calibration.exp()),
-        "first": _fixed(first, 13),
-        "first_bias": _fixed(first_bias, 23),
-        "second": _fixed(second, 13),
-        "second_bias": _fixed(second_bias, 23),
-    }
+def described(fitted: Pass) -> dict[str, object]:
+    network = fitted.network
+    first = FEATURE_SCALE * network.encode.weight
+    last_bias = torch.cat([network.decode.bias, network.doubt.bias])
+    last_bias[[*range(fitted.shape.groups), -1]] -= OCTAVE_SAG
+    layers = [
+        whole_numbers(first, network.encode.bias + (1 + OCTAVE_SAG) * first.sum(1)),  # it is given log2(energy) - 1
+        *(whole_numbers(layer.weight, layer.bias) for layer in network.mix),
+        whole_numbers(torch.cat([network.decode.weight, network.doubt.weight]), last_bias),
+    ]
+    names = ("down", "along", "back_down", "back_along")
+    return {"banks": {name: getattr(fitted, name)()[:, :STEP].tolist() for name in names}, "layers": layers}
+
+
+def write(passes: Iterable[Pass], path: Path, recipe: str) -> None:
+    """In float64, so that the analysis filters ignore a constant exactly."""
+    with torch.no_grad():
+        content = {"fitted": recipe, "passes": [described(each.double()) for each in passes]}
+    path.write_text(json.dumps(content, separators=(",", ":")).replace("]],", "]],\n") + "\n")

@@ -1,7 +1,10 @@
-"""All that the constants are fitted on: drawn scenes, and scikit-image's CC0 and public-domain photographs."""
+"""Everyday pictures to fit on: dead leaves, scikit-image's CC0 and public-domain photographs, and a folder of more."""
+
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 from scipy import ndimage
 from skimage import data, transform
 
@@ -24,7 +27,8 @@ PHOTOGRAPHS = {
     "retina": 2,
     "cell": 1,
 }
-SCENES = 90
+VIEWS_OF_EACH_FILE = 10
+SCENES = 70
 SCENE_SIZE = 256
 OVERSAMPLING = 3
 
@@ -80,7 +84,11 @@ def view(photograph: NDArray[np.uint8], rng: np.random.Generator) -> Picture:
     return np.asarray(transform.rescale(grey, scale, order=3, anti_aliasing=True) if scale < 1 else grey, np.float32)
 
 
-def training_pictures(rng: np.random.Generator) -> list[Picture]:
+def training_pictures(rng: np.random.Generator, folder: Path) -> list[Picture]:
     photographs = {name: getattr(data, name)() for name in PHOTOGRAPHS}
     views = [view(photographs[name], rng) for name, count in PHOTOGRAPHS.items() for _ in range(count)]
+    files = sorted(folder.glob("*.png"))
+    if not files:
+        raise SystemExit(f"there is no PNG picture in {folder}")
+    views += [view(np.asarray(Image.open(file).convert("RGB")), rng) for file in files * VIEWS_OF_EACH_FILE]
     return views + [draw_scene(rng) for _ in range(SCENES)]

@@ -1,0 +1,98 @@
+# The small network that sets the gains, in 16-bit integers. It knows nothing of pictures or filters.
+#
+# Inputs and codes have 11 bits of fraction and lie in pairs, one pair a lane. Weights have 12, and so sums have 23.
+
+from libc.stdint cimport int32_t
+
+from ..simd.lanes cimport isplat, ivec
+from .lanes cimport BATCH, ROW, accumulate, add_pairs, dot_pairs, pair_of_rectified, shifted
+
+cdef enum:
+    AROUND = 5  # the blocks that one listens to: left, right, and the three above
+    MOST_MIXED = 64  # pairs: a code, and what those blocks share of theirs
+
+
+cdef struct Network:
+    # For each two outputs of each layer: their biases, then the two pairs of weights for each pair of inputs.
+    const int32_t* weights
+    int features  # these four count pairs
+    int code
+    int shared
+    int outputs
+    int depth
+
+
+cdef inline const int32_t* weigh(const int32_t* weights, const ivec* inputs, int pairs, ivec* sums) noexcept nogil:
+    """sums = W x + b, for two outputs and a batch of vectors. Returns the next two outputs' weights."""
+    cdef Py_ssize_t i, k
+    for k in range(BATCH):
+        sums[k] = isplat(weights[0])
+        sums[BATCH + k] = isplat(weights[1])
+    for i in range(pairs):
+        for k in range(BATCH):
+            sums[k] = accumulate(sums[k], dot_pairs(inputs[i * ROW + k], weights[2 + 2 * i]))
+            sums[BATCH + k] = accumulate(sums[BATCH + k], dot_pairs(inputs[i * ROW + k], weights[3 + 2 * i]))
+    return weights + 2 + 2 * pairs
+
+
+cdef inline const int32_t* hidden_layer(
+    const int32_t* weights, const ivec* inputs, int pairs, ivec* code, int outputs, bint adds, int vectors
+) noexcept nogil:
+    """code = max(W x + b, 0), plus the old code, which leads the inputs, if `adds`."""
+    cdef ivec sums[2 * BATCH]
+    cdef const int32_t* following = weights
+    cdef ivec pair
+    cdef Py_ssize_t batch, j, k, at
+    for batch in range(vectors // BATCH):
+        following = weights
+        for j in range(outputs):
+            following = weigh(following, inputs + batch * BATCH, pairs, sums)
+            for k in range(BATCH):
+                at = j * ROW + batch * BATCH + k
+                pair = pair_of_rectified(sums[k], sums[BATCH + k])
+                code[at] = add_pairs(pair, inputs[at]) if adds else pair
+    return following
+
+
+cdef inline void listen(const Network* net, ivec* mixed, ivec* above, bint top, int vectors) noexcept nogil:
+    """Put the neighbours' codes after each block's own, and keep these for the row below. The top row hears itself."""
+    cdef Py_ssize_t j, x, shared = net.shared * ROW
+    cdef ivec* heard
+    cdef const ivec* own
+    cdef const ivec* upper
+    for j in range(net.shared):
+        own = mixed + j * ROW
+        upper = own if top else above + j * ROW
+        heard = mixed + (net.code + j) * ROW
+        for x in range(vectors):
+            heard[x] = shifted(own + x, -1)
+            heard[shared + x] = shifted(own + x, 1)
+            heard[2 * shared + x] = shifted(upper + x, -1)
+            heard[3 * shared + x] = upper[x]
+            heard[4 * shared + x] = shifted(upper + x, 1)
+        for x in range(vectors):
+            above[j * ROW + x] = own[x]
+
+
+cdef inline void run_network(
+    const Network* net, const ivec* features, ivec* above, bint top, ivec* outputs, int vectors
+) noexcept nogil:
+    """Each layer that mixes spoils one more strip at each end of the tile."""
+    cdef ivec room[2 * MOST_MIXED * ROW + 1]
+    cdef ivec sums[2 * BATCH]
+    cdef ivec* code = &room[1]
+    cdef ivec* spare = &room[1 + MOST_MIXED * ROW]
+    cdef const int32_t* weights = hidden_layer(net.weights, features, net.features, code, net.code, False, vectors)
+    cdef const int32_t* following
+    cdef Py_ssize_t layer, batch, j, k
+    for layer in range(net.depth):
+        listen(net, code, above + layer * net.shared * ROW, top, vectors)
+        weights = hidden_layer(weights, code, net.code + AROUND * net.shared, spare, net.code, True, vectors)
+        code, spare = spare, code
+    for batch in range(vectors // BATCH):
+        following = weights
+        for j in range(net.outputs):
+            following = weigh(following, code + batch * BATCH, net.code, sums)
+            for k in range(BATCH):
+                outputs[2 * j * ROW + batch * BATCH + k] = sums[k]
+                outputs[(2 * j + 1) * ROW + batch * BATCH + k] = sums[BATCH + k]
