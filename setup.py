@@ -5,6 +5,7 @@ STREAMKF_BUILD_ISAS chooses the sets: "all" that the compiler's target can have,
 STREAMKF_CFLAGS adds compiler flags after the project's own.
 """
 
+import gc
 import os
 import shutil
 import subprocess
@@ -64,7 +65,8 @@ def builds_for(source: Path, sets: list[str]) -> set[str]:
 
 def flags_for(isa: str, module: str = "") -> list[str]:
     extra = os.environ.get("STREAMKF_CFLAGS", "").split()
-    return [*COMMON_FLAGS, *ISA_FLAGS[isa], *MODULE_FLAGS.get(module, ()), *extra]
+    glue = ["-O1"] * (module in BUILT_UP_TO["baseline"])  # these have no loop over pixels
+    return [*COMMON_FLAGS, *glue, *ISA_FLAGS[isa], *MODULE_FLAGS.get(module, ()), *extra]
 
 
 def variant(source: Path, isa: str) -> Any:
@@ -140,6 +142,7 @@ class BuildKernels(build_ext):  # type: ignore[misc]
     def _translate(self) -> None:
         from Cython.Build import cythonize
 
+        gc.disable()  # Cython keeps its trees to the end, and would spend a fifth of its time searching them
         say("translating the kernels from Cython to C")
         cythonize(
             [source.as_posix() for source in SOURCES],

@@ -94,12 +94,21 @@ def _stage(kernel: BandFilter, band: Band) -> Stage:
     return Interpolate(kernel, band.blur.weight_along, band.gap_reach)
 
 
+def _set_gains(kernel: BandFilter, band: Band, coefficients: Floats, gains: Floats) -> None:
+    """`coefficients` is (order, rows, rows), and `gains` (levels, depth, rows, lines)."""
+    transition = np.zeros((band.order, kernel.column, kernel.column))
+    transition[:, : band.rows, : band.rows] = coefficients.transpose(0, 2, 1)
+    by_line = np.zeros((len(gains), band.lines, band.depth, kernel.column))
+    by_line[..., : band.rows] = gains.transpose(0, 3, 1, 2)
+    tables = band.blur.across[::-1], band.blur.along, transition, by_line
+    kernel.set_gains(*(np.asarray(table, np.float32).tobytes() for table in tables))
+
+
 def _with_model(width: int, band: Band, model: NSHPModel | VectorARModel) -> Design:
     kernel = BandFilter(width, band)
 
     def retune(tuning: Tuning) -> None:
-        kernel.set_blur(band.blur.across, band.blur.along)
-        kernel.set_gains(*_given_gains(band, model, tuning.noise_variance * tuning.unit * tuning.unit))
+        _set_gains(kernel, band, *_given_gains(band, model, tuning.noise_variance * tuning.unit * tuning.unit))
 
     return Design(_stage(kernel, band), retune)
 
@@ -109,10 +118,9 @@ def _fitted_online(width: int, band: Band) -> Design:
     moments = Moments(_stage(kernel, band), max(band.lines - 1, 1), band.order)
 
     def retune(tuning: Tuning) -> None:
-        kernel.set_blur(band.blur.across, band.blur.along)
         measured = np.array(moments.covariance()) / tuning.noise_variance
         coefficients, drive = yule_walker(field.steadied_moments(measured, moments.samples, band.rows, band.order))
-        kernel.set_gains(coefficients, steady_gain(band, coefficients, drive, 1)[None])
+        _set_gains(kernel, band, coefficients, steady_gain(band, coefficients, drive, 1)[None])
 
     return Design(moments, retune)
 
@@ -123,10 +131,9 @@ def _scheduled(width: int, band: Band) -> Design:
     limits = thresholds(band.blur, schedule)
 
     def retune(tuning: Tuning) -> None:
-        kernel.set_thresholds(limits * tuning.noise_variance)
+        kernel.set_thresholds((limits * tuning.noise_variance).astype(np.float32).tobytes())
         if tuning.starting:
-            kernel.set_blur(band.blur.across, band.blur.along)
-            kernel.set_gains(*_scheduled_gains(band, schedule))
+            _set_gains(kernel, band, *_scheduled_gains(band, schedule))
 
     return Design(_stage(kernel, band), retune)
 

@@ -12,6 +12,7 @@ tar -c --exclude=_baseline --exclude='_avx*' streamkf firmware_sim tests tools d
 cd "$copy"
 
 sanitizers="-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+export STREAMKF_BUILD_ISAS=usable
 STREAMKF_CFLAGS="$sanitizers -O1 -g1" LDFLAGS="$sanitizers" "$python" setup.py -q build_ext --inplace
 
 # Python itself is not instrumented, so the runtime must be loaded first. CPython does not free all that it allocates.

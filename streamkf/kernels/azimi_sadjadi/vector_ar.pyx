@@ -9,21 +9,14 @@ The model has zero mean, so each band's own is taken out: being one number, it p
 With a schedule there is a gain for each level of roughness, and each segment of a band uses the one that suits it.
 """
 
-import numpy as np
-
-from cpython.buffer cimport PyBUF_WRITE
-from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from ..engine.stage cimport Arena, Line, Stage, reflected, take, take_floats
+from ..engine.tables cimport copy_table
 from ..engine.window cimport LineWindow, recall, remember, slot_of, take_window
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .roughness cimport Probe, column_energy, lower_levels
-
-
-cdef floats_at(float* start, Py_ssize_t count):
-    return np.frombuffer(PyMemoryView_FromMemory(<char*>start, count * sizeof(float), PyBUF_WRITE), np.float32)
 
 
 cdef Probe as_probe(probe):
@@ -98,7 +91,7 @@ cdef class BandFilter(Stage):
     cdef int lines, keep, order, depth, lag, lead
     cdef int taps_across, taps_along
     cdef int rows  # of the sharp picture in a column
-    cdef int column  # floats that a column takes: whole vectors
+    cdef readonly int column  # floats that a column takes: whole vectors
     cdef int level_count, doubtful, segment
     cdef Probe fine, coarse
     cdef float* across  # the blur, reversed, so that it slides down a column
@@ -141,22 +134,15 @@ cdef class BandFilter(Stage):
             self.fine = as_probe(schedule.fine)
             self.coarse = as_probe(schedule.coarse)
 
-    def set_blur(self, across, along):
-        for k, tap in zip(range(self.taps_across), reversed(across), strict=True):
-            self.across[k] = tap
-        for k, tap in zip(range(self.taps_along), along, strict=True):
-            self.along[k] = tap
+    def set_thresholds(self, bytes thresholds):
+        copy_table(self.thresholds, 2 * (self.level_count - 1) * sizeof(float), thresholds)
 
-    def set_thresholds(self, thresholds):
-        floats_at(self.thresholds, 2 * (self.level_count - 1))[:] = thresholds.ravel()
-
-    def set_gains(self, coefficients, gains):
-        """coefficients is (order, rows, rows), and gains (levels, depth, rows, lines)."""
-        cdef Py_ssize_t column = self.column, size = self.level_count * self.lines * self.depth * column
-        transition = floats_at(self.transition, self.order * column * column).reshape(self.order, column, column)
-        transition[:, :self.rows, :self.rows] = coefficients.transpose(0, 2, 1)
-        table = floats_at(self.gains, size).reshape(self.level_count, self.lines, self.depth, column)
-        table[..., :self.rows] = gains.transpose(0, 3, 1, 2)
+    def set_gains(self, bytes across, bytes along, bytes transition, bytes gains):
+        """Tables of float32, laid out as the members of those names."""
+        copy_table(self.across, self.taps_across * sizeof(float), across)
+        copy_table(self.along, self.taps_along * sizeof(float), along)
+        copy_table(self.transition, self.order * self.column * self.column * sizeof(float), transition)
+        copy_table(self.gains, self.level_count * self.lines * self.depth * self.column * sizeof(float), gains)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Py_ssize_t column = self.column

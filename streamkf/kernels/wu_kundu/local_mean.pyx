@@ -71,12 +71,10 @@ cdef inline vec d_filter(vec* window, int count) noexcept nogil:
     return median(means, half + 1)
 
 
-cdef inline vec hybrid(vec* window, int count, vec pivot, vec reach) noexcept nogil:
-    """(70) and (71)  y = D{s: |s - X0| ≤ q}, where X0 is the pivot and q the reach."""
+cdef inline void drop_distant(vec* window, int count, vec pivot, vec reach) noexcept nogil:
     cdef int i
     for i in range(count):
         window[i] = from_bits(bits_of(window[i]) | less(reach, vabs(window[i] - pivot)))  # all ones is a NaN
-    return or_else(d_filter(window, count), pivot)
 
 
 cdef inline vec number_within(const vec* window, int count, vec pivot, vec reach) noexcept nogil:
@@ -113,12 +111,16 @@ cdef inline vec box(const vec* window, int count) noexcept nogil:
 cdef inline vec mean_of(vec* window, int side, Form form, vec reach) noexcept nogil:
     if form == BOX:
         return box(window, side * side)
-    if form == D:
-        return d_filter(window, side * side)
-    cdef vec pivot = multistage_median(window, side)
-    if form == DESPECKLED:
-        pivot = despeckled(window, side, pivot, reach)
-    return pivot if form == MSM else hybrid(window, side * side, pivot, reach)
+    cdef vec pivot = splat(NAN)
+    if form != D:
+        pivot = multistage_median(window, side)
+        if form == MSM:
+            return pivot
+        if form == DESPECKLED:
+            pivot = despeckled(window, side, pivot, reach)
+        # (70) and (71)  y = D{s: |s - X0| ≤ q}, where X0 is the pivot and q the reach
+        drop_distant(window, side * side, pivot, reach)
+    return or_else(d_filter(window, side * side), pivot)
 
 
 cdef class LocalMean(Stage):
