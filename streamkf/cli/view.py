@@ -24,7 +24,7 @@ from .run import SIDE_FILES, Run
 from .run_options import run_options
 
 _OWN_FLAGS = ("no_browser", "pace")
-_LAST_WORD_SECONDS = 0.15  # for a page to hear why the program ends
+_LAST_WORD_SECONDS = 0.2  # for a page to hear why the program ends
 
 
 class _KeepsItsWords(click.Command):

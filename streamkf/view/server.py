@@ -1,35 +1,35 @@
-"""Serves the page and its WebSocket to this machine alone."""
+"""Serves the page and its lines to this machine alone."""
 
 import json
 import logging
 import secrets
-import socket
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from http import HTTPStatus
 from importlib.resources import files
 from pathlib import PurePath
 from typing import Any, Self
+from wsgiref.types import StartResponse, WSGIEnvironment
 
-from websockets.datastructures import Headers
-from websockets.exceptions import ConnectionClosed
-from websockets.frames import CloseCode
-from websockets.http11 import Request, Response
-from websockets.sync.server import ServerConnection, serve
+from waitress import wasyncore
+from waitress.server import TcpWSGIServer
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_SOCKET_NAME = "lines"
+_TEXT = "text/plain; charset=utf-8"
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
 _LONGEST_REQUEST = 4096
-_MOST_PAGES = 8  # each holds an answer of some megabytes
-_CLOSE_SECONDS = 0.1
-
-_logger = logging.getLogger(__name__)  # a page that goes away is no news
-_logger.addHandler(logging.NullHandler())
+_MOST_CONNECTIONS = 32  # each may hold one answer
+_IDLE_SECONDS = 10  # after which a connection is closed
+_TICK = 0.1  # seconds between looks at whether the server is still wanted
 
 
 class Server:
-    """Use in a `with` block. `answer` turns each request of a page into its reply.
+    """Use in a `with` block. `answer` turns each JSON object that a page posts to `lines` into its reply.
 
     Other sites that are open in the browser can reach a loopback port too. So every path begins with a random token,
     Host must be this address, which defeats a name that is rebound to it, and so must Origin if there is one.
@@ -38,78 +38,61 @@ class Server:
     def __init__(self, answer: Callable[[Mapping[str, Any]], bytes]) -> None:
         self._answer = answer
         self._token = secrets.token_urlsafe(18)
-        self._files = {
-            file.name: file.read_bytes() for file in (files(__package__) / "page").iterdir() if file.is_file()
-        }
-        self._pages = threading.Semaphore(_MOST_PAGES)
-        listener = socket.create_server(("127.0.0.1", 0))
-        port = listener.getsockname()[1]
+        page = files(__package__) / "page"
+        self._files = {file.name: file.read_bytes() for file in page.iterdir() if PurePath(file.name).suffix in _TYPES}
+        self._closed = False
+        self._sockets: dict[int, Any] = {}
+        logging.getLogger("waitress").setLevel(logging.ERROR)  # a queue of requests is no news
+        self._server = TcpWSGIServer(
+            self._application,
+            self._sockets,
+            host="127.0.0.1",
+            port=0,
+            threads=2,
+            connection_limit=_MOST_CONNECTIONS,
+            channel_timeout=_IDLE_SECONDS,
+            cleanup_interval=_IDLE_SECONDS,
+            max_request_body_size=_LONGEST_REQUEST,
+            outbuf_overflow=1 << 30,  # or an answer would go through a temporary file
+            outbuf_high_watermark=1 << 23,
+            log_socket_errors=False,
+        )
+        port = self._server.getsockname()[1]
         self._hosts = (f"127.0.0.1:{port}", f"localhost:{port}")
         self.address = f"http://127.0.0.1:{port}/{self._token}/"
-        self._server = serve(
-            self._converse,
-            sock=listener,
-            process_request=self._admit,
-            compression=None,
-            max_size=_LONGEST_REQUEST,
-            close_timeout=_CLOSE_SECONDS,
-            server_header=None,
-            logger=_logger,
-        )
         threading.Thread(target=self._serve, name="streamkf server", daemon=True).start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """The library may wait for its connections, and a stalled page must not hold up the program's end."""
-        closing = threading.Thread(target=self._server.shutdown, daemon=True)
-        closing.start()
-        closing.join(2 * _CLOSE_SECONDS)
+        self._closed = True
 
     def _serve(self) -> None:
-        with suppress(OSError):  # it may be shut down before it has begun
-            self._server.serve_forever()
+        while not self._closed:
+            wasyncore.loop(_TICK, use_poll=True, map=self._sockets, count=1)
+        self._server.task_dispatcher.shutdown()
+        wasyncore.close_all(self._sockets)
 
-    def _admit(self, _connection: ServerConnection, request: Request) -> Response | None:
-        """None lets the WebSocket open."""
-        hosts, origins = request.headers.get_all("Host"), request.headers.get_all("Origin")
-        token, slash, name = request.path.partition("?")[0].removeprefix("/").partition("/")
-        if len(hosts) != 1 or hosts[0] not in self._hosts or origins not in ([], [f"http://{hosts[0]}"]):
-            return _response(HTTPStatus.FORBIDDEN, b"This page is served only to its own address.\n")
-        if not (secrets.compare_digest(token.encode(errors="replace"), self._token.encode()) and slash):
-            return _response(HTTPStatus.FORBIDDEN, b"Open the whole address that `streamkf view` printed.\n")
-        if name == _SOCKET_NAME:
-            return None
+    def _application(self, request: WSGIEnvironment, start: StartResponse) -> list[bytes]:
+        status, kind, body = self._respond(request)
+        headers = {**_HEADERS, "Content-Type": kind, "Content-Length": str(len(body))}
+        start(f"{status.value} {status.phrase}", list(headers.items()))
+        return [body]
+
+    def _respond(self, request: WSGIEnvironment) -> tuple[HTTPStatus, str, bytes]:
+        host, method = request.get("HTTP_HOST"), request["REQUEST_METHOD"]
+        token, slash, name = request["PATH_INFO"].removeprefix("/").partition("/")
+        if host not in self._hosts or request.get("HTTP_ORIGIN") not in (None, f"http://{host}"):
+            return HTTPStatus.FORBIDDEN, _TEXT, b"This page is served only to its own address.\n"
+        if not (secrets.compare_digest(token.encode(), self._token.encode()) and slash):
+            return HTTPStatus.FORBIDDEN, _TEXT, b"Open the whole address that `streamkf view` printed.\n"
+        if (method, name) == ("POST", "lines"):
+            try:
+                return HTTPStatus.OK, "application/octet-stream", self._answer(json.load(request["wsgi.input"]))
+            except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+                return HTTPStatus.BAD_REQUEST, _TEXT, b"That is not a request for lines.\n"
         name = name or "index.html"
-        if name not in self._files:
-            return _response(HTTPStatus.NOT_FOUND, b"There is no such file.\n")
-        return _response(HTTPStatus.OK, self._files[name], _TYPES.get(PurePath(name).suffix, "text/plain"), hosts[0])
-
-    def _converse(self, connection: ServerConnection) -> None:
-        if not self._pages.acquire(blocking=False):
-            connection.close(CloseCode.TRY_AGAIN_LATER, f"{_MOST_PAGES} pages are open already")
-            return
-        try:
-            for message in connection:
-                connection.send(self._answer(json.loads(message)))
-        except ConnectionClosed:
-            pass
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
-            connection.close(CloseCode.INVALID_DATA, "that is not a request")
-        finally:
-            self._pages.release()
-
-
-def _response(status: HTTPStatus, body: bytes, kind: str = "text/plain", host: str | None = None) -> Response:
-    allowed = f"; script-src 'self'; style-src 'self'; img-src 'self'; connect-src ws://{host}" if host else ""
-    headers = {
-        "Content-Type": f"{kind}; charset=utf-8",
-        "Content-Length": str(len(body)),
-        "Content-Security-Policy": f"default-src 'none'; frame-ancestors 'none'; base-uri 'none'{allowed}",
-        "X-Content-Type-Options": "nosniff",
-        "Referrer-Policy": "no-referrer",
-        "Cache-Control": "no-store",
-        "Connection": "close",
-    }
-    return Response(status.value, status.phrase, Headers(headers), body)
+        if method != "GET" or name not in self._files:
+            return HTTPStatus.NOT_FOUND, _TEXT, b"There is no such file.\n"
+        return HTTPStatus.OK, f"{_TYPES[PurePath(name).suffix]}; charset=utf-8", self._files[name]

@@ -36,7 +36,7 @@ def viewing(browser, *arguments, cwd):
         address, trouble = process.stdout.readline().decode().strip(), []
         with browser.new_page(viewport={"width": 1000, "height": 740}) as page:
             page.on("pageerror", trouble.append)
-            page.on("console", lambda message: trouble.append(message.text) if message.type == "error" else None)
+            page.on("console", lambda message: "net::" in message.text or trouble.append(message.text))
             page.on("request", lambda request: request.url.startswith(address) or trouble.append(request.url))
             page.goto(address)
             yield page, process

@@ -5,10 +5,10 @@ import re
 from urllib.parse import urlsplit
 
 import pytest
-from websockets.exceptions import ConnectionClosed, InvalidStatus
-from websockets.sync.client import connect
 
 from streamkf.view.server import Server
+
+HELLO = '{"say": "hello"}'
 
 
 @pytest.fixture(scope="module")
@@ -17,19 +17,13 @@ def server():
         yield server
 
 
-def get(server, path, **headers):
+def ask(server, path, body=None, **headers):
     address = urlsplit(server.address)
-    connection = http.client.HTTPConnection("127.0.0.1", address.port, timeout=60)
+    connection = http.client.HTTPConnection("127.0.0.1", address.port, timeout=8)
     headers = {name: value.format(port=address.port) for name, value in headers.items()}
-    connection.request("GET", path.format(token=address.path.strip("/")), headers=headers)
+    connection.request("POST" if body else "GET", path.format(token=address.path.strip("/")), body, headers)
     with connection.getresponse() as response:
         return response.status, response.read().decode(), response.headers
-
-
-def socket_to(server, **options):
-    address = urlsplit(server.address)
-    opened = http.client.socket.create_connection(("127.0.0.1", address.port))
-    return connect(f"ws://{address.netloc}{options.pop('path', address.path)}lines", sock=opened, **options)
 
 
 def test_it_listens_on_loopback_with_a_token_of_its_own(server):
@@ -55,26 +49,33 @@ def test_it_listens_on_loopback_with_a_token_of_its_own(server):
     ],
 )
 def test_token_host_and_origin_are_checked(server, path, headers, status):
-    assert get(server, path, **headers)[0] == status
+    assert ask(server, path, **headers)[0] == status
 
 
-def test_the_socket_has_the_same_checks(server):
-    for options in ({"origin": "http://other.example"}, {"path": "/guess/"}):
-        with pytest.raises(InvalidStatus, match="403"):
-            socket_to(server, **options)
+def test_a_request_for_lines_has_the_same_checks(server):
+    assert ask(server, "/{token}/lines", HELLO)[:2] == (200, "hello")
+    assert ask(server, "/guess/lines", HELLO)[0] == 403
+    for headers in ({"Origin": "http://other.example"}, {"Host": "other.example"}):
+        assert ask(server, "/{token}/lines", HELLO, **headers)[0] == 403
 
 
-@pytest.mark.parametrize("message", ["{", "[]", "{}", " " * 5000])
-def test_nonsense_ends_only_its_own_connection(server, message):
-    with socket_to(server) as good, socket_to(server) as bad:
-        bad.send(message)
-        with pytest.raises(ConnectionClosed):
-            bad.recv(60)
-        good.send('{"say": "hello"}')
-        assert good.recv(60) == b"hello"
+@pytest.mark.parametrize(
+    ("body", "status"), [("{", 400), ("[]", 400), ("{}", 400), ("[" * 4000, 400), (" " * 5000, 413)]
+)
+def test_nonsense_is_refused(server, body, status):
+    assert ask(server, "/{token}/lines", body)[0] == status
+
+
+def test_pages_that_stop_reading_hold_up_no_other():
+    with Server(lambda request: bytes(request["size"])) as server:
+        address = urlsplit(server.address)
+        stalled = [http.client.HTTPConnection("127.0.0.1", address.port) for _ in range(3)]
+        for connection in stalled:
+            connection.request("POST", f"{address.path}lines", '{"size": 20000000}')
+        assert ask(server, "/{token}/lines", '{"size": 1}')[:2] == (200, "\0")
+        for connection in stalled:
+            connection.close()
 
 
 def test_the_browser_is_told_to_fetch_nothing_from_elsewhere(server):
-    policy = get(server, "/{token}/")[2]["Content-Security-Policy"]
-    assert policy.startswith("default-src 'none'")
-    assert set(re.findall(r"\w+://[\d.]+|\*|unsafe", policy)) == {"ws://127.0.0.1"}
+    assert ask(server, "/{token}/")[2]["Content-Security-Policy"].startswith("default-src 'self';")

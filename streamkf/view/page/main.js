@@ -6,7 +6,7 @@ import {saveLine, savePicture} from "./saving.js";
 import {RATE_SECONDS, RateMeter, element, say, showFigures, showSettings, showState} from "./status.js";
 import {Waterfall} from "./waterfall.js";
 
-const BUSY_MS = 40, IDLE_MS = 80; // between requests
+const BUSY_MS = 50, IDLE_MS = 80; // between requests
 const SLOW_MS = 250; // between updates of the figures, the small charts and the contrast
 const SCROLLING_RATE = 200; // lines a second, above which square pixels suit a sensor
 const SLUGGISH_RATE = 20; // and below which the filter's delay can be seen
@@ -109,19 +109,34 @@ function followContrast(lines) {
 
 // Talking to the server
 
-const socket = new WebSocket(new URL("lines", location.href).href.replace(/^http/, "ws"));
-socket.binaryType = "arraybuffer";
-let asked = {at: 0};
-
-function ask() {
-  if (socket.readyState !== WebSocket.OPEN) return;
-  const {pass, channel} = page, seen = waterfall.lines?.end ?? 0;
-  const request = {pass, channel, seen, next: page.paused ? null : page.next, choose: page.choice};
-  [asked, page.choice] = [{...request, at: performance.now()}, null];
-  socket.send(JSON.stringify(request));
+async function converse() {
+  for (;;) {
+    const {pass, channel, choice: choose} = page, seen = waterfall.lines?.end ?? 0, started = performance.now();
+    const asked = {pass, channel, choose, seen, next: page.paused ? null : page.next};
+    page.choice = null;
+    const answer = await post(asked);
+    if (!answer) break;
+    const pause = receive(asked, answer);
+    await new Promise(resolve => setTimeout(resolve, started + pause - performance.now()));
+    await new Promise(requestAnimationFrame); // a hidden tab gets none, and so asks for nothing
+  }
+  page.gone = "streamkf is no longer running";
+  for (const control of element("filter").querySelectorAll("select, input, button")) control.disabled = true;
+  redraw();
 }
 
-function receive(answer) {
+/** It is tried twice, since a connection may have been closed while the machine slept. */
+async function post(request, tries = 2) {
+  try {
+    const response = await fetch("lines", {method: "POST", body: JSON.stringify(request)});
+    return response.ok ? unpack(await response.arrayBuffer()) : null;
+  } catch {
+    return tries > 1 ? post(request, tries - 1) : null;
+  }
+}
+
+/** Returns the milliseconds from this request to the next. */
+function receive(asked, answer) {
   const before = page.answer, {picture} = answer;
   page.answer = answer;
   meter.note(answer);
@@ -137,9 +152,7 @@ function receive(answer) {
   }
   if (isNew || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
   else if (!answer.ending || answer.designed !== null) redrawLater(SLOW_MS);
-  const pause = isNew ? (page.next < answer.waiting ? 0 : BUSY_MS) : IDLE_MS;
-  // A hidden tab gets no animation frames, and so asks for nothing.
-  setTimeout(() => requestAnimationFrame(ask), asked.at + pause - performance.now());
+  return isNew ? (page.next < answer.waiting ? 0 : BUSY_MS) : IDLE_MS;
 }
 
 function listChannels({colour, channels, channel}) {
@@ -147,14 +160,6 @@ function listChannels({colour, channels, channel}) {
   element("channel").replaceChildren(...names.map((name, n) => new Option(name, n, false, n === channel)));
   element("channel-label").hidden = channels < 2;
 }
-
-socket.addEventListener("open", ask);
-socket.addEventListener("message", event => receive(unpack(event.data)));
-socket.addEventListener("close", event => {
-  page.gone = event.reason || "streamkf is no longer running";
-  for (const control of element("filter").querySelectorAll("select, input, button")) control.disabled = true;
-  redraw();
-});
 
 // Controls
 
@@ -226,3 +231,4 @@ addEventListener("keydown", event => {
   element(KEYS[event.key]).click();
 });
 new ResizeObserver(redraw).observe(element("waterfall"));
+converse();
