@@ -1,6 +1,7 @@
 """Numbers as C declarations."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,8 @@ _COLUMNS = 120
 
 
 def define(name: str, value: int, meaning: str) -> str:
-    return f"{f'#define {name} {value}':<32} /* {meaning} */"
+    declared = f"#define {name} {value if value >= 0 else f'({value})'}"
+    return f"{declared:<32} /* {meaning} */"
 
 
 def floats(name: str, values: ArrayLike, meaning: str) -> str:
@@ -21,13 +23,23 @@ def floats(name: str, values: ArrayLike, meaning: str) -> str:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} does not fit a 32-bit float: is the noise in the samples' own counts?")
     array = np.where(np.abs(array) < np.finfo(np.float32).tiny, np.float32(0), array)
-    declared = f"static const float {name}{''.join(f'[{size}]' for size in array.shape)} = {_braced(array, '')};"
+    return _declared("float", name, array, meaning)
+
+
+def integers(name: str, values: Array, dtype: type[np.integer[Any]], meaning: str) -> str:
+    array = values.astype(dtype)
+    assert (array == values).all(), f"{name} does not fit its type"
+    return _declared(f"{array.dtype}_t", name, array, meaning)
+
+
+def _declared(c_type: str, name: str, array: Array, meaning: str) -> str:
+    declared = f"static const {c_type} {name}{''.join(f'[{size}]' for size in array.shape)} = {_braced(array, '')};"
     return f"\n/* {meaning} */\n{declared}" if array.ndim else f"{declared} /* {meaning} */"
 
 
 def _braced(array: Array, indent: str) -> str:
     if not array.ndim:
-        return f"{array[()]!s}f"  # the shortest digits that read back as the same float
+        return str(array[()]) + "f" * (array.dtype.kind == "f")  # the shortest digits that read back the same
     inner = indent + "    "
     items = [_braced(np.asarray(item), inner) for item in array]
     if array.ndim > 1:

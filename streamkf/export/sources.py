@@ -16,11 +16,15 @@ from ..methods import METHODS
 from ..stream import LineFilter
 from ..stream.settings import Settings
 from ..wire.native import FORMAT_CODES
-from . import rukf, still
+from . import adaptive, rukf, still
 from .kernel import Kernel
 from .literals import define
 
-KERNELS: Mapping[str, Callable[[Settings], Kernel]] = {"still": still.kernel, "rukf": rukf.kernel}
+KERNELS: Mapping[str, Callable[[Settings], Kernel]] = {
+    "still": still.kernel,
+    "rukf": rukf.kernel,
+    "adaptive": adaptive.kernel,
+}
 TYPES = ("uint8", "uint16")
 PREFIX = "skf"
 

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from streamkf import RUKF, LineFilter, NoiseModel, NSHPModel
 from streamkf.export import Export, write_folder
 from streamkf.export.sources import KERNELS
+from streamkf.reference.adaptive import Noise, adaptive
+from streamkf.reference.frontend import repair
 from streamkf.reference.mean import around_mean
 from streamkf.reference.rukf import rukf
 from streamkf.reference.still import still
@@ -24,6 +26,7 @@ LOPSIDED = NSHPModel([[0, 0, 0, 0.6, 0.1], [0.05, 0.1, 0.5, -0.3, -0.1]], 4000)
 EXPORTS = {
     "still": {"width": 150, "method": "still", **TWELVE_BITS},
     "rukf": {"width": 37, "method": RUKF(model=LOPSIDED, update=(3, 2)), **TWELVE_BITS},
+    "adaptive": {"width": 45, "method": "adaptive", **TWELVE_BITS},
 }
 every_method = pytest.mark.parametrize("name", KERNELS)
 
@@ -68,11 +71,22 @@ def frames(draw, export):
     return noisy.astype(export.settings.dtype), rng.random(height) < draw(st.sampled_from([0, 0.15, 0.6, 1]))
 
 
+def adaptive_reference(given, image):
+    noise = given.noise or NoiseModel([0], [given.sigma])
+    black, white = given.limits
+    pushed = image + 0.7 * noise.sigma_at(image) * ((image == white) * 1.0 - (image == black) * (given.noise is None))
+    known = Noise(noise.levels[0], (given.strength * noise.sigmas[0]) ** 2, noise.spectrum[0], noise.spectrum_down[0])
+    centre = np.sort(image[~np.isnan(image[:, 0])][0])[given.width // 2]  # for lines that nothing can fill
+    return adaptive(centre + repair(pushed - centre, given.given_sigma), [[known]])[0]
+
+
 def reference(export, image):
     given, noise = export.settings, export.settings.noise
     if export.kernel.name == "still":
         variance = (lambda levels: np.maximum(noise.sigma_at(levels), 0.5) ** 2 * given.strength**2) if noise else None
         return still(image, variance or given.sigma * given.strength)[0]
+    if export.kernel.name == "adaptive":
+        return adaptive_reference(given, image)
     sigma = noise.sigma_at(noise.usual_levels[0]) * noise.spectrum[0, 3] ** 0.5 if noise else given.sigma
     update = given.method.update or export.kernel.model.order
     return around_mean(lambda z: rukf(z, export.kernel.model, sigma * given.strength, update), image)
@@ -86,10 +100,9 @@ def check(compiled, scan):
     for (picture, lost), result in zip(scan, compiled.filter(scan), strict=True):
         mask = np.broadcast_to(~lost[:, None], picture.shape)
         assert np.abs(result.astype(int) - run_library(library, picture, mask)).max() <= 1
-        # What comes out before a frame's first sample is the stream's guess, which no reference makes.
-        first = np.argmin(lost) if not lost.all() else len(lost)
-        expected = reference(export, np.where(mask, picture, np.nan)).clip(black, white)
-        assert np.abs(result - expected)[first:].max(initial=0) <= 0.51 + 0.002 * export.settings.given_sigma
+        if not lost.all():  # what comes out before a frame's first sample is the stream's guess, and no reference's
+            expected = reference(export, np.where(mask, picture, np.nan)).clip(black, white)
+            assert np.abs(result - expected)[np.argmin(lost) :].max() <= 0.51 + 0.002 * export.settings.given_sigma
 
 
 @given(st.data())

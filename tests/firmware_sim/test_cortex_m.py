@@ -20,7 +20,9 @@ def run(*arguments):
 
 
 @needs_tools
-@pytest.mark.parametrize(("method", "bits", "instructions"), [("still", 12, (30, 75)), ("rukf", 8, (25, 125))])
+@pytest.mark.parametrize(
+    ("method", "bits", "instructions"), [("still", 12, (30, 75)), ("rukf", 8, (25, 125)), ("adaptive", 8, (200, 1000))]
+)
 def test_each_method_runs_on_the_board_and_agrees_with_the_library(method, bits, instructions):
     sensor = Sensor(DrawnScene(200, seed=1), bits=bits, read_noise=2**bits / 16)
     lines = []

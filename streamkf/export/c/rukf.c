@@ -1,5 +1,3 @@
-#include "reflected.c"
-
 /* ---- The reduced update Kalman filter, with its steady gain ----
  *
  * Woods and Radewan, "Kalman filtering in two dimensions" (1977), whose equations are cited by number. Each pixel is
@@ -15,6 +13,14 @@ enum {
 };
 
 static const float MEAN_MEMORY = 16.0f; /* lines */
+
+/* The place among `count` that `index` falls on, when they are mirrored about the first and the last. */
+static inline int32_t reflected(int32_t index, int32_t count)
+{
+    const int32_t period = count > 1 ? 2 * (count - 1) : 1;
+    const int32_t folded = (index < 0 ? -index : index) % period;
+    return folded < count ? folded : period - folded;
+}
 
 static inline uint32_t slot_of(const skf_kernel *kernel, int lines_up)
 {
@@ -82,7 +88,7 @@ static inline void sweep(float *const x[RING], int lost)
 static float mean_of(const skf_sample *line)
 {
     uint64_t sum = 0;
-    UNROLLED
+    UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         sum += line[m];
     }
@@ -92,7 +98,7 @@ static float mean_of(const skf_sample *line)
 /* The samples less their mean, with a mirrored run-in over which the recursion forgets that it started from zero. */
 static void load(float *y, const skf_sample *in, float mean)
 {
-    UNROLLED
+    UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         y[RUN_IN + m] = (float)in[m] - mean;
     }
@@ -159,7 +165,7 @@ static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
 {
     const float *x = estimates_of(kernel, lines_up) + RUN_IN;
     const float mean = kernel->means[slot_of(kernel, lines_up)];
-    UNROLLED
+    UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         out[m] = to_count(x[m] + mean);
     }

@@ -2,17 +2,25 @@
 
 /* Before a loop so short that its own counting matters. */
 #if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
-#define UNROLLED _Pragma("GCC unroll 8")
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLLED(times) PRAGMA(GCC unroll times)
 #else
-#define UNROLLED
+#define UNROLLED(times)
 #endif
 
-static inline float larger(float a, float b)
+/* Before a function that not every method calls. */
+#ifdef __GNUC__
+#define SHARED static inline __attribute__((unused))
+#else
+#define SHARED static inline
+#endif
+
+SHARED float larger(float a, float b)
 {
     return a > b ? a : b;
 }
 
-static inline float clamped(float value, float low, float high)
+SHARED float clamped(float value, float low, float high)
 {
     return larger(value > high ? high : value, low);
 }

@@ -31,7 +31,7 @@ typedef struct {
 static Sums add_up(const skf_kernel *kernel, const skf_sample *in)
 {
     Sums sums = {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f};
-    UNROLLED
+    UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const float x = kernel->columns[m].estimate, e = (float)in[m] - x, u = x - kernel->level;
         const float variance = variance_at(x), ee = e * e, uu = u * u;
@@ -116,7 +116,7 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
 static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
 {
     (void)lines_up; /* there is only the newest */
-    UNROLLED
+    UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         out[m] = to_count(kernel->columns[m].estimate);
     }

@@ -1,0 +1,101 @@
+"""The constants of c/adaptive.c and the files that it includes, from the library's own fitted model."""
+
+import numpy as np
+
+from .._checks import Array
+from ..gains.block import powers_passed
+from ..models import adaptive as model
+from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
+from ..stream.settings import Settings
+from .curve import curve_constants
+from .kernel import Kernel
+from .literals import define, floats, integers
+
+_LATENCY = SIDE  # a block's other lines, and one to fill a lost line from
+_PUSH = 0.7  # sigmas by which a clipped sample is moved
+_LEAST_VARIANCE = 2.0**-24  # over that of the usual level
+_CODE_BITS, _WEIGHT_BITS = 11, 12  # of fraction
+
+
+def kernel(settings: Settings) -> Kernel:
+    (fitted,) = fitted_passes(best=False)
+    shape = fitted.shape
+    strips = -(-settings.width // STEP) + 1
+    lines = (_LATENCY + 1) * (STEP * strips + 12) + SIDE * (STEP * strips + 4)
+    return Kernel(
+        name="adaptive",
+        latency=_LATENCY,
+        state_bytes=4 * (lines + 2 * strips + shape.shared * (strips + 2) + 4),
+        stack_bytes=2560,
+        sizes=[
+            define("SKF_STRIPS", strips, "of blocks, side by side"),
+            define("SKF_TOLD", shape.shared, "numbers that a block tells its neighbours"),
+        ],
+        constants=[
+            *curve_constants(settings, _LEAST_VARIANCE * _usual_variance(settings)),
+            *_front_end(settings),
+            *_blocks(fitted, settings),
+            *_network(fitted),
+        ],
+    )
+
+
+def _usual_variance(settings: Settings) -> float:
+    return (settings.given_sigma or 0) ** 2
+
+
+def _front_end(settings: Settings) -> list[str]:
+    noise, (black, white) = settings.noise, settings.limits
+    at_black, at_white = noise.sigma_at([black, white]) if noise else (settings.sigma or 0,) * 2
+    if noise and np.ptp(noise.sigmas):  # black may then be a true count of no photons
+        at_black = 0
+    return [
+        "",
+        floats("VARIANCE", _usual_variance(settings), "of the noise at the picture's usual level"),
+        floats("BLACKER", black - _PUSH * at_black, "what a sample at black is taken for"),
+        floats("WHITER", white + _PUSH * at_white, "and one at white"),
+    ]
+
+
+def _blocks(fitted: FittedPass, settings: Settings) -> list[str]:
+    members, noise = fitted.shape.members, settings.noise
+    down, along = (noise.spectrum_down[0], noise.spectrum[0]) if noise else np.ones((2, SIDE + 1))
+    powers = np.outer(powers_passed(fitted.down) @ down, powers_passed(fitted.along) @ along)
+    light = np.outer(fitted.back_down.sum(1), fitted.back_along.sum(1))
+    return [
+        "",
+        define("GROUPS", fitted.shape.groups, "of coefficients, each with one gain"),
+        floats("LEVEL_GAIN", fitted.down[0].sum() * fitted.along[0].sum(), "the first coefficient of a block of ones"),
+        floats("ENERGY_FLOOR", model.ENERGY_FLOOR, "keeps the logarithm of a chance zero from saying much"),
+        floats("REPAID", model.REPAID, "of a strip's debt of light, on each row"),
+        integers("GROUP_OF", members.argmax(1), np.uint8, "For each coefficient: along the line first, then down"),
+        floats("PRECISIONS", 1 / (powers.ravel() @ members), "One over each group's noise, where a sample's is 1"),
+        floats("ALONG", fitted.along[:, :STEP], "The filters that give the coefficients: along the line"),
+        floats("DOWN", fitted.down[:, :STEP], "And down"),
+        floats("BACK_ALONG", fitted.back_along[:, :STEP], "Those that give samples again: along the line"),
+        floats("BACK_DOWN", fitted.back_down[:, :STEP], "And down"),
+        floats("LIGHT", light[::2, ::2] / light[0, 0], "The light in each even coefficient, over the level's"),
+    ]
+
+
+def _network(fitted: FittedPass) -> list[str]:
+    encode, mix, decode = fitted.layers
+    least_logit, most_logit = model.LOGIT_RANGE
+    return [
+        "",
+        define("CODE", fitted.shape.code, "numbers in which the network describes a block"),
+        define("LEAST_LOGIT", least_logit, "lets a coefficient far above the noise pass, whatever it says"),
+        define("MOST_LOGIT", most_logit, "likewise a power of two"),
+        floats("MOST_ENERGY", model.MOST_ENERGY, "that the network is told of"),
+        *_layer("ENCODE", encode, "From a block's features to its code", hidden=True),
+        *_layer("MIX", mix, "From that code and its neighbours' to a change in it", hidden=True),
+        *_layer("DECODE", decode[: fitted.shape.groups], "From the new code to each group's logit", hidden=False),
+    ]
+
+
+def _layer(name: str, layer: Array, meaning: str, *, hidden: bool) -> list[str]:
+    biases = (layer[:, -1].astype(np.int64) << _CODE_BITS) + hidden * 2 ** (_WEIGHT_BITS - 1)
+    return [
+        integers(f"{name}_WEIGHTS", layer[:, :-1], np.int16, meaning),
+        integers(f"{name}_BIASES", biases, np.int32, "And what each sum starts from"),
+    ]

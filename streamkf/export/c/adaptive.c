@@ -1,0 +1,106 @@
+#include "curve.c"
+
+#include "blocks.c"
+
+#include "lost_lines.c"
+
+/* ---- The lines, and when each row of blocks is due ---- */
+
+enum {
+    RING = SKF_LATENCY + 1,
+    TURN = RING * SIDE, /* lines after which both rings are back where they were */
+    BORDER = 2 * STEP,  /* mirrored columns before a line */
+    PADDED = STEP * SKF_STRIPS + BORDER + STEP
+};
+
+/* The place among `count` that `index` falls on, when they are mirrored beyond the first and the last. */
+static inline int32_t mirrored(int32_t index, int32_t count)
+{
+    const int32_t folded = (index < 0 ? -1 - index : index) % (2 * count);
+    return folded < count ? folded : 2 * count - 1 - folded;
+}
+
+static inline float *line_at(skf_kernel *kernel, int32_t index)
+{
+    return kernel->lines[index % RING] + BORDER;
+}
+
+static void mirror_ends(float *line)
+{
+    for (int32_t m = -BORDER; m < 0; m++) {
+        line[m] = line[mirrored(m, SKF_WIDTH)];
+    }
+    for (int32_t m = SKF_WIDTH; m < PADDED - BORDER; m++) {
+        line[m] = line[mirrored(m, SKF_WIDTH)];
+    }
+}
+
+/* A sample at black or white is moved to where it likely was, or clipping would bias the mean. */
+static void load(float *line, const skf_sample *in, float centre)
+{
+    UNROLLED(8)
+    for (int32_t m = 0; m < SKF_WIDTH; m++) {
+        line[m] = (in[m] == SKF_BLACK ? BLACKER : in[m] == SKF_WHITE ? WHITER : (float)in[m]) - centre;
+    }
+    mirror_ends(line);
+}
+
+/* A lost line waits for the next, or for the frame's end. With no line to fill it from, it stays at the centre. */
+static void fill_newest(skf_kernel *kernel, const float *below)
+{
+    if (kernel->lost && (kernel->seen || below)) {
+        float *line = line_at(kernel, kernel->count - 1);
+        fill_line(line, kernel->seen ? line_at(kernel, kernel->count - 2) : NULL, below);
+        mirror_ends(line);
+    }
+    kernel->lost = 0;
+}
+
+static void take_line(skf_kernel *kernel, const skf_sample *in)
+{
+    float *line = line_at(kernel, kernel->count);
+    if (in && !kernel->seen) {
+        kernel->centre = (float)median_of(in);
+    }
+    if (in) {
+        load(line, in, kernel->centre);
+    }
+    fill_newest(kernel, in ? line : NULL);
+    kernel->lost = !in;
+    kernel->seen |= !kernel->lost;
+    kernel->count += kernel->count == 2 * TURN ? 1 - TURN : 1;
+}
+
+/* The row of blocks that begins at line `top`. Lines beyond the frame's first and last are their mirror images. */
+static void start_row(skf_kernel *kernel, int32_t top)
+{
+    const float *lines[SIDE];
+    float *removed[SIDE];
+    for (int k = 0; k < SIDE; k++) {
+        lines[k] = line_at(kernel, mirrored(top + k, kernel->count)) - BORDER;
+        removed[k] = kernel->removed[(top + k + SIDE) % SIDE];
+        if (k >= STEP) {
+            memset(removed[k], 0, sizeof kernel->removed[0]);
+        }
+    }
+    filter_row(kernel, lines, removed, top / STEP + 1);
+}
+
+static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
+{
+    const int32_t index = kernel->count - 1 - lines_up;
+    const float *line = line_at(kernel, index), *removed = kernel->removed[index % SIDE] + STEP;
+    if (lines_up < SKF_LATENCY) { /* the frame has ended */
+        fill_newest(kernel, NULL);
+    }
+    if (index == 0) {
+        start_row(kernel, -STEP);
+    }
+    if (index % STEP == 0) {
+        start_row(kernel, index);
+    }
+    UNROLLED(8)
+    for (int32_t m = 0; m < SKF_WIDTH; m++) {
+        out[m] = to_count(line[m] - removed[m] + kernel->centre);
+    }
+}

@@ -1,0 +1,139 @@
+#include "gain_network.c"
+
+/* ---- The block filter ----
+ *
+ * Blocks of 8 x 8 lie 4 apart. Down each strip of them runs a Kalman filter, whose state is a block's 64 coefficients.
+ * Only what it removes is transformed back, so what it leaves alone comes out exact.
+ */
+
+enum { SIDE = 8, STEP = 4, AREA = SIDE * SIDE };
+
+typedef struct {
+    float z[AREA];          /* the coefficients, then their innovations, then what is removed */
+    float energies[GROUPS]; /* E = floor + sum of e^2 / sum of R, over each group of coefficients */
+    float precision;        /* one over a sample's variance, at the block's level */
+    int16_t code[CODE];
+} Block;
+
+/* A bank's filters are even and odd by turns, so it holds the first half of each. */
+static inline void analyse(const float bank[SIDE][STEP], const float in[SIDE], float *out, int stride)
+{
+    float halves[2][STEP];
+    for (int t = 0; t < STEP; t++) {
+        halves[0][t] = in[t] + in[SIDE - 1 - t];
+        halves[1][t] = in[t] - in[SIDE - 1 - t];
+    }
+    for (int f = 0; f < SIDE; f++) {
+        const float *half = halves[f % 2];
+        out[f * stride] = bank[f][0] * half[0] + bank[f][1] * half[1] + bank[f][2] * half[2] + bank[f][3] * half[3];
+    }
+}
+
+static inline void synthesise(const float bank[SIDE][STEP], const float *in, int stride, float out[SIDE])
+{
+    for (int t = 0; t < STEP; t++) {
+        float even = bank[0][t] * in[0], odd = bank[1][t] * in[stride];
+        for (int f = 2; f < SIDE; f += 2) {
+            even += bank[f][t] * in[f * stride];
+            odd += bank[f + 1][t] * in[(f + 1) * stride];
+        }
+        out[t] = even + odd;
+        out[SIDE - 1 - t] = even - odd;
+    }
+}
+
+/* All but the level is predicted to be zero, so those coefficients are their own innovations. */
+static void observe(const float *const lines[SIDE], int32_t column, float centre, Block *block)
+{
+    float along[AREA], sums[GROUPS] = {0.0f};
+    for (int line = 0; line < SIDE; line++) {
+        analyse(ALONG, lines[line] + column, along + line, SIDE);
+    }
+    for (int u = 0; u < SIDE; u++) {
+        analyse(DOWN, along + u * SIDE, block->z + u, SIDE);
+    }
+    block->precision = 1.0f / variance_at(centre + block->z[0] * (1.0f / LEVEL_GAIN));
+    UNROLLED(64)
+    for (int k = 1; k < AREA; k++) {
+        sums[GROUP_OF[k]] += block->z[k] * block->z[k];
+    }
+    for (int group = 1; group < GROUPS; group++) {
+        block->energies[group] = ENERGY_FLOOR + sums[group] * (block->precision * PRECISIONS[group]);
+    }
+    encode(block->energies, block->code);
+}
+
+/* The level is predicted to stay. The prediction's variance is P = odds E R, so 1 - K = R / (P + R).
+ * This leaves (1 - K) e, which is the observation less the estimate. */
+static void update(Block *block, float odds[GROUPS], float *level)
+{
+    const float observed = block->z[0], e = observed - *level;
+    float *rest = odds;
+    block->z[0] = e;
+    block->energies[0] = ENERGY_FLOOR + e * e * (block->precision * PRECISIONS[0]);
+    for (int group = 0; group < GROUPS; group++) {
+        rest[group] = 1.0f / (1.0f + odds[group] * block->energies[group]);
+    }
+    UNROLLED(64)
+    for (int k = 0; k < AREA; k++) {
+        block->z[k] *= rest[GROUP_OF[k]];
+    }
+    *level = observed - block->z[0];
+}
+
+/* Gains that follow the data are biased where the noise is lopsided, as that of a few photons is. So the light that
+ * is removed is owed, and a share of the debt is repaid to the level on each row. Returns the new debt. */
+static float keep_light(float removed[AREA], float debt)
+{
+    float light = 0.0f;
+    for (int v = 0; v < STEP; v++) {
+        for (int u = 0; u < STEP; u++) {
+            light += LIGHT[v][u] * removed[2 * (v * SIDE + u)];
+        }
+    }
+    removed[0] -= REPAID * debt;
+    return (1.0f - REPAID) * debt + light;
+}
+
+static void add_removed(const float z[AREA], float *const removed[SIDE], int32_t column)
+{
+    float down[AREA], samples[SIDE];
+    for (int u = 0; u < SIDE; u++) {
+        synthesise(BACK_DOWN, z + u, SIDE, down + u * SIDE);
+    }
+    for (int line = 0; line < SIDE; line++) {
+        synthesise(BACK_ALONG, down + line, SIDE, samples);
+        for (int t = 0; t < SIDE; t++) {
+            removed[line][column + t] += samples[t];
+        }
+    }
+}
+
+/* One row of blocks. `lines` begin 2 STEP columns before the picture, and `removed` STEP columns before it.
+ * A block waits for the code of the one to its right, and one more is observed beyond each end for its code alone. */
+static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float *const removed[SIDE], int32_t row)
+{
+    skf_told *here = kernel->told[row % 2];
+    skf_told *above = row ? kernel->told[(row + 1) % 2] : here; /* the top row hears itself */
+    float odds[GROUPS], debt_to_left = kernel->debts[0];
+    Block blocks[2];
+    for (int32_t next = 0; next < SKF_STRIPS + 2; next++) {
+        const int32_t strip = next - 2;
+        Block *block = &blocks[(next + 1) % 2];
+        observe(lines, next * STEP, kernel->centre, &blocks[next % 2]);
+        memcpy(here[next], blocks[next % 2].code, sizeof *here);
+        if (strip < 0) {
+            continue;
+        }
+        if (row == 0) {
+            kernel->levels[strip] = block->z[0];
+        }
+        decode(block->code, here + strip, above + strip, odds);
+        update(block, odds, &kernel->levels[strip]);
+
+        const float debt = kernel->debts[strip], debt_to_right = kernel->debts[strip + (strip < SKF_STRIPS - 1)];
+        kernel->debts[strip] = keep_light(block->z, (debt_to_left + debt + debt_to_right) * (1.0f / 3.0f));
+        debt_to_left = debt;
+        add_removed(block->z, removed, strip * STEP);
+    }
+}
