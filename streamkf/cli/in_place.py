@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from ..errors import StreamError
-from ..io import Geometry, open_source
+from ..io import Geometry, interrupts, open_source
 from ..io.files.formats.envi.names import samples_path
 from .input_options import file_settings
 
@@ -30,14 +30,18 @@ def warn_of_loss(name: str, losses: Collection[str], parameters: Mapping[str, An
     """Where someone is at the terminal, also ask. A script goes on, since it asked for this."""
     if losses:
         warnings.warn(f"OUT is IN, so {name} will lose: {', '.join(losses)}", stacklevel=2)
-        watched = not parameters["quiet"] and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
-        if watched and not _is_confirmed():
+        if not parameters["quiet"] and _is_watched() and not _is_confirmed():
             raise StreamError(f"{name} was left as it was; give another OUT")
+
+
+def _is_watched() -> bool:
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
 def _is_confirmed() -> bool:
     try:
-        return click.confirm("Replace it all the same?", err=True)
+        with interrupts.allowed():
+            return click.confirm("Replace it all the same?", err=True)
     except click.Abort:
         return False
 

@@ -144,7 +144,8 @@ def stack(folder: Path, method: str) -> Iterator[str]:
 def absurd(folder: Path, _method: str) -> Iterator[str]:
     """Small files whose headers promise terabytes, read with 1 GiB of address space."""
     huge = 2**32 - 1
-    for name, layout in {"strips": {}, "lzw": {"compression": "lzw"}, "tiles": {"tile": (16, 16)}}.items():
+    layouts: dict[str, dict[str, Any]] = {"strips": {}, "lzw": {"compression": "lzw"}, "tiles": {"tile": (16, 16)}}
+    for name, layout in layouts.items():
         tifffile.imwrite(folder / f"{name}.tif", noisy_lines(16, 16), **layout)
         with tifffile.TiffFile(folder / f"{name}.tif", mode="r+") as file:
             for code, value in {256: 2**20, 257: huge, 278: huge, 322: 2**20, 323: huge - 15}.items():

@@ -96,7 +96,8 @@ def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int | None]) -
             columns = check_crop(crop, event.width)
             metadata = event.storage.metadata
             storage = replace(event.storage, metadata=metadata.cropped(columns) if metadata else None)
-            yield replace(event, width=columns.stop - columns.start, storage=storage)
+            bayer = event.bayer and "".join(event.bayer[place ^ columns.start % 2] for place in range(4))
+            yield replace(event, width=columns.stop - columns.start, storage=storage, bayer=bayer)
         else:
             yield Block(
                 event.lines[:, columns], aside=None if event.aside is None else np.asarray(event.aside)[:, columns]

@@ -160,6 +160,15 @@ class TestFits:
         run("in.fits", "out.fits", "--sigma", 0)
         np.testing.assert_array_equal(fits.getdata("out.fits", "SCI"), cube)
 
+    @pytest.mark.parametrize("card", [b"ZBITPIX", b"ZNAXIS1"])
+    def test_a_compressed_unit_is_checked_too(self, tmp_path, card):
+        fits.CompImageHDU(CUBE[..., 0]).writeto("in.fits")
+        data = (tmp_path / "in.fits").read_bytes()
+        at = data.index(card) + 27
+        (tmp_path / "in.fits").write_bytes(data[:at] + b"1.5" + data[at + 3 :])
+        with pytest.raises(StreamError, match="damaged"):
+            frames_of("in.fits")
+
     def test_frames_make_a_cube_and_a_live_draft_opens(self, tmp_path):
         planes = np.moveaxis(CUBE, 2, 0)
         with open_sink("out.fits", live=True) as sink:

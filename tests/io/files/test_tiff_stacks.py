@@ -222,6 +222,14 @@ def test_the_picture_under_a_thumbnail_is_read_with_the_cameras_tags():
         assert file.pages[0].tags[272].value == "A camera"
 
 
+def test_a_mosaic_keeps_its_pattern_through_a_crop():
+    pattern = [(33421, "H", 2, (2, 2)), (33422, "B", 4, b"\0\1\1\2")]
+    tifffile.imwrite("in.tif", STACK[0], photometric="cfa", extratags=pattern)
+    copied("--crop", "3:")
+    assert read_image("in.tif")[1].bayer == "rggb"
+    assert read_image("in.tif", crop=(3, None))[1].bayer == read_image("out.tif")[1].bayer == "grbg"
+
+
 @pytest.mark.parametrize("weights", [(0, 1, 0), (1, 1, 1), (1, -1, 0.5)])
 def test_a_display_table_stays_one_channel_of_counts(weights):
     table = (np.outer(weights, np.arange(256)) * 257 % 65536).astype("uint16")

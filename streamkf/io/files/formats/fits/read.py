@@ -51,7 +51,7 @@ def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
             with _parsing(reader):
                 place = next(place for place in places if place.has_picture)
                 packed = _unpacker(stack, reader, place) if place.is_packed else None
-                header, shape = (packed.header, packed.shape) if packed else (place.header, place.shape)
+                header, shape = (packed.header, _shape(packed.header)) if packed else (place.header, place.shape)
                 coding = _coding(header)
             unit = Unit(
                 header, coding, shape, original, range(copied, place.start), range(place.end, 0 if left else end)
@@ -82,18 +82,27 @@ def _places(reader: Reader) -> Iterator[_Place]:
             return
         text = _header_text(reader, at)
         header = fits.Header.fromstring(text)
-        if header["BITPIX"] not in TYPES or not 0 <= header["NAXIS"] <= _MOST_AXES:
-            raise ValueError(f"BITPIX = {header['BITPIX']} and NAXIS = {header['NAXIS']}")
-        shape = tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
-        extra, groups = header.get("PCOUNT", 0), header.get("GCOUNT", 1)
-        if not all(type(size) is int and size >= 0 for size in (*shape, extra, groups)):
-            raise ValueError("a size is not a whole number")
+        shape, extra, groups = _shape(header), header.get("PCOUNT", 0), header.get("GCOUNT", 1)
+        _check_sizes(extra, groups)
         count = math.prod(shape[:-1] if header.get("GROUPS") is True else shape) if shape else 0
         data, size = at + len(text), abs(header["BITPIX"]) // 8 * groups * (extra + count)
         if data + size > (reader.size or 0):
             raise reader.error(f"truncated: unit {number + 1} has {(reader.size or 0) - data:,} of its {size:,} bytes")
         yield _Place(number, header, shape, at, data, at := data + size + -size % RECORD)
         number += 1
+
+
+def _shape(header: Any) -> tuple[int, ...]:
+    if header["BITPIX"] not in TYPES or not 0 <= header["NAXIS"] <= _MOST_AXES:
+        raise ValueError(f"BITPIX = {header['BITPIX']} and NAXIS = {header['NAXIS']}")
+    shape = tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
+    _check_sizes(*shape)
+    return shape
+
+
+def _check_sizes(*sizes: object) -> None:
+    if not all(type(size) is int and size >= 0 for size in sizes):
+        raise ValueError("a size is not a whole number")
 
 
 def _header_text(reader: Reader, at: int) -> bytes:

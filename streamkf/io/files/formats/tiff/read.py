@@ -160,7 +160,12 @@ class _Page:
             if nodata is not None and storage.zero_is_white and dtype.kind == "u":
                 nodata = (maxval or np.iinfo(dtype).max) - nodata
         size = (page.imagewidth, dtype, channels, alpha, page.imagelength)
-        return Geometry(*size, maxval, self._resolution(), storage, self._bands, nodata)
+        return Geometry(*size, maxval, self._resolution(), storage, self._bands, nodata, bayer=self._bayer())
+
+    def _bayer(self) -> str | None:
+        pattern = "".join({0: "r", 1: "g", 2: "b"}.get(colour, "?") for colour in self._numbers(Tag.MOSAIC)[:5])
+        mosaic = self._page.photometric == Photometric.MOSAIC and self._page.samplesperpixel == 1
+        return pattern if mosaic and pattern in ("rggb", "bggr", "grbg", "gbrg") else None
 
     def _resolution(self) -> tuple[float, float] | None:
         unit = {tags.INCH: 1.0, tags.CENTIMETRE: 2.54}.get(next(iter(self._numbers(Tag.RESOLUTION_UNIT)), tags.INCH))
