@@ -25,8 +25,6 @@ class WavefrontStrip:
 @lru_cache(maxsize=16)
 def as_picture_model(model: NSHPModel | StateSpace2D) -> StateSpace2D:
     if isinstance(model, NSHPModel):
-        if not model.stable:
-            raise ValueError("the model is unstable; model.stabilized() is the nearest that is not")
         return StateSpace2D(**best_prediction(covariance_of(model, (1, 1))))
     if len(model.c) != 1 or model.b is not None:
         raise ValueError("a model of a picture has one output and no inputs; StateSpace2D.filter takes any other")

@@ -12,7 +12,7 @@ from ..kernels.shared.zero_mean import ZeroMean
 from ..kernels.subrahmanyam.arkf import ThreeNeighbours
 from ..models.fitting.online import built_in_model, model_from_moments, moment_reach
 from ..models.fitting.picture import fit_model
-from ..models.nshp import NSHPModel, covariance_of
+from ..models.nshp import NSHPModel, check_model, covariance_of
 from ..models.stability import SAFE_RADIUS
 from ..models.support import Floats, joint_matrix
 from .base import Design, Method, Tuning
@@ -60,10 +60,7 @@ class ARKF(Method):
     model: NSHPModel | None = None
 
     def __post_init__(self) -> None:
-        if self.model is not None and not isinstance(self.model, NSHPModel):
-            raise TypeError(f"model must be an NSHPModel, as fit_model returns, not {type(self.model).__name__}")
-        if self.model is not None and not self.model.stable:
-            raise ValueError("the model is unstable; its stabilized() method repairs it")
+        check_model(self.model)
 
     def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
         return fit_model(image, _ORDER, sigma)

@@ -13,7 +13,7 @@ from ..kernels.shared.gap_error import GapError
 from ..kernels.shared.moments import Moments
 from ..kernels.shared.zero_mean import ZeroMean
 from ..models.fitting.online import built_in_model, model_from_moments, moment_reach
-from ..models.nshp import NSHPModel, guess_limit, relative_to_noise, variance_of
+from ..models.nshp import NSHPModel, check_model, guess_limit, relative_to_noise, variance_of
 from ..models.support import Order, as_order
 from .base import Design, Method, Tuning
 
@@ -39,11 +39,7 @@ class NSHPMethod(Method, Generic[Gains]):
     _reports_variance: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if self.model is not None:
-            if not isinstance(self.model, NSHPModel):
-                raise TypeError(f"model must be an NSHP model, as from fit_model, not {type(self.model).__name__}")
-            if not self.model.stable:
-                raise ValueError("the model is unstable; its stabilized() method repairs it")
+        check_model(self.model)
         if self.order is not None:
             order = as_order("order", self.order)
             if self.model is not None and order != self.model.order:

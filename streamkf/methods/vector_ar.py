@@ -17,7 +17,7 @@ from ..kernels.shared.interpolate import Interpolate
 from ..kernels.shared.moments import Moments
 from ..models.blur import Blur, separate
 from ..models.fitting import field
-from ..models.nshp import NSHPModel, covariance_of
+from ..models.nshp import NSHPModel, check_model, covariance_of
 from ..models.support import Floats
 from ..models.vector_ar import MOST_LINES, VectorARModel, band_moments, yule_walker
 from .base import Design, Method, Tuning
@@ -52,12 +52,7 @@ class VectorAR(Method):
     lag: int | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, NSHPModel | VectorARModel | None):
-            raise TypeError(
-                f"VectorAR takes a model from fit_model or a VectorARModel, not {type(self.model).__name__}"
-            )
-        if isinstance(self.model, NSHPModel) and not self.model.stable:
-            raise ValueError("the model is unstable; model.stabilized() is the nearest that is not")
+        check_model(self.model, VectorARModel)
         ranges = {"order": (1, MOST_ORDER), "lines": (1, MOST_LINES), "keep": (1, MOST_LINES), "lag": (0, _MOST_LAG)}
         for name, limits in ranges.items():
             if getattr(self, name) is not None:

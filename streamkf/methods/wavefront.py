@@ -15,7 +15,7 @@ from ..kernels.shared.moments import Moments
 from ..kernels.shared.zero_mean import ZeroMean
 from ..models.fitting import field
 from ..models.fitting.quarter_plane import best_prediction
-from ..models.nshp import NSHPModel
+from ..models.nshp import NSHPModel, check_model
 from ..models.state_space import Causality, StateSpace2D, check_causality
 from .base import Design, Method, Tuning
 
@@ -48,10 +48,7 @@ class Wavefront(Method):
     lag: int | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, NSHPModel | StateSpace2D | None):
-            raise TypeError(
-                f"Wavefront takes a model from fit_model or a StateSpace2D, not {type(self.model).__name__}"
-            )
+        check_model(self.model, StateSpace2D)
         if self._strip().columns * self._states() > _MOST_STRIP_STATES:
             raise ValueError(f"columns times the model's {self._states()} states must be at most {_MOST_STRIP_STATES}")
 

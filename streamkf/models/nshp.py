@@ -1,16 +1,15 @@
 """The nonsymmetric half-plane (NSHP) model, equation (8) of Woods and Radewan."""
 
 import math
-import os
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from . import stability
-from .file import save_model
+from .arrays import MatrixModel, numbers
 from .support import Floats, Order, order_of, predictor_of, whitener
 
 _LEAST_CIRCLE = 1024  # columns; `covariance_of` is that of a picture whose lines are circles of this length
@@ -20,7 +19,7 @@ _MOST_RATIO = 1e14
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class NSHPModel:
+class NSHPModel(MatrixModel):
     """s(n, m) = Σ coefficients[r, M1 + c] s(n - r, m - c) + w(n, m), at line n and column m.
 
     coefficients
@@ -33,21 +32,16 @@ class NSHPModel:
     coefficients: Floats
     variance: float
 
+    _KIND = "nshp"
+    _FIELDS = ("variance", "coefficients")
+
     def __init__(self, coefficients: ArrayLike, variance: float) -> None:
-        try:
-            given = np.asarray(coefficients)
-        except ValueError:
-            raise ValueError("the rows of coefficients must all be of one length") from None
-        if given.dtype.kind not in "iuf":
-            raise TypeError("coefficients must be an array of real numbers")
-        array = given.astype(np.float64) + 0.0  # with no negative zeros, equal models have equal bytes
+        array = numbers("coefficients", coefficients) + 0.0  # with no negative zeros
         if array.ndim != 2 or array.shape[1] % 2 == 0 or not all(1 <= m <= _checks.MOST_ORDER for m in order_of(array)):
             raise ValueError(
                 f"coefficients must have shape (M2 + 1, 2 M1 + 1) with M1 and M2 from 1 to {_checks.MOST_ORDER}, "
                 f"not {array.shape}"
             )
-        if not np.isfinite(array).all():
-            raise ValueError("coefficients must be finite")
         if array[0, : array.shape[1] // 2 + 1].any():
             raise ValueError("the first row of coefficients must be zero up to and including its middle")
         if _checks.real("variance", variance, 0) == 0:
@@ -70,28 +64,14 @@ class NSHPModel:
         """This model, damped if need be until it is stable with a small margin."""
         return type(self)(predictor_of(stability.damped(whitener(self.coefficients))), self.variance)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file for `load_model` and `streamkf filter --model`."""
-        save_model(path, "nshp", self._fields())
 
-    def _fields(self) -> dict[str, Any]:
-        return {"variance": self.variance, "coefficients": self.coefficients.tolist()}
-
-    @classmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> Self:
-        return cls(fields["coefficients"], fields["variance"])
-
-    def _key(self) -> tuple[Order, bytes, float]:
-        return self.order, self.coefficients.tobytes(), self.variance
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, NSHPModel) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-    def __reduce__(self) -> tuple[type[Self], tuple[Floats, float]]:
-        return type(self), (self.coefficients, self.variance)
+def check_model(model: object, *kinds: type) -> None:
+    """A method's `model` option: None, a stable NSHPModel, or one of the other `kinds` that it takes."""
+    if not isinstance(model, (NSHPModel, type(None), *kinds)):
+        others = "".join(f", or a {kind.__name__}" for kind in kinds)
+        raise TypeError(f"this method takes a model from fit_model (an NSHP model){others}, not {type(model).__name__}")
+    if isinstance(model, NSHPModel) and not model.stable:
+        raise ValueError("the model is unstable; its stabilized() method repairs it")
 
 
 def covariance_of(model: NSHPModel, reach: Order) -> Floats:

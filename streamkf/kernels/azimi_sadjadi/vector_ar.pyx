@@ -18,6 +18,9 @@ from ..engine.window cimport LineWindow, recall, remember, slot_of, take_window
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .roughness cimport Probe, column_energy, lower_levels
 
+cdef enum:
+    RUN = 4  # sums that are formed side by side
+
 
 cdef Probe as_probe(probe):
     return Probe(
@@ -42,27 +45,17 @@ cdef inline void add_products(
     Py_ssize_t size,
 ) noexcept nogil:
     """target = base + Σ weights[j] matrix[j], over `size` floats. It works downwards, so target may lie above base."""
-    cdef vec a, b, c, d, weight
-    cdef const float* row
-    cdef Py_ssize_t j
-    while size >= 4 * LANES:
-        size -= 4 * LANES
-        a = load(base + size)
-        b = load(base + size + LANES)
-        c = load(base + size + 2 * LANES)
-        d = load(base + size + 3 * LANES)
-        row = matrix + size
+    cdef vec sums[RUN]
+    cdef Py_ssize_t i, j
+    while size >= RUN * LANES:
+        size -= RUN * LANES
+        for i in range(RUN):
+            sums[i] = load(base + size + i * LANES)
         for j in range(terms):
-            weight = splat(weights[j])
-            a += weight * load(row)
-            b += weight * load(row + LANES)
-            c += weight * load(row + 2 * LANES)
-            d += weight * load(row + 3 * LANES)
-            row += pitch
-        store(target + size, a)
-        store(target + size + LANES, b)
-        store(target + size + 2 * LANES, c)
-        store(target + size + 3 * LANES, d)
+            for i in range(RUN):
+                sums[i] += splat(weights[j]) * load(matrix + j * pitch + size + i * LANES)
+        for i in range(RUN):
+            store(target + size + i * LANES, sums[i])
     while size > 0:
         size -= LANES
         store(target + size, load(base + size) + weighted_sum(matrix + size, pitch, weights, terms))

@@ -14,6 +14,9 @@ from ..engine.tables cimport copy_table
 from ..engine.window cimport LineWindow, row_at, take_window
 from ..simd.lanes cimport LANES, load, splat, store, vec
 
+cdef enum:
+    RUN = 4  # sums that are formed side by side
+
 
 cdef inline vec dot(const float* weights, const float* vectors, int count) noexcept nogil:
     cdef vec result = splat(0)
@@ -26,30 +29,20 @@ cdef inline vec dot(const float* weights, const float* vectors, int count) noexc
 cdef inline void correct(
     float* target, const float* predicted, int size, const float* gain, const float* innovations, int columns
 ) noexcept nogil:
-    """target = predicted + K e, four rows at a time. The gain is (size, columns)."""
-    cdef vec a, b, c, d, innovation
-    cdef int j
-    while size >= 4:
-        a = load(predicted)
-        b = load(predicted + LANES)
-        c = load(predicted + 2 * LANES)
-        d = load(predicted + 3 * LANES)
+    """target = predicted + K e, RUN rows at a time. The gain is (size, columns)."""
+    cdef vec sums[RUN]
+    cdef Py_ssize_t row = 0, i, j
+    while row + RUN <= size:
+        for i in range(RUN):
+            sums[i] = load(predicted + (row + i) * LANES)
         for j in range(columns):
-            innovation = load(innovations + j * LANES)
-            a += splat(gain[j]) * innovation
-            b += splat(gain[columns + j]) * innovation
-            c += splat(gain[2 * columns + j]) * innovation
-            d += splat(gain[3 * columns + j]) * innovation
-        store(target, a)
-        store(target + LANES, b)
-        store(target + 2 * LANES, c)
-        store(target + 3 * LANES, d)
-        target += 4 * LANES
-        predicted += 4 * LANES
-        gain += 4 * columns
-        size -= 4
-    for j in range(size):
-        store(target + j * LANES, load(predicted + j * LANES) + dot(gain + j * columns, innovations, columns))
+            for i in range(RUN):
+                sums[i] += splat(gain[(row + i) * columns + j]) * load(innovations + j * LANES)
+        for i in range(RUN):
+            store(target + (row + i) * LANES, sums[i])
+        row += RUN
+    for i in range(row, size):
+        store(target + i * LANES, load(predicted + i * LANES) + dot(gain + i * columns, innovations, columns))
 
 
 cdef class WavefrontFilter(Stage):

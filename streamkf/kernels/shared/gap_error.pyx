@@ -4,7 +4,7 @@ A missing pixel next to a present one is in doubt by the model's drive variance 
 pixel, along the line or down, adds to that as in a first-order model, up to the picture's variance V.
 """
 
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
+from ..engine.stage cimport Arena, Line, Wrapper, take
 from ..engine.window cimport LineWindow, row_at, take_window
 
 
@@ -20,9 +20,6 @@ cdef inline float grown(float excess, Growth growth) noexcept nogil:
 cdef class GapError(Wrapper):
     cdef Growth* growth
     cdef LineWindow excess  # of the lines inside the kernel, and of one more
-
-    def __init__(self, Stage inner not None):
-        super().__init__(inner)
 
     def tune(self, float drive, float picture_variance):
         self.growth[0] = Growth(drive=drive, ceiling=max(drive, picture_variance))

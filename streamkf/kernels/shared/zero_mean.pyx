@@ -1,7 +1,7 @@
 """Takes a slow running mean out of one channel and puts it back, since the papers' models have zero mean."""
 
 from ..engine.gaps cimport one_if_present, or_zero
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, take, take_floats
+from ..engine.stage cimport Arena, Line, Wrapper, take, take_floats
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
 
 cdef double MEMORY = 16  # lines
@@ -54,9 +54,6 @@ cdef inline void shift(float* samples, Py_ssize_t width, float amount) noexcept 
 cdef class ZeroMean(Wrapper):
     cdef RunningMean* mean
     cdef float* removed  # what was taken from each of the lines that are inside the kernel
-
-    def __init__(self, Stage inner not None):
-        super().__init__(inner)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.mean = <RunningMean*>take(arena, sizeof(RunningMean))
