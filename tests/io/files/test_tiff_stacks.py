@@ -115,6 +115,38 @@ def test_planes_that_share_a_directory_are_all_filtered(kind):
         assert file.pages[1].dataoffsets[0] == file.pages[0].dataoffsets[0] + STACK[0].nbytes, "as ImageJ expects"
 
 
+@pytest.mark.parametrize("metadata", [None, {}])
+def test_a_volume_keeps_its_axis(metadata):
+    tifffile.imwrite("in.tif", STACK, volumetric=True, tile=(4, 16, 16), metadata=metadata)
+    copied()
+    same(shown("out.tif")[0], STACK)
+    assert shown("out.tif")[1][0] == "ZYX"
+
+
+def test_a_metamorph_stack_gives_all_its_planes(tmp_path):
+    planes = np.array([[1, 2, 2451545, 1000 * n, 2451545, 0] for n in range(6)]).ravel().tolist()
+    tags = [(33628, "I", 2, (0, 0)), (33629, "2I", 18, planes)]
+    tifffile.imwrite("in.tif", STACK, truncate=True, extratags=tags)
+    with tifffile.TiffFile("in.tif", mode="r+") as file:
+        file.pages[0].tags[270].overwrite("Exposure: 20 ms")
+        at = file.pages[0].tags[33629].offset + 4
+        file.filehandle.seek(at)
+        file.filehandle.write(struct.pack("<I", 6))  # it counts the planes, and not its numbers
+    assert copied().endswith("dropped: tag UIC1tag, tag UIC2tag\n")
+    same(shown("out.tif")[0], STACK)
+    assert shown("out.tif")[1][0] == "ZYX"
+
+
+def test_chroma_at_half_the_resolution():
+    coded = np.tile(np.array([90, 90, 90, 90, 100, 200], np.uint8), (4, 4)).reshape(4, 8, 3)
+    tifffile.imwrite("in.tif", coded, photometric="ycbcr", metadata=None)
+    with tifffile.TiffFile("in.tif", mode="r+") as file:
+        for code, value in {530: (2, 2), 257: 8, 278: 8}.items():
+            file.pages[0].tags[code].overwrite(value)
+    shown = np.array(Image.new("YCbCr", (8, 8), (90, 100, 200)).convert("RGB"))
+    np.testing.assert_allclose(read_image("in.tif")[0], shown.astype(int), atol=1)
+
+
 def test_a_cut_off_stack_is_refused_and_a_stale_description_corrected(tmp_path):
     tifffile.imwrite("in.tif", STACK, truncate=True, imagej=True)
     (tmp_path / "in.tif").write_bytes((tmp_path / "in.tif").read_bytes()[: -STACK[0].nbytes - 9])

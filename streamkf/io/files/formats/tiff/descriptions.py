@@ -49,6 +49,14 @@ def of_axes(axes: Axes) -> bytes:
     ).encode()
 
 
+def with_axes(description: bytes, page: Axes) -> bytes:
+    """A bare shape takes its last axes from the page, which a volume's planes no longer tell once they are pages."""
+    content = shaped(description)
+    if "axes" in content or tuple(content.get("shape", ()))[-len(page.shape) :] != page.shape:
+        return description
+    return json.dumps(content | {"axes": page.letters.rjust(len(content["shape"]), "Q")}).encode()
+
+
 def _imagej_values(text: str) -> dict[str, str]:
     return dict(re.findall(r"^(\w+)=(.*?)\r?$", text, re.MULTILINE))
 

@@ -163,6 +163,8 @@ def _picture(reader: Reader, page: Any, number: int | None, parent: Any, pages_l
     if not any(kinds) and (axes := _makers_axes(reader, page, number, repeats)):
         texts.insert(0, descriptions.of_axes(axes))
         pages = math.prod(axes.shape) // max(size, 1)
+    if depth > 1 and descriptions.SHAPE in kinds:
+        texts = [descriptions.with_axes(text, Axes(page.axes, page.shape)) for text in texts]
     return Picture(page, number, parent, tuple(texts), pages * depth, repeats)
 
 

@@ -71,7 +71,7 @@ class Samples:
         needed = self._planes * self._layers * self._down * self._across
         if len(page.dataoffsets) < needed or (page.compression != 1 and len(page.databytecounts) < needed):
             raise reader.error("truncated or damaged: its directory lists too few strips or tiles")
-        if not (self._in_pieces and page.compression == 1):
+        if self._by_vips or not (self._in_pieces and page.compression == 1):
             ends = (offset + count for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False))
         else:
             ends = (
