@@ -20,7 +20,15 @@ def packages_of(extra: str) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("extra", choices=PROJECT["optional-dependencies"])
-    print(*PROJECT["dependencies"], *packages_of(parser.parse_args().extra), sep="\n")
+    parser.add_argument(
+        "--lowest", action="store_true", help="pin all but the tests' own tools to their lowest versions"
+    )
+    arguments = parser.parse_args()
+    packages = [*PROJECT["dependencies"], *packages_of(arguments.extra)]
+    tools = PROJECT["optional-dependencies"]["test"]
+    print(
+        *(each.replace(">=", "==") if arguments.lowest and each not in tools else each for each in packages), sep="\n"
+    )
 
 
 if __name__ == "__main__":
