@@ -23,9 +23,9 @@ from streamkf import LineFilter, StreamError
 from streamkf.io import Block, open_source
 from streamkf.io.files.drafts import is_live_draft
 
-SUFFIXES = (".png", ".tif", ".pgm", ".pam", ".npy", ".raw", ".csv")
+SUFFIXES = (".png", ".tif", ".pgm", ".pam", ".npy", ".raw", ".csv", ".fits", ".bil")
 _WIDTH, _SIGMA, _FRAME_LINES = 300, 10, 150
-_ONE_FRAME = (".png", ".img")
+ONE_FRAME = (".png", ".bil")
 
 
 def read_with_streamkf(path: Path, width: int) -> NDArray[Any]:
@@ -47,6 +47,15 @@ def read_as_usual(path: Path, width: int) -> NDArray[Any]:
 
         with tifffile.TiffFile(path) as tiff:
             frames = [page.asarray() for page in tiff.pages]
+    elif path.suffix == ".fits":
+        from astropy.io import fits
+
+        with fits.open(path, memmap=False) as units:
+            frames = [unit.data for unit in units if unit.data is not None]
+    elif path.suffix == ".bil":
+        from spectral.io import envi
+
+        frames = [np.asarray(envi.open(f"{path}.hdr", path).load())]
     elif path.suffix == ".png":
         from PIL import Image
 
@@ -70,7 +79,7 @@ def kill_once(number: int) -> tuple[str, str | None]:
     """The format, and what was wrong if anything was."""
     random = np.random.default_rng(number)
     suffix = SUFFIXES[number % len(SUFFIXES)]
-    framed = suffix not in _ONE_FRAME and random.random() < 0.5
+    framed = suffix not in ONE_FRAME and random.random() < 0.5
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, f"scan{suffix}")
         out.write_bytes(b"older")
@@ -79,7 +88,7 @@ def kill_once(number: int) -> tuple[str, str | None]:
         frames = np.split(sent, range(_FRAME_LINES, len(sent), _FRAME_LINES)) if framed else [sent]
         expected = np.concatenate([part for frame in frames for part in (line_filter.push(frame), line_filter.flush())])
         due -= line_filter.latency
-        drafts = _drafts(out)
+        drafts = drafts_of(out)
         if out.read_bytes() != b"older" or len(drafts) != 1:
             return suffix, f"left {sorted(path.name for path in out.parent.iterdir())}"
         for read in (read_with_streamkf, read_as_usual):
@@ -94,7 +103,7 @@ def kill_once(number: int) -> tuple[str, str | None]:
     return suffix, None
 
 
-def _drafts(out: Path) -> list[Path]:
+def drafts_of(out: Path) -> list[Path]:
     return [path for path in out.parent.glob(f"{out.name}*") if is_live_draft(path.name) and path.suffix != ".hdr"]
 
 
@@ -113,7 +122,7 @@ def _run_and_kill(out: Path, framed: bool, random: np.random.Generator) -> tuple
             times.append(time.monotonic())
 
         send(64)
-        while not _drafts(out) and run.poll() is None:
+        while not drafts_of(out) and run.poll() is None:
             time.sleep(0.02)
         end = time.monotonic() + random.uniform(1.05, 1.6)
         stall = end - 1.02 if random.random() < 0.3 else end

@@ -10,15 +10,11 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device
 from streamkf.io import Geometry, open_sink, write_image
-from streamkf.io.files.drafts import is_live_draft, live_draft
+from streamkf.io.files.drafts import live_draft
 from tests.io.devices.rig import sensor, start, wait_until
-from tools.benchmarks.kills import SUFFIXES, read_as_usual, read_with_streamkf
+from tools.benchmarks.kills import ONE_FRAME, SUFFIXES, drafts_of, read_as_usual, read_with_streamkf
 
 LINES = np.random.default_rng(0).integers(1, 256, (12, 40), np.uint8)
-
-
-def drafts(folder, name):
-    return [path for path in folder.glob(f"{name}*") if is_live_draft(path.name) and path.suffix != ".hdr"]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -26,7 +22,7 @@ def drafts(folder, name):
 def test_a_live_draft_opens_after_every_write(tmp_path, monkeypatch, suffix, height, frames):
     if suffix in (".pgm", ".pam") and not shutil.which("pamtopnm"):
         pytest.skip("needs Netpbm")
-    if frames > 1 and suffix in (".png", ".img"):
+    if frames > 1 and suffix in ONE_FRAME:
         frames, height = 1, 12  # these hold one frame
     folder, name, written, moments = tmp_path / "run", f"scan{suffix}", 0, []
     folder.mkdir()
@@ -48,9 +44,9 @@ def test_a_live_draft_opens_after_every_write(tmp_path, monkeypatch, suffix, hei
                 written += len(block)
         note_the_moment()
         monkeypatch.undo()
-    assert not drafts(folder, name)
+    assert not drafts_of(folder / name)
     for lines, copy in moments:
-        (draft,) = drafts(copy, name)
+        (draft,) = drafts_of(copy / name)
         assert_array_equal(read_with_streamkf(draft, 40)[:lines], LINES[:lines])
         assert_array_equal(read_as_usual(draft, 40)[:lines], LINES[:lines])
 
@@ -63,12 +59,12 @@ def test_a_killed_run_leaves_its_lines_their_times_and_the_older_file(tmp_path):
         Device(source, baud=100_000) as device,
         start("streamkf", "filter", device.port, out, "--sigma", 0, "--times", tmp_path / "times.csv") as reader,
     ):
-        wait_until(lambda: any(path.stat().st_size > 2000 for path in drafts(tmp_path, "scan.png")))
+        wait_until(lambda: any(path.stat().st_size > 2000 for path in drafts_of(tmp_path / "scan.png")))
         reader.send_signal(signal.SIGKILL)
-    kept = read_as_usual(*drafts(tmp_path, "scan.png"), 40)
+    kept = read_as_usual(*drafts_of(tmp_path / "scan.png"), 40)
     assert len(kept) > 10
     assert_array_equal(kept, source.read(len(kept)))
-    assert drafts(tmp_path, "times.csv")[0].read_text().count("good") >= len(kept)
+    assert drafts_of(tmp_path / "times.csv")[0].read_text().count("good") >= len(kept)
     assert out.read_bytes() == older
 
 
