@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 Array = NDArray[Any]
 
 SAMPLE_TYPES = ("uint8", "uint16", "int16", "float32", "float64")
+BAYER_PATTERNS = ("rggb", "bggr", "grbg", "gbrg")
 MOST_COLUMNS = 1_048_576
 MOST_CHANNELS = 2048
 MOST_ORDER = 10
@@ -71,6 +72,40 @@ def black_and_white(limits: object, dtype: np.dtype[Any]) -> tuple[float, float]
     if dtype.kind != "f" and not (black.is_integer() and white.is_integer()):
         raise ValueError(f"limits of {dtype} samples must be whole numbers, not {limits!r}")
     return black, white
+
+
+def impulse_choice(impulses: object) -> bool | str:
+    if isinstance(impulses, bool | np.bool_):
+        return bool(impulses)
+    if not isinstance(impulses, str) or impulses != "auto":
+        raise ValueError(f'impulses must be "auto", True or False, not {impulses!r}')
+    return impulses
+
+
+def bayer_pattern(bayer: object) -> str | None:
+    return (
+        None if bayer is None else one_of("bayer", bayer.lower() if isinstance(bayer, str) else bayer, BAYER_PATTERNS)
+    )
+
+
+def nodata_value(nodata: object, dtype: np.dtype[Any]) -> float | None:
+    """As a sample of this type holds it."""
+    if nodata is None:
+        return None
+    if isinstance(nodata, bool) or not isinstance(nodata, numbers.Real):
+        raise TypeError(f"nodata must be a number, not {nodata!r}")
+    if not can_hold(dtype, float(nodata)):
+        raise ValueError(f"nodata is {nodata}, which no {dtype.name} sample can be")
+    return float(dtype.type(nodata))
+
+
+def can_hold(dtype: np.dtype[Any], value: float) -> bool:
+    """A float type holds whatever it can round."""
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return math.isinf(value) or not np.isinf(dtype.type(value))
+    lowest, highest = type_limits(dtype)
+    return lowest <= value <= highest and float(value).is_integer()
 
 
 def writable_bytes(buffer: Any) -> memoryview:

@@ -46,10 +46,10 @@ def calibration(patterns: Patterns, line_shape: tuple[int, ...], filtered: int) 
     """(dark, gain), each of shape (filtered, width), for (sample - dark) * gain. A dead column's gain is NaN."""
     if patterns.dark is None and patterns.flat is None:
         return None
-    dark = _mean_line("dark", np.zeros(line_shape) if patterns.dark is None else patterns.dark, line_shape)[:filtered]
+    dark = mean_line("dark", np.zeros(line_shape) if patterns.dark is None else patterns.dark, line_shape)[:filtered]
     gain = np.ones_like(dark)
     if patterns.flat is not None:
-        for c, response in enumerate(_mean_line("flat", patterns.flat, line_shape)[:filtered] - dark):
+        for c, response in enumerate(mean_line("flat", patterns.flat, line_shape)[:filtered] - dark):
             known = response[np.isfinite(response)]
             if not known.size or np.median(known) <= 0:
                 raise ValueError("flat must be brighter than dark in most columns")
@@ -58,7 +58,7 @@ def calibration(patterns: Patterns, line_shape: tuple[int, ...], filtered: int) 
     return np.nan_to_num(dark), np.where(np.isnan(dark), np.nan, gain)
 
 
-def _mean_line(name: str, lines: ArrayLike, line_shape: tuple[int, ...]) -> Array:
+def mean_line(name: str, lines: ArrayLike, line_shape: tuple[int, ...]) -> Array:
     """Of shape (channels, width); NaN in a column that has no finite sample."""
     block = np.asarray(lines, np.float64)
     if block.shape != line_shape and (block.shape[1:] != line_shape or not block.size):

@@ -1,12 +1,12 @@
 """Builds the stages that stand between the engine and a method's kernels, and converts their units.
 
-From the outside in: calibration, flicker, column offsets, the noise tracker, clipping, repair.
+From the outside in: rounding, calibration, flicker, column offsets, the noise tracker, clipping, repair.
 Each is imported only by a stream that needs it.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns, calibration
 from .settings import Settings
 
+if TYPE_CHECKING:
+    from ..kernels.frontend.repair import Repair
+    from ..kernels.frontend.rounding import Rounding
+
 
 class Frontend:
     def __init__(self, settings: Settings, kernels: Sequence[Any]) -> None:
@@ -30,7 +34,11 @@ class Frontend:
         if settings.method._wants_repair:
             for c, kernel in enumerate(kernels):
                 kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
-            stage = self._prepared(stage)
+        self._repair = self._rounding = None
+        if settings.method._wants_repair or settings.impulses is True:
+            stage = self._repair = self._repaired(stage)
+        if settings.method._wants_repair:
+            stage = self._unclipped(stage)
         self._own_noise: Sequence[Any] = kernels if settings.method._estimates_noise else ()
         for c, kernel in enumerate(self._own_noise):
             kernel.connect(self._sensor, c, blind=settings.blind, strength=settings.strength)
@@ -40,16 +48,30 @@ class Frontend:
             stage = Tracker(stage, self._sensor)
         if settings.patterns:
             stage = self._without_patterns(stage, settings.patterns)
+        if settings.result_dtype.kind != "f":
+            stage = self._rounding = self._rounded(stage)
         self.stage = NoiseLevel(stage, self._sensor, white=not (settings.method._wants_repair or self._own_noise))
         self.lines_held = stage.latency - kernel_latency
 
-    def _prepared(self, stage: Stage) -> Stage:
-        from ..kernels.frontend.clipping import Unclip
+    def _repaired(self, stage: Stage) -> "Repair":
         from ..kernels.frontend.repair import Repair
 
-        settings = self._settings
-        stage = Repair(stage, settings.filtered, std=settings.std)
-        return Unclip(stage, self._sensor) if settings.can_clip else stage
+        return Repair(stage, self._sensor, impulses=self._settings.impulses, std=self._settings.std)
+
+    def _unclipped(self, stage: Stage) -> Stage:
+        from ..kernels.frontend.clipping import Clipping
+
+        return Clipping(stage, self._sensor)
+
+    def _rounded(self, stage: Stage) -> "Rounding":
+        from ..kernels.frontend.rounding import Rounding
+
+        return Rounding(stage, self._sensor)
+
+    @property
+    def impulses_rejected(self) -> int:
+        """In this frame."""
+        return self._repair.rejected if self._repair else 0
 
     def _without_patterns(self, stage: Stage, patterns: Patterns) -> Stage:
         if patterns.columns:
@@ -83,6 +105,8 @@ class Frontend:
         settings = self._settings
         for c, centre in enumerate(centres):
             self._sensor.set_limits(c, *self._as_read(settings.limits, centre, unit))
+            if self._rounding:
+                self._rounding.set_units(c, centre, unit, *settings.result_limits)
             if settings.noise:
                 self._give(settings.noise, c, centre, unit)
         for kernel in self._own_noise:  # or one count, where there are mostly none, would be a change in the scene

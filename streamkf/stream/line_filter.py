@@ -1,6 +1,6 @@
 """LineFilter: the checks, buffering and channels that are the same for every method."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -15,6 +15,7 @@ from ..noise.patterns import Patterns
 from .budget import parse_bytes, pipeline_within
 from .pickling import fields_of, from_plain, to_plain
 from .pipeline import Pipeline
+from .sample_types import convert
 from .settings import Settings
 
 _BUILD = f"streamkf {__version__} on {ISA}"
@@ -36,6 +37,15 @@ class LineFilter:
         Three channels are separate bands too, and not colour.
     limits
         (black, white), where the sensor saturates. The default is the range of the type.
+    nodata
+        The value, which may be NaN, of samples that are no measurement. They come out as they went in.
+    bayer
+        "rggb", "bggr", "grbg" or "gbrg": the lines are a colour mosaic, and each colour is filtered as itself.
+    impulses
+        "auto" has the adaptive methods reject lone samples that no optics could have made, once a frame proves to have
+        them. True rejects whatever stands alone, with any method. False rejects nothing.
+    output_dtype
+        The type of the result, if not that of the lines.
     strength
         Filter as if the noise were this many times as large.
     std
@@ -66,6 +76,10 @@ class LineFilter:
         alpha: bool = False,
         bands: bool = False,
         limits: tuple[float, float] | None = None,
+        nodata: float | None = None,
+        bayer: str | None = None,
+        impulses: bool | Literal["auto"] = "auto",
+        output_dtype: DTypeLike | None = None,
         strength: float = 1.0,
         std: bool = False,
         noise: NoiseModel | None = None,
@@ -75,6 +89,7 @@ class LineFilter:
         buffer: Any = None,
     ) -> None:
         dtype = _checks.sample_type(dtype)
+        output = dtype if output_dtype is None else _checks.sample_type(output_dtype)
         settings = Settings(
             width=_checks.whole("width", width, 1, _checks.MOST_COLUMNS),
             dtype=np.dtype(dtype.name),
@@ -89,6 +104,10 @@ class LineFilter:
             threads=_checks.whole("threads", threads, 1, 256),
             noise=noise,
             patterns=patterns,
+            impulses=_checks.impulse_choice(impulses),
+            bayer=_checks.bayer_pattern(bayer),
+            nodata=_checks.nodata_value(nodata, dtype),
+            output_dtype=None if output_dtype is None else np.dtype(output.name),
         )
         if alpha and channels == 1:
             raise ValueError("alpha needs a second channel: the last one is passed through")
@@ -96,11 +115,13 @@ class LineFilter:
             raise ValueError(f"{type(settings.method).__name__} cannot report its error; the default method can")
         budget = None if memory is None else parse_bytes(memory)
         pipeline = None if settings.passthrough else pipeline_within(settings, budget, choose=method is None)
-        self._open(dtype, pipeline.settings if pipeline else settings, pipeline, buffer)
+        self._open(output, pipeline.settings if pipeline else settings, pipeline, buffer)
 
     def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
+        """`dtype` is the output's, with its byte order."""
         self._settings = settings
-        self._native = np.dtype(dtype.name)  # numpy's one object for the type, which a push can compare by identity
+        self._input = np.dtype(settings.dtype.name)  # numpy's one object for it, which a push can compare by identity
+        self._native = np.dtype(dtype.name)
         self._dtype = self._native if dtype.isnative else dtype
         self._shape = settings.line_shape
         self._sigma = settings.given_sigma
@@ -122,6 +143,7 @@ class LineFilter:
             "sigma": self._sigma,
             "noise": self._noise,
             "lines_passed": self.lines_passed,
+            "impulses_rejected": self._pipeline.rejected_before if self._pipeline else 0,
         }
         return to_plain(fields)
 
@@ -137,6 +159,7 @@ class LineFilter:
         self._sigma, self._noise = saved["sigma"], saved["noise"]
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]
+            self._pipeline.rejected_before = saved.get("impulses_rejected", 0)
         if saved["state"] is not None:
             self._state[:] = saved["state"]
 
@@ -181,16 +204,21 @@ class LineFilter:
         """How many lines came out unfiltered, because their values span more than two million sigmas."""
         return self._pipeline.lines_passed if self._pipeline else 0
 
+    @property
+    def impulses_rejected(self) -> int:
+        """How many samples have been replaced as impulses. A paper's own score function is not counted."""
+        return self._pipeline.impulses_rejected if self._pipeline else 0
+
     def push(self, lines: ArrayLike, mask: ArrayLike | None = None, out: Array | None = None) -> Array:
         """Take a line or a block of lines, and return the block of those that are now finished, which may be empty.
 
         False in `mask` marks a missing sample, as do NaN and infinity. `out`, with room for as many lines as are
         pushed, saves the allocation; use the result all the same, since it says how many there are.
         """
-        if type(lines) is np.ndarray and lines.dtype is self._native and _checks.is_packed(lines):
+        if type(lines) is np.ndarray and lines.dtype is self._input and _checks.is_packed(lines):
             block = lines
         else:
-            block = _checks.as_samples(lines, self._native)
+            block = _checks.as_samples(lines, self._input)
             if hasattr(lines, "filled") and isinstance(lines, np.ma.MaskedArray):  # numpy loads np.ma on first use
                 given = True if mask is None else _checks.as_mask(mask, block.shape, self._settings.channels)
                 mask = given & ~np.ma.getmaskarray(lines)
@@ -210,7 +238,7 @@ class LineFilter:
 
         pipeline = self._pipeline
         if pipeline is None:
-            result[...] = block
+            result[...] = convert(block, self._native)
             return self._deliver(result, std, shape[0])
         written = pipeline.run(block, flags, result, std)
         if pipeline.engine.event:
@@ -235,7 +263,7 @@ class LineFilter:
         """Drop the frame and its unfinished lines: the filter is as it was when built."""
         if self._pipeline:
             self._pipeline.restart()
-            self._pipeline.lines_passed = 0
+            self._pipeline.lines_passed = self._pipeline.rejected_before = 0
             self._sigma, self._noise = self._settings.given_sigma, self._settings.noise
 
     def _usable(self, out: Array, count: int) -> Array:

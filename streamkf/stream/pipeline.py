@@ -4,10 +4,13 @@ import numpy as np
 
 from .._checks import Array
 from ..kernels.engine.loop import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, RANGE, Engine
+from ..kernels.engine.stage import Stage
 from ..methods.base import Tuning
 from ..noise.model import NoiseModel
 from .frontend import Frontend
-from .settings import Settings
+from .mosaic import site_settings
+from .sample_types import convert
+from .settings import SITES, Settings
 from .threads import ThreadPool
 from .units import Units, choose_units, fixed_unit, medians
 
@@ -17,29 +20,39 @@ class Pipeline:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        kernels = 1 if settings.colour and settings.method._wants_repair else settings.filtered
-        self._designs = [settings.method._design(settings.width, settings.std) for _ in range(kernels)]
-        self._frontend = Frontend(settings, [design.kernel for design in self._designs])
-        stage = self._frontend.stage
+        planes = site_settings(settings) if settings.bayer else settings
+        kernels = 1 if planes.colour and planes.method._wants_repair else planes.filtered
+        self._designs = [planes.method._design(planes.width, planes.std) for _ in range(kernels)]
+        self._frontend = Frontend(planes, [design.kernel for design in self._designs])
+        stage: Stage = self._frontend.stage
+        self._mosaic = None
+        if settings.bayer:
+            from ..kernels.frontend.mosaic import Mosaic
+
+            stage = self._mosaic = Mosaic(stage, settings.width, std=settings.std)
         self.latency = stage.latency
         self.engine = Engine(
             stage,
-            settings.dtype.char,
+            settings.dtype,
+            settings.result_dtype,
             settings.channels,
             settings.alpha,
-            settings.limits,
+            settings.result_limits,
+            nodata=settings.nodata,
             blind=settings.blind,
             tunes=self._designs[0].retune is not None,
             std=settings.std,
         )
         self.lines_passed = 0
+        self.rejected_before = 0  # impulses, before the stages last restarted
         shared = settings.threads > 1 and settings.method._shares_work
         self.run = ThreadPool(self.engine, settings.threads).run if shared else self.engine.run
 
     def bind(self, memory: memoryview) -> memoryview:
         """Keep the state in `memory`, and return the part of it that is used."""
         offset = self.engine.bind(memory)
-        self.restart()
+        self.engine.restart()
+        self._set_units(None)
         return memory[offset : offset + self.engine.used_bytes]
 
     @property
@@ -59,9 +72,14 @@ class Pipeline:
         centres = self.engine.centres
         if centres is None or self.engine.lines_in <= self.latency:
             return None
-        return self._frontend.estimate(centres, self.engine.unit)
+        return self._frontend.estimate(self._planes(centres), self.engine.unit)
+
+    @property
+    def impulses_rejected(self) -> int:
+        return self.rejected_before + self._frontend.impulses_rejected
 
     def restart(self) -> None:
+        self.rejected_before = self.impulses_rejected
         self.engine.restart()
         self._set_units(None)
 
@@ -100,14 +118,24 @@ class Pipeline:
             written += self.engine.run(None, None, out[written:], _rows(std, written))
         return written
 
-    def _samples(self, line: Array, valid: Array | None) -> Array:
+    def _samples(self, line: Array, valid: Array | None) -> tuple[Array, Array]:
+        """The filtered channels as (width, channels), with NaN for what is missing, and where `nodata` is."""
+        nodata = self.settings.nodata
         samples = line.astype(np.float64)
-        samples[~np.isfinite(samples) if valid is None else ~(np.isfinite(samples) & valid)] = np.nan
-        return samples.reshape(self.settings.width, -1)[:, : self.settings.filtered]
+        declared = np.isnan(samples) if nodata != nodata else samples == nodata
+        samples[declared | ~(np.isfinite(samples) if valid is None else np.isfinite(samples) & valid)] = np.nan
+        return self._filtered(samples), self._filtered(declared)
+
+    def _filtered(self, line: Array) -> Array:
+        return line.reshape(self.settings.width, -1)[:, : self.settings.filtered]
+
+    def _planes(self, centres: list[float]) -> list[float]:
+        """A mosaic's sites all have the line's centre."""
+        return centres * SITES if self._mosaic else centres
 
     def _anchor(self, line: Array, valid: Array | None) -> bool:
         unit = fixed_unit(self.settings.dtype, self.settings.given_sigma)
-        units = choose_units(self._samples(line, valid), self.engine.centres, unit)
+        units = choose_units(self._samples(line, valid)[0], self.engine.centres, unit)
         if units:
             self._set_units(units)
         return units is not None
@@ -116,29 +144,31 @@ class Pipeline:
         """With None, the frame has shown no sample yet."""
         centres = units.centres if units else [0.0] * self.settings.filtered
         unit = units.unit if units else fixed_unit(self.settings.dtype, self.settings.given_sigma) or 1.0
-        shift = self._frontend.largest_shift(centres)
+        shift = self._frontend.largest_shift(self._planes(centres))
         settled = units is not None and (units.settled or shift > 0)
         if units and not units.settled and shift > 0:
             unit = shift / 256
         unit = max(unit, 4 * (shift / RANGE))
-        self.engine.anchor(centres, unit, self._frontend.set_units(centres, unit), units is not None, settled)
+        variance = self._frontend.set_units(self._planes(centres), unit)
+        if self._mosaic:
+            self._mosaic.set_noise_variance(variance)
+        self.engine.anchor(centres, unit, variance, units is not None, settled)
         self._retune(starting=True)
 
     def _retune(self, *, starting: bool) -> None:
         gain = self.settings.strength**2
-        starting |= self.engine.lines_in <= self._frontend.lines_held
-        for design, variance in zip(self._designs, self.engine.noise_variances(), strict=False):
+        starting |= self.engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
+        for design, variance in zip(self._designs, (self._mosaic or self.engine).noise_variances(), strict=False):
             if design.retune:
                 design.retune(Tuning(self.engine.unit, variance * gain, starting))
         self.engine.mark_designed()
 
     def _pass_through(self, line: Array, valid: Array | None, out: Array, std: Array | None) -> None:
         """The line spans so many sigmas that its noise is beyond float32. Only its gaps are filled."""
-        samples = self._samples(line, valid)
-        out[...] = line[0]
-        out.reshape(self.settings.width, -1)[:, : self.settings.filtered] = np.where(
-            np.isnan(samples), medians(samples), samples
-        )
+        samples, declared = self._samples(line, valid)
+        whole = line[0].astype(np.float64)
+        np.copyto(self._filtered(whole), medians(samples), where=np.isnan(samples) & ~declared)
+        out[...] = convert(whole, out.dtype)
         if std is not None:
             std[...] = self.settings.given_sigma or 0
         self.lines_passed += 1

@@ -1,5 +1,6 @@
 """A stream's options, checked."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from .._checks import type_limits
 from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
+
+SITES = 4  # of a Bayer mosaic's cell
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,10 @@ class Settings:
     noise: NoiseModel | None = None
     patterns: Patterns | None = None
     bands: bool = False
+    impulses: bool | str = "auto"
+    bayer: str | None = None
+    nodata: float | None = None
+    output_dtype: np.dtype[Any] | None = None  # in native byte order
 
     def __post_init__(self) -> None:
         for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
@@ -33,8 +40,11 @@ class Settings:
                 raise TypeError(f"{name} must be a streamkf.{kind.__name__}, not {type(getattr(self, name)).__name__}")
         if self.noise and self.sigma is not None:
             raise ValueError("give sigma or noise, not both")
-        if self.noise and self.noise.channels not in (1, self.filtered):
-            raise ValueError(f"the noise model is for {self.noise.channels} channels, but {self.filtered} are filtered")
+        if self.bayer and self.channels > 1:
+            raise ValueError(f"a Bayer mosaic has one channel, not {self.channels}")
+        planes = SITES if self.bayer else self.filtered
+        if self.noise and self.noise.channels not in (1, planes):
+            raise ValueError(f"the noise model is for {self.noise.channels} channels, but {planes} are filtered")
         if self.patterns and self.passthrough:
             raise ValueError("a sigma or strength of 0 passes the data through untouched, so it cannot remove patterns")
 
@@ -65,8 +75,17 @@ class Settings:
         return self.sigma == 0 or self.strength == 0
 
     @property
-    def can_clip(self) -> bool:
-        return self.dtype.kind != "f" or self.limits != type_limits(self.dtype)
+    def result_dtype(self) -> np.dtype[Any]:
+        return self.dtype if self.output_dtype is None else self.output_dtype
+
+    @property
+    def result_limits(self) -> tuple[float, float]:
+        """Where the output saturates: at the limits, if they were given, and at those of its own type."""
+        lowest, highest = type_limits(self.result_dtype)
+        if self.limits == type_limits(self.dtype):
+            return lowest, highest
+        black, white = (min(max(limit, lowest), highest) for limit in self.limits)
+        return (black, white) if self.result_dtype.kind == "f" else (math.floor(black + 0.5), math.ceil(white - 0.5))
 
     @property
     def line_shape(self) -> tuple[int, ...]:

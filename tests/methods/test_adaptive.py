@@ -5,6 +5,7 @@ from skimage import data
 
 from streamkf import Adaptive, LineFilter, NoiseModel, filter_image
 from streamkf.reference.adaptive import Noise, adaptive
+from streamkf.reference.levels import within_shown
 from tests.pictures import add_noise, rms, scene
 
 pytestmark = pytest.mark.kernels
@@ -43,7 +44,9 @@ def test_a_curve_and_both_spectra_are_used_as_in_the_reference(best, channels):
     noise = NoiseModel(levels, sigmas, spectrum=along, spectrum_down=down)
     result = filter_image(image, method=Adaptive(best=best), noise=noise, strength=1.5, std=True, limits=(-999, 999))
     told = [Noise(levels, (1.5 * sigmas[c]) ** 2, along[c], down[c]) for c in range(channels)]
-    np.testing.assert_allclose(result, adaptive(image, [told], best=best), atol=0.02, rtol=0)
+    estimate, std = adaptive(image, [told], best=best)
+    estimate = within_shown(estimate, image, LineFilter(1, method=Adaptive(best=best), sigma=1).latency)
+    np.testing.assert_allclose(result, (estimate, std), atol=0.02, rtol=0)
 
 
 @presets

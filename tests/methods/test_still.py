@@ -76,6 +76,15 @@ def test_each_column_has_a_noise_of_its_own():
     assert stream.sigma == pytest.approx(rms(sigmas), rel=0.05)
 
 
+@pytest.mark.parametrize("noise", [None, NoiseModel([0, 100], [0, 10])], ids=["blind", "model"])
+@pytest.mark.parametrize("rate", [0.02, 0.1, 1])
+def test_photons_keep_their_light(noise, rate):
+    counts = np.random.default_rng(0).poisson(rate, (300, 2048)).astype("uint16")
+    result = filter_image(counts, method="still", noise=noise, output_dtype="float32")
+    assert result.mean() == pytest.approx(counts.mean(), rel=0.03)
+    assert rms(result[100:], rate) < rms(counts, rate) / 3
+
+
 @pytest.mark.parametrize("blind", [True, False], ids=["blind", "model"])
 def test_the_stream_equals_the_reference_with_a_curve_or_its_own_estimate(blind):
     rng = np.random.default_rng(3)

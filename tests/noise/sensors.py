@@ -26,3 +26,8 @@ def colour_scene(height=96, width=128):
     """Detail that is nearly grey, under slow changes of hue."""
     hues = 15 * np.sin(np.arange(width)[:, None] / 40 + np.arange(3) * 2)
     return scene(height, width)[..., None] + hues
+
+
+def with_impulses(image, share, seed=0):
+    rng = np.random.default_rng(seed)
+    return np.where(rng.random(image.shape) < share, rng.choice([0, 255], image.shape), image).astype(image.dtype)

@@ -86,6 +86,18 @@ def test_flicker_is_evened_out(kind):
     assert rms(filter_image(image, patterns=FLICKER), clean) < 0.6 * rms(filter_image(image), clean)
 
 
+@pytest.mark.parametrize("flicker", [0, 0.01])
+@pytest.mark.parametrize(("period", "first"), [(11, 10), (11, 0), (11, 1), (6, 3), (40, 20)])
+def test_dark_lines_do_not_move_the_others(period, first, flicker):
+    dark = np.arange(300) % period == first
+    clean = np.where(dark, 30000.0, 55000)[:, None] * np.ones(64)
+    image = add_noise(clean * np.random.default_rng(0).normal(1, flicker, (300, 1)), 100, dtype="uint16")
+    error = filter_image(image, sigma=100, patterns=FLICKER) - clean
+    assert rms(error[~dark]) < max(100, 0.6 * flicker * 55000)
+    assert abs(error[~dark].mean()) < 100
+    assert rms(error[dark]) < 600
+
+
 @pytest.mark.parametrize("patterns", [COLUMNS, FLICKER], ids=["columns", "flicker"])
 def test_a_picture_with_no_pattern_is_little_harmed(patterns):
     clean = scene(600, 256)

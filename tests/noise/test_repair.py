@@ -8,16 +8,11 @@ from hypothesis import strategies as st
 from streamkf import LineFilter, filter_image
 from streamkf.reference.adaptive import adaptive
 from streamkf.reference.frontend import with_frontend
-from tests.noise.sensors import colour_scene
+from tests.noise.sensors import colour_scene, with_impulses
 from tests.pictures import add_noise, rms, scene
 
 pytestmark = pytest.mark.kernels
 given_or_blind = pytest.mark.parametrize("sigma", [10, None], ids=["given", "blind"])
-
-
-def with_impulses(image, share, seed=0):
-    rng = np.random.default_rng(seed)
-    return np.where(rng.random(image.shape) < share, rng.choice([0, 255], image.shape), image).astype(image.dtype)
 
 
 @given(
@@ -25,57 +20,19 @@ def with_impulses(image, share, seed=0):
     channels=st.sampled_from([1, 2, 3]),
     impulses=st.sampled_from([0, 0.003, 0.05]),
     gaps=st.sampled_from([0, 0.05, 0.9]),
+    choice=st.sampled_from(["auto", "auto", True, False]),
     seed=st.integers(0, 2**31),
 )
-def test_the_stream_equals_the_reference(shape, channels, impulses, gaps, seed):
+def test_the_stream_equals_the_reference(shape, channels, impulses, gaps, choice, seed):
     image = with_impulses(add_noise(scene(*shape, seed, channels), 10, seed, "uint8"), impulses, seed).astype(float)
     missing = np.random.default_rng(seed + 1).random(image.shape) < gaps
     missing[0, 0] = False
     image[missing] = np.nan
-    expected = with_frontend(lambda *repaired: adaptive(*repaired)[0], image, 10, (0, 255))
-    np.testing.assert_allclose(filter_image(image, sigma=10, limits=(0, 255)), expected, rtol=0, atol=0.02)
-
-
-@given_or_blind
-@pytest.mark.parametrize(("share", "loss"), [(0.01, 1.15), (0.05, 1.6)])
-def test_impulses_are_rejected(sigma, share, loss):
-    clean = scene(200, 256)
-    image = add_noise(clean, 10, dtype="uint8")
-    spoilt = filter_image(with_impulses(image, share), sigma=sigma)
-    assert rms(spoilt[10:], clean[10:]) < loss * rms(filter_image(image, sigma=sigma)[10:], clean[10:])
-
-
-def test_impulses_that_start_late_are_noticed_in_a_wide_line():
-    clean = np.full((200, 2048), 120.0)
-    image = add_noise(clean, 10, dtype="uint8")
-    image[100:] = with_impulses(image[100:], 0.01)
-    assert (abs(filter_image(image, sigma=10) - clean)[130:] > 50).mean() < 0.01 / 100
-
-
-@given_or_blind
-def test_stars_wires_and_a_few_specks_survive(sigma):
-    rng = np.random.default_rng(0)
-    clean = np.full((256, 256), 100.0)
-    rows, columns = np.mgrid[:256, :256]
-    stars = rng.integers(4, 200, (150, 2))
-    for row, column in stars:
-        clean += rng.uniform(100, 2000) * np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / (2 * 0.7**2))
-    specks = (np.arange(10, 250, 24), np.full(10, 240))
-    clean[specks] += 400
-    clean[:, 220] += 200
-    clean[230] += 200
-    kept = (filter_image(add_noise(clean, 10), sigma=sigma) - 100) / np.maximum(clean - 100, 1)
-    assert kept[specks].min() > 0.8
-    assert kept[tuple(stars.T)].min() > 0.5
-    assert min(kept[:, 220].min(), kept[230].min()) > 0.7
-
-
-def test_a_wire_survives_among_impulses():
-    clean = np.full((120, 256), 100.0)
-    clean[:, 77] = clean[60] = 200
-    image = add_noise(clean, 10, dtype="uint8")
-    lost = filter_image(image, sigma=10).astype(float) - filter_image(with_impulses(image, 0.01), sigma=10)
-    assert max(lost[:, 77].mean(), lost[60].mean()) < 8
+    latency = LineFilter(1, sigma=10).latency
+    expected = with_frontend(lambda *plain: adaptive(*plain)[0], image, 10, (0, 255), latency=latency, impulses=choice)
+    np.testing.assert_allclose(
+        filter_image(image, sigma=10, limits=(0, 255), impulses=choice), expected, rtol=0, atol=0.02
+    )
 
 
 @given_or_blind
@@ -107,6 +64,39 @@ def test_clipping_leaves_no_bias(sigma, dtype, white):
         assert abs(result[patch].mean() - level) < 2
 
 
+@pytest.mark.parametrize("level", [0, 12])
+def test_the_push_at_black_equals_the_reference(level):
+    image = add_noise(np.full((40, 100), level), 10).round().clip(0, 255)
+    latency = LineFilter(1, sigma=10).latency
+    expected = with_frontend(lambda *plain: adaptive(*plain)[0], image, 10, (0, 255), latency=latency)
+    np.testing.assert_allclose(filter_image(image, sigma=10, limits=(0, 255)), expected, rtol=0, atol=0.02)
+
+
+@pytest.mark.parametrize("given", [True, False], ids=["given", "blind"])
+@pytest.mark.parametrize("output", [None, "float32"])
+@pytest.mark.parametrize("kind", ["photons", "amplified photons", "pulses", "speckle"])
+def test_a_true_black_is_not_taken_for_clipped(kind, output, given):
+    rng = np.random.default_rng(0)
+    photons = rng.poisson(0.1, (128, 512))
+    image = {
+        "photons": photons,
+        "amplified photons": 40 * photons,
+        "pulses": rng.gamma(4 * photons, 100) + rng.normal(0, 3, photons.shape),
+        "speckle": rng.exponential(12, photons.shape),
+    }[kind]
+    image = image.round().clip(0).astype("uint16")
+    result = filter_image(image, sigma=image.std() if given else None, output_dtype=output)
+    assert result.mean() == pytest.approx(image.mean(), rel=0.015 if kind == "speckle" else 0.03)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "adaptive-best"])
+@pytest.mark.parametrize(("dtype", "white"), [("uint16", 4095), ("float32", 1), ("float64", 0.7)])
+def test_the_result_stays_within_the_range_shown(method, dtype, white):
+    image = (white * add_noise(scene(60, 200) / 50 - 2, 0.1).clip(0, 1)).astype(dtype)
+    result = filter_image(image, method=method, sigma=0.1 * white)
+    assert image.min() <= result.min() < result.max() <= image.max()
+
+
 @given_or_blind
 def test_colour_beats_the_channels_apart_and_reports_its_error(sigma):
     clean = colour_scene()
@@ -118,5 +108,5 @@ def test_colour_beats_the_channels_apart_and_reports_its_error(sigma):
 
 
 def test_the_stages_keep_the_latency_low():
-    assert LineFilter(2048, sigma=10).latency <= 6
+    assert LineFilter(2048, sigma=10).latency <= 8
     assert LineFilter(2048).latency <= 16

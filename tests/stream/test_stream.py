@@ -141,7 +141,7 @@ def test_results_saturate_at_the_limits():
 
 def test_lines_beyond_the_usable_range_pass_through_and_are_counted():
     image = add_noise(scene(60, 40), 10)
-    image[30, 5] = 1e30
+    image[30, 5:7] = 1e30, 2e30
     f = LineFilter(40, "float64", sigma=10)
     result = run(f, image, sizes=[1])
     assert f.lines_passed == 1

@@ -1,6 +1,6 @@
 # One channel of a line, between the caller's type and working units: (value - centre) / unit, in float32.
 
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN, fabs, rint
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 
 from ..simd.lanes cimport LANES, any_lane, isplat, ivec, lane_of, load, present, splat, vec, vmax, vmin
@@ -21,8 +21,15 @@ ctypedef fused real_t:
     float
     double
 
+ctypedef fused sample_t:
+    uint8_t
+    uint16_t
+    int16_t
+    float
+    double
+
 cdef struct Scale:
-    double centre  # a whole number for integer types, so that their centring is exact in float32
+    double centre  # a whole number for integer input, so that its centring is exact in float32
     double unit
     double lowest  # where results saturate, in the caller's units
     double highest
@@ -64,16 +71,21 @@ cdef inline void read_reals(
         samples[x] = scaled if fabs(value) < <double>INFINITY else NAN
 
 
+cdef inline double whole_centre(Scale scale) noexcept nogil:
+    return rint(min(max(scale.centre, scale.lowest), scale.highest))
+
+
 cdef inline void write_counts(
     const float* samples, Py_ssize_t step, Py_ssize_t width, Scale scale, count_t* target
 ) noexcept nogil:
     cdef float rounder = 12582912  # 1.5 × 2²³: a sum of this size has no bits left for a fraction
-    cdef float unit = <float>scale.unit, value
-    cdef float lowest = <float>(scale.lowest - scale.centre), highest = <float>(scale.highest - scale.centre)
-    cdef int offset = <int>scale.centre - <int>rounder
+    cdef double whole = whole_centre(scale)
+    cdef float unit = <float>scale.unit, fraction = <float>(scale.centre - whole), value
+    cdef float lowest = <float>(scale.lowest - whole), highest = <float>(scale.highest - whole)
+    cdef int offset = <int>whole - <int>rounder
     cdef Py_ssize_t x
     for x in range(width):
-        value = samples[x] * unit
+        value = samples[x] * unit + fraction
         value = value if value > lowest else lowest
         value = value if value < highest else highest
         target[x * step] = <count_t>(<int>(value + rounder) + offset)
@@ -158,7 +170,7 @@ cdef inline void write_channel(
 ) noexcept nogil:
     cdef Py_ssize_t done = 0
     if step == 1:
-        if kind == c"B":
+        if kind == c"B" and scale.centre == whole_centre(scale):
             done = write_bytes(
                 samples, width, <int>scale.centre, <float>scale.unit, <int>scale.lowest, <int>scale.highest,
                 <uint8_t*>target,
@@ -178,3 +190,55 @@ cdef inline void read_span(const void* job, Py_ssize_t start, Py_ssize_t count) 
 cdef inline void write_span(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
     cdef const Conversion* c = <const Conversion*>job
     write_channel(c.kind, c.samples + start, c.step, count, c.scale, c.data + start * c.pixel_bytes)
+
+
+cdef inline bint is_real(char kind) noexcept nogil:
+    return kind == c"f" or kind == c"d"
+
+
+cdef inline double value_at(char kind, const char* item) noexcept nogil:
+    if is_real(kind):
+        return (<const float*>item)[0] if kind == c"f" else (<const double*>item)[0]
+    if kind == c"B":
+        return (<const uint8_t*>item)[0]
+    return <int>(<const uint16_t*>item)[0] if kind == c"H" else <int>(<const int16_t*>item)[0]
+
+
+cdef inline void put_value(char kind, char* item, double value) noexcept nogil:
+    """An integer is rounded and saturated, and is 0 for NaN."""
+    cdef int whole = <int>rint(min(max(value, -32768), 65535)) if value == value and not is_real(kind) else 0
+    if kind == c"f":
+        (<float*>item)[0] = <float>value
+    elif kind == c"d":
+        (<double*>item)[0] = value
+    elif kind == c"B":
+        (<uint8_t*>item)[0] = min(max(whole, 0), 255)
+    elif kind == c"H":
+        (<uint16_t*>item)[0] = max(whole, 0)
+    else:
+        (<int16_t*>item)[0] = min(whole, 32767)
+
+
+cdef inline Py_ssize_t find(
+    const sample_t* items, Py_ssize_t step, Py_ssize_t x, Py_ssize_t width, double value
+) noexcept nogil:
+    if value != value:
+        while x < width and items[x * step] == items[x * step]:
+            x += 1
+    else:
+        while x < width and items[x * step] != value:
+            x += 1
+    return x
+
+
+cdef inline Py_ssize_t next_equal(const Conversion* line, Py_ssize_t x, Py_ssize_t width, double value) noexcept nogil:
+    """The first column from x on that holds this value in the caller's line, or else `width`."""
+    if line.kind == c"B":
+        return find(<const uint8_t*>line.data, line.step, x, width, value)
+    if line.kind == c"H":
+        return find(<const uint16_t*>line.data, line.step, x, width, value)
+    if line.kind == c"h":
+        return find(<const int16_t*>line.data, line.step, x, width, value)
+    if line.kind == c"f":
+        return find(<const float*>line.data, line.step, x, width, value)
+    return find(<const double*>line.data, line.step, x, width, value)

@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .stage import Stage
@@ -8,6 +9,7 @@ from .stage import Stage
 VECTOR_LANES: int
 RANGE: float
 LEAST_VARIANCE: float
+HUGE_VALUE: float
 EVENT_RETUNE: int
 EVENT_ANCHOR: int
 EVENT_RESTART: int
@@ -23,11 +25,13 @@ class Engine:
     def __init__(
         self,
         stage: Stage,
-        kind: str,
+        dtype: np.dtype[Any],
+        output_dtype: np.dtype[Any],
         channels: int,
         alpha: bool,
         limits: tuple[float, float],
         *,
+        nodata: float | None,
         blind: bool,
         tunes: bool,
         std: bool,

@@ -7,7 +7,8 @@ from libc.string cimport memcpy, memset
 
 from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
-from .convert cimport Conversion, Extent, Scale, extent_of, read_span, write_span
+from .aside cimport Marks, lone_value, marks_of, put_back, set_aside, step_off, take_marks
+from .convert cimport Conversion, Extent, Scale, extent_of, is_real, put_value, read_span, value_at, write_span
 from .stage cimport ALIGNMENT, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
 from .window cimport LineWindow, row_at, take_window
 from .work_queue cimport SpanTask, WorkQueue, parallel_columns, set_workers, worker_loop
@@ -15,8 +16,10 @@ from .work_queue cimport SpanTask, WorkQueue, parallel_columns, set_workers, wor
 VECTOR_LANES = LANES
 RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
 LEAST_VARIANCE = 2.0 ** -24
+HUGE_VALUE = 2.0 ** 66  # just under 1e20, the least of the large values that files use for no data
 
 cdef float IN_RANGE = RANGE
+cdef double HUGE = HUGE_VALUE
 cdef double NOISE_DRIFT = 1.1  # in variance: more than this since the last design calls for another
 cdef double STALE_RATIO = 1024  # of the data's distance from the centre to their spread
 
@@ -50,6 +53,11 @@ cdef struct Channel:
     float highest
 
 
+cdef struct Format:
+    char kind  # the type's struct code
+    int item_bytes
+
+
 cdef struct Arrays:
     const char* lines
     const uint8_t* mask
@@ -61,12 +69,12 @@ cdef struct Arrays:
 
 cdef class Engine:
     cdef Stage stage
-    cdef char kind
-    cdef int channels, filtered, item_bytes
-    cdef Py_ssize_t width, stride, line_bytes
-    cdef bint real, blind, tunes, wants_std, busy, shares
+    cdef Format input, output
+    cdef int channels, filtered
+    cdef Py_ssize_t width, stride
+    cdef bint real, has_nodata, blind, tunes, wants_std, busy, shares
     cdef WorkQueue queue
-    cdef double lowest, highest
+    cdef double lowest, highest, nodata
     cdef Py_buffer memory
     cdef char* block
     cdef Progress* progress
@@ -75,22 +83,26 @@ cdef class Engine:
     cdef float* samples
     cdef float* variance
     cdef LineWindow alpha  # the caller's own bytes
+    cdef LineWindow declared, strays  # of Marks
     cdef readonly Py_ssize_t used_bytes, state_bytes
     cdef readonly Py_ssize_t taken  # lines that the last run consumed
     cdef readonly int event
 
-    def __init__(self, Stage stage not None, str kind, int channels, bint alpha, limits, *, blind, tunes, std):
-        """`kind` is the type's struct code. With `tunes`, a drift of the noise level asks for a new design."""
+    def __init__(
+        self, Stage stage not None, dtype, output_dtype, int channels, bint alpha, limits, *, nodata, blind, tunes, std
+    ):
+        """The output saturates at `limits`. With `tunes`, a drift of the noise level asks for a new design."""
         cdef Arena arena = Arena(base=NULL, used=0)
         self.stage = stage
-        self.kind = ord(kind)
-        self.item_bytes = {"B": 1, "H": 2, "h": 2, "f": 4, "d": 8}[kind]
-        self.real = kind in "fd"
+        self.input = Format(kind=ord(dtype.char), item_bytes=dtype.itemsize)
+        self.output = Format(kind=ord(output_dtype.char), item_bytes=output_dtype.itemsize)
+        self.real = is_real(self.input.kind)
+        self.has_nodata = nodata is not None
+        self.nodata = nodata if self.has_nodata else NAN
         self.channels = channels
         self.filtered = channels - alpha
         self.width = stage.width
         self.stride = padded(self.width) + 2 * MARGIN
-        self.line_bytes = self.width * channels * self.item_bytes
         self.lowest, self.highest = limits
         self.blind = blind
         self.tunes = tunes
@@ -105,13 +117,15 @@ cdef class Engine:
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Py_ssize_t planes = self.filtered * self.stride
-        cdef int alpha_lines = (self.channels - self.filtered) * (self.stage.latency + 1)
+        cdef int lines = self.stage.latency + 1, alpha_lines = (self.channels - self.filtered) * lines
         self.progress = <Progress*>take(arena, sizeof(Progress))
         self.channel = <Channel*>take(arena, self.filtered * sizeof(Channel))
         self.noise = <Noise*>take(arena, self.filtered * sizeof(Noise))
         self.samples = take_floats(arena, planes)
         self.variance = take_floats(arena, planes * self.wants_std)
-        self.alpha = take_window(arena, alpha_lines, 1, (self.width * self.item_bytes + 3) // sizeof(float), 0)
+        self.alpha = take_window(arena, alpha_lines, 1, (self.width * self.input.item_bytes + 3) // sizeof(float), 0)
+        self.declared = take_marks(arena, self.has_nodata * lines, self.filtered, self.width)
+        self.strays = take_marks(arena, self.real * lines, self.filtered, self.width)
         self.stage.place(arena)
 
     def bind(self, memory):
@@ -203,8 +217,9 @@ cdef class Engine:
             if std is not None:
                 PyObject_GetBuffer(std, &views[3], PyBUF_WRITABLE)
             arrays = Arrays(
-                lines=<char*>views[0].buf, mask=<uint8_t*>views[1].buf, count=views[0].len // self.line_bytes,
-                out=<char*>views[2].buf, std=<float*>views[3].buf, room=views[2].len // self.line_bytes,
+                lines=<char*>views[0].buf, mask=<uint8_t*>views[1].buf, out=<char*>views[2].buf,
+                std=<float*>views[3].buf, count=views[0].len // (samples * self.input.item_bytes),
+                room=views[2].len // (samples * self.output.item_bytes),
             )
             if mask is not None and views[1].len < arrays.count * samples:
                 raise ValueError("the mask is smaller than the lines")
@@ -238,7 +253,7 @@ cdef class Engine:
                 self.read_nothing(&line)
             else:
                 self.event = self.read(
-                    arrays.lines + self.taken * self.line_bytes,
+                    arrays.lines + self.taken * samples * self.input.item_bytes,
                     arrays.mask + self.taken * samples if arrays.mask else NULL,
                     &line,
                 )
@@ -246,7 +261,7 @@ cdef class Engine:
                     break
             self.stage.step(&line)
             if finishes:
-                self.write(arrays.out + written * self.line_bytes)
+                self.write(arrays.out + written * samples * self.output.item_bytes)
                 if arrays.std:
                     self.write_std(arrays.std + written * samples)
                 written += 1
@@ -265,22 +280,23 @@ cdef class Engine:
         line.stride = self.stride
         line.index = self.progress.index
         line.height = self.progress.height
-        line.gaps = line.lost = False
+        line.gaps = False
         line.retune = retune
         line.queue = &self.queue if self.shares else NULL
         return line
 
-    cdef void convert(self, SpanTask direction, const char* data, int c) noexcept nogil:
+    cdef Conversion convert(self, SpanTask direction, Format format, const char* data, int c) noexcept nogil:
         cdef Conversion job
-        job.kind = self.kind
-        job.data = <char*>data + c * self.item_bytes
+        job.kind = format.kind
+        job.data = <char*>data + c * format.item_bytes
         job.step = self.channels
-        job.pixel_bytes = self.channels * self.item_bytes
+        job.pixel_bytes = self.channels * format.item_bytes
         job.scale = Scale(
             centre=self.channel[c].centre, unit=self.progress.unit, lowest=self.lowest, highest=self.highest
         )
         job.samples = self.plane(c)
         parallel_columns(&self.queue if self.shares else NULL, direction, &job, self.width)
+        return job
 
     cdef inline float* plane(self, int c) noexcept nogil:
         return &self.samples[MARGIN + c * self.stride]
@@ -293,30 +309,51 @@ cdef class Engine:
 
     cdef Event read(self, const char* source, const uint8_t* mask, Line* line) noexcept nogil:
         cdef Py_ssize_t x, width = self.width, step = self.channels
-        cdef const char* first
-        cdef float* samples
+        cdef Conversion job
         cdef Event event
         cdef int c
         if self.progress.stale:
             return RESTART
         for c in range(self.filtered):
-            samples = self.plane(c)
-            self.convert(read_span, source, c)
+            job = self.convert(read_span, self.input, source, c)
+            if self.has_nodata:
+                set_aside(marks_of(&self.declared, line.index, c), &job, width, self.nodata)
             if mask:
                 for x in range(width):
-                    samples[x] = samples[x] if mask[x * step + c] else NAN
-            if self.real or mask or not self.progress.has_centre:
-                event = self.inspect(c, extent_of(samples, width), line)
+                    job.samples[x] = job.samples[x] if mask[x * step + c] else NAN
+            if self.real or mask or self.has_nodata or not self.progress.has_centre:
+                event = self.inspect(c, self.without_stray(&job, line.index, c), line)
                 if event != NONE:
                     return event
         if self.real and line.index % STALE_LINES == STALE_LINES - 1:
             self.progress.stale = self.is_stale()
             self.forget_extents()
         if self.filtered < self.channels:
-            for x in range(width):
-                first = source + (x * step + self.filtered) * self.item_bytes
-                memcpy(self.alpha_at(line.index, x), first, self.item_bytes)
+            self.keep_alpha(source + self.filtered * self.input.item_bytes, <char*>row_at(&self.alpha, line.index))
         return NONE
+
+    cdef void keep_alpha(self, const char* source, char* row) noexcept nogil:
+        cdef Py_ssize_t x, size = self.input.item_bytes
+        for x in range(self.width):
+            memcpy(row + x * size, source + x * self.channels * size, size)
+
+    cdef Extent without_stray(self, const Conversion* job, int64_t index, int c) noexcept nogil:
+        """Set the line's stray aside, if it has one, and measure the rest."""
+        cdef Extent extent = extent_of(job.samples, self.width)
+        if not self.real:
+            return extent
+        cdef Marks* marks = marks_of(&self.strays, index, c)
+        cdef float reach = max(-extent.lowest, extent.highest)
+        cdef double stray = NAN
+        marks.any = False
+        if 2 * (reach * job.scale.unit + fabs(job.scale.centre)) > HUGE:
+            stray = lone_value(job, self.width, HUGE, -1)
+        if stray != stray and reach > IN_RANGE and self.progress.has_unit and self.width > 1:
+            stray = lone_value(job, self.width, 0, IN_RANGE)
+        if stray != stray:
+            return extent
+        set_aside(marks, job, self.width, stray)
+        return extent_of(job.samples, self.width)
 
     cdef Event inspect(self, int c, Extent extent, Line* line) noexcept nogil:
         line.gaps |= extent.gaps
@@ -358,19 +395,25 @@ cdef class Engine:
                 return True
         return False
 
-    cdef inline char* alpha_at(self, int64_t index, Py_ssize_t x) noexcept nogil:
-        return <char*>row_at(&self.alpha, index) + x * self.item_bytes
-
     cdef void write(self, char* target) noexcept nogil:
-        cdef Py_ssize_t x, width = self.width, step = self.channels
-        cdef char* first
+        cdef int64_t index = self.progress.index - self.stage.latency
+        cdef Conversion job
         cdef int c
         for c in range(self.filtered):
-            self.convert(write_span, target, c)
+            job = self.convert(write_span, self.output, target, c)
+            if self.has_nodata and self.lowest <= self.nodata <= self.highest:
+                step_off(&job, self.width, self.nodata)
+            if self.has_nodata:
+                put_back(marks_of(&self.declared, index, c), &job, self.width)
+            if self.real:
+                put_back(marks_of(&self.strays, index, c), &job, self.width)
         if self.filtered < self.channels:
-            for x in range(width):
-                first = target + (x * step + self.filtered) * self.item_bytes
-                memcpy(first, self.alpha_at(self.progress.index - self.stage.latency, x), self.item_bytes)
+            self.write_alpha(<char*>row_at(&self.alpha, index), target + self.filtered * self.output.item_bytes)
+
+    cdef void write_alpha(self, const char* row, char* target) noexcept nogil:
+        cdef Py_ssize_t x, step = self.channels * self.output.item_bytes
+        for x in range(self.width):
+            put_value(self.output.kind, target + x * step, value_at(self.input.kind, row + x * self.input.item_bytes))
 
     cdef void write_std(self, float* target) noexcept nogil:
         cdef Py_ssize_t x

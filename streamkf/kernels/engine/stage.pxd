@@ -20,7 +20,6 @@ cdef struct Line:
     int64_t index  # of the incoming line in its frame. From `height` on, the frame is over and all samples are NaN
     int64_t height  # INT64_MAX until the frame is over
     bint gaps  # false only if no sample is NaN
-    bint lost  # the samples are a guess, put in place of a line that never came
     bint* retune  # set it to have Python design the gains again before the next line
     void* queue  # threads that may share the step's work; NULL if there are none
 

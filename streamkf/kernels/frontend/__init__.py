@@ -1,1 +1,1 @@
-"""What is done to a line around a method: calibration, flicker, columns, gaps and impulses, colour."""
+"""What is done to a line around a method: mosaics, patterns, clipping, gaps and impulses, rounding."""

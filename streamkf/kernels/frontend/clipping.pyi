@@ -1,5 +1,5 @@
 from ..engine.stage import Stage, Wrapper
 from ..noise.sensor import Sensor
 
-class Unclip(Wrapper):
+class Clipping(Wrapper):
     def __init__(self, inner: Stage, sensor: Sensor) -> None: ...

@@ -1,62 +1,171 @@
-"""Undoes the bias that clipping leaves in the mean, by moving samples at black or white to where they likely were.
+"""Undoes the bias that clipping leaves in the mean, and keeps the result within the range that the frame has shown.
 
 Given that it was clipped, a sample lay beyond the limit by 0.8 sigma on average if the truth is at the limit, and by
 0.5 sigma if the truth is one sigma inside. One push between the two leaves a bias of at most 0.05 sigma.
 
-Where the noise changes with the level, black is left alone: it may be a true count of no photons.
+A sample at black may also be a true count of no photons, and a push would then take light away. So it is pushed only
+where the noise does not fade toward black, and the samples just above black are as many as a clipped Gaussian's.
 """
 
-from libc.math cimport sqrtf
+from libc.math cimport INFINITY, NAN, fabsf, sqrtf
 
-from ..engine.stage cimport Line, Stage, Wrapper, padded
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take
 from ..engine.work_queue cimport WorkQueue, parallel_columns
 from ..noise.sensor cimport Response, Sensor, variance_at
-from ..simd.lanes cimport LANES, choose, equal, load, splat, store, vec
+from ..simd.lanes cimport LANES, choose, equal, keep, lane_of, less, load, splat, store, total, vec, vmax, vmin
+
+cdef extern from "engine/work_queue.h":
+    enum: SPAN_COLUMNS
+
+cdef enum:
+    FIRST_LINES = 16  # are all counted
+    COUNT_EVERY = 8  # lines, after those
 
 cdef float PUSH = 0.7  # sigmas
+cdef float BAND = 0.3371  # sigmas: a third, but no whole number of counts for any round sigma
+cdef float RETENTION = 15.0 / 16
+cdef float INWARD = 2.0 ** -22  # of a bound, so that the way back to the data's units cannot round beyond it
+
+
+cdef struct Range:
+    float lowest
+    float highest
+
+
+# Running counts of the samples at black, and in the first two bands above it.
+cdef struct Darkness:
+    float black
+    float first
+    float second
 
 
 cdef struct Moves:
     float* samples
+    Range* shown  # for each span of columns
     float black
     float white
     float blacker
     float whiter
 
 
+cdef struct Clamp:
+    float* samples
+    Range bounds
+
+
+cdef inline void count_darkness(
+    Darkness* darkness, const float* samples, Py_ssize_t width, float black, float sigma
+) noexcept nogil:
+    cdef vec blacks = splat(0), to_first = splat(0), to_second = splat(0), one = splat(1), value
+    cdef Py_ssize_t x
+    for x in range(padded(width) // LANES):
+        value = load(samples + x * LANES)
+        value = choose(less(value, splat(black)), splat(NAN), value)
+        blacks += keep(equal(value, splat(black)), one)
+        to_first += keep(less(value - splat(black), splat(BAND * sigma)), one)
+        to_second += keep(less(value - splat(black), splat(2 * BAND * sigma)), one)
+    darkness.black = RETENTION * darkness.black + total(blacks)
+    darkness.first = RETENTION * darkness.first + total(to_first - blacks)
+    darkness.second = RETENTION * darkness.second + total(to_second - to_first)
+
+
+cdef inline float share_clipped(Darkness darkness) noexcept nogil:
+    """A clipped Gaussian has 0.25 to 2 samples in each band for one at black. Photons have fewer, and speckle more."""
+    cdef float blacks = max(darkness.black, <float>1e-3)
+    return min(max(min(10 * min(darkness.first, darkness.second) / blacks - 1, 3 - darkness.first / blacks), 0), 1)
+
+
 cdef void move(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
     cdef Moves moves = (<const Moves*>job)[0]
+    cdef Range* shown = moves.shown + start // SPAN_COLUMNS
     cdef float* samples = moves.samples + start
+    cdef vec lowest[2]
+    cdef vec highest[2]
     cdef vec value, moved
     cdef Py_ssize_t x
+    lowest[0] = lowest[1] = splat(shown.lowest)
+    highest[0] = highest[1] = splat(shown.highest)
     for x in range(padded(count) // LANES):
         value = load(samples + x * LANES)
+        lowest[0], lowest[1] = lowest[1], vmin(value, lowest[0])
+        highest[0], highest[1] = highest[1], vmax(value, highest[0])
         moved = choose(equal(value, splat(moves.white)), splat(moves.whiter), value)
         store(samples + x * LANES, choose(equal(value, splat(moves.black)), splat(moves.blacker), moved))
+    for x in range(LANES):
+        shown.lowest = min(shown.lowest, lane_of(vmin(lowest[0], lowest[1]), x))
+        shown.highest = max(shown.highest, lane_of(vmax(highest[0], highest[1]), x))
 
 
-cdef inline float push_at(const Response* response, float limit, float given_variance) noexcept nogil:
-    return PUSH * sqrtf(variance_at(&response.curve, limit) if response.curve.count else given_variance)
+cdef void clamp(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
+    cdef Clamp to = (<const Clamp*>job)[0]
+    cdef float* samples = to.samples + start
+    cdef vec value
+    cdef Py_ssize_t x
+    for x in range(padded(count) // LANES):
+        value = vmax(load(samples + x * LANES), splat(to.bounds.lowest))
+        store(samples + x * LANES, vmin(value, splat(to.bounds.highest)))
 
 
-cdef class Unclip(Wrapper):
+cdef class Clipping(Wrapper):
     cdef Sensor sensor
+    cdef Py_ssize_t spans
+    cdef Range* shown
+    cdef Darkness* darkness
 
     def __init__(self, Stage inner not None, Sensor sensor not None):
         super().__init__(inner)
         self.sensor = sensor
+        self.spans = (self.width + SPAN_COLUMNS - 1) // SPAN_COLUMNS
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.shown = <Range*>take(arena, self.sensor.channels * self.spans * sizeof(Range))
+        self.darkness = <Darkness*>take(arena, self.sensor.channels * sizeof(Darkness))
+        self.inner.place(arena)
+
+    cdef void start(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.sensor.channels * self.spans):
+            self.shown[k] = Range(lowest=INFINITY, highest=-INFINITY)
+        self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef const Response* response
-        cdef Moves moves
+        cdef Clamp job
         cdef int c
         for c in range(self.sensor.channels):
-            response = self.sensor.response + c
-            moves.samples = line.samples + c * line.stride
-            moves.black = moves.blacker = response.black
-            moves.white = moves.whiter = response.white
-            if response.curve.count <= 1:
-                moves.blacker -= push_at(response, response.black, line.noise[c].variance)
-            moves.whiter += push_at(response, response.white, line.noise[c].variance)
-            parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
+            self.unclip(line, c)
         self.inner.step(line)
+        for c in range(self.sensor.channels):
+            job.samples = line.samples + c * line.stride
+            job.bounds = self.bounds(c)
+            if job.bounds.lowest <= job.bounds.highest:
+                job.bounds.lowest += INWARD * fabsf(job.bounds.lowest)
+                job.bounds.highest -= INWARD * fabsf(job.bounds.highest)
+                parallel_columns(<WorkQueue*>line.queue, clamp, &job, self.width)
+
+    cdef Range bounds(self, int c) noexcept nogil:
+        cdef Range whole = self.shown[c * self.spans]
+        cdef Py_ssize_t k
+        for k in range(c * self.spans, (c + 1) * self.spans):
+            whole.lowest = min(whole.lowest, self.shown[k].lowest)
+            whole.highest = max(whole.highest, self.shown[k].highest)
+        return whole
+
+    cdef void unclip(self, Line* line, int c) noexcept nogil:
+        cdef const Response* response = self.sensor.response + c
+        cdef float usual = line.noise[c].variance, at_black = usual, at_white = usual
+        cdef Moves moves = Moves(
+            samples=line.samples + c * line.stride, shown=self.shown + c * self.spans,
+            black=response.black, white=response.white, blacker=response.black, whiter=response.white,
+        )
+        cdef Py_ssize_t x
+        for x in range(self.width, padded(self.width)):
+            moves.samples[x] = NAN
+        if response.curve.count:
+            at_black = variance_at(&response.curve, response.black)
+            at_white = min(variance_at(&response.curve, response.white), usual)  # speckle reaches white from below
+        if line.index < FIRST_LINES or line.index % COUNT_EVERY == 0:
+            count_darkness(self.darkness + c, moves.samples, self.width, response.black, sqrtf(at_black))
+        if 2 * at_black > usual:
+            moves.blacker -= PUSH * sqrtf(at_black) * share_clipped(self.darkness[c])
+        moves.whiter += PUSH * sqrtf(at_white)
+        parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)

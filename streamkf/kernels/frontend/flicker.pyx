@@ -1,16 +1,17 @@
 """Takes out changes of gain and offset from one line to the next, such as a flickering lamp makes.
 
 The change since the last line is the flicker's change plus the scene's. With white flicker and a scene that wanders,
-the steady Kalman filter is flicker(n) = (1 - K) (flicker(n-1) + change), and a smoother corrects the
-lines that are still held. Flicker moves both halves of a line alike and the scene does not, so how far they disagree
-sets K.
+the steady Kalman smoother takes for flicker what a line has over the mean of those around it, weighted by
+(1 - K)^distance. Flicker moves both halves of a line alike and the scene does not, so how far they disagree sets K.
+
+Lines at quite another level are left out of that mean. It is worked out afresh for each line, so it cannot drift.
 """
 
 from libc.math cimport INFINITY, NAN, fabsf
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcpy, memmove, memset
 
-from ..engine.delay cimport Delay, exchange, take_delay
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..engine.window cimport LineWindow, recall, remember, take_window
 from ..noise.sensor cimport Sensor
 from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec
 from .limits cimport corrected, unless_clipped
@@ -19,12 +20,11 @@ cdef enum:
     LAG = 4
     ROUNDS = 3
     FEWEST = 8  # samples that two lines must share
-    SETTLING = 8  # lines before a change can be called unusual
-    MEMORY = 32  # lines
+    HISTORY = 40  # changes
 
 cdef float LEAST_GAIN = 1.0 / 16
 cdef float DISAGREEMENT_IN_GAIN = 1.3  # K is this times the halves' usual disagreement over the usual change
-cdef float SCENE_STEP = 6  # a change this many times the usual is an edge across the whole line
+cdef float SCENE_STEP = 6  # times the usual change
 
 
 # offset + slope (sample - level)
@@ -34,11 +34,16 @@ cdef struct Shift:
     float slope
 
 
+# From the last line that had samples.
+cdef struct Change:
+    Shift shift
+    float disagreement  # between the line's halves
+    bint known
+
+
 cdef struct Track:
-    Shift flicker[LAG + 1]  # of the newest line, and of those before it
-    float usual_change
-    float usual_disagreement
-    long changes
+    Change changes[HISTORY]  # into the newest line, and into those before it
+    float level  # of the latest
     bint has_line
 
 
@@ -90,35 +95,61 @@ cdef inline bint fit_change(
     return True
 
 
-cdef inline void follow(Track* track, Shift change, float disagreement) noexcept nogil:
-    cdef Shift* flicker = &track.flicker[0]
-    cdef Shift* older
+cdef inline float usual_size(const Track* track) noexcept nogil:
+    """The lower median of the changes, or zero if there are none."""
+    cdef float sizes[HISTORY]
+    cdef float size
+    cdef int count = 0, back, at
+    for back in range(HISTORY):
+        if track.changes[back].known:
+            size, at = fabsf(track.changes[back].shift.offset), count
+            while at and sizes[at - 1] > size:
+                sizes[at] = sizes[at - 1]
+                at -= 1
+            sizes[at] = size
+            count += 1
+    return sizes[(count - 1) // 2] if count else 0
+
+
+cdef inline float likeness(float offset, float usual) noexcept nogil:
+    """1 for a difference that flicker could make, and 0 for an edge across the line."""
+    return min(max(2 - fabsf(offset) / (SCENE_STEP * usual), 0), 1)
+
+
+cdef inline float retention_for(const Track* track, float usual) noexcept nogil:
+    """1 - K"""
+    cdef float sizes = 1e-12, disagreements = 0, share
     cdef int back
-    cdef float size = fabsf(change.offset)
-    flicker.offset += flicker.slope * (change.level - flicker.level)
-    flicker.level = change.level
-    if track.changes < SETTLING or size < SCENE_STEP * track.usual_change:
-        flicker.offset += change.offset
-        flicker.slope += change.slope
-    track.changes += 1
-    cdef float share = <float>1 / min(track.changes, MEMORY)
-    track.usual_change += share * (size - track.usual_change)
-    track.usual_disagreement += share * (disagreement - track.usual_disagreement)
-    cdef float gain = DISAGREEMENT_IN_GAIN * track.usual_disagreement / max(track.usual_change, <float>1e-12)
-    gain = min(max(gain, LEAST_GAIN), 1)
-    share = gain
-    for back in range(1, LAG + 1):
-        older = &track.flicker[back]
-        share *= 1 - gain
-        older.offset -= share * (flicker.offset + flicker.slope * (older.level - flicker.level))
-        older.slope -= share * flicker.slope
-    flicker.offset *= 1 - gain
-    flicker.slope = min(max(flicker.slope * (1 - gain), -0.5), 0.5)
+    for back in range(HISTORY):
+        share = likeness(track.changes[back].shift.offset, usual)
+        sizes += share * fabsf(track.changes[back].shift.offset)
+        disagreements += share * track.changes[back].disagreement
+    return 1 - min(max(DISAGREEMENT_IN_GAIN * disagreements / sizes, LEAST_GAIN), 1)
+
+
+cdef inline Shift flicker_of(const Track* track, int newer, int older) noexcept nogil:
+    """Of the line LAG back: the weighted mean of what it has over each of so many newer and older lines."""
+    cdef float usual = max(usual_size(track), <float>1e-12), retention = retention_for(track, usual)
+    cdef float level = track.level, offsets = 0, slopes = 0, weights = 1, offset, slope, nearness, weight
+    cdef const Shift* change
+    cdef int sign, distance
+    for sign in range(-1, 2, 2):
+        offset, slope, nearness = 0, 0, 1
+        for distance in range(older if sign > 0 else newer):
+            change = &track.changes[LAG + distance if sign > 0 else LAG - 1 - distance].shift
+            offset += sign * (change.offset + change.slope * (level - change.level))
+            slope += sign * change.slope
+            nearness *= retention
+            weight = nearness * likeness(offset, usual)
+            offsets += weight * offset
+            slopes += weight * slope
+            weights += weight
+    return Shift(level=level, offset=offsets / weights, slope=min(max(slopes / weights, -0.5), 0.5))
 
 
 cdef class Flicker(Wrapper):
     cdef Sensor sensor
-    cdef Delay delay
+    cdef LineWindow held
     cdef float* now
     cdef float* before
     cdef Track* track
@@ -129,7 +160,7 @@ cdef class Flicker(Wrapper):
         self.latency += LAG
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.delay = take_delay(arena, LAG, self.sensor.channels, self.width)
+        self.held = take_window(arena, LAG + 1, self.sensor.channels, self.width, 0)
         self.now = take_floats(arena, padded(self.width))
         self.before = take_floats(arena, self.sensor.channels * padded(self.width))
         self.track = <Track*>take(arena, self.sensor.channels * sizeof(Track))
@@ -139,20 +170,22 @@ cdef class Flicker(Wrapper):
         cdef int c
         for c in range(self.sensor.channels):
             self.observe(c, line.samples + c * line.stride)
-        cdef Line earlier = exchange(&self.delay, line)
+        remember(&self.held, line)
+        cdef Line earlier = recall(&self.held, line, LAG)
+        cdef int newer = min(line.height - 1 - max(earlier.index, 0), LAG), older = min(earlier.index, HISTORY - LAG)
         if earlier.index >= 0:
             for c in range(self.sensor.channels):
-                self.subtract(c, self.track[c].flicker[LAG], line.samples + c * line.stride)
+                self.subtract(c, flicker_of(self.track + c, newer, older), line.samples + c * line.stride)
             self.inner.step(&earlier)
 
     cdef void observe(self, int c, float* samples) noexcept nogil:
         cdef Py_ssize_t x, pitch = padded(self.width)
         cdef Track* track = self.track + c
         cdef float* before = self.before + c * pitch
-        cdef Shift change = Shift(0, 0, 0)
-        cdef float disagreement
+        cdef Change* change = &track.changes[0]
         cdef vec counts = splat(0), value
-        memmove(&track.flicker[1], &track.flicker[0], LAG * sizeof(Shift))
+        memmove(change + 1, change, (HISTORY - 1) * sizeof(Change))
+        memset(change, 0, sizeof(Change))
         for x in range(self.width, pitch):
             samples[x] = NAN
         for x in range(pitch // LANES):
@@ -160,8 +193,9 @@ cdef class Flicker(Wrapper):
             counts += keep(present(value), splat(1))
             store(self.now + x * LANES, value)
         if total(counts) >= FEWEST:
-            if track.has_line and fit_change(self.now, before, self.width, &change, &disagreement):
-                follow(track, change, disagreement)
+            if track.has_line and fit_change(self.now, before, self.width, &change.shift, &change.disagreement):
+                change.known = True
+                track.level = change.shift.level
             track.has_line = True
             memcpy(before, self.now, pitch * sizeof(float))
 

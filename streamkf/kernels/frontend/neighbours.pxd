@@ -1,6 +1,6 @@
 # What a pixel's eight neighbours say about it. One lane is one pixel, and NaN is a neighbour that is missing.
 
-from ..simd.lanes cimport choose, ivec, keep, load, present, splat, vec, vmax, vmin
+from ..simd.lanes cimport any_lane, choose, ivec, keep, load, present, splat, vec, vmax, vmin
 
 # Neighbours i and AROUND - 1 - i are opposite.
 cdef enum:
@@ -10,7 +10,8 @@ cdef enum:
 cdef struct Span:
     vec low
     vec high
-    vec whole  # from the very lowest to the very highest
+    vec lowest
+    vec highest
 
 
 cdef struct Guess:
@@ -33,21 +34,23 @@ cdef inline ivec all_present(const vec* around) noexcept nogil:
     )
 
 
-cdef inline void stand_in(const vec* around, vec* complete) noexcept nogil:
-    """Put the mean of the others in place of each missing neighbour."""
+cdef inline void stand_in(const vec* around, vec* complete, vec* mirrored) noexcept nogil:
+    """In place of each missing neighbour, `complete` gets the mean of the others.
+
+    `mirrored` gets its opposite, so that a wire which ends at a border still has two.
+    """
     cdef vec mean = splat(0), count = splat(0)
     cdef int i
+    if not any_lane(~all_present(around)):
+        for i in range(AROUND):
+            complete[i] = mirrored[i] = around[i]
+        return
     for i in range(AROUND):
         mean += keep(present(around[i]), around[i])
         count += keep(present(around[i]), splat(1))
     mean /= count
     for i in range(AROUND):
         complete[i] = choose(present(around[i]), around[i], mean)
-
-
-cdef inline void mirror(const vec* around, const vec* complete, vec* mirrored) noexcept nogil:
-    """Put its opposite in place of each missing neighbour, so that a wire which ends at a border still has two."""
-    cdef int i
     for i in range(AROUND):
         mirrored[i] = choose(present(around[i]), around[i], complete[AROUND - 1 - i])
 
@@ -55,7 +58,7 @@ cdef inline void mirror(const vec* around, const vec* complete, vec* mirrored) n
 cdef inline Span inner_span(const vec* around) noexcept nogil:
     """From the second lowest to the second highest: a second impulse cannot widen it, but a wire does."""
     cdef vec lowest = vmin(around[0], around[1]), highest = vmax(around[0], around[1]), lower, higher
-    cdef Span span = Span(highest, lowest, highest)
+    cdef Span span = Span(low=highest, high=lowest, lowest=lowest, highest=highest)
     cdef int i
     for i in range(2, AROUND, 2):
         lower = vmin(around[i], around[i + 1])
@@ -64,7 +67,7 @@ cdef inline Span inner_span(const vec* around) noexcept nogil:
         span.high = vmax(vmax(span.high, lower), vmin(highest, higher))
         lowest = vmin(lowest, lower)
         highest = vmax(highest, higher)
-    span.whole = highest - lowest
+    span.lowest, span.highest = lowest, highest
     return span
 
 

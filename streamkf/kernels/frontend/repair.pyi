@@ -1,4 +1,6 @@
 from ..engine.stage import Stage, Wrapper
+from ..noise.sensor import Sensor
 
 class Repair(Wrapper):
-    def __init__(self, inner: Stage, channels: int, *, std: bool) -> None: ...
+    rejected: int
+    def __init__(self, inner: Stage, sensor: Sensor, *, impulses: bool | str, std: bool) -> None: ...

@@ -15,7 +15,7 @@ from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
 cdef float LEAST_VARIANCE = 2.0 ** -24
 # In variances of the noise.
 cdef float WANDER = 1e-4  # the process noise of a column at rest
-cdef float JUMP = 16  # an innovation's square beyond this is a change
+cdef float JUMP = 25  # an innovation's square beyond this is a change
 cdef float CREEP = 1.3  # and so is the square of their running mean beyond this
 cdef float RECENT = 0.2  # the newest innovation's share of that mean
 

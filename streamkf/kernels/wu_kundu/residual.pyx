@@ -30,7 +30,7 @@ cdef class AroundLocalMean(Wrapper):
         cdef Line residual = line[0]
         cdef Py_ssize_t x
         residual.index -= self.mean.latency
-        residual.gaps = residual.lost = False
+        residual.gaps = False
         remember(&self.samples, line)
         if residual.index < line.height:
             self.mean.step(line)

@@ -1,13 +1,14 @@
 from hypothesis import strategies as st
 
-from streamkf import Adaptive
+from streamkf import Adaptive, LineFilter
 from streamkf.reference.adaptive import adaptive
 from streamkf.reference.frontend import with_frontend
 from tests.contract.cases import Case
 
 
 def reference(image, sigma, options):
-    return with_frontend(lambda *repaired: adaptive(*repaired, best=options.best)[0], image, sigma)
+    latency = LineFilter(1, method=options, sigma=sigma).latency
+    return with_frontend(lambda *repaired: adaptive(*repaired, best=options.best)[0], image, sigma, latency=latency)
 
 
 CASES = {

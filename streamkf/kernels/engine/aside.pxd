@@ -1,0 +1,83 @@
+# Samples that go round the filter, and come out as they went in: the declared no-data value, and strays.
+#
+# A stray is a value that marks no data without having been declared: the one value in a line that is huge, or else the
+# one that is beyond the working range. Inside the filter both kinds are missing.
+
+from libc.math cimport INFINITY, NAN, fabs, fabsf, nextafter, nextafterf
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memset
+
+from .convert cimport Conversion, is_real, next_equal, put_value, value_at
+from .stage cimport Arena
+from .window cimport LineWindow, channel_row, take_window
+
+
+# Where one value stood in one channel of one line. A bit for each column follows it.
+cdef struct Marks:
+    double value
+    bint any
+
+
+cdef inline LineWindow take_marks(Arena* arena, int lines, int channels, Py_ssize_t width) noexcept nogil:
+    return take_window(arena, lines, channels, (sizeof(Marks) + (width + 7) // 8 + 3) // sizeof(float), 0)
+
+
+cdef inline Marks* marks_of(const LineWindow* window, int64_t index, int c) noexcept nogil:
+    return <Marks*>channel_row(window, index, c)
+
+
+cdef inline void set_aside(Marks* marks, const Conversion* line, Py_ssize_t width, double value) noexcept nogil:
+    """Make each sample of this value missing. NaN is a value like any other."""
+    cdef uint8_t* bits = <uint8_t*>(marks + 1)
+    cdef Py_ssize_t x = next_equal(line, 0, width, value)
+    marks.value = value
+    marks.any = x < width
+    if marks.any:
+        memset(bits, 0, (width + 7) // 8)
+    while x < width:
+        bits[x // 8] |= 1 << x % 8
+        line.samples[x] = NAN
+        x = next_equal(line, x + 1, width, value)
+
+
+cdef inline double lone_value(
+    const Conversion* line, Py_ssize_t width, double least_size, float least_distance
+) noexcept nogil:
+    """The value of all samples that are this large and this far from the centre; NaN if there are none, or several."""
+    cdef double found = NAN, value
+    cdef Py_ssize_t x
+    for x in range(width):
+        if fabsf(line.samples[x]) > least_distance:
+            value = value_at(line.kind, line.data + x * line.pixel_bytes)
+            if fabs(value) >= least_size:
+                if found == found and value != found:
+                    return NAN
+                found = value
+    return found
+
+
+cdef inline void put_back(const Marks* marks, const Conversion* line, Py_ssize_t width) noexcept nogil:
+    cdef const uint8_t* bits = <const uint8_t*>(marks + 1)
+    cdef Py_ssize_t x
+    if marks.any:
+        for x in range(width):
+            if bits[x // 8] >> x % 8 & 1:
+                put_value(line.kind, line.data + x * line.pixel_bytes, marks.value)
+
+
+cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodata) noexcept nogil:
+    """A result that was rounded or saturated to the no-data value takes the next value, so that it is not lost."""
+    cdef bint at_limit = nodata == line.scale.lowest or nodata == line.scale.highest, up
+    cdef double toward, moved
+    if is_real(line.kind) and not at_limit:
+        return
+    cdef Py_ssize_t x = next_equal(line, 0, width, nodata)
+    while x < width:
+        up = nodata == line.scale.lowest if at_limit else line.samples[x] * line.scale.unit + line.scale.centre > nodata
+        toward = INFINITY if up else -INFINITY
+        if is_real(line.kind):
+            moved = nextafterf(nodata, toward) if line.kind == c"f" else nextafter(nodata, toward)
+        else:
+            moved = nodata + (1 if up else -1)
+        put_value(line.kind, line.data + x * line.pixel_bytes, moved)
+        x = next_equal(line, x + 1, width, nodata)

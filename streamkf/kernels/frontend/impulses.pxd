@@ -1,0 +1,131 @@
+# The one detector of impulses: lone samples that no optics could have made. One lane is one pixel.
+#
+# `rejection` judges a sample. Noise and fine detail sometimes look the same, so it is asked only once `weigh_evidence`
+# has found more impulses in quiet places than they could explain.
+
+from libc.stdint cimport int64_t
+
+from ..simd.lanes cimport (
+    LANES, any_lane, choose, ivec, keep, less, load, present, splat, total, vec, vmax, vmin, vsqrt,
+)
+from .curve cimport Ramps, variances_at
+from .neighbours cimport (
+    AROUND, EAST, NORTH, NORTH_EAST, NORTH_WEST, SOUTH, SOUTH_EAST, SOUTH_WEST, WEST, Span, all_present, beyond,
+    inner_span, look_around,
+)
+
+cdef enum:
+    WATCHED = 128  # columns of each line, while there is no sign of impulses
+    FIRST_LINES = 16  # of a frame, which are watched whole
+
+
+cdef struct Rows:
+    float* above
+    float* here
+    float* below
+
+
+cdef struct Detector:
+    Ramps noise
+    float black
+    float white
+
+
+cdef struct Watch:
+    float evidence
+    bint rejecting
+
+
+cdef inline vec ramp(vec value, float start, float end) noexcept nogil:
+    """From 0 at `start` to 1 at `end`. NaN gives 0."""
+    return vmin(vmax((value - splat(start)) * splat(1 / (end - start)), splat(0)), splat(1))
+
+
+cdef inline ivec is_clipped(const Detector* detector, vec value) noexcept nogil:
+    return ~(less(splat(detector.black), value) & less(value, splat(detector.white)))
+
+
+cdef inline vec sigma_at(const Detector* detector, vec value, Span span) noexcept nogil:
+    """At the sample's own level, if that is higher: a rare count of photons is no impulse."""
+    return vsqrt(variances_at(&detector.noise, vmax(value, span.high)))
+
+
+cdef inline vec sharpness(const vec* around, vec value, Span span, vec sigma, ivec clipped) noexcept nogil:
+    """1 for a sample that stands alone, and 0 for one that optics have spread.
+
+    A star 1.5 pixels wide lifts the neighbours on both axes above the corners, by 0.3 of its own clearance. It gets
+    the benefit of a sigma's doubt, unless it is at black or white, as impulses often are.
+    """
+    cdef vec lifted[AROUND]  # toward the sample, and not below the floor, which an opposite impulse would be
+    cdef ivec bright = less(span.high, value)
+    cdef int i
+    for i in range(AROUND):
+        lifted[i] = vmax(choose(bright, around[i] - span.low, span.high - around[i]), splat(0))
+    cdef vec corners = lifted[NORTH_WEST] + lifted[NORTH_EAST] + lifted[SOUTH_WEST] + lifted[SOUTH_EAST]
+    cdef vec sides = vmin(lifted[WEST] + lifted[EAST], lifted[NORTH] + lifted[SOUTH])
+    cdef vec lift = splat(0.5) * sides - splat(0.25) * corners
+    return ramp((lift + choose(clipped, -sigma, sigma)) / beyond(span, value), 0.25, 0.15)
+
+
+cdef inline vec rejection(
+    const Detector* detector, const vec* around, vec value, Span span, bint cautious
+) noexcept nogil:
+    """How much of the sample to give up, from 0 to 1: Hampel's score, on its clearance from its neighbours.
+
+    If `cautious`, stars stay, and so does texture that spans over 12 to 24 sigmas.
+    """
+    cdef vec sigma = sigma_at(detector, value, span), spread = span.high - span.low
+    cdef vec share = ramp(beyond(span, value) / vsqrt(sigma * sigma + splat(0.04) * spread * spread), 2.5, 4.5)
+    cdef ivec clipped = is_clipped(detector, value)
+    if cautious:
+        share *= sharpness(around, value, span, sigma, clipped)
+        share *= choose(clipped, splat(1), ramp(spread / sigma, 24, 12))
+    return share
+
+
+cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x) noexcept nogil:
+    """Only a quiet place counts: one whose 14 samples differ by the noise, and neither more nor far less.
+
+    There a sample counts for impulses if it is 6 to 10 sigmas clear, or over 4.25 at black or white. One of 3 to 6
+    counts against, since noise with a long tail, such as speckle, makes far more of those.
+    """
+    cdef vec around[AROUND]
+    look_around(rows.above + x, rows.here + x, rows.below + x, around)
+    cdef Span span = inner_span(around)
+    cdef vec value = load(rows.here + x), lowest = span.lowest, highest = span.highest, further
+    cdef int side, row
+    for side in range(-2, 3, 4):
+        for row in range(3):
+            further = load((rows.above if row == 0 else rows.here if row == 1 else rows.below) + x + side)
+            lowest, highest = vmin(further, lowest), vmax(further, highest)
+    cdef vec sigma = vsqrt(variances_at(&detector.noise, span.high))
+    cdef ivec quiet = less(highest - lowest, splat(5.25) * sigma) & less(splat(0.26) * sigma, span.high - span.low)
+    cdef vec found = splat(0), clearance = beyond(span, value), calm = ramp((span.high - span.low) / sigma, 3, 2)
+    cdef ivec clipped
+    if any_lane(quiet & less(splat(3) * sigma, clearance)):
+        sigma = sigma_at(detector, value, span)
+        clearance /= sigma
+        clipped = is_clipped(detector, value)
+        found = calm * sharpness(around, value, span, sigma, clipped) * choose(
+            clipped, ramp(clearance, 4.25, 10), ramp(clearance, 6, 10)
+        )
+        found -= keep(~clipped, vmin(ramp(clearance, 3, 3.5), ramp(clearance, 6, 5))) * splat(0.5)
+    # Less the allowance of Page's test.
+    return keep(all_present(around) & present(value), choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 4096)))
+
+
+cdef inline void weigh_evidence(
+    Watch* watch, const Detector* detector, Rows rows, Py_ssize_t width, int64_t index
+) noexcept nogil:
+    """Page's cumulative sum test. The rows have two missing samples beyond each end."""
+    cdef float proof = 3.2, most = 16
+    cdef Py_ssize_t x = 0, stop = width
+    cdef vec evidence = splat(0)
+    if index >= FIRST_LINES and watch.evidence == 0:
+        x = index % ((width + WATCHED - 1) // WATCHED) * WATCHED
+        stop = min(x + WATCHED, width)
+    while x < stop:
+        evidence += evidence_at(detector, rows, x)
+        x += LANES
+    watch.evidence = min(max(watch.evidence + total(evidence), 0), most)
+    watch.rejecting = watch.evidence > (0 if watch.rejecting else proof)

@@ -1,0 +1,6 @@
+from ..engine.stage import Stage, Wrapper
+from ..noise.sensor import Sensor
+
+class Rounding(Wrapper):
+    def __init__(self, inner: Stage, sensor: Sensor) -> None: ...
+    def set_units(self, c: int, centre: float, unit: float, black: float, white: float) -> None: ...

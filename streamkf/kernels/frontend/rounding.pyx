@@ -1,0 +1,83 @@
+"""Rounds to whole counts so that each line keeps its sum, where the noise is too faint to dither the estimate.
+
+Plain rounding turns a level of 0.25 counts into none. Here each sample's rounding error is carried on to the next.
+"""
+
+from libc.math cimport INFINITY, fabsf
+from libc.stdint cimport int32_t, uint32_t
+
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
+from ..noise.sensor cimport Curve, Sensor
+
+cdef enum:
+    FRACTION_BITS = 16
+    GOLDEN = 40503  # 0.618 of a count: each line starts with this much more, so that every column gets its share
+
+cdef float FAINT = 2  # counts², the variance below which the error is carried
+cdef float ROUNDER = 12582912  # 1.5 × 2²³: a sum of this size has no bits left for a fraction
+cdef float EXACT = 2.0 ** -22  # an error under this share of the value is float32's own
+
+
+# A sample is sample * unit + fraction counts from the whole number nearest its channel's centre.
+cdef struct Counts:
+    float unit
+    float fraction
+    float lowest
+    float highest
+
+
+cdef inline float faint_below(const Curve* curve, float plain, float faint) noexcept nogil:
+    """The highest level at which the variance is under `faint`."""
+    if not curve.count:
+        return INFINITY if plain < faint else -INFINITY
+    cdef int k = curve.count - 1
+    if curve.variances[k] < faint:
+        return INFINITY
+    for k in range(curve.count - 2, -1, -1):
+        if curve.variances[k] < faint:
+            return curve.levels[k] + (curve.levels[k + 1] - curve.levels[k]) * (
+                (faint - curve.variances[k]) / (curve.variances[k + 1] - curve.variances[k])
+            )
+    return -INFINITY
+
+
+cdef inline void round_line(float* samples, Py_ssize_t width, Counts counts, float below, int32_t carry) noexcept nogil:
+    cdef float per_unit = 1 / counts.unit, value, whole, error
+    cdef Py_ssize_t x
+    for x in range(width):
+        if samples[x] < below:
+            value = min(max(samples[x] * counts.unit + counts.fraction, counts.lowest), counts.highest)
+            whole = (value + ROUNDER) - ROUNDER
+            error = value - whole if fabsf(value - whole) > EXACT * fabsf(value) else 0
+            carry += <int32_t>(error * (1 << FRACTION_BITS))
+            samples[x] = (whole + (carry >> FRACTION_BITS) - counts.fraction) * per_unit
+            carry &= (1 << FRACTION_BITS) - 1
+
+
+cdef class Rounding(Wrapper):
+    cdef Sensor sensor
+    cdef Counts* counts
+
+    def __init__(self, Stage inner not None, Sensor sensor not None):
+        super().__init__(inner)
+        self.sensor = sensor
+
+    def set_units(self, int c, double centre, double unit, double black, double white):
+        cdef double whole = round(min(max(centre, black), white))
+        self.counts[c] = Counts(unit=unit, fraction=centre - whole, lowest=black - whole, highest=white - whole)
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.counts = <Counts*>take(arena, self.sensor.channels * sizeof(Counts))
+        self.inner.place(arena)
+
+    cdef void step(self, Line* line) noexcept nogil:
+        self.inner.step(line)
+        cdef uint32_t start = <uint32_t>(line.index - self.latency) * <uint32_t>GOLDEN + (1 << FRACTION_BITS - 1)
+        cdef Counts counts
+        cdef float below
+        cdef int c
+        for c in range(self.sensor.channels):
+            counts = self.counts[c]
+            below = faint_below(&self.sensor.response[c].curve, line.noise[c].variance, FAINT / counts.unit ** 2)
+            if below > -INFINITY:
+                round_line(line.samples + c * line.stride, self.width, counts, below, start % (1 << FRACTION_BITS))

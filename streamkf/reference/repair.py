@@ -1,0 +1,83 @@
+"""Gaps and impulses, over a whole grey picture."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+def repair(
+    image: Floats, sigma: float, limits: tuple[float, float] | None = None, impulses: bool | str = "auto"
+) -> Floats:
+    """Fill the gaps, and reject impulses: with "auto", from the line at which the picture proves to have them."""
+    width = image.shape[1]
+    black, white = limits or (-np.inf, np.inf)
+    known = np.pad(image, 2, constant_values=np.nan)[1:]
+    result = np.empty_like(image)
+    evidence, rejecting = 0.0, impulses is True
+    for n, line in enumerate(image):
+        wide = np.stack([known[n + r, c : c + width] for r in range(3) for c in range(5)]).reshape(3, 5, width)
+        wide[1, 2] = np.nan
+        present = ~np.isnan(wide[:, 1:4])
+        with np.errstate(invalid="ignore"):
+            window = np.where(present, wide[:, 1:4], np.nansum(wide[:, 1:4], axis=(0, 1)) / present.sum(axis=(0, 1)))
+        mirrored = np.where(present, window, window[::-1, ::-1])
+        low, high = np.sort(np.delete(mirrored.reshape(9, width), 4, axis=0), axis=0)[[1, -2]]
+        clearance, spread = np.maximum(line - high, low - line) / sigma, (high - low) / sigma
+        clipped = (line <= black) | (line >= white)
+        rejected = _ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
+
+        if impulses == "auto":
+            lifted = np.maximum(np.where(line > high, mirrored - low, high - mirrored), 0)
+            sharp = _sharpness(lifted / sigma, clearance, clipped)
+            rejected *= sharp * np.where(clipped, 1, _ramp(spread, 24, 12))
+            span = np.fmax.reduce(wide, axis=(0, 1)) - np.fmin.reduce(wide, axis=(0, 1))
+            quiet = (span < 5.25 * sigma) & (spread > 0.26)
+            watched = (present.sum(axis=(0, 1)) == 8) & ~np.isnan(line)
+            if n >= 16 and evidence == 0:
+                watched &= np.arange(width) // 128 == n % -(-width // 128)
+            found = sharp * np.where(clipped, _ramp(clearance, 4.25, 10), _ramp(clearance, 6, 10))
+            tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 6, 5))
+            weights = np.where(quiet, _ramp(spread, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 4096)
+            evidence = float(np.clip(evidence + weights[watched].sum(), 0, 16))
+            rejecting = evidence > (0 if rejecting else 3.2)
+
+        guess = _interpolate(window.clip(low, high) if rejecting else window, present, sigma)
+        mended = np.where(rejecting & (rejected > 0), line + rejected * (guess - line), line)
+        mended = np.where(np.isnan(line), guess, mended)
+        filled = np.flatnonzero(~np.isnan(mended))
+        if filled.size:
+            result[n] = mended[filled[np.maximum(np.searchsorted(filled, np.arange(width), side="right") - 1, 0)]]
+            known[n + 1, 2:-2] = np.where(np.isnan(line), result[n], line)
+        else:
+            result[n] = 0
+    return result
+
+
+def _ramp(values: Floats, start: float, end: float) -> Floats:
+    """From 0 at `start` to 1 at `end`. NaN gives 0."""
+    return np.nan_to_num(np.clip((values - start) / (end - start), 0, 1))
+
+
+def _sharpness(window: Floats, clearance: Floats, clipped: Flags) -> Floats:
+    """0 where the neighbours on both axes are lifted above the corners, as a star's are. All is in sigmas."""
+    corners = window[::2, ::2].mean(axis=(0, 1))
+    lifts = [pair.mean(axis=0) - corners for pair in (window[1, ::2], window[::2, 1])]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _ramp((np.minimum(*lifts) + np.where(clipped, -1, 1)) / clearance, 0.25, 0.15)
+
+
+def _interpolate(window: Floats, present: Flags, sigma: float) -> Floats:
+    """A weighted mean of the four pairs of opposite neighbours in a (3, 3, width) window."""
+    ring = [(r, c) for r in range(3) for c in range(3) if (r, c) != (1, 1)]
+    total = weights = np.zeros(window.shape[2])
+    for down, right in (0, 1), (1, 0), (1, 1), (1, -1):
+        steps = [window[r, c] - window[r + down, c + right] for r, c in ring if (r + down, c + right) in ring]
+        ends = [1 - down, 1 + down], [1 - right, 1 + right]
+        change = 0.75 * np.mean(np.square(steps), axis=0) + 0.25 * np.diff(window[ends], axis=0)[0] ** 2
+        count = present[ends].sum(axis=0)
+        weight = np.array([0, 0.1, 1])[count] * (0.4 if down and right else 1) / (change / sigma**2 + 8) ** 2
+        total = total + weight * (window[ends] * present[ends]).sum(axis=0) / np.maximum(count, 1)
+        weights = weights + weight
+    return total / weights
