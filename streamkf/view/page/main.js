@@ -54,6 +54,7 @@ function draw() {
   if (lines) {
     waterfall.frameHeight = answer.picture.height;
     waterfall.scrolling = !(page.paused || page.gone || answer.ending);
+    waterfall.ahead = lines.end > lines.done && answer.live && !page.fast && meter.now < SLUGGISH_RATE;
     const aspect = element("aspect").value;
     waterfall.square = aspect === "auto" ? Boolean(answer.picture.height > 64) || page.fast : aspect === "square";
   }
@@ -61,9 +62,8 @@ function draw() {
   if (wait <= 0) drawSlowParts();
   else redrawLater(wait);
   if (!lines) return;
-  const {window: view, target} = waterfall;
+  const {window: view, target, ahead} = waterfall;
   waterfall.draw(page.contrast);
-  const ahead = lines.end > lines.done && answer.live && !page.fast && meter.now < SLUGGISH_RATE;
   plot.draw(lines, page.channel, view, {marked: target?.column, ahead});
   say("line-number", lines.done ? figure(lines.done) : "");
   say("latest-key", `Line ${figure(lines.end)}, still in the filter`);

@@ -14,6 +14,7 @@ export class Waterfall {
   square = true; // otherwise every line gets at least one row of the screen
   frameHeight = null;
   scrolling = true; // then the newest line stays in sight
+  ahead = false; // whether lines that are still in the filter get some of the room
   pointer = null; // where it is in a pane, in screen pixels
   #left = 0; // the window's first column
   #span = null; // its columns; null to fit
@@ -38,9 +39,10 @@ export class Waterfall {
     const span = Math.min(this.#span ?? Infinity, this.#fittingSpan), across = width / span;
     const down = Math.min(this.square ? across : Math.max(across, 1), LARGEST_ZOOM);
     const left = span > lines.width ? (lines.width - span) / 2 : clamp(this.#left, 0, lines.width - span);
-    const rows = height / down, furthest = this.scrolling ? 0 : Math.max(0, lines.end - lines.first - rows);
-    const bottom = lines.end - clamp(this.#back, 0, furthest);
-    return {width, height, left, right: left + span, top: bottom - rows, bottom, across, down};
+    const rows = height / down, newest = Math.min(lines.end, lines.done + (this.ahead ? Math.ceil(rows / 4) : 0));
+    const back = this.scrolling ? 0 : clamp(this.#back, 0, Math.max(0, newest - lines.first - rows));
+    const bottom = newest - back;
+    return {width, height, left, right: left + span, top: bottom - rows, bottom, back, across, down};
   }
 
   /** The whole width, and side by side also the whole of a frame that is not much taller than a pane. */
@@ -68,7 +70,7 @@ export class Waterfall {
     this.#span = span < this.#fittingSpan ? span : null;
     const after = this.window;
     this.#left = before.left + x / before.across - x / after.across;
-    this.#back = this.lines.end - before.bottom + (before.height - y) * (1 / before.down - 1 / after.down);
+    this.#back = before.back + (before.height - y) * (1 / before.down - 1 / after.down);
     this.changed();
   }
 
@@ -125,9 +127,9 @@ export class Waterfall {
     canvas.addEventListener("pointermove", event => {
       const now = {x: event.offsetX, y: event.offsetY};
       if (event.buttons && this.pointer && this.lines) {
-        const {left, bottom, across, down} = this.window;
+        const {left, back, across, down} = this.window;
         this.#left = left - (now.x - this.pointer.x) / across;
-        this.#back = this.lines.end - bottom + (now.y - this.pointer.y) / down;
+        this.#back = back + (now.y - this.pointer.y) / down;
       }
       this.pointer = now;
       this.changed();
