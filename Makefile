@@ -11,7 +11,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Many containers set this. Each process would then compile all that it imports afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo build test lint sanitize test-arm install-check clean
+.PHONY: demo build test test-lowest lint sanitize test-arm install-check clean
 
 demo: build
 	$(BIN)/firmware-sim demo --out demo
@@ -22,6 +22,16 @@ build: $(VENV)/built-best
 test: $(VENV)/built-usable $(VENV)/extra-test
 	$(BIN)/python -m pytest -q -n auto
 	for isa in $(ISAS); do STREAMKF_ISA=$$isa $(BIN)/python -m pytest -q -n auto -m kernels || exit; done
+
+# The tests, with the lowest versions that pyproject.toml allows, in a venv of their own. TESTS picks some.
+test-lowest: $(VENV)/built-usable $(VENV)/lowest/ready
+	$(VENV)/lowest/bin/python -m pytest -q $(or $(TESTS),-n auto)
+
+$(VENV)/lowest/ready: $(VENV)/ready pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(BIN)/python -m tools.release.requirements test --lowest > $@.txt
+	$(@D)/bin/pip install -q --no-compile --disable-pip-version-check --prefer-binary --requirement $@.txt
+	touch $@
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/extra-lint
