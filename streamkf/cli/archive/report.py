@@ -15,6 +15,8 @@ from .task import Outcome
 
 #: Files may each have notes of their own; beyond so many kinds they are only counted.
 _MOST_NOTES = 30
+#: The bar is redrawn after every file but small ones, which may come by the thousand.
+_REDRAW_SECONDS, _SMALL_BYTES = 0.1, 1 << 20
 
 
 class Report:
@@ -71,13 +73,19 @@ def progress_bar(plan: Plan, *, wanted: bool) -> Iterator[Callable[[Task], None]
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}"))
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        done, whole = 0, counted(len(plan.tasks), "file")
+    # With no thread to redraw it, the workers can be forked.
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, auto_refresh=False
+    ) as bar:
+        done, drawn, whole = 0, 0.0, counted(len(plan.tasks), "file")
         line = bar.add_task(f"0 of {whole}", total=sum(task.size for task in plan.tasks))
 
         def advance(task: Task) -> None:
-            nonlocal done
+            nonlocal done, drawn
             done += 1
             bar.update(line, advance=task.size, description=f"{done:,} of {whole}")
+            if time.monotonic() - drawn > _REDRAW_SECONDS or task.size > _SMALL_BYTES:
+                bar.refresh()
+                drawn = time.monotonic()
 
         yield advance

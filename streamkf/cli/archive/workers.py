@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -45,8 +46,9 @@ def locally(job: Job, tasks: Sequence[Task], jobs: int) -> Outcomes:
 def _pooled(job: Job, tasks: Iterator[Task], jobs: int) -> Generator[tuple[Task, Outcome], None, list[Task]]:
     """Returns the tasks that were in hand if the pool broke."""
     others = set(multiprocessing.active_children())
-    # A forked worker would inherit the locks of libvips's and the progress bar's threads.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    # A forked worker need not load numpy again, but would inherit the locks of any threads, such as those of libvips.
+    forks = sys.platform == "linux" and threading.active_count() == 1 and "pyvips" not in sys.modules
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork" if forks else "spawn"), _start_worker)
     in_hand: list[Task] = []
     try:
         yield from _completed(_deaf_submit(pool, job), tasks, in_hand, _QUEUED * jobs, BrokenProcessPool)
@@ -86,6 +88,9 @@ def _start_worker() -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, signal.SIG_DFL)
     warnings.simplefilter("ignore")
     threading.Thread(target=follow_parent, daemon=True).start()
 
