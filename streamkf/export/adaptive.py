@@ -1,5 +1,7 @@
 """The constants of c/adaptive.c and the files that it includes, from the library's own fitted model."""
 
+import math
+
 import numpy as np
 
 from .._checks import Array
@@ -7,13 +9,13 @@ from ..gains.block import powers_passed
 from ..models import adaptive as model
 from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
 from ..stream.settings import Settings
-from .curve import curve_constants
 from .kernel import Kernel
 from .literals import define, floats, integers
+from .noise import curve_constants, usual_variance, variance_at
 
 _LATENCY = SIDE  # a block's other lines, and one to fill a lost line from
 _PUSH = 0.7  # sigmas by which a clipped sample is moved
-_LEAST_VARIANCE = 2.0**-24  # over that of the usual level
+_BAND = 0.3371  # sigmas
 _CODE_BITS, _WEIGHT_BITS = 11, 12  # of fraction
 
 
@@ -25,14 +27,14 @@ def kernel(settings: Settings) -> Kernel:
     return Kernel(
         name="adaptive",
         latency=_LATENCY,
-        state_bytes=4 * (lines + 2 * strips + shape.shared * (strips + 2) + 4),
+        state_bytes=4 * (lines + 2 * strips + shape.shared * (strips + 2) + 9),
         stack_bytes=2560,
         sizes=[
             define("SKF_STRIPS", strips, "of blocks, side by side"),
             define("SKF_TOLD", shape.shared, "numbers that a block tells its neighbours"),
         ],
         constants=[
-            *curve_constants(settings, _LEAST_VARIANCE * _usual_variance(settings)),
+            *curve_constants(settings),
             *_front_end(settings),
             *_blocks(fitted, settings),
             *_network(fitted),
@@ -40,20 +42,17 @@ def kernel(settings: Settings) -> Kernel:
     )
 
 
-def _usual_variance(settings: Settings) -> float:
-    return (settings.given_sigma or 0) ** 2
-
-
 def _front_end(settings: Settings) -> list[str]:
-    noise, (black, white) = settings.noise, settings.limits
-    at_black, at_white = noise.sigma_at([black, white]) if noise else (settings.sigma or 0,) * 2
-    if noise and np.ptp(noise.sigmas):  # black may then be a true count of no photons
-        at_black = 0
+    usual = usual_variance(settings)
+    at_black, at_white = (variance_at(settings, limit) for limit in settings.limits)
+    band = _BAND * at_black**0.5
     return [
         "",
-        floats("VARIANCE", _usual_variance(settings), "of the noise at the picture's usual level"),
-        floats("BLACKER", black - _PUSH * at_black, "what a sample at black is taken for"),
-        floats("WHITER", white + _PUSH * at_white, "and one at white"),
+        floats("VARIANCE", usual, "of the noise at the picture's usual level"),
+        floats("BLACK_PUSH", _PUSH * at_black**0.5 * (2 * at_black > usual), "counts; none if the noise fades there"),
+        floats("WHITE_PUSH", _PUSH * min(at_white, usual) ** 0.5, "counts"),
+        define("FIRST_BAND_END", math.ceil(band), "counts above black: a third of a sigma"),
+        define("SECOND_BAND_END", math.ceil(2 * band), "and two thirds"),
     ]
 
 

@@ -7,6 +7,7 @@ from ..models.nshp import NSHPModel, guess_limit, relative_to_noise, variance_of
 from ..stream.settings import Settings
 from .kernel import Kernel
 from .literals import define, floats
+from .noise import usual_variance
 
 _RUN_IN = 16  # columns, as in the library's kernel
 _MIDDLE_BIN = 3  # of a noise spectrum: where the library reads it for the methods that take noise to be white
@@ -16,7 +17,7 @@ _PICTURE_SPREAD = 0.2  # the standard deviation of a picture in general, as a sh
 def kernel(settings: Settings) -> Kernel:
     method = settings.method
     assert isinstance(method, RUKF)
-    sigma = _white_sigma(settings)
+    sigma = (usual_variance(settings) * (settings.noise.spectrum[0, _MIDDLE_BIN] if settings.noise else 1)) ** 0.5
     model = method.model or _general_model(settings, sigma, method)
     assumed = sigma * settings.strength
     relative = relative_to_noise(model, assumed)
@@ -40,13 +41,6 @@ def kernel(settings: Settings) -> Kernel:
         ],
         model=model,
     )
-
-
-def _white_sigma(settings: Settings) -> float:
-    noise = settings.noise
-    if noise is None:
-        return settings.sigma or 0.0
-    return float(noise.sigma_at(noise.usual_levels[0]) * noise.spectrum[0, _MIDDLE_BIN] ** 0.5)
 
 
 def _general_model(settings: Settings, sigma: float, method: RUKF) -> NSHPModel:

@@ -19,6 +19,7 @@ from ..wire.native import FORMAT_CODES
 from . import adaptive, rukf, still
 from .kernel import Kernel
 from .literals import define
+from .noise import rounding_constants
 
 KERNELS: Mapping[str, Callable[[Settings], Kernel]] = {
     "still": still.kernel,
@@ -28,7 +29,7 @@ KERNELS: Mapping[str, Callable[[Settings], Kernel]] = {
 TYPES = ("uint8", "uint16")
 PREFIX = "skf"
 
-_FRAME_BYTES = 8  # of skf_state, beside its kernel
+_FRAME_BYTES = 12  # of skf_state, beside its kernel
 _MOST_SIGMA = 1e6  # counts: far beyond any 16-bit sensor, and well within what float32 can square
 _LEAST_STRENGTH = 1e-3
 _C_FILES = ("streamkf.h", "streamkf.c", "streamkf_wire.h", "streamkf_wire.c", "main.c")
@@ -50,13 +51,15 @@ class Export:
         """With these a LineFilter gives the same picture as the C, to within one count."""
         method: Any = self.settings.method
         options = {name: getattr(self.settings, name) for name in ("sigma", "noise", "strength", "limits")}
-        return options | {"method": replace(method, model=self.kernel.model) if self.kernel.model else method}
+        method = replace(method, model=self.kernel.model) if self.kernel.model else method
+        return options | {"method": method, "impulses": False}
 
     def files(self, command: str) -> dict[str, bytes]:
         """Each file's content by its name. `command` is what the README says made them."""
+        constants = [*rounding_constants(self.settings), "", *self.kernel.constants]
         parts = {
             "sizes.h": self._sizes(),
-            "constants.h": "\n".join(["/* ---- Constants ---- */", "", *self.kernel.constants]),
+            "constants.h": "\n".join(["/* ---- Constants ---- */", "", *constants]),
             "wire_constants.h": define("PIXEL_FORMAT", FORMAT_CODES[self._pixel_format], self._pixel_format),
             "method.h": _read(f"{self.kernel.name}.h"),
             "method.c": _read(f"{self.kernel.name}.c"),

@@ -1,8 +1,8 @@
 """The constants of c/still.c."""
 
 from ..stream.settings import Settings
-from .curve import curve_constants
 from .kernel import Kernel
+from .noise import curve_constants
 
 _LEAST_VARIANCE = 0.5**2  # or one count, where there are mostly none, would be a change in the scene
 
@@ -14,5 +14,5 @@ def kernel(settings: Settings) -> Kernel:
         state_bytes=4 * (3 * settings.width + 2),
         stack_bytes=256,
         sizes=[],
-        constants=curve_constants(settings, _LEAST_VARIANCE),
+        constants=curve_constants(settings, _LEAST_VARIANCE if settings.noise else 0),
     )

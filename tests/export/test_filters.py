@@ -11,8 +11,9 @@ from streamkf import RUKF, LineFilter, NoiseModel, NSHPModel
 from streamkf.export import Export, write_folder
 from streamkf.export.sources import KERNELS
 from streamkf.reference.adaptive import Noise, adaptive
-from streamkf.reference.frontend import repair
+from streamkf.reference.levels import unclip, within_shown
 from streamkf.reference.mean import around_mean
+from streamkf.reference.repair import repair
 from streamkf.reference.rukf import rukf
 from streamkf.reference.still import still
 from tests.contract.cases.rukf import options as rukf_options
@@ -20,7 +21,7 @@ from tests.export.compiled import STRICT, Compiled, run
 from tests.pictures import run as run_library
 from tests.pictures import scene
 
-PHOTONS = NoiseModel([64, 900, 2500, 4095], [3, 30, 55, 50], spectrum=np.linspace(1.5, 0.5, 9))
+PHOTONS = NoiseModel([64, 900, 2500, 4095], [1, 30, 50, 55], spectrum=np.linspace(1.5, 0.5, 9))
 TWELVE_BITS = {"dtype": "uint16", "limits": (64, 4095), "noise": PHOTONS, "strength": 1.25}
 LOPSIDED = NSHPModel([[0, 0, 0, 0.6, 0.1], [0.05, 0.1, 0.5, -0.3, -0.1]], 4000)
 EXPORTS = {
@@ -72,12 +73,13 @@ def frames(draw, export):
 
 
 def adaptive_reference(given, image):
-    noise = given.noise or NoiseModel([0], [given.sigma])
-    black, white = given.limits
-    pushed = image + 0.7 * noise.sigma_at(image) * ((image == white) * 1.0 - (image == black) * (given.noise is None))
-    known = Noise(noise.levels[0], (given.strength * noise.sigmas[0]) ** 2, noise.spectrum[0], noise.spectrum_down[0])
+    """with_frontend's steps, but for a noise curve too. Those here all fade toward black, which is then not pushed."""
+    noise, usual = given.noise or NoiseModel([0], [given.sigma]), given.given_sigma
+    white = given.limits[1]
+    pushed = image + 0.7 * usual * (image == white) if given.noise else unclip(image, usual, given.limits)
     centre = np.sort(image[~np.isnan(image[:, 0])][0])[given.width // 2]  # for lines that nothing can fill
-    return adaptive(centre + repair(pushed - centre, given.given_sigma), [[known]])[0]
+    known = Noise(noise.levels[0], (given.strength * noise.sigmas[0]) ** 2, noise.spectrum[0], noise.spectrum_down[0])
+    return within_shown(adaptive(centre + repair(pushed - centre, usual, None, False), [[known]])[0], image, 8)
 
 
 def reference(export, image):
@@ -102,7 +104,9 @@ def check(compiled, scan):
         assert np.abs(result.astype(int) - run_library(library, picture, mask)).max() <= 1
         if not lost.all():  # what comes out before a frame's first sample is the stream's guess, and no reference's
             expected = reference(export, np.where(mask, picture, np.nan)).clip(black, white)
-            assert np.abs(result - expected)[np.argmin(lost) :].max() <= 0.51 + 0.002 * export.settings.given_sigma
+            rounding = np.where(noise_at(export, expected - 0.1) ** 2 < 2, 1, 0.5)  # faint noise has its errors carried
+            excess = np.abs(result - expected) - rounding
+            assert excess[np.argmin(lost) :].max() <= 0.01 + 0.002 * export.settings.given_sigma
 
 
 @given(st.data())
@@ -117,6 +121,22 @@ def test_any_width_type_and_noise(tmp_path_factory, name, data):
     export = data.draw(exports(name))
     scan = data.draw(st.lists(frames(export), min_size=3, max_size=3))
     check(Compiled(export, tmp_path_factory.mktemp(name)), scan)
+
+
+def test_a_long_frame(compiled):
+    """Long enough for every ring and counter to come round."""
+    rng = np.random.default_rng(0)
+    clean = 20 * scene(330, compiled.width)
+    picture = rng.normal(clean, noise_at(compiled.export, clean)).clip(64, 4095).astype(compiled.dtype)
+    check(compiled, [(picture, rng.random(330) < 0.1)])
+
+
+def test_a_faint_picture_keeps_its_light_and_a_constant_stays(compiled):
+    faint = 64 + np.random.default_rng(0).poisson(0.3, (60, compiled.width)).astype(compiled.dtype)
+    constant, whole = np.full_like(faint, 67), np.zeros(60, bool)
+    from_faint, from_constant = compiled.filter([(faint, whole), (constant, whole)])
+    assert from_faint.mean() == pytest.approx(faint.mean(), abs=0.03)
+    assert np.array_equal(from_constant, constant)
 
 
 def test_a_frame_that_is_broken_off_leaves_no_trace(compiled):

@@ -2,6 +2,8 @@
 
 #include "blocks.c"
 
+#include "clipping.c"
+
 #include "lost_lines.c"
 
 /* ---- The lines, and when each row of blocks is due ---- */
@@ -35,16 +37,6 @@ static void mirror_ends(float *line)
     }
 }
 
-/* A sample at black or white is moved to where it likely was, or clipping would bias the mean. */
-static void load(float *line, const skf_sample *in, float centre)
-{
-    UNROLLED(8)
-    for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        line[m] = (in[m] == SKF_BLACK ? BLACKER : in[m] == SKF_WHITE ? WHITER : (float)in[m]) - centre;
-    }
-    mirror_ends(line);
-}
-
 /* A lost line waits for the next, or for the frame's end. With no line to fill it from, it stays at the centre. */
 static void fill_newest(skf_kernel *kernel, const float *below)
 {
@@ -60,10 +52,15 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
 {
     float *line = line_at(kernel, kernel->count);
     if (in && !kernel->seen) {
-        kernel->centre = (float)median_of(in);
+        kernel->lowest = kernel->highest = median_of(in);
+        kernel->centre = (float)kernel->lowest;
+    }
+    if (kernel->count < FIRST_LINES || kernel->count % COUNT_EVERY == 0) {
+        count_darkness(&kernel->darkness, in);
     }
     if (in) {
-        load(line, in, kernel->centre);
+        unclip(kernel, in, line);
+        mirror_ends(line);
     }
     fill_newest(kernel, in ? line : NULL);
     kernel->lost = !in;
@@ -86,7 +83,7 @@ static void start_row(skf_kernel *kernel, int32_t top)
     filter_row(kernel, lines, removed, top / STEP + 1);
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
+static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
 {
     const int32_t index = kernel->count - 1 - lines_up;
     const float *line = line_at(kernel, index), *removed = kernel->removed[index % SIDE] + STEP;
@@ -99,8 +96,8 @@ static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
     if (index % STEP == 0) {
         start_row(kernel, index);
     }
-    UNROLLED(8)
+    const float centre = kernel->centre, lowest = (float)kernel->lowest, highest = (float)kernel->highest;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        out[m] = to_count(line[m] - removed[m] + kernel->centre);
+        out[m] = to_sample(clamped(line[m] - removed[m] + centre, lowest, highest), &rounding);
     }
 }

@@ -1,5 +1,10 @@
 typedef int16_t skf_told[SKF_TOLD]; /* the part of a block's code that its neighbours hear */
 
+/* Running counts of the samples at black, and in the first two bands above it. */
+typedef struct {
+    float black, first, second;
+} skf_darkness;
+
 typedef struct {
     float lines[SKF_LATENCY + 1][4 * SKF_STRIPS + 12]; /* a ring of the input less `centre`, with mirrored ends */
     float removed[8][4 * SKF_STRIPS + 4];              /* a ring of what the blocks have taken out of it */
@@ -7,6 +12,8 @@ typedef struct {
     float debts[SKF_STRIPS];                           /* light that was taken out and not yet given back */
     skf_told told[2][SKF_STRIPS + 2];                  /* by the last two rows of blocks */
     float centre;                                      /* the median of the frame's first line */
+    uint32_t lowest, highest;                          /* of its samples so far */
+    skf_darkness darkness;
     int32_t count;                                     /* of lines, less whole turns of the rings */
     uint32_t seen;                                     /* the frame has had a line that was not lost */
     uint32_t lost;                                     /* the newest line was, and is not yet filled */

@@ -161,12 +161,12 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
     kernel->started = 1;
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
+static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
 {
     const float *x = estimates_of(kernel, lines_up) + RUN_IN;
     const float mean = kernel->means[slot_of(kernel, lines_up)];
     UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        out[m] = to_count(x[m] + mean);
+        out[m] = to_sample(x[m] + mean, &rounding);
     }
 }

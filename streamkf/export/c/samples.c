@@ -8,28 +8,26 @@
 #define UNROLLED(times)
 #endif
 
-/* Before a function that not every method calls. */
-#ifdef __GNUC__
-#define SHARED static inline __attribute__((unused))
-#else
-#define SHARED static inline
-#endif
-
-SHARED float larger(float a, float b)
+static inline float larger(float a, float b)
 {
     return a > b ? a : b;
 }
 
-SHARED float clamped(float value, float low, float high)
+static inline float smaller(float a, float b)
 {
-    return larger(value > high ? high : value, low);
+    return a < b ? a : b;
+}
+
+static inline float clamped(float value, float low, float high)
+{
+    return larger(smaller(value, high), low);
 }
 
 /* Round to the nearest count, and saturate at the sensor's limits.
  *
  * A float of 2^23 or more has no bits left for a fraction, so the sum rounds, and its bits count up in ones.
  * Unlike a cast, that is defined for every value. */
-static inline skf_sample to_count(float value)
+static inline int32_t to_count(float value)
 {
     const float sum = value + 8388608.0f;
     uint32_t bits;
@@ -37,6 +35,34 @@ static inline skf_sample to_count(float value)
     int32_t count = (int32_t)(bits - 0x4B000000);
     count = count > SKF_WHITE ? SKF_WHITE : count;
     count = count < SKF_BLACK ? SKF_BLACK : count;
+    return count;
+}
+
+/* The part of a count, in 65,536ths, that is carried along a line. */
+typedef struct {
+    uint32_t carry;
+} Rounding;
+
+/* Each line starts 0.618 of a count on from the last, so that every column gets its share. */
+static inline Rounding rounding_of_line(uint32_t number)
+{
+    const Rounding rounding = {(number * 40503 + 32768) & 0xFFFF};
+    return rounding;
+}
+
+/* Where the noise is too faint to dither it, plain rounding would turn a level of 0.25 counts into none. There each
+ * sample's error is carried on to the next, so that the line keeps its sum. */
+static inline skf_sample to_sample(float value, Rounding *rounding)
+{
+    int32_t count = to_count(value);
+    if (EVER_FAINT && value < FAINT_BELOW) {
+        const float error = clamped(value, (float)SKF_BLACK, (float)SKF_WHITE) - (float)count;
+        if (larger(error, -error) > 0x1p-22f * (float)count) { /* a smaller one is the float's own */
+            const uint32_t sum = rounding->carry + (uint32_t)((int32_t)(error * 65536.0f) + 65536);
+            count += (int32_t)(sum >> 16) - 1;
+            rounding->carry = sum & 0xFFFF;
+        }
+    }
     return (skf_sample)count;
 }
 

@@ -8,7 +8,7 @@
 
 /* In variances R of the noise. */
 static const float WANDER = 1e-4f;    /* the process noise of a column at rest */
-static const float JUMP = 16.0f;      /* an innovation's square beyond this is a change */
+static const float JUMP = 25.0f;      /* an innovation's square beyond this is a change */
 static const float CREEP = 1.3f;      /* and so is the square of their running mean beyond this */
 static const float FAR_OFF = 64.0f;   /* a column with such an innovation has a quarter of its say in the drift */
 static const float RIDGE = 100.0f;    /* a line that spans under 10 sigmas shows no gain */
@@ -113,11 +113,11 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
     }
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, skf_sample *out)
+static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
 {
     (void)lines_up; /* there is only the newest */
     UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        out[m] = to_count(kernel->columns[m].estimate);
+        out[m] = to_sample(kernel->columns[m].estimate, &rounding);
     }
 }

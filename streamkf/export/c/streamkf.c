@@ -29,7 +29,7 @@ int skf_push(skf_state *state, const skf_sample *in, skf_sample *out)
         state->pending++;
         return 0;
     }
-    give_line(&state->kernel, SKF_LATENCY, out);
+    give_line(&state->kernel, SKF_LATENCY, rounding_of_line(state->given++), out);
     return 1;
 }
 
@@ -40,6 +40,6 @@ int skf_flush(skf_state *state, skf_sample *out)
         return 0;
     }
     state->pending--;
-    give_line(&state->kernel, (int)state->pending, out);
+    give_line(&state->kernel, (int)state->pending, rounding_of_line(state->given++), out);
     return 1;
 }

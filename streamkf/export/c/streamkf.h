@@ -12,6 +12,7 @@
 /* All the memory that the filter has. It holds no pointers, so it may be copied or moved between any two calls. */
 typedef struct {
     uint32_t pending; /* lines that have gone in and not come out */
+    uint32_t given;   /* and those that have come out, modulo 2^32 */
     uint32_t ending;  /* skf_flush has been called for this frame */
     skf_kernel kernel;
 } skf_state;
