@@ -133,6 +133,11 @@ def check_crop(crop: tuple[int, int | None] | None, width: int) -> slice:
     return slice(start, stop)
 
 
+def bayer_from(pattern: str | None, row: int, column: int) -> str | None:
+    """A mosaic's pattern as it begins at this pixel."""
+    return pattern and "".join(pattern[place ^ (2 * (row % 2) + column % 2)] for place in range(4))
+
+
 class LineLayout:
     """Converts between stored lines and arrays.
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...errors import StreamError
 from ...wire.decoder import Arrival, Event, FrameStart, Gap
 from ...wire.native import MAX_GAP
-from ...wire.pixels import check_crop
+from ...wire.pixels import bayer_from, check_crop
 from ...wire.protocols import WireSettings
 from ..source import Block, Geometry
 
@@ -178,7 +178,10 @@ class Assembler:
         while start < len(lines):
             if self._row in (0, height):
                 self._row = 0
-                yield Geometry(lines.shape[1], format.dtype, format.channels, format.alpha, height, format.maxval)
+                bayer = bayer_from(self._frame.bayer, self._lines, self._columns.start)
+                yield Geometry(
+                    lines.shape[1], format.dtype, format.channels, format.alpha, height, format.maxval, bayer=bayer
+                )
             stop = min(len(lines), start + height - self._row) if height else len(lines)
             self._row += stop - start
             self._lines += stop - start

@@ -1,6 +1,7 @@
 """Lines from a Basler line-scan camera, through pypylon. Its buffers join into one endless frame."""
 
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,6 +16,9 @@ from .link import Assembler, LinkOptions
 
 #: Older cameras' names for the formats whose names are not simply ours in other letter case.
 _CAMERA_NAMES = {"rgb8packed": "rgb8", "bgr8packed": "bgr8", "bgra8packed": "bgra8", "rgb16packed": "rgb16"}
+#: A Bayer format is named for its first two pixels, and is stored as the grey format with the same ending.
+_BAYER_NAME = re.compile(r"bayer(rg|gr|gb|bg)(.*)")
+_BAYER_PATTERNS = {"rg": "rggb", "gr": "grbg", "gb": "gbrg", "bg": "bggr"}
 _POLL_MS = 50
 _MAX_MISSED_BUFFERS = 4096  # a longer jump in the buffers' numbers is their wrapping round
 
@@ -102,12 +106,17 @@ class PylonSource(Source):
             except self._failure as error:
                 raise StreamError(f"{self._name} refuses {name}={value}: {_reason(error)}") from None
         self._format = _our_name(camera.PixelFormat.Value)
+        self._bayer = None
+        if mosaic := _BAYER_NAME.fullmatch(self._format):
+            self._bayer, self._format = _BAYER_PATTERNS[mosaic[1]], f"mono{mosaic[2]}"
+            if camera.Height.Value % 2:
+                raise StreamError(f"{self._name} needs an even Height for the mosaics of its buffers to join")
         if self._format not in PIXEL_FORMATS:
             raise StreamError(f"{self._name} sends {camera.PixelFormat.Value}: choose a --pixel-format such as mono8")
         self._width, self._buffer_lines = camera.Width.Value, camera.Height.Value
 
     def _events(self) -> Iterator[Event]:
-        yield FrameStart(self._width, PIXEL_FORMATS[self._format])
+        yield FrameStart(self._width, PIXEL_FORMATS[self._format], bayer=self._bayer)
         last_id = None
         try:
             while True:
@@ -151,8 +160,9 @@ class PylonSource(Source):
         if filled:
             events.append(layout.unpack(result.GetBuffer()[: layout.size(filled)].ljust(layout.size(filled), b"\0")))
         if filled < self._buffer_lines:
-            # The encoder stalled: the object stood still, so these lines were never there and leave no hole.
-            events.append(Gap(0, lost=self._buffer_lines - filled))
+            # The encoder stalled: the object stood still, so these lines were never there and leave no hole,
+            # but for one that keeps a mosaic's colours in step.
+            events.append(Gap(filled % 2 if self._bayer else 0, lost=self._buffer_lines - filled))
         return events
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import StreamError
-from ...wire.pixels import check_crop
+from ...wire.pixels import bayer_from, check_crop
 from .. import interrupts
 from ..descriptors import PathLike
 from ..source import Block, Geometry, Notes, Source
@@ -96,7 +96,7 @@ def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int | None]) -
             columns = check_crop(crop, event.width)
             metadata = event.storage.metadata
             storage = replace(event.storage, metadata=metadata.cropped(columns) if metadata else None)
-            bayer = event.bayer and "".join(event.bayer[place ^ columns.start % 2] for place in range(4))
+            bayer = bayer_from(event.bayer, 0, columns.start)
             yield replace(event, width=columns.stop - columns.start, storage=storage, bayer=bayer)
         else:
             yield Block(

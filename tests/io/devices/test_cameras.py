@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from pypylon import pylon
 
 from streamkf import Link, StreamError
-from streamkf.io import interrupts, write_image
+from streamkf.io import Geometry, interrupts, write_image
 from streamkf.io.devices import camera
 from streamkf.io.devices.camera import locate
 from streamkf.io.devices.pylon import choose_cameras
@@ -273,6 +273,26 @@ def test_a_camera_that_is_never_triggered_times_out(emulator):
         assert "sent nothing for 0.1 s" in collect(link)[1]
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "patterns", "maxval"),
+    [
+        ("BayerRG8", {}, ["rggb"], None),
+        ("BayerGB12", {"crop": (1, 9)}, ["bggr"], 4095),
+        ("BayerGR10", {"frame_lines": 3}, ["grbg", "bggr", "grbg"], 1023),
+    ],
+)
+def test_a_bayer_format_says_which_mosaic_the_lines_are(emulator, name, options, patterns, maxval):
+    with emulator(picture(8), f"&PixelFormat={name}", **options) as link:
+        frames = list(islice((event for event in link._source if isinstance(event, Geometry)), len(patterns)))
+    assert [(frame.bayer, frame.maxval) for frame in frames] == [(pattern, maxval) for pattern in patterns]
+
+
+def test_a_mosaic_stays_in_step_after_an_odd_number_of_lines(emulator):
+    with emulator(picture(8), "&PixelFormat=BayerRG8") as link:
+        alter(link, {"GetHeight": 3, "GetBlockID": 1}, {"GetBlockID": 2})
+        assert holes(collect(islice(link, 6))[0]).tolist() == [False] * 3 + [True] + [False] * 2
+
+
 def test_depth_is_kept(emulator):
     with emulator(picture(2), pixel_format="mono12") as link:
         line = next(iter(link))
@@ -284,7 +304,7 @@ def test_depth_is_kept(emulator):
     ("features", "options", "cause"),
     [
         ("&Nonsense=1", {}, "refuses Nonsense=1"),
-        ("&PixelFormat=BayerRG8", {}, "sends BayerRG8"),
+        ("&PixelFormat=BayerRG8&Height=3", {}, "even Height"),
         ("", {"pixel_format": "raw10"}, "does not offer raw10"),
     ],
 )
