@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from ..io import Geometry, read_image, write_image
+from ..io.pump import filter_for
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method
@@ -58,9 +59,7 @@ def command(
     panels = [Panel("input", [f"{score} dB" for score in quality(image)], image)]
     rows = [["input", "", "", "", *quality(image)]]
     for name, method in chosen.items():
-        limits = None if geometry.maxval is None else (0, geometry.maxval)
-        options = {"method": method, "sigma": sigma, "alpha": geometry.alpha, "limits": limits}
-        stream, result, rate = _run(image, geometry, options)
+        stream, result, rate = _run(image, geometry, {"method": method, "sigma": sigma})
         speed, scores = f"{rate / 1e6:.3g}", quality(result)
         rows.append([name, speed, str(stream.latency), f"{stream.state_bytes:,}", *scores])
         notes = [f"{speed} Mpixel/s", f"{stream.latency} lines late, {size_text(stream.state_bytes)}"]
@@ -86,7 +85,7 @@ def _corner(text: str, image: Array) -> tuple[int, int]:
 
 def _run(image: Array, geometry: Geometry, options: dict[str, Any]) -> tuple[LineFilter, Array, float]:
     """Also gives the pixels a second, of the lower half: at first the papers' methods keep stopping to design gains."""
-    stream = LineFilter(geometry.width, image.dtype, geometry.channels, **options)
+    stream = filter_for(geometry, options)
     upper, lower = np.split(image, [len(image) // 2])
     head = stream.push(upper)
     start = time.perf_counter()

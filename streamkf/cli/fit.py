@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array
 from ..errors import StreamError
 from ..io import Block, Geometry, Source
+from ..io.pump import filter_for
 from ..methods import METHODS
 from ..methods.base import Method
 from ..models.fitting.picture import ESTIMATORS, fit_model
@@ -141,10 +142,7 @@ def _first_lines(source: Source, most: int) -> tuple[Array, Array, Geometry]:
 
 def _estimating(lines: Array, valid: Array, geometry: Geometry) -> LineFilter:
     """A filter that has seen the lines, and so knows their noise."""
-    limits = None if geometry.maxval is None else (0, geometry.maxval)
-    stream = LineFilter(
-        geometry.width, lines.dtype, geometry.channels, method="rukf", alpha=geometry.alpha, limits=limits
-    )
+    stream = filter_for(geometry, {"method": "rukf"})
     stream.push(lines, valid)
     stream.flush()
     return stream

@@ -1,19 +1,39 @@
-"""The flags that describe the sensor: its noise model, and the patterns to take out."""
+"""The flags that describe the sensor: its range, layout and noise model, and the impulses and patterns to take out."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import click
 
+from .._checks import BAYER_PATTERNS
 from ..errors import StreamError
 from ..io.files.arrays import read_image
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 from .input_options import flags
 
+_IMPULSES = {"auto": "auto", "on": True, "off": False}
+
 #: Pass the command's parameters to `noise_settings`.
 noise_options = flags(
     click.option("--noise", metavar="FILE", help="A noise model from `streamkf fit --noise`, in place of --sigma."),
+    click.option(
+        "--limits", metavar="BLACK:WHITE", help="Where the sensor saturates [default: as IN says, or its type's]."
+    ),
+    click.option(
+        "--nodata", type=float, metavar="V", help="Samples of this value are no measurement, and stay as they are."
+    ),
+    click.option(
+        "--bayer",
+        type=click.Choice(BAYER_PATTERNS, case_sensitive=False),
+        metavar="PATTERN",
+        help=f"Filter each colour of a mosaic as itself: {', '.join(BAYER_PATTERNS)}.",
+    ),
+    click.option(
+        "--impulses",
+        type=click.Choice(list(_IMPULSES), case_sensitive=False),
+        help="Reject lone samples: those that no optics could have made, all, or none [default: auto].",
+    ),
     click.option("--dark", metavar="FILE", help="Lines taken with no light. Their mean is subtracted."),
     click.option("--flat", metavar="FILE", help="Lines taken with even light, to even out the columns' gains."),
     click.option("--remove-columns", is_flag=True, help="Estimate each column's offset, and subtract it."),
@@ -36,9 +56,21 @@ def _calibration_lines(flag: str, path: str | None) -> Any:
     return None if path is None else read_image(path)[0]
 
 
+def _limits(text: str) -> tuple[float, float]:
+    try:
+        black, white = map(float, text.split(":"))
+    except ValueError:
+        raise ValueError(f"--limits takes BLACK:WHITE, such as 0:4095, not {text!r}") from None
+    return black, white
+
+
 def noise_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The options for LineFilter that the user gave, out of all a command's parameters."""
-    settings: dict[str, Any] = {}
+    settings = {name: parameters[name] for name in ("nodata", "bayer") if parameters[name] is not None}
+    if parameters["limits"] is not None:
+        settings["limits"] = _limits(parameters["limits"])
+    if parameters["impulses"] is not None:
+        settings["impulses"] = _IMPULSES[parameters["impulses"]]
     if parameters["noise"] is not None:
         if parameters["sigma"] is not None:
             raise ValueError("give --sigma or --noise, not both")

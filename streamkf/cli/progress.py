@@ -35,9 +35,11 @@ def closing_line(tally: Tally, counts: Mapping[str, int], notes: Notes) -> str:
         "sigma unknown" if sigma is None else f"sigma {sigma:.4g}",
         f"state {size_text(tally.filter.state_bytes)}",
     ]
+    parts += [f"{counted(tally.impulses, 'impulse')} rejected"] * bool(tally.impulses)
+    warning = tally.removed.warning if tally.removed else ""
     fates = {**counts, "unfiltered": tally.unfiltered} if tally.unfiltered else counts
     return "; ".join(
-        filter(None, [", ".join(parts), f"lines: {counts_text(fates)}" * bool(fates), printable(str(notes))])
+        filter(None, [", ".join(parts), f"lines: {counts_text(fates)}" * bool(fates), printable(str(notes)), warning])
     )
 
 

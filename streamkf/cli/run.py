@@ -75,8 +75,10 @@ class Run:
     def _pump(self, source: Source, sink: Sink) -> None:
         parameters = self._parameters
         with ExitStack() as stack:
-            std_name = parameters["std"]
-            std_sink = stack.enter_context(open_sink(std_name, live=source.live)) if std_name else None
+            std_sink, removed_sink = (
+                stack.enter_context(open_sink(name, live=source.live)) if name else None
+                for name in map(parameters.get, _FILTERED_FILES)
+            )
             taps = list(self.taps)
             if parameters["times"]:
                 taps.append(stack.enter_context(TimesTable(parameters["times"], source.live)).tap)
@@ -86,6 +88,8 @@ class Run:
                 source,
                 sink,
                 std_sink=std_sink,
+                removed_sink=removed_sink,
+                output_dtype=parameters["output_type"],
                 max_lines=parameters["lines"],
                 max_frames=parameters["frames"],
                 tally=self.tally,

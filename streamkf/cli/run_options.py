@@ -20,6 +20,7 @@ run_options = flags(
     blur_options,
     noise_options,
     click.option("--std", metavar="FILE", help="Also write each pixel's error standard deviation, as float32."),
+    click.option("--removed", metavar="FILE", help="Also write the input less the output, as float32."),
     click.option("--times", metavar="FILE", help="Also write a table of each line's number, time of arrival and fate."),
     click.option("--lines", type=click.IntRange(min=1), metavar="N", help="Stop after N lines."),
     click.option("--frames", type=click.IntRange(min=1), metavar="N", help="Stop after N frames."),
@@ -33,7 +34,7 @@ run_options = flags(
         "--output-type",
         type=click.Choice(FILTER_TYPES),
         metavar="TYPE",
-        help=f"Round and saturate to one of {', '.join(FILTER_TYPES)} [default: as IN].",
+        help=f"Give the estimate as one of {', '.join(FILTER_TYPES)} [default: as IN].",
     ),
     click.option(
         "--compression",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks import can_hold
 from ..errors import StreamError
 from ..gains import progress
 from ..stream.line_filter import LineFilter
@@ -18,6 +19,7 @@ from . import interrupts
 from .descriptors import PathLike
 from .files.opening import open_source
 from .files.sink import Sink, open_sink
+from .removed import Removed
 from .slices import Slicer
 from .source import Block, Geometry, Source, Storage
 
@@ -35,6 +37,8 @@ class Tally:
     expected: int | None = None  # the lines that there will be when this frame ends
     seconds: float = 0.0  # from the first frame's start to the latest line
     unfiltered: int = 0  # lines that the filter had to pass through
+    impulses: int = 0  # samples rejected
+    removed: Removed | None = None  # unless patterns are taken out too, it can say whether this looks like noise
     filter: LineFilter | None = None  # the latest frame's
     designed: float | None = None  # while gains are being designed, the share that is done
 
@@ -44,6 +48,7 @@ def pump(
     sink: Sink,
     *,
     std_sink: Sink | None = None,
+    removed_sink: Sink | None = None,
     max_lines: int | None = None,
     max_frames: int | None = None,
     tally: Tally | None = None,
@@ -53,10 +58,11 @@ def pump(
 ) -> Tally:
     """Filter every frame of `source` with a LineFilter of these options, up to the limits.
 
-    `std_sink` gets each pixel's error standard deviation. If the source fails or a signal comes, a live sink is still
-    given the lines that were in the filter. The caller closes the source and the sinks.
+    `std_sink` gets each pixel's error standard deviation, and `removed_sink` the input less the output. If the source
+    fails or a signal comes, a live sink is still given the lines that were in the filter. The caller closes
+    the source and the sinks.
     """
-    run = _Run(sink, std_sink, tally or Tally(), options)
+    run = _Run(sink, std_sink, removed_sink, tally or Tally(), options)
     events = _limited(_interruptible(source), max_lines, max_frames)
     for tap in taps:
         events = tap(events)
@@ -84,7 +90,7 @@ def pump(
             raise
         run.end_frame()
         interrupts.check()
-        for each in filter(None, (std_sink, sink)):
+        for each in filter(None, (std_sink, removed_sink, sink)):
             each.finish()
     return run.tally
 
@@ -123,32 +129,43 @@ def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
         "alpha": geometry.alpha,
         "bands": geometry.bands,
         "limits": (0, geometry.maxval) if geometry.maxval else None,
+        "nodata": geometry.nodata
+        if geometry.nodata is not None and can_hold(geometry.dtype, geometry.nodata)
+        else None,
+        "bayer": geometry.bayer,
     }
     return LineFilter(geometry.width, geometry.dtype, geometry.channels, **{**given, **options})
 
 
 def filter_kind(geometry: Geometry) -> tuple[object, ...]:
     """Frames of one kind can share a filter."""
-    return geometry.line_shape, geometry.dtype, geometry.alpha, geometry.bands, geometry.maxval
+    meaning = geometry.alpha, geometry.bands, geometry.maxval, repr(geometry.nodata), geometry.bayer
+    return geometry.line_shape, geometry.dtype, *meaning
 
 
 class _Run:
-    def __init__(self, sink: Sink, std_sink: Sink | None, tally: Tally, options: dict[str, Any]) -> None:
+    def __init__(
+        self, sink: Sink, std_sink: Sink | None, removed_sink: Sink | None, tally: Tally, options: dict[str, Any]
+    ) -> None:
         self._sink, self._std_sink, self._options = sink, std_sink, options
+        self._removed_sink = removed_sink
+        self._side_sinks = [each for each in (std_sink, removed_sink) if each]
+        self._removed = Removed(wanted=removed_sink is not None)
+        tally.removed = None if options.get("patterns") else self._removed
         self._kind: tuple[object, ...] = ()  # what the filter was built for
         self._height: int | None = None
         self._pushed = 0  # lines of the open frame
         self._started = 0.0
-        self._passed = 0  # the filter's count of unfiltered lines, when last seen
+        self._passed = self._rejected = 0  # the filter's counts of unfiltered lines and of impulses, when last seen
         self.tally = tally
         self.intact = True  # False while a push or write is under way, and so after one has failed
 
     def begin(self, geometry: Geometry) -> None:
         self.end_frame()
         self._sink.begin(geometry)
-        if self._std_sink:
+        for side in self._side_sinks:
             storage = Storage(orientation=geometry.storage.orientation, axes=geometry.storage.axes)
-            self._std_sink.begin(
+            side.begin(
                 replace(geometry, dtype=np.dtype(np.float32), alpha=False, maxval=None, storage=storage, nodata=None)
             )
         tally = self.tally
@@ -157,8 +174,8 @@ class _Run:
             std = self._std_sink is not None
             tally.filter = filter_for(geometry, self._options | {"std": std})
             self._slicer = Slicer(tally.filter, std)
-            self._kind, self._passed = kind, 0
-            self._room = np.empty((0, *geometry.line_shape), geometry.dtype)
+            self._kind, self._passed, self._rejected = kind, 0, 0
+            self._room = np.empty((0, *geometry.line_shape), self._options.get("output_dtype") or geometry.dtype)
         self._started = self._started or time.perf_counter()
         self._height = geometry.height
         tally.frames += 1
@@ -173,6 +190,7 @@ class _Run:
         self.intact = False
         finished, std, taken = self._slicer.push(block, self._room)
         self._pushed += taken
+        self._removed.take(block.lines[:taken], block.valid)
         self._write(finished, std)
         if taken < len(block.lines):
             interrupts.check()
@@ -185,7 +203,8 @@ class _Run:
             finished = self.tally.filter.flush()
             self._write(finished, self.tally.filter.std if self._std_sink else None)
             self.intact = False
-            for sink in filter(None, (self._std_sink, self._sink)):
+            self._removed.end_frame()
+            for sink in (*self._side_sinks, self._sink):
                 sink.end_frame()
             self.intact = True
 
@@ -196,13 +215,17 @@ class _Run:
         self._sink.write(lines)
         if self._std_sink and std is not None:
             self._std_sink.write(std)
+        removed = self._removed.subtract(lines)
+        if self._removed_sink:
+            self._removed_sink.write(removed)
         self.intact = True
         tally.designed = None
         tally.lines += len(lines)
         tally.pixels += len(lines) * lines.shape[1]
         tally.seconds = time.perf_counter() - self._started
         tally.unfiltered += tally.filter.lines_passed - self._passed
-        self._passed = tally.filter.lines_passed
+        tally.impulses += tally.filter.impulses_rejected - self._rejected
+        self._passed, self._rejected = tally.filter.lines_passed, tally.filter.impulses_rejected
 
 
 def filter_file(
@@ -222,7 +245,7 @@ def filter_file(
     """
     with (
         open_source(source, axes=axes, label_columns=label_columns) as lines,
-        open_sink(target, live=lines.live, compression=compression) as sink,
+        open_sink(target, dtype=options.get("output_dtype"), live=lines.live, compression=compression) as sink,
     ):
         pump(lines, sink, **options)
     if dropped := (lines.notes | sink.notes).dropped:

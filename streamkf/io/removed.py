@@ -12,6 +12,7 @@ _LINES, _COLUMNS = 32, 64  # of a tile
 _MOST_COLUMNS = 2048  # of a band of tiles that is judged
 _FIRST_BANDS = 16  # of a run are all judged
 _ONE_BAND_IN = 64  # after those
+_LATE_WEIGHT = 8  # of such a band, which stands for many
 _FEWEST_TILES = 4
 _REACH = 4  # bins, each way, of the median that stands for the noise's smooth spectrum
 _LEAST_SHARE = 0.1  # of the power, that stands in peaks above it
@@ -26,7 +27,7 @@ class Removed:
         self._band: list[Array] = []
         self._taken = self._done = 0  # lines of the run, with each frame made up to whole bands
         self._power = np.zeros((_LINES, _COLUMNS))
-        self._tiles = 0
+        self._weights = self._squared_weights = 0
 
     def take(self, lines: Array, valid: Array | None) -> None:
         """The lines that went into the filter."""
@@ -48,7 +49,8 @@ class Removed:
                 if _is_judged(self._done + row):
                     self._band.append(difference)
                 if len(self._band) == _LINES:
-                    self._add_band(whole_counts=lines.dtype.kind != "f")
+                    late = self._done + row >= _FIRST_BANDS * _LINES
+                    self._add_band(_LATE_WEIGHT if late else 1, whole_counts=lines.dtype.kind != "f")
         self._done += len(lines)
         return removed
 
@@ -63,7 +65,7 @@ class Removed:
         judged = (range(max(top - first, 0), min(top + _LINES - first, count)) for top in bands if _is_judged(top))
         return [row for rows in judged for row in rows]
 
-    def _add_band(self, *, whole_counts: bool) -> None:
+    def _add_band(self, weight: int, *, whole_counts: bool) -> None:
         """Each tile has an equal say. One that lost under half a count holds only rounding, and has none."""
         band = np.atleast_3d(np.nan_to_num(np.array(self._band, np.float64), posinf=0, neginf=0))[..., :3]
         self._band.clear()
@@ -73,17 +75,20 @@ class Removed:
         said = np.isfinite(sizes) & (sizes > 0.5 * whole_counts)
         tiles = (tiles[said] - tiles[said].mean(axis=(1, 2), keepdims=True)) / sizes[said][:, None, None]
         window = np.outer(np.hanning(_LINES + 1)[1:], np.hanning(_COLUMNS + 1)[1:])
-        self._power += (np.abs(np.fft.fft2(tiles * window)) ** 2).sum(axis=0)
-        self._tiles += int(said.any(axis=1).sum())  # colours share their noise, so they count as one
+        self._power += weight * (np.abs(np.fft.fft2(tiles * window)) ** 2).sum(axis=0)
+        count = int(said.any(axis=1).sum())  # colours share their noise, so they count as one
+        self._weights += count * weight
+        self._squared_weights += count * weight**2
 
     @property
     def warning(self) -> str:
         """Empty if what was removed looks like noise, whose spectrum is smooth."""
-        if self._tiles < _FEWEST_TILES:
+        tiles = self._weights**2 / max(self._squared_weights, 1)
+        if tiles < _FEWEST_TILES:
             return ""
         side = 2 * _REACH + 1
         around = np.lib.stride_tricks.sliding_window_view(np.pad(self._power, _REACH, "wrap"), (side, side))
-        peaks = np.maximum(self._power - (1.5 + 5 / np.sqrt(self._tiles)) * np.median(around, axis=(2, 3)), 0)
+        peaks = np.maximum(self._power - (1.5 + 5 / np.sqrt(tiles)) * np.median(around, axis=(2, 3)), 0)
         if peaks.sum() <= _LEAST_SHARE * self._power.sum():
             return ""
         if peaks[[-1, 0, 1]].sum() > peaks.sum() / 2:
