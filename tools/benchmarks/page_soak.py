@@ -30,6 +30,7 @@ WIDTH, RATE = 2048, 5000
 _BATCH = 25  # lines
 _STREAMKF = [sys.executable, "-m", "streamkf"]
 _WARM_SECONDS = 15
+_GROWTH = 1.25  # the most that memory may grow by, from then on
 
 
 def batches(count: int) -> Iterator[bytes]:
@@ -71,17 +72,21 @@ def usage(pids: list[int]) -> tuple[float, float]:
     return pages * os.sysconf("SC_PAGE_SIZE") / 2**20, ticks / os.sysconf("SC_CLK_TCK")
 
 
-def watch(page: Page, view: int, seconds: float) -> None:
+def watch(page: Page, view: int, seconds: float) -> list[str]:
+    """What fell short."""
+
     def figure(selector: str) -> int:
         return int(page.locator(selector).last.inner_text().replace(",", "") or 0)
 
     start = time.monotonic()
+    sizes = []
     ours = {os.getpid(), *family(view)}
     print("seconds     lines  page behind  skipped  view MiB  browser MiB  view CPU s  browser CPU s")
     for moment in range(_WARM_SECONDS, int(seconds), max(10, int(seconds) // 10)):
         time.sleep(max(0, start + moment - time.monotonic()))
         shown, lines, skipped = figure("#line-number"), figure("#total"), figure("#counts dd")
         (memory, cpu), browser = usage([view]), usage([pid for pid in family(os.getpid()) if pid not in ours])
+        sizes.append((memory, browser[0]))
         print(
             f"{moment:7} {lines:9,} {max(0, lines - shown):12,} {skipped:8,} {memory:9.1f} {browser[0]:12.0f} "
             f"{cpu:11.1f} {browser[1]:14.1f}",
@@ -90,9 +95,15 @@ def watch(page: Page, view: int, seconds: float) -> None:
     page.wait_for_selector("#reason:not(:empty)", timeout=1000 * (seconds + 60))
     time.sleep(1)
     print(page.inner_text("#reason"), *page.inner_text("#counts").split(), f"in {time.monotonic() - start - 1:.1f} s")
+    grown = [
+        name
+        for name, first, last in zip(("view", "the browser"), sizes[0], sizes[-1], strict=True)
+        if last > _GROWTH * first
+    ]
+    return [f"{name} grew" for name in grown] + ["the page skipped lines"] * (figure("#counts dd") > 0)
 
 
-def run(command: str, count: int, page: Page | None) -> str:
+def run(command: str, count: int, page: Page | None) -> tuple[str, list[str]]:
     with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as pool:
         port = f"socket://127.0.0.1:{listener.getsockname()[1]}"
         flags = ["--when-slow", "drop", "--no-browser"] if page else []
@@ -105,9 +116,8 @@ def run(command: str, count: int, page: Page | None) -> str:
                 if page:
                     page.goto(process.stderr.readline().decode())
                 pool.submit(send, listener, count, RATE if page else float("inf"))
-                if page:
-                    watch(page, process.pid, count / RATE)
-                return hashed.result()
+                faults = watch(page, process.pid, count / RATE) if page else []
+                return hashed.result(), faults
             finally:
                 process.terminate()
 
@@ -118,10 +128,10 @@ def main() -> None:
     count = round(parser.parse_args().minutes * 60 * RATE / _BATCH) * _BATCH
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
-        viewed = run("view", count, browser.new_page(viewport={"width": 1440, "height": 900}))
-    filtered = run("filter", count, None)
+        viewed, faults = run("view", count, browser.new_page(viewport={"width": 1440, "height": 900}))
+    filtered, _ = run("filter", count, None)
     print(f"OUT of view: {viewed}\nOUT of filter: {filtered}")
-    sys.exit(viewed != filtered)
+    sys.exit("; ".join(faults + ["the outputs differ"] * (viewed != filtered)) or None)
 
 
 if __name__ == "__main__":

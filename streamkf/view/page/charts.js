@@ -31,8 +31,9 @@ function ticks(low, high, count, least = 0) {
 class Axes {
   constructor(canvas, [left, right], [low, high], {unit = "", leastStep = 0} = {}) {
     const {clientWidth: width, clientHeight: height} = canvas, pen = (this.pen = canvas.getContext("2d"));
-    canvas.width = Math.round(width * devicePixelRatio);
-    canvas.height = Math.round(height * devicePixelRatio);
+    const size = {width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio)};
+    if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
+    pen.reset();
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = `10px ${colour("mono")}`;
     const levels = ticks(low, high, height / 30), labels = levels.map(level => figure(level, 7));

@@ -117,6 +117,7 @@ async function converse() {
     const answer = await post(asked);
     if (!answer) break;
     const pause = receive(asked, answer);
+    if (!pause && !document.hidden) continue;
     await new Promise(resolve => setTimeout(resolve, started + pause - performance.now()));
     await new Promise(requestAnimationFrame); // a hidden tab gets none, and so asks for nothing
   }
@@ -150,9 +151,11 @@ function receive(asked, answer) {
     page.skipped += waterfall.lines.add(answer);
     [page.pass, page.next] = [answer.pass, answer.first + answer.filtered.length / waterfall.lines.stride];
   }
-  if (isNew || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
+  const isBehind = isNew && page.next < answer.waiting; // then fetching comes before drawing
+  if (isBehind) redrawLater(SLOW_MS);
+  else if (isNew || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
   else if (!answer.ending || answer.designed !== null) redrawLater(SLOW_MS);
-  return isNew ? (page.next < answer.waiting ? 0 : BUSY_MS) : IDLE_MS;
+  return isBehind ? 0 : isNew ? BUSY_MS : IDLE_MS;
 }
 
 function listChannels({colour, channels, channel}) {
