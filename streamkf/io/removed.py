@@ -15,7 +15,7 @@ _ONE_BAND_IN = 64  # after those
 _LATE_WEIGHT = 8  # of such a band, which stands for many
 _FEWEST_TILES = 4
 _REACH = 4  # bins, each way, of the median that stands for the noise's smooth spectrum
-_LEAST_SHARE = 0.1  # of the power, that stands in peaks above it
+_LEAST_SHARE = 0.2  # of the power, that stands in peaks above it
 
 
 class Removed:

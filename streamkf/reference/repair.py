@@ -15,7 +15,7 @@ def repair(
     black, white = limits or (-np.inf, np.inf)
     known = np.pad(image, 2, constant_values=np.nan)[1:]
     result = np.empty_like(image)
-    evidence, rejecting = 0.0, impulses is True
+    evidence, tails, rejecting = 0.0, 0.0, impulses is True
     for n, line in enumerate(image):
         wide = np.stack([known[n + r, c : c + width] for r in range(3) for c in range(5)]).reshape(3, 5, width)
         wide[1, 2] = np.nan
@@ -37,11 +37,12 @@ def repair(
             watched = (present.sum(axis=(0, 1)) == 8) & ~np.isnan(line)
             if n >= 16 and evidence == 0:
                 watched &= np.arange(width) // 128 == n % -(-width // 128)
-            found = sharp * np.where(clipped, _ramp(clearance, 4.25, 10), _ramp(clearance, 6, 10))
-            tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 6, 5))
+            found = sharp * np.where(clipped, _ramp(clearance, 4.25, 8), _ramp(clearance, 5, 8))
+            tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 5, 4.5))
             weights = np.where(quiet, _ramp(spread, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 4096)
-            evidence = float(np.clip(evidence + weights[watched].sum(), 0, 16))
-            rejecting = evidence > (0 if rejecting else 3.2)
+            evidence = float(np.clip(evidence + weights[watched].sum(), 0, 32))
+            tails = 63 / 64 * tails + tail[quiet & watched].sum() / 2
+            rejecting = evidence > (0 if rejecting else min(3.2 + tails, 31))
 
         guess = _interpolate(window.clip(low, high) if rejecting else window, present, sigma)
         mended = np.where(rejecting & (rejected > 0), line + rejected * (guess - line), line)

@@ -33,6 +33,7 @@ cdef struct Detector:
 
 cdef struct Watch:
     float evidence
+    float tail  # a running count of the samples that spoke against
     bint rejecting
 
 
@@ -83,10 +84,10 @@ cdef inline vec rejection(
     return share
 
 
-cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x) noexcept nogil:
+cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x, vec* tail) noexcept nogil:
     """Only a quiet place counts: one whose 14 samples differ by the noise, and neither more nor far less.
 
-    There a sample counts for impulses if it is 6 to 10 sigmas clear, or over 4.25 at black or white. One of 3 to 6
+    There a sample counts for impulses if it is 5 to 8 sigmas clear, or over 4.25 at black or white. One of 3 to 5
     counts against, since noise with a long tail, such as speckle, makes far more of those.
     """
     cdef vec around[AROUND]
@@ -100,32 +101,41 @@ cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x) n
             lowest, highest = vmin(further, lowest), vmax(further, highest)
     cdef vec sigma = vsqrt(variances_at(&detector.noise, span.high))
     cdef ivec quiet = less(highest - lowest, splat(5.25) * sigma) & less(splat(0.26) * sigma, span.high - span.low)
+    cdef ivec whole = all_present(around) & present(value)
+    quiet &= whole
     cdef vec found = splat(0), clearance = beyond(span, value), calm = ramp((span.high - span.low) / sigma, 3, 2)
     cdef ivec clipped
+    cdef vec against
     if any_lane(quiet & less(splat(3) * sigma, clearance)):
         sigma = sigma_at(detector, value, span)
         clearance /= sigma
         clipped = is_clipped(detector, value)
         found = calm * sharpness(around, value, span, sigma, clipped) * choose(
-            clipped, ramp(clearance, 4.25, 10), ramp(clearance, 6, 10)
+            clipped, ramp(clearance, 4.25, 8), ramp(clearance, 5, 8)
         )
-        found -= keep(~clipped, vmin(ramp(clearance, 3, 3.5), ramp(clearance, 6, 5))) * splat(0.5)
+        against = keep(quiet & ~clipped, splat(0.5) * vmin(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5)))
+        found -= against
+        tail[0] += against
     # Less the allowance of Page's test.
-    return keep(all_present(around) & present(value), choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 4096)))
+    return keep(whole, choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 4096)))
 
 
 cdef inline void weigh_evidence(
     Watch* watch, const Detector* detector, Rows rows, Py_ssize_t width, int64_t index
 ) noexcept nogil:
-    """Page's cumulative sum test. The rows have two missing samples beyond each end."""
-    cdef float proof = 3.2, most = 16
+    """Page's cumulative sum test, which asks for more proof the longer the noise's tail is.
+
+    The rows have two missing samples beyond each end.
+    """
+    cdef float proof = 3.2, most = 32, retention = 63.0 / 64
     cdef Py_ssize_t x = 0, stop = width
-    cdef vec evidence = splat(0)
+    cdef vec evidence = splat(0), tail = splat(0)
     if index >= FIRST_LINES and watch.evidence == 0:
         x = index % ((width + WATCHED - 1) // WATCHED) * WATCHED
         stop = min(x + WATCHED, width)
     while x < stop:
-        evidence += evidence_at(detector, rows, x)
+        evidence += evidence_at(detector, rows, x, &tail)
         x += LANES
     watch.evidence = min(max(watch.evidence + total(evidence), 0), most)
-    watch.rejecting = watch.evidence > (0 if watch.rejecting else proof)
+    watch.tail = retention * watch.tail + total(tail)
+    watch.rejecting = watch.evidence > (0 if watch.rejecting else min(proof + watch.tail, most - 1))
