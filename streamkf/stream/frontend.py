@@ -61,7 +61,7 @@ class Frontend:
     def _unclipped(self, stage: Stage) -> Stage:
         from ..kernels.frontend.clipping import Clipping
 
-        return Clipping(stage, self._sensor)
+        return Clipping(stage, self._sensor, saturates=self._settings.result_limits == self._settings.limits)
 
     def _rounded(self, stage: Stage) -> "Rounding":
         from ..kernels.frontend.rounding import Rounding

@@ -219,15 +219,28 @@ cdef inline void put_value(char kind, char* item, double value) noexcept nogil:
         (<int16_t*>item)[0] = min(whole, 32767)
 
 
+cdef inline bint matches(sample_t item, sample_t wanted) noexcept nogil:
+    if sample_t is float or sample_t is double:
+        return (item == wanted) | (item != item) & (wanted != wanted)
+    else:
+        return item == wanted
+
+
 cdef inline Py_ssize_t find(
     const sample_t* items, Py_ssize_t step, Py_ssize_t x, Py_ssize_t width, double value
 ) noexcept nogil:
-    if value != value:
-        while x < width and items[x * step] == items[x * step]:
-            x += 1
-    else:
-        while x < width and items[x * step] != value:
-            x += 1
+    """The value is within the type's range. Whole runs without it are skipped in a loop that vectorises."""
+    cdef sample_t wanted = <sample_t>value
+    cdef Py_ssize_t k, run = 64
+    cdef int found = x < width and matches(<sample_t>items[x * step], wanted)
+    if wanted != value and value == value:
+        return width
+    while step == 1 and not found and x + run <= width:
+        for k in range(run):
+            found |= matches(<sample_t>items[x + k], wanted)
+        x += 0 if found else run
+    while x < width and not matches(<sample_t>items[x * step], wanted):
+        x += 1
     return x
 
 

@@ -108,13 +108,16 @@ cdef void clamp(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept no
 
 cdef class Clipping(Wrapper):
     cdef Sensor sensor
+    cdef bint saturates
     cdef Py_ssize_t spans
     cdef Range* shown
     cdef Darkness* darkness
 
-    def __init__(self, Stage inner not None, Sensor sensor not None):
+    def __init__(self, Stage inner not None, Sensor sensor not None, *, bint saturates):
+        """With `saturates`, the engine keeps the result between black and white."""
         super().__init__(inner)
         self.sensor = sensor
+        self.saturates = saturates
         self.spans = (self.width + SPAN_COLUMNS - 1) // SPAN_COLUMNS
 
     cdef void place(self, Arena* arena) noexcept nogil:
@@ -129,6 +132,7 @@ cdef class Clipping(Wrapper):
         self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:
+        cdef const Response* response
         cdef Clamp job
         cdef int c
         for c in range(self.sensor.channels):
@@ -137,6 +141,9 @@ cdef class Clipping(Wrapper):
         for c in range(self.sensor.channels):
             job.samples = line.samples + c * line.stride
             job.bounds = self.bounds(c)
+            response = self.sensor.response + c
+            if self.saturates and job.bounds.lowest <= response.black and job.bounds.highest >= response.white:
+                continue
             if job.bounds.lowest <= job.bounds.highest:
                 job.bounds.lowest += INWARD * fabsf(job.bounds.lowest)
                 job.bounds.highest -= INWARD * fabsf(job.bounds.highest)
