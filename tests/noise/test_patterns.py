@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import LineFilter, Patterns, filter_image
+from streamkf.reference.flicker import without_flicker
 from tests.pictures import add_noise, rms, run, scene
 
 pytestmark = pytest.mark.kernels
@@ -84,6 +85,17 @@ def test_flicker_is_evened_out(kind):
     wave = np.sin(np.arange(300) * 0.6) if kind == "mains" else np.random.default_rng(0).normal(size=300)
     image = add_noise(clean + wave[:, None] * (10 if kind == "offset" else 0.08 * clean), 5)
     assert rms(filter_image(image, patterns=FLICKER), clean) < 0.6 * rms(filter_image(image), clean)
+
+
+@pytest.mark.parametrize("height", [1, 3, 90])
+def test_flicker_removal_equals_the_reference(height):
+    rng = np.random.default_rng(height)
+    gains = rng.normal(1, 0.02, (height, 1)) * np.where(np.arange(height) % 13 == 5, 0.5, 1)[:, None]
+    image = add_noise(scene(height, 150) * gains, 3)
+    image[rng.random(image.shape) < 0.05] = image[20:21] = np.nan
+    options = {"method": "arkf", "sigma": 0.01, "strength": 0.01}  # which leaves the samples as they are
+    result, seen = filter_image(image, patterns=FLICKER, **options), ~np.isnan(image)
+    np.testing.assert_allclose(result[seen], without_flicker(image)[seen], rtol=0, atol=0.01)
 
 
 @pytest.mark.parametrize("flicker", [0, 0.01])

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf import LineFilter, filter_image
+from streamkf import LineFilter, Patterns, filter_image
 from streamkf.reference.adaptive import adaptive
 from streamkf.reference.frontend import with_frontend
 from tests.noise.sensors import colour_scene, with_impulses
@@ -95,6 +95,14 @@ def test_the_result_stays_within_the_range_shown(method, dtype, white):
     image = (white * add_noise(scene(60, 200) / 50 - 2, 0.1).clip(0, 1)).astype(dtype)
     result = filter_image(image, method=method, sigma=0.1 * white)
     assert image.min() <= result.min() < result.max() <= image.max()
+
+
+def test_the_range_is_that_after_calibration():
+    gains = np.resize([0.5, 1.5], 64)
+    clean = np.where(np.arange(40)[:, None] // 10 % 2, 900.0, np.full(64, 100.0))
+    image = (30 + clean * gains).astype("uint16")
+    result = filter_image(image, sigma=40, patterns=Patterns(dark=np.full(64, 30), flat=30 + 1000 * gains))
+    assert (result.min(), result.max()) == (100, 900)
 
 
 @given_or_blind
