@@ -45,6 +45,9 @@ def choose_units(samples: Array, centres: list[float] | None, unit: float | None
     if lone:
         samples = samples.copy()
         samples[:, lone] = np.where(huge[:, lone], np.nan, samples[:, lone])
+    sizes = np.abs(samples)
+    if unit is None and (sizes >= HUGE_VALUE).any() and ((sizes > 0) & (sizes < HUGE_VALUE / RANGE)).any():
+        return None  # several strays: a unit to suit them would drown the rest
     units = _units_for(samples, centres, unit)
     if lone or (units and unit is not None):
         return units

@@ -39,6 +39,17 @@ def test_a_line_beyond_all_units_passes_through_with_its_nodata():
     assert stream.lines_passed == 1
 
 
+@pytest.mark.parametrize("sigma", [0.01, None], ids=["given", "blind"])
+def test_two_undeclared_values_in_a_line_leave_it_unfiltered_and_counted(sigma):
+    image = add_noise(CLEAN, 0.01, dtype="float32")
+    image[[0, 50], :2] = -3.4e38, 3.4e38
+    stream = LineFilter(160, "float32", sigma=sigma)
+    result = run(stream, image)
+    assert np.array_equal(result[[0, 50]], image[[0, 50]])
+    assert stream.lines_passed == 2
+    assert rms(result[:, 2:], CLEAN[:, 2:]) < 0.01
+
+
 @pytest.mark.parametrize(("dtype", "nodata"), [("uint8", 0), ("uint8", 255), ("int16", 0), ("float32", 0)])
 def test_no_result_becomes_nodata(dtype, nodata):
     levels = {"uint8": [abs(nodata - 1), abs(nodata - 90)], "int16": [-1, 1], "float32": [0.5, 90]}[dtype]
@@ -54,8 +65,9 @@ def test_no_result_becomes_nodata(dtype, nodata):
 def test_a_gap_is_filled_beside_nodata_that_is_kept():
     image = add_noise(scene(20, 30), 5)
     image[4, 4], image[9, 9] = np.nan, -9999
-    result = filter_image(image, sigma=5, nodata=-9999)
-    assert result[9, 9] == -9999
+    result, std = filter_image(image, sigma=5, nodata=-9999, std=True)
+    assert (result[9, 9], std[9, 9]) == (-9999, 0)
+    assert std[4, 4] > 0
     assert 50 < result[4, 4] < 200
 
 

@@ -65,6 +65,14 @@ cdef inline void put_back(const Marks* marks, const Conversion* line, Py_ssize_t
                 put_value(line.kind, line.data + x * line.pixel_bytes, marks.value)
 
 
+cdef inline void clear_marked(const Marks* marks, float* values, Py_ssize_t width) noexcept nogil:
+    cdef const uint8_t* bits = <const uint8_t*>(marks + 1)
+    cdef Py_ssize_t x
+    if marks.any:
+        for x in range(width):
+            values[x] = 0 if bits[x // 8] >> x % 8 & 1 else values[x]
+
+
 cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodata) noexcept nogil:
     """A result that was rounded or saturated to the no-data value takes the next value, so that it is not lost."""
     cdef bint at_limit = nodata == line.scale.lowest or nodata == line.scale.highest, up

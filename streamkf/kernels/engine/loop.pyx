@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 
 from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
-from .aside cimport Marks, lone_value, marks_of, put_back, set_aside, step_off, take_marks
+from .aside cimport Marks, clear_marked, lone_value, marks_of, put_back, set_aside, step_off, take_marks
 from .convert cimport Conversion, Extent, Scale, extent_of, is_real, put_value, read_span, value_at, write_span
 from .stage cimport ALIGNMENT, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
 from .window cimport LineWindow, row_at, take_window
@@ -404,11 +404,16 @@ cdef class Engine:
             if self.has_nodata and self.lowest <= self.nodata <= self.highest:
                 step_off(&job, self.width, self.nodata)
             if self.has_nodata:
-                put_back(marks_of(&self.declared, index, c), &job, self.width)
+                self.restore(marks_of(&self.declared, index, c), &job, c)
             if self.real:
-                put_back(marks_of(&self.strays, index, c), &job, self.width)
+                self.restore(marks_of(&self.strays, index, c), &job, c)
         if self.filtered < self.channels:
             self.write_alpha(<char*>row_at(&self.alpha, index), target + self.filtered * self.output.item_bytes)
+
+    cdef void restore(self, const Marks* marks, const Conversion* job, int c) noexcept nogil:
+        put_back(marks, job, self.width)
+        if self.wants_std:
+            clear_marked(marks, &self.variance[MARGIN + c * self.stride], self.width)
 
     cdef void write_alpha(self, const char* row, char* target) noexcept nogil:
         cdef Py_ssize_t x, step = self.channels * self.output.item_bytes
