@@ -1,13 +1,13 @@
-# Samples that go round the filter, and come out as they went in: the declared no-data value, and strays.
+# Samples that go round the filter, and come out as they went in: alpha, the declared no-data value, and strays.
 #
 # A stray is a value that marks no data without having been declared: the one value in a line that is huge, or else the
-# one that is beyond the working range. Inside the filter both kinds are missing.
+# one that is beyond the working range. Inside the filter no-data samples are missing.
 
 from libc.math cimport INFINITY, NAN, fabs, fabsf, nextafter, nextafterf
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from .convert cimport Conversion, is_real, next_equal, put_value, value_at
+from .convert cimport Conversion, Extent, Format, extent_of, is_real, next_equal, put_value, value_at
 from .stage cimport Arena
 from .window cimport LineWindow, channel_row, take_window
 
@@ -56,6 +56,24 @@ cdef inline double lone_value(
     return found
 
 
+cdef inline Extent without_stray(
+    Marks* marks, const Conversion* line, Py_ssize_t width, double huge, float farthest
+) noexcept nogil:
+    """Set the line's stray aside, if it has one, and measure the rest."""
+    cdef Extent extent = extent_of(line.samples, width)
+    cdef float reach = max(-extent.lowest, extent.highest)
+    cdef double stray = NAN
+    marks.any = False
+    if 2 * (reach * line.scale.unit + fabs(line.scale.centre)) > huge:
+        stray = lone_value(line, width, huge, -1)
+    if stray != stray and reach > farthest:
+        stray = lone_value(line, width, 0, farthest)
+    if stray != stray:
+        return extent
+    set_aside(marks, line, width, stray)
+    return extent_of(line.samples, width)
+
+
 cdef inline void put_back(const Marks* marks, const Conversion* line, Py_ssize_t width) noexcept nogil:
     cdef const uint8_t* bits = <const uint8_t*>(marks + 1)
     cdef Py_ssize_t x
@@ -89,3 +107,19 @@ cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodat
             moved = nodata + (1 if up else -1)
         put_value(line.kind, line.data + x * line.pixel_bytes, moved)
         x = next_equal(line, x + 1, width, nodata)
+
+
+cdef inline void keep_alpha(const char* line, Format format, int channels, Py_ssize_t width, char* row) noexcept nogil:
+    cdef Py_ssize_t x, size = format.item_bytes
+    for x in range(width):
+        memcpy(row + x * size, line + ((x + 1) * channels - 1) * size, size)
+
+
+cdef inline void write_alpha(
+    const char* row, Format kept, int channels, Py_ssize_t width, Format format, char* line
+) noexcept nogil:
+    cdef Py_ssize_t x
+    cdef double value
+    for x in range(width):
+        value = value_at(kept.kind, row + x * kept.item_bytes)
+        put_value(format.kind, line + ((x + 1) * channels - 1) * format.item_bytes, value)

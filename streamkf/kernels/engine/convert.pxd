@@ -28,6 +28,10 @@ ctypedef fused sample_t:
     float
     double
 
+cdef struct Format:
+    char kind  # the type's struct code
+    int item_bytes
+
 cdef struct Scale:
     double centre  # a whole number for integer input, so that its centring is exact in float32
     double unit

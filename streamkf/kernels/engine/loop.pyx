@@ -3,12 +3,14 @@
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, sqrtf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t, uintptr_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
-from .aside cimport Marks, clear_marked, lone_value, marks_of, put_back, set_aside, step_off, take_marks
-from .convert cimport Conversion, Extent, Scale, extent_of, is_real, put_value, read_span, value_at, write_span
+from .aside cimport (
+    Marks, clear_marked, keep_alpha, marks_of, put_back, set_aside, step_off, take_marks, without_stray, write_alpha,
+)
+from .convert cimport Conversion, Extent, Format, Scale, extent_of, is_real, read_span, write_span
 from .stage cimport ALIGNMENT, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
 from .window cimport LineWindow, row_at, take_window
 from .work_queue cimport SpanTask, WorkQueue, parallel_columns, set_workers, worker_loop
@@ -51,11 +53,6 @@ cdef struct Channel:
     float designed_variance
     float lowest  # of the last few lines
     float highest
-
-
-cdef struct Format:
-    char kind  # the type's struct code
-    int item_bytes
 
 
 cdef struct Arrays:
@@ -309,7 +306,9 @@ cdef class Engine:
 
     cdef Event read(self, const char* source, const uint8_t* mask, Line* line) noexcept nogil:
         cdef Py_ssize_t x, width = self.width, step = self.channels
+        cdef float farthest = IN_RANGE if self.progress.has_unit and width > 1 else INFINITY
         cdef Conversion job
+        cdef Extent extent
         cdef Event event
         cdef int c
         if self.progress.stale:
@@ -321,39 +320,21 @@ cdef class Engine:
             if mask:
                 for x in range(width):
                     job.samples[x] = job.samples[x] if mask[x * step + c] else NAN
-            if self.real or mask or self.has_nodata or not self.progress.has_centre:
-                event = self.inspect(c, self.without_stray(&job, line.index, c), line)
-                if event != NONE:
-                    return event
+            if self.real:
+                extent = without_stray(marks_of(&self.strays, line.index, c), &job, width, HUGE, farthest)
+            elif mask or self.has_nodata or not self.progress.has_centre:
+                extent = extent_of(job.samples, width)
+            else:
+                continue
+            event = self.inspect(c, extent, line)
+            if event != NONE:
+                return event
         if self.real and line.index % STALE_LINES == STALE_LINES - 1:
             self.progress.stale = self.is_stale()
             self.forget_extents()
         if self.filtered < self.channels:
-            self.keep_alpha(source + self.filtered * self.input.item_bytes, <char*>row_at(&self.alpha, line.index))
+            keep_alpha(source, self.input, self.channels, width, <char*>row_at(&self.alpha, line.index))
         return NONE
-
-    cdef void keep_alpha(self, const char* source, char* row) noexcept nogil:
-        cdef Py_ssize_t x, size = self.input.item_bytes
-        for x in range(self.width):
-            memcpy(row + x * size, source + x * self.channels * size, size)
-
-    cdef Extent without_stray(self, const Conversion* job, int64_t index, int c) noexcept nogil:
-        """Set the line's stray aside, if it has one, and measure the rest."""
-        cdef Extent extent = extent_of(job.samples, self.width)
-        if not self.real:
-            return extent
-        cdef Marks* marks = marks_of(&self.strays, index, c)
-        cdef float reach = max(-extent.lowest, extent.highest)
-        cdef double stray = NAN
-        marks.any = False
-        if 2 * (reach * job.scale.unit + fabs(job.scale.centre)) > HUGE:
-            stray = lone_value(job, self.width, HUGE, -1)
-        if stray != stray and reach > IN_RANGE and self.progress.has_unit and self.width > 1:
-            stray = lone_value(job, self.width, 0, IN_RANGE)
-        if stray != stray:
-            return extent
-        set_aside(marks, job, self.width, stray)
-        return extent_of(job.samples, self.width)
 
     cdef Event inspect(self, int c, Extent extent, Line* line) noexcept nogil:
         line.gaps |= extent.gaps
@@ -408,17 +389,12 @@ cdef class Engine:
             if self.real:
                 self.restore(marks_of(&self.strays, index, c), &job, c)
         if self.filtered < self.channels:
-            self.write_alpha(<char*>row_at(&self.alpha, index), target + self.filtered * self.output.item_bytes)
+            write_alpha(<char*>row_at(&self.alpha, index), self.input, self.channels, self.width, self.output, target)
 
     cdef void restore(self, const Marks* marks, const Conversion* job, int c) noexcept nogil:
         put_back(marks, job, self.width)
         if self.wants_std:
             clear_marked(marks, &self.variance[MARGIN + c * self.stride], self.width)
-
-    cdef void write_alpha(self, const char* row, char* target) noexcept nogil:
-        cdef Py_ssize_t x, step = self.channels * self.output.item_bytes
-        for x in range(self.width):
-            put_value(self.output.kind, target + x * step, value_at(self.input.kind, row + x * self.input.item_bytes))
 
     cdef void write_std(self, float* target) noexcept nogil:
         cdef Py_ssize_t x
