@@ -1,7 +1,7 @@
 # The change that a whole line shares, as a lamp's or a bias voltage's drift makes: a weighted regression of the
 # innovation e on the estimate x, believed only as far as the columns agree on it.
 
-from ..simd.lanes cimport ivec, keep, present, splat, total, vec
+from ..simd.lanes cimport ivec, keep, splat, total, vec
 
 
 # offset + slope (x - level)
@@ -28,9 +28,8 @@ cdef inline Sums no_sums() noexcept nogil:
     return Sums(count=zero, w=zero, wu=zero, wuu=zero, wuuuu=zero, we=zero, wue=zero, wee=zero)
 
 
-cdef inline void add_columns(Sums* sums, vec u, vec e, vec precision) noexcept nogil:
+cdef inline void add_columns(Sums* sums, vec u, vec e, vec precision, ivec seen) noexcept nogil:
     """w = 1 / (R (1 + e² / 64 R)²), so a column that is 8 sigmas off has a quarter of its say."""
-    cdef ivec seen = present(e)
     e = keep(seen, e)
     u = keep(seen, u)
     cdef vec share = keep(seen, splat(1) / (splat(1) + e * e * precision * splat(1.0 / 64)))

@@ -8,16 +8,16 @@ from libc.math cimport NAN
 from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
 from ..frontend.curve cimport Ramps, set_ramps, variances_at
 from ..noise.sensor cimport Response, Sensor
-from ..simd.lanes cimport LANES, choose, ivec, keep, load, present, splat, store, vec, vmax
+from ..simd.lanes cimport LANES, choose, isplat, ivec, keep, load, present, splat, store, vec, vmax
 from .column_noise cimport ColumnNoise, forget_lines, learn, mean_variance, note_samples, take_column_noise
 from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
 
-cdef float LEAST_VARIANCE = 2.0 ** -24
+cdef const float LEAST_VARIANCE = 2.0 ** -24
 # In variances of the noise.
-cdef float WANDER = 1e-4  # the process noise of a column at rest
-cdef float JUMP = 25  # an innovation's square beyond this is a change
-cdef float CREEP = 1.3  # and so is the square of their running mean beyond this
-cdef float RECENT = 0.2  # the newest innovation's share of that mean
+cdef const float WANDER = 1e-4  # the process noise of a column at rest
+cdef const float JUMP = 25  # an innovation's square beyond this is a change
+cdef const float CREEP = 1.3  # and so is the square of their running mean beyond this
+cdef const float RECENT = 0.2  # the newest innovation's share of that mean
 
 
 cdef enum Source:  # of the noise's variance
@@ -33,12 +33,18 @@ cdef struct Columns:
 cdef struct Scalars:
     float level  # of the last line
     float least  # variance
+    bint all_begun  # every column has had a sample
 
 
-cdef inline vec update(Columns columns, Py_ssize_t at, vec y, vec x, vec variance) noexcept nogil:
+cdef inline ivec known(vec value, bint whole) noexcept nogil:
+    """`whole` is a constant that says that nothing is missing, so that the masks compile away."""
+    return isplat(-1) if whole else present(value)
+
+
+cdef inline vec update(Columns columns, Py_ssize_t at, vec y, vec x, vec variance, bint whole) noexcept nogil:
     """Take sample y, predicted to be x, and return the estimate."""
     cdef vec p = load(columns.errors + at), d = load(columns.creeps + at), one = splat(1)
-    cdef ivec seen = present(y - x)
+    cdef ivec seen = known(y - x, whole)
     cdef vec e = keep(seen, y - x), precision = one / variance
     d += keep(seen, splat(RECENT) * (e - d))
     # q = WANDER + max(e²/R - JUMP, 0) + max(d²/R - CREEP, 0)
@@ -48,7 +54,7 @@ cdef inline vec update(Columns columns, Py_ssize_t at, vec y, vec x, vec varianc
     cdef vec gain = keep(seen, p / (p + one))  # K = (p + q) / (p + q + 1)
     store(columns.errors + at, choose(seen, gain, choose(present(x), p, one)))
     store(columns.creeps + at, d)
-    x = choose(present(x), x + gain * e, y)
+    x = choose(known(x, whole), x + gain * e, y)
     store(columns.estimates + at, x)
     return x
 
@@ -138,28 +144,44 @@ cdef class StillKernel(Stage):
         return vmax(variances_at(ramps, level), splat(LEAST_VARIANCE))
 
     cdef inline void filter(self, Line* line, const Ramps* ramps, Source source) noexcept nogil:
+        """Stores to floats could change what a pointer leads to, so the loops work from copies."""
+        cdef Ramps curve = ramps[0]
         cdef Columns columns = self.columns
         cdef float* samples = line.samples
         cdef float level = self.scalars.level
-        cdef Py_ssize_t block, at, vectors = padded(self.width) // LANES
+        cdef Py_ssize_t block, vectors = padded(self.width) // LANES
+        cdef Py_ssize_t whole = self.width // LANES if self.scalars.all_begun and not line.gaps else 0
         cdef Sums sums = no_sums()
-        cdef vec x, y, shift, variance
-        for block in range(vectors):
-            at = block * LANES
-            x = load(columns.estimates + at)
-            variance = self.variance(ramps, at, x, source)
-            add_columns(&sums, x - splat(level), load(samples + at) - x, splat(1) / variance)
+        for block in range(whole):
+            self.compare(&sums, columns, samples, block * LANES, level, &curve, source, True)
+        for block in range(whole, vectors):
+            self.compare(&sums, columns, samples, block * LANES, level, &curve, source, False)
         cdef Drift drift = fit_drift(&sums, level)
+        cdef Line held = line[0]
+        for block in range(whole):
+            self.advance(columns, &held, block * LANES, drift, &curve, source, True)
+        for block in range(whole, vectors):
+            self.advance(columns, &held, block * LANES, drift, &curve, source, False)
         self.scalars.level = drift.level
-        for block in range(vectors):
-            at = block * LANES
-            x = load(columns.estimates + at)
-            y = load(samples + at)
-            shift = keep(present(x), drift_at(drift, x))
-            # At the higher of the two levels, so that one photon in a dark column is no change.
-            variance = self.variance(ramps, at, vmax(y, choose(present(x), x, y)), source)
-            store(samples + at, update(columns, at, y, x + shift, variance))
-            if line.variance:
-                store(line.variance + at, load(columns.errors + at) * variance)
-            if source == ESTIMATE:
-                note_samples(&self.noise, at, y, shift)
+        self.scalars.all_begun |= not line.gaps
+
+    cdef inline void compare(
+        self, Sums* sums, Columns columns, const float* samples, Py_ssize_t at, float level, const Ramps* ramps,
+        Source source, bint whole,
+    ) noexcept nogil:
+        cdef vec x = load(columns.estimates + at), e = load(samples + at) - x
+        add_columns(sums, x - splat(level), e, splat(1) / self.variance(ramps, at, x, source), known(e, whole))
+
+    cdef inline void advance(
+        self, Columns columns, const Line* line, Py_ssize_t at, Drift drift, const Ramps* ramps, Source source,
+        bint whole,
+    ) noexcept nogil:
+        cdef vec x = load(columns.estimates + at), y = load(line.samples + at)
+        cdef vec shift = keep(known(x, whole), drift_at(drift, x))
+        # At the higher of the two levels, so that one photon in a dark column is no change.
+        cdef vec variance = self.variance(ramps, at, vmax(y, choose(known(x, whole), x, y)), source)
+        store(line.samples + at, update(columns, at, y, x + shift, variance, whole))
+        if line.variance:
+            store(line.variance + at, load(columns.errors + at) * variance)
+        if source == ESTIMATE:
+            note_samples(&self.noise, at, y, shift)
