@@ -1,6 +1,7 @@
 """`streamkf export`"""
 
 import shlex
+from collections import defaultdict
 from typing import Any
 
 import click
@@ -9,7 +10,7 @@ from ..export import Export, write_folder
 from ..export.sources import KERNELS, PREFIX, TYPES
 from ..methods import DEFAULT
 from .method_options import filter_settings
-from .noise_options import noise_model
+from .noise_options import noise_settings
 from .program import printable
 from .progress import counted
 
@@ -29,16 +30,6 @@ class _Command(click.Command):
             raise
 
 
-def _parse_limits(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
-    try:
-        black, white = map(int, (text or "").split(":"))
-    except ValueError:
-        if text is None:
-            return None
-        raise click.BadParameter(f"{text!r} is not BLACK:WHITE, as in 0:4095") from None
-    return black, white
-
-
 @click.command("export", cls=_Command)
 @click.argument("folder", metavar="DIR")
 @click.option("--method", "-m", metavar="NAME", help=f"{', '.join(KERNELS)} [default: {DEFAULT}].")
@@ -48,12 +39,7 @@ def _parse_limits(_context: click.Context, _parameter: click.Parameter, text: st
 @click.option("--noise", metavar="FILE", help="A noise model from `streamkf fit --noise`, in place of --sigma.")
 @click.option("--model", metavar="FILE", help="For rukf, an image model from `streamkf fit` [default: a general one].")
 @click.option("--strength", type=float, help="Filter as if the noise were this many times as large [default: 1].")
-@click.option(
-    "--limits",
-    callback=_parse_limits,
-    metavar="BLACK:WHITE",
-    help="Where the sensor saturates [default: the type's range].",
-)
+@click.option("--limits", metavar="BLACK:WHITE", help="Where the sensor saturates [default: the type's range].")
 @click.option("--set", "assignments", multiple=True, metavar="OPTION=VALUE", help="Set one of the method's options.")
 @click.option("--impulses", default="off", hidden=True)
 @click.option("--prefix", default=PREFIX, metavar="NAME", show_default=True, help="Of every public name in the C.")
@@ -73,12 +59,9 @@ def command(context: click.Context, /, folder: str, **parameters: Any) -> None:
         raise ValueError("DIR must be the name of a folder")
     if parameters["impulses"] != "off":
         raise ValueError(f"--impulses {parameters['impulses']} cannot be exported: the C rejects no impulses")
-    options = filter_settings(parameters | {"threads": None, "memory": None})
-    if parameters["noise"] is not None:
-        options["noise"] = noise_model(parameters["noise"])
-    export = Export(
-        parameters["width"], parameters["dtype"], prefix=parameters["prefix"], limits=parameters["limits"], **options
-    )
+    given = defaultdict(lambda: None, parameters)  # `filter`'s other flags are absent
+    options = filter_settings(given) | noise_settings(given)
+    export = Export(parameters["width"], parameters["dtype"], prefix=parameters["prefix"], **options)
     typed = printable(shlex.join(["streamkf", "export", *context.meta["arguments"]]))
     left_alone = write_folder(folder, export.files(typed))
     if parameters["quiet"]:
