@@ -71,7 +71,8 @@ def command(context: click.Context, /, source_name: str, target: str | None, **p
       streamkf view /dev/ttyACM0 scan.tif --protocol tcd1304
     """
     run = Run(source_name, target, parameters)
-    choices = Choices((source_name, target or "OUT.tif"), context.meta["flags"], run.settings)
+    settings = {**run.settings, "output_dtype": parameters["output_type"]}
+    choices = Choices((source_name, target or "OUT.tif"), context.meta["flags"], settings)
     with (
         run.open_input() as source,
         closing(Panel(source, choices, name=source_name, out=target)) as panel,

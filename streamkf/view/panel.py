@@ -135,6 +135,7 @@ class Panel:
         geometry = work.history.geometry
         colour = _is_colour(geometry)
         nodata = work.settings.get("nodata", geometry.nodata)
+        shown = nodata is not None and math.isfinite(nodata) and _checks.can_hold(geometry.dtype, nodata)
         return {
             "key": f"{self._kinds}/{0 if colour else channel}",  # a change makes the page drop its lines
             "width": geometry.width,
@@ -143,7 +144,7 @@ class Panel:
             "colour": colour,
             "channels": 3 if colour else geometry.channels,
             "channel": min(channel, 2) if colour else channel,
-            "nodata": float(geometry.dtype.type(nodata)) if nodata is not None and math.isfinite(nodata) else None,
+            "nodata": _checks.nodata_value(nodata, geometry.dtype) if shown else None,
             "capacity": min(work.history.capacity, _PAGE_LINES),
         }
 

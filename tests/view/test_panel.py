@@ -89,6 +89,16 @@ def test_frames_and_missing_lines_are_filtered_as_in_the_run(open_page):
     assert (answer["std"] > 0).all()
 
 
+@pytest.mark.parametrize(("in_the_file", "told"), [(7, 7), (-9999, None), (float("nan"), None)])
+def test_the_output_type_and_a_no_data_value_that_can_occur_reach_the_page(open_page, in_the_file, told):
+    page = open_page(sigma=10, output_dtype="float32")
+    page.feed(Geometry(48, PICTURE.dtype, height=90, nodata=in_the_file), Block(PICTURE))
+    assert_array_equal(
+        page.up_to(90), filter_image(PICTURE, sigma=10, output_dtype="float32", nodata=told), strict=True
+    )
+    assert page.ask()["picture"]["nodata"] == told
+
+
 def test_a_line_is_shown_while_it_is_still_in_the_filter(open_page):
     page = open_page(sigma=10)
     page.feed(GREY, Block(PICTURE[:1]))
