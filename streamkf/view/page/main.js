@@ -143,7 +143,7 @@ function receive(asked, answer) {
   meter.note(answer);
   page.fast ||= meter.now > SCROLLING_RATE;
   if (asked.choose || answer.failure) say("refusal", answer.refusal ?? answer.failure ?? "");
-  if (!page.choice) showSettings(answer, Boolean(asked.choose));
+  if (!page.choice) showSettings(answer, Boolean(answer.refusal));
   if (picture && picture.key !== before?.picture?.key) listChannels(picture);
   const isNew = Boolean(answer.flags) && !page.paused && asked.channel === page.channel;
   if (isNew) {
