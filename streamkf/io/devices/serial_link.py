@@ -49,13 +49,15 @@ class SerialSource(Source):
 
     @property
     def counts(self) -> Mapping[str, int]:
-        return dict(self._assembler.counts)
+        counts = dict(self._assembler.counts)
+        if interrupts.overdue():  # so the lines in the ring will never be taken
+            counts["overrun"] += self._ring.waiting
+        return counts
 
     def __iter__(self) -> Iterator[Geometry | Block]:
         for event in self._assembler.assemble(self._ring):
             yield event
             if interrupts.overdue():
-                self._assembler.counts["overrun"] += self._ring.waiting
                 return
         if self._failure and not interrupts.pending():
             raise self._failure

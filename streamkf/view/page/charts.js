@@ -144,7 +144,8 @@ export function drawNoise(canvas, {sigma, levels = [], sigmas = [sigma ?? NaN]},
 
 /** `rates` are [seconds before now, lines a second]. */
 export function drawRates(canvas, rates, seconds) {
-  const axes = new Axes(canvas, [-seconds, 0], [0, 1.25 * Math.max(0, ...rates.map(point => point[1])) || 1], {unit: " s"});
+  const top = 1.25 * Math.max(0, ...rates.map(point => point[1])) || 1;
+  const axes = new Axes(canvas, [-seconds, 0], [0, top], {unit: " s"});
   axes.area(rates, rates.map(([time]) => [time, 0]), "band");
   axes.line(rates, "filtered", 1.5);
 }

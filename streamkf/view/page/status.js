@@ -11,6 +11,10 @@ export function say(id, text) {
 
 const sentence = text => text.replace(/^(the|stopped)\b/, word => word[0].toUpperCase() + word.slice(1));
 
+function designing({designed}) {
+  return typeof designed === "number" ? `Designing the filter's gains: ${Math.round(100 * designed)}%` : "";
+}
+
 /** Lines a second, between arrivals that are at least a second apart, so that a slow sensor gives a steady figure. */
 export class RateMeter {
   now = 0;
@@ -58,8 +62,7 @@ export function showFigures(answer, {rate, skipped, hasLines}) {
     const frame = answer.frames > 1 && `frame ${figure(answer.frames)}`;
     say("shape", [size, picture.type, channels, frame].filter(Boolean).join(" · "));
   }
-  const designing = typeof answer.designed === "number" && `Designing the filter's gains: ${Math.round(100 * answer.designed)}%`;
-  say("notice", hasLines ? "" : designing || (answer.ending && !answer.lines ? "No line came" : "Waiting for lines"));
+  say("notice", hasLines ? "" : designing(answer) || (answer.ending && !answer.lines ? "No line came" : "Waiting for lines"));
   say("sigma", `σ ${figure(noise?.sigma ?? NaN, 3)}`);
   say("sigma-source", noise ? (noise.given ? "given" : "estimated") : "");
   say("rate", answer.ending ? "–" : figure(rate, 3));
@@ -99,6 +102,6 @@ export function showSettings(answer, force) {
   element("reset").hidden = !differs;
   element("out-note").classList.toggle("differs", differs && out !== null);
   const kept = `${out === "-" ? "Standard output" : out} keeps the settings that the run began with`;
-  const designing = typeof answer.designed === "number" ? ` Designing gains: ${Math.round(100 * answer.designed)}%.` : "";
-  say("out-note", (out === null ? "No OUT is being written." : `${kept}: ${began.method}, strength ${began.strength}.`) + designing);
+  const note = out === null ? "No OUT is being written." : `${kept}: ${began.method}, strength ${began.strength}.`;
+  say("out-note", `${note} ${designing(answer)}`.trim());
 }

@@ -161,7 +161,8 @@ export class Waterfall {
   /** One handle pushes the other along. */
   #moveWipe(index, share) {
     share = clamp(share, 0, 1);
-    this.#wipes = this.#wipes.map((other, each) => (each === index ? share : (index ? Math.min : Math.max)(other, share)));
+    const [first, second] = this.#wipes;
+    this.#wipes = index ? [Math.min(first, share), share] : [share, Math.max(second, share)];
     this.#wipes.forEach((place, each) => {
       for (const element of [this.handles[each], this.figures[each + 1]]) {
         element.style.setProperty("--from", `${100 * place}%`);

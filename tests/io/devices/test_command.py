@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from firmware_sim import Device, Faults
 from streamkf.cli import main
 from streamkf.cli.link_options import ByteString
-from streamkf.io import open_sink, pump, read_image
+from streamkf.io import interrupts, open_sink, pump, read_image
 from streamkf.io.devices.opening import LinkOptions
 from streamkf.io.devices.serial_link import SerialSource
 from tests.io.devices.rig import sensor, start, wait_until
@@ -76,6 +76,14 @@ def test_ctrl_c_keeps_the_lines_that_were_waiting_in_the_ring(tmp_path):
     ):
         pump(link, sink, sigma=0, on_progress=interrupt_once_all_have_arrived)
     assert_array_equal(read_image(tmp_path / "out.png")[0], sensor().read(25))
+
+
+def test_lines_that_a_signal_leaves_no_time_for_are_counted(monkeypatch):
+    with Device(sensor(), lines=90) as device, SerialSource(device.port, LinkOptions()) as link:
+        link._thread.join()
+        monkeypatch.setattr(interrupts, "overdue", lambda: True)
+        list(link)
+        assert link.counts["overrun"] == 90 - link.counts["good"] >= 60
 
 
 def test_lines_ends_a_device_that_never_would(tmp_path):
