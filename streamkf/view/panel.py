@@ -27,6 +27,8 @@ _ANSWER_SAMPLES = 1 << 21
 _PAGE_LINES = 4096
 _UNFILTERED_LINES = 32
 _CURVE_POINTS = 48
+_PRESSED = 0.85  # a run that is busy for this share of the time may soon lose lines
+_PRESSURE_SECONDS = 0.1
 
 
 class Panel:
@@ -43,7 +45,9 @@ class Panel:
         self._ending: dict[str, Any] | None = None
 
     def tap(self, events: Iterator[Geometry | Block]) -> Iterator[Geometry | Block]:
+        since, busy = time.monotonic(), 0.0
         for event in events:
+            arrived = time.monotonic()
             if isinstance(event, Geometry):
                 self._begin_frame(event)
             elif self._history:
@@ -51,6 +55,11 @@ class Panel:
                     self._history.add(event)
                     self.lines += len(event.lines)
             yield event
+            now = time.monotonic()
+            busy += now - arrived
+            if now - since > _PRESSURE_SECONDS:
+                self._preview.run_is_pressed = self._source.live and busy > _PRESSED * (now - since)
+                since, busy = now, 0.0
 
     def end(self, reason: str, *, failed: bool) -> None:
         with self._preview.lock:

@@ -22,6 +22,7 @@ _PUSH_SAMPLES = 1 << 18
 _TICK = 0.02  # seconds between looks at the history: the run does not spend time on waking this thread
 _UNWATCHED = 2.0  # seconds without a page, after which nothing is filtered for it
 _NOISE_SECONDS = 0.25
+_GIVING_WAY = 4  # how many times as long as it has worked this thread then rests, while the run has no time to spare
 
 
 @dataclass
@@ -51,6 +52,7 @@ class Preview:
         self.lock = threading.Lock()
         self.current: Pass | None = None
         self.input_ended = False
+        self.run_is_pressed = False
         self._settings = settings
         self._passes = 0
         self._closed = False
@@ -110,7 +112,11 @@ class _Worker:
     def run(self) -> None:
         with progress.observing(self._on_design):
             while self._preview.current is self._work:
-                if not (self._preview.is_watched and self._step()):
+                started = time.monotonic()
+                is_behind = self._preview.is_watched and self._step()
+                if self._preview.run_is_pressed and not self._preview.input_ended:
+                    time.sleep(min(max(_GIVING_WAY * (time.monotonic() - started), _TICK), _UNWATCHED))
+                elif not is_behind:
                     time.sleep(_TICK)
 
     def _on_design(self, share: float) -> None:

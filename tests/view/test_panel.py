@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from streamkf import RUKF, filter_image
 from streamkf.io import Block, Geometry, Source
-from streamkf.view import history, pacing
+from streamkf.view import history, pacing, panel
 from streamkf.view.choices import Choices
 from streamkf.view.panel import Panel
 from tests.io.devices.rig import wait_until
@@ -97,6 +98,23 @@ def test_the_output_type_and_a_no_data_value_that_can_occur_reach_the_page(open_
         page.up_to(90), filter_image(PICTURE, sigma=10, output_dtype="float32", nodata=told), strict=True
     )
     assert page.ask()["picture"]["nodata"] == told
+
+
+@pytest.mark.parametrize(("waiting", "filtering", "pressed"), [(0.01, 0.2, True), (0.1, 0.1, False)])
+def test_the_page_gives_way_to_a_live_run_with_no_time_to_spare(open_page, monkeypatch, waiting, filtering, pressed):
+    page, clock = open_page(sigma=0), SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(panel, "time", clock)
+    monkeypatch.setattr(NoSource, "live", True)
+
+    def events():
+        for event in (GREY, Block(PICTURE), Block(PICTURE)):
+            clock.now += waiting
+            yield event
+
+    for _ in page.panel.tap(events()):
+        clock.now += filtering
+    assert page.panel._preview.run_is_pressed == pressed
+    assert len(page.up_to(180)) == 180
 
 
 def test_a_line_is_shown_while_it_is_still_in_the_filter(open_page):
