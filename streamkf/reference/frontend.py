@@ -1,21 +1,23 @@
-"""What is done to a picture around a kernel that wants repaired lines, when sigma is given."""
+"""What is done to a picture around a kernel that wants repaired lines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .known_noise import Curve
 from .levels import unclip, within_shown
 from .repair import repair
 
 Floats = NDArray[np.float64]
-Kernel = Callable[[Floats, float], Floats]  # (grey or colour picture with no gaps, sigma)
+Kernel = Callable[[Floats, Any], Floats]  # (grey or colour picture with no gaps, its noise in the form given)
 
 
 def with_frontend(
     kernel: Kernel,
     image: Floats,
-    sigma: float,
+    noise: float | Sequence[Sequence[Curve]],
     limits: tuple[float, float] | None = None,
     *,
     latency: int,
@@ -23,13 +25,21 @@ def with_frontend(
 ) -> Floats:
     """Filter a picture of shape (height, width) or (height, width, channels), with NaN for gaps.
 
-    `latency` is the stream's: how many lines further down the frame has shown its range when a line comes out.
+    `noise` is a sigma, or else each channel's noise as it is known when line 0, 1, ... comes in; the last holds on.
+    `latency` is that from here inward: how many lines further the frame has shown its range when a line comes out.
     """
     given = np.moveaxis(np.atleast_3d(image), 2, 0)
-    unclipped = [unclip(plane, sigma, limits) if limits else plane for plane in given]
-    planes = np.dstack([repair(plane, sigma, limits, impulses) for plane in unclipped])
-    groups = [planes] if planes.shape[2] == 3 else np.moveaxis(planes, 2, 0)
-    filtered = np.moveaxis(np.dstack([kernel(group, sigma) for group in groups]), 2, 0)
-    bounded = [within_shown(plane, shown, latency) for plane, shown in zip(filtered, given, strict=True)]
+
+    def told(channels: int | slice, late: int) -> Any:
+        """Repair, and so the kernel, takes a line when the next comes in."""
+        return [each[channels] for each in noise[late:] or noise] if isinstance(noise, Sequence) else noise
+
+    unclipped = [unclip(plane, told(c, 0), limits) if limits else plane for c, plane in enumerate(given)]
+    planes = np.dstack([repair(plane, told(c, 1), limits, impulses) for c, plane in enumerate(unclipped)])
+    if len(given) == 3:
+        filtered = kernel(planes, told(slice(3), 1))
+    else:
+        filtered = np.dstack([kernel(planes[..., c], told(slice(c, c + 1), 1)) for c in range(len(given))])
+    bounded = [within_shown(filtered[..., c], shown, latency) for c, shown in enumerate(given)]
     result: Floats = np.dstack(bounded).reshape(image.shape)
     return result.clip(*limits) if limits else result

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .known_noise import KnownNoise, curve_at, sigma_at
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 
 def repair(
-    image: Floats, sigma: float, limits: tuple[float, float] | None = None, impulses: bool | str = "auto"
+    image: Floats, noise: KnownNoise, limits: tuple[float, float] | None = None, impulses: bool | str = "auto"
 ) -> Floats:
     """Fill the gaps, and reject impulses: with "auto", from the line at which the picture proves to have them."""
     width = image.shape[1]
@@ -24,6 +26,8 @@ def repair(
             window = np.where(present, wide[:, 1:4], np.nansum(wide[:, 1:4], axis=(0, 1)) / present.sum(axis=(0, 1)))
         mirrored = np.where(present, window, window[::-1, ::-1])
         low, high = np.sort(np.delete(mirrored.reshape(9, width), 4, axis=0), axis=0)[[1, -2]]
+        curve = curve_at(noise, n)
+        sigma, sigma_around = sigma_at(curve, np.fmax(line, high)), sigma_at(curve, high)
         clearance, spread = np.maximum(line - high, low - line) / sigma, (high - low) / sigma
         clipped = (line <= black) | (line >= white)
         rejected = _ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
@@ -33,18 +37,22 @@ def repair(
             sharp = _sharpness(lifted / sigma, clearance, clipped)
             rejected *= sharp * np.where(clipped, 1, _ramp(spread, 24, 12))
             span = np.fmax.reduce(wide, axis=(0, 1)) - np.fmin.reduce(wide, axis=(0, 1))
-            quiet = (span < 5.25 * sigma) & (spread > 0.26)
+            unrest = (high - low) / sigma_around
+            quiet = (span < 5.25 * sigma_around) & (unrest > 0.26)
             watched = (present.sum(axis=(0, 1)) == 8) & ~np.isnan(line)
             if n >= 16 and evidence == 0:
-                watched &= np.arange(width) // 128 == n % -(-width // 128)
+                turn, rest = divmod(n, 2 if width > 1024 else 1)
+                watched &= (np.arange(width) // 128 == turn % -(-width // 128)) & (rest == 0)
             found = sharp * np.where(clipped, _ramp(clearance, 4.25, 8), _ramp(clearance, 5, 8))
             tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 5, 4.5))
-            weights = np.where(quiet, _ramp(spread, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 4096)
+            weights = np.where(quiet, _ramp(unrest, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 4096)
             evidence = float(np.clip(evidence + weights[watched].sum(), 0, 32))
             tails = 63 / 64 * tails + tail[quiet & watched].sum() / 2
             rejecting = evidence > (0 if rejecting else min(3.2 + tails, 31))
 
-        guess = _interpolate(window.clip(low, high) if rejecting else window, present, sigma)
+        guess = _interpolate(
+            window.clip(low, high) if rejecting else window, present, sigma_at(curve, curve.usual_level)
+        )
         mended = np.where(rejecting & (rejected > 0), line + rejected * (guess - line), line)
         mended = np.where(np.isnan(line), guess, mended)
         filled = np.flatnonzero(~np.isnan(mended))

@@ -1,14 +1,17 @@
 """The stages around the adaptive kernel, against their references, with a kernel that does nothing in its place."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf import Adaptive, filter_image
+from streamkf import Adaptive, NoiseModel, filter_image
 from streamkf.kernels.wu_kundu.impulse_screen import Passthrough
 from streamkf.methods.base import Design
 from streamkf.reference.frontend import with_frontend
+from streamkf.reference.levels import rounded
 from tests.pictures import add_noise, scene
 
 pytestmark = pytest.mark.kernels
@@ -24,8 +27,15 @@ class Idle(Adaptive):
         return Design(IdleKernel(width))
 
 
+def curve_of(model, channel=0):
+    return SimpleNamespace(
+        levels=model.levels[channel], variances=model.sigmas[channel] ** 2, usual_level=model.usual_levels[channel]
+    )
+
+
 @given(
-    shape=st.tuples(st.integers(20, 70), st.integers(1, 400)),
+    shape=st.tuples(st.integers(20, 70), st.integers(1, 400) | st.just(1100), st.sampled_from([1, 1, 2])),
+    sigmas=st.sampled_from([None, [6, 7, 8], [1, 7, 11]]),
     share=st.sampled_from([0.003, 0.01, 0.05]),
     values=st.sampled_from([[0, 255], range(256)]),
     start=st.sampled_from([0, 18]),
@@ -33,12 +43,23 @@ class Idle(Adaptive):
     impulses=st.sampled_from(["auto", "auto", True]),
     seed=st.integers(0, 2**31),
 )
-def test_gaps_impulses_and_range_equal_the_reference(shape, share, values, start, gaps, impulses, seed):
+def test_gaps_impulses_and_range_equal_the_reference(shape, sigmas, share, values, start, gaps, impulses, seed):
     rng = np.random.default_rng(seed)
-    image = add_noise(scene(*shape, seed), 7, seed)
-    hit = (rng.random(shape) < share) & (np.arange(shape[0]) >= start)[:, None]
+    image = add_noise(np.atleast_3d(scene(*shape[:2], seed, shape[2])) - 60, 7, seed).clip(0, 255)
+    hit = (rng.random(shape) < share) & (np.arange(shape[0]) >= start)[:, None, None]
     image[hit] = rng.choice(values, hit.sum())
     image[1:][rng.random(shape)[1:] < gaps] = np.nan
-    result = filter_image(image, method=Idle(), sigma=7, limits=(0, 255), impulses=impulses)
-    expected = with_frontend(lambda plane, sigma: plane, image, 7, (0, 255), latency=1, impulses=impulses)
+    model = sigmas and NoiseModel([0, 70, 255], np.outer([1, 1.1], sigmas)[: shape[2]])
+    noise = [[curve_of(model, c) for c in range(shape[2])]] if model else 7
+    options = {"noise": model} if model else {"sigma": 7}
+    result = filter_image(image, method=Idle(), limits=(0, 255), impulses=impulses, **options)
+    expected = with_frontend(lambda plane, noise: plane, image, noise, (0, 255), latency=1, impulses=impulses)
     np.testing.assert_allclose(result, expected, rtol=0, atol=0.014)
+
+
+def test_the_rounding_error_is_carried_only_where_the_curve_is_low():
+    image = np.random.default_rng(0).uniform(0, 5, (30, 200))
+    photons = NoiseModel([0, 100], [0, 10])
+    result = filter_image(image, method=Idle(), noise=photons, output_dtype="uint8")
+    assert (result != rounded(image, [curve_of(photons)])).mean() < 0.002  # all but the ties
+    assert (result != np.rint(image)).mean() > 0.05

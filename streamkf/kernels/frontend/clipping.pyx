@@ -44,8 +44,8 @@ cdef struct Moves:
     Range* shown  # for each span of columns
     float black
     float white
-    float blacker
-    float whiter
+    float down
+    float up
 
 
 cdef struct Clamp:
@@ -75,25 +75,36 @@ cdef inline float share_clipped(Darkness darkness) noexcept nogil:
     return min(max(min(10 * min(darkness.first, darkness.second) / blacks - 1, 3 - darkness.first / blacks), 0), 1)
 
 
+cdef inline vec moved(Moves moves, vec value) noexcept nogil:
+    cdef vec up = keep(equal(value, splat(moves.white)), splat(moves.up))
+    return value + up - keep(equal(value, splat(moves.black)), splat(moves.down))
+
+
 cdef void move(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
     cdef Moves moves = (<const Moves*>job)[0]
-    cdef Range* shown = moves.shown + start // SPAN_COLUMNS
     cdef float* samples = moves.samples + start
-    cdef vec lowest[2]
-    cdef vec highest[2]
-    cdef vec value, moved
     cdef Py_ssize_t x
-    lowest[0] = lowest[1] = splat(shown.lowest)
-    highest[0] = highest[1] = splat(shown.highest)
     for x in range(padded(count) // LANES):
+        store(samples + x * LANES, moved(moves, load(samples + x * LANES)))
+
+
+cdef void measure_and_move(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
+    cdef const Moves* moves = <const Moves*>job
+    cdef Range* shown = moves.shown + start // SPAN_COLUMNS
+    cdef const float* samples = moves.samples + start
+    cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), lower = lowest, higher = highest, value
+    cdef Py_ssize_t x
+    for x in range(padded(count) // LANES):  # two chains of each, since one would wait on itself
         value = load(samples + x * LANES)
-        lowest[0], lowest[1] = lowest[1], vmin(value, lowest[0])
-        highest[0], highest[1] = highest[1], vmax(value, highest[0])
-        moved = choose(equal(value, splat(moves.white)), splat(moves.whiter), value)
-        store(samples + x * LANES, choose(equal(value, splat(moves.black)), splat(moves.blacker), moved))
+        lowest, lower = lower, vmin(value, lowest)
+        highest, higher = higher, vmax(value, highest)
+    cdef float low = INFINITY, high = -INFINITY
     for x in range(LANES):
-        shown.lowest = min(shown.lowest, lane_of(vmin(lowest[0], lowest[1]), x))
-        shown.highest = max(shown.highest, lane_of(vmax(highest[0], highest[1]), x))
+        low = min(low, lane_of(vmin(lowest, lower), x))
+        high = max(high, lane_of(vmax(highest, higher), x))
+    shown.lowest, shown.highest = min(shown.lowest, low), max(shown.highest, high)
+    if low <= moves.black or high >= moves.white:
+        move(job, start, count)
 
 
 cdef void clamp(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
@@ -132,7 +143,6 @@ cdef class Clipping(Wrapper):
         self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef const Response* response
         cdef Clamp job
         cdef int c
         for c in range(self.sensor.channels):
@@ -141,10 +151,7 @@ cdef class Clipping(Wrapper):
         for c in range(self.sensor.channels):
             job.samples = line.samples + c * line.stride
             job.bounds = self.bounds(c)
-            response = self.sensor.response + c
-            if self.saturates and job.bounds.lowest <= response.black and job.bounds.highest >= response.white:
-                continue
-            if job.bounds.lowest <= job.bounds.highest:
+            if job.bounds.lowest <= job.bounds.highest and not self.is_bounded(c):
                 job.bounds.lowest += INWARD * fabsf(job.bounds.lowest)
                 job.bounds.highest -= INWARD * fabsf(job.bounds.highest)
                 parallel_columns(<WorkQueue*>line.queue, clamp, &job, self.width)
@@ -157,12 +164,18 @@ cdef class Clipping(Wrapper):
             whole.highest = max(whole.highest, self.shown[k].highest)
         return whole
 
+    cdef bint is_bounded(self, int c) noexcept nogil:
+        """Whether the frame has shown both limits, so that the engine's saturation is all the bound that is needed."""
+        cdef const Response* response = self.sensor.response + c
+        cdef Range shown = self.bounds(c)
+        return self.saturates and shown.lowest <= response.black and shown.highest >= response.white
+
     cdef void unclip(self, Line* line, int c) noexcept nogil:
         cdef const Response* response = self.sensor.response + c
         cdef float usual = line.noise[c].variance, at_black = usual, at_white = usual
         cdef Moves moves = Moves(
             samples=line.samples + c * line.stride, shown=self.shown + c * self.spans,
-            black=response.black, white=response.white, blacker=response.black, whiter=response.white,
+            black=response.black, white=response.white, down=0, up=0,
         )
         cdef Py_ssize_t x
         for x in range(self.width, padded(self.width)):
@@ -173,6 +186,9 @@ cdef class Clipping(Wrapper):
         if line.index < FIRST_LINES or line.index % COUNT_EVERY == 0:
             count_darkness(self.darkness + c, moves.samples, self.width, response.black, sqrtf(at_black))
         if 2 * at_black > usual:
-            moves.blacker -= PUSH * sqrtf(at_black) * share_clipped(self.darkness[c])
-        moves.whiter += PUSH * sqrtf(at_white)
-        parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
+            moves.down = PUSH * sqrtf(at_black) * share_clipped(self.darkness[c])
+        moves.up = PUSH * sqrtf(at_white)
+        if self.is_bounded(c):
+            parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
+        else:
+            parallel_columns(<WorkQueue*>line.queue, measure_and_move, &moves, self.width)

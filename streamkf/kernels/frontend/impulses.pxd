@@ -16,6 +16,7 @@ from .neighbours cimport (
 
 cdef enum:
     WATCHED = 128  # columns of each line, while there is no sign of impulses
+    WIDE = 1024  # columns, above which only every other line is then watched
     FIRST_LINES = 16  # of a frame, which are watched whole
 
 
@@ -128,11 +129,11 @@ cdef inline void weigh_evidence(
     The rows have two missing samples beyond each end.
     """
     cdef float proof = 3.2, most = 32, retention = 63.0 / 64
-    cdef Py_ssize_t x = 0, stop = width
+    cdef Py_ssize_t x = 0, stop = width, every = 2 if width > WIDE else 1
     cdef vec evidence = splat(0), tail = splat(0)
     if index >= FIRST_LINES and watch.evidence == 0:
-        x = index % ((width + WATCHED - 1) // WATCHED) * WATCHED
-        stop = min(x + WATCHED, width)
+        x = index // every % ((width + WATCHED - 1) // WATCHED) * WATCHED
+        stop = 0 if index % every else min(x + WATCHED, width)
     while x < stop:
         evidence += evidence_at(detector, rows, x, &tail)
         x += LANES
