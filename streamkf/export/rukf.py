@@ -27,7 +27,7 @@ def kernel(settings: Settings) -> Kernel:
         name="rukf",
         latency=update_lines,
         state_bytes=4 * ((update_lines + 1) * (settings.width + 2 * margin + 1) + 3),
-        stack_bytes=256 + 8 * (update_lines + 1) * (2 * update_columns + 1),  # a compiler may spill the update region
+        stack_bytes=256 + 16 * (update_lines + 1) * (2 * update_columns + 1),  # the update region, and its spills
         sizes=[define("SKF_MARGIN", margin, "columns that are kept beyond each end of a line")],
         constants=[
             define("MODEL_COLUMNS", columns, "how far the model reaches along the line"),

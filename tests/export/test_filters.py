@@ -164,4 +164,4 @@ def test_the_source_is_clean_and_small_and_needs_only_memset(tmp_path, name, com
     assert {symbol for kind, symbol in symbols if kind == "T"} == {"skf_init", "skf_push", "skf_flush"}
     assert {symbol for kind, symbol in symbols if kind == "U"} <= {"memset", "memcpy", "memmove"}
     frames = [int(row.split("\t")[1]) for row in (tmp_path / "streamkf.su").read_text().splitlines()]
-    assert max(frames) <= export.kernel.stack_bytes
+    assert sum(frames) <= export.kernel.stack_bytes
