@@ -17,10 +17,26 @@ def packed_passes(*, best: bool) -> list[tuple[dict[str, int], int, bytes, bytes
     packed = []
     for fitted in fitted_passes(best=best):
         shape = fitted.shape
-        pairs = {name: (getattr(shape, name) + 1) // 2 for name in ("features", "code", "shared", "outputs")}
-        weights = [_layer(layer, hidden=layer is not fitted.layers[-1]) for layer in fitted.layers]
-        packed.append(({**pairs, "depth": shape.depth}, shape.lead, _constants(fitted), b"".join(weights)))
+        sources = 1 + shape.guided
+        layers = integer_layers(fitted)
+        weights = b"".join(_in_pairs(*layer, parts=1 if k else sources) for k, layer in enumerate(layers))
+        pairs = {name: (getattr(shape, name) + 1) // 2 for name in ("code", "shared", "outputs")}
+        sizes = {**pairs, "features": shape.groups // 2 * sources, "depth": shape.depth}
+        packed.append((sizes, shape.lead, _constants(fitted), weights))
     return packed
+
+
+def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
+    """Weights, and what each sum starts from. Features and codes are cut short, so that also holds what rounds them."""
+    layers = []
+    for layer in fitted.layers:
+        weights, biases = layer[:, :-1].astype(np.int64), layer[:, -1].astype(np.int64) << _CODE_BITS
+        if layer is fitted.layers[0]:
+            biases += weights.sum(axis=1) // 2
+        if layer is not fitted.layers[-1]:
+            biases += 2 ** (_WEIGHT_BITS - 1)
+        layers.append((weights, biases))
+    return layers
 
 
 def powers_passed(bank: Array) -> Array:
@@ -32,12 +48,12 @@ def powers_passed(bank: Array) -> Array:
 
 def _constants(fitted: FittedPass) -> bytes:
     """The struct Constants, of kernels/adaptive/tile.pxd."""
-    light = np.outer(fitted.back_down.sum(1), fitted.back_along.sum(1))
+    light = fitted.back_down[::2].sum(1)
     reals = [
         [bank[:, :STEP] for bank in (fitted.down, fitted.along, fitted.back_down, fitted.back_along)],
         powers_passed(fitted.down),
         powers_passed(fitted.along),
-        light / light[0, 0],
+        light / (light[0] * fitted.back_along[0].sum()),
         fitted.down[0].sum() * fitted.along[0].sum(),
         [adaptive.ENERGY_FLOOR, adaptive.GUIDE_FLOOR, adaptive.MOST_ENERGY],
         np.exp2(adaptive.LOGIT_RANGE),
@@ -45,7 +61,7 @@ def _constants(fitted: FittedPass) -> bytes:
         adaptive.REPAID,
     ]
     members = fitted.shape.members
-    tables = [np.nonzero(members.T)[1], np.resize(members.sum(0).cumsum(), SIDE**2)]
+    tables = [members.argmax(1), np.nonzero(members.T)[1], np.resize(members.sum(0).cumsum(), SIDE**2)]
     fields = [
         *(np.array(each, np.float32) for each in reals),
         np.int32(fitted.shape.groups),
@@ -54,9 +70,9 @@ def _constants(fitted: FittedPass) -> bytes:
     return b"".join(field.tobytes() for field in fields)
 
 
-def _layer(layer: Array, *, hidden: bool) -> bytes:
-    """As the struct Network has it. A hidden layer's sums are cut short, so its biases round them."""
-    layer = np.pad(layer.astype(np.int64), ((0, len(layer) % 2), (0, 0)))
-    biases = (layer[:, -1] << _CODE_BITS) + hidden * 2 ** (_WEIGHT_BITS - 1)
-    pairs = layer[:, 1:-1:2] << 16 | layer[:, :-1:2] & 0xFFFF
-    return np.column_stack([biases, pairs]).reshape(len(layer) // 2, 2, -1).swapaxes(1, 2).astype(np.int32).tobytes()
+def _in_pairs(weights: Array, biases: Array, *, parts: int) -> bytes:
+    """As the struct Network has them. Each part of the inputs, and the outputs, are padded to an even number."""
+    weights = np.hstack([np.pad(part, ((0, 0), (0, part.shape[1] % 2))) for part in np.hsplit(weights, parts)])
+    rows = np.column_stack([biases, weights[:, 1::2] << 16 | weights[:, ::2] & 0xFFFF])
+    rows = np.pad(rows, ((0, len(rows) % 2), (0, 0)))
+    return rows.reshape(len(rows) // 2, 2, -1).swapaxes(1, 2).astype(np.int32).tobytes()

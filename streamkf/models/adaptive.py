@@ -57,12 +57,11 @@ class Shape:
         return STEP + STEP // 2 * self.guided
 
 
-_COARSE = (0, 1, 2, 4, 6, 8)
 SHAPES = {
-    "adaptive": [Shape(_COARSE, code=16, shared=8, depth=1)],
+    "adaptive": [Shape((0, 1, 3, 5, 8), code=16, shared=8, depth=1)],
     "adaptive-best": [
-        Shape(_COARSE, code=32, shared=16, depth=2),
-        Shape(tuple(range(SIDE + 1)), code=48, shared=16, depth=3, guided=True),
+        Shape((0, 1, 2, 4, 6, 8), code=32, shared=16, depth=2),
+        Shape(tuple(range(SIDE + 1)), code=48, shared=24, depth=3, guided=True),
     ],
 }
 

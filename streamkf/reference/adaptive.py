@@ -32,7 +32,7 @@ class Noise:
 def adaptive(image: Floats, noise: float | Sequence[Sequence[Noise]], *, best: bool = False) -> tuple[Floats, Floats]:
     """The estimate and its error's deviation, for a grey or colour picture with no gaps.
 
-    `noise` is a sigma, or else each channel's noise as it is known when line 0, 1, ... comes in. The last entry holds on.
+    `noise` is a sigma, or else each channel's noise as it is known when line 0, 1, ... comes in; the last holds on.
     """
     planes = np.moveaxis(np.atleast_3d(image), 2, 0)
     if isinstance(noise, int | float):
@@ -58,7 +58,8 @@ def _coefficients(fitted: FittedPass, planes: Floats) -> Floats:
 
 def _passed(bank: Floats, spectrum: Floats) -> Floats:
     """The variance of each filter's output, hᵀ C h."""
-    correlation = np.fft.irfft(spectrum)[abs(np.subtract.outer(range(SIDE), range(SIDE)))]
+    taps = np.arange(SIDE)
+    correlation = np.fft.irfft(spectrum)[abs(taps[:, None] - taps)]
     return np.asarray(np.sum(bank @ correlation * bank, axis=1))
 
 

@@ -27,10 +27,12 @@ def network_outputs(fitted: FittedPass, energies: Floats) -> Floats:
 
     encode, *mixes, decode = fitted.layers
     code = weighed(encode, logarithm(np.minimum(energies, MOST_ENERGY)) - 1).clip(0, CODE_LIMIT)
-    left, middle, right = np.s_[:, :, :-2], np.s_[:, :, 1:-1], np.s_[:, :, 2:]
     for layer in mixes:
         told = code[..., : fitted.shape.shared]
-        above = np.concatenate([told[:, :1], told[:, :-1]], 1)  # the top row hears itself
-        heard = np.concatenate([code[middle], told[left], told[right], above[left], above[middle], above[right]], -1)
-        code = np.minimum(code[middle] + weighed(layer, heard).clip(0), CODE_LIMIT)
+        code, beside = code[:, :, 1:-1], (told[:, :, :-2] + told[:, :, 2:]) / 2
+        around = (told[:, :, 1:-1] + beside) / 2
+        above = around.copy()  # the top row hears itself
+        for row in range(1, above.shape[1]):
+            above[:, row] = (above[:, row - 1] + around[:, row - 1]) / 2
+        code = np.minimum(code + weighed(layer, np.concatenate([code, beside, above], -1)).clip(0), CODE_LIMIT)
     return weighed(decode, code)

@@ -1,9 +1,10 @@
 # From lines to the coefficients of their blocks, and back.
 #
-# A line is kept as four phases, each of every fourth column, so that a vector holds the same sample of LANES strips.
+# A tile keeps its piece of a line as four rows, each of every fourth column, so that a vector holds the same sample
+# of LANES strips.
 
 from ..simd.lanes cimport LANES, load, store, vec
-from .lanes cimport ROW, load_quads, store_quads, transpose_quads
+from .lanes cimport ROW, TILE, fetch, load_quads, store_quads, transpose_quads
 
 cdef enum:
     SIDE = 8  # of a block
@@ -16,26 +17,31 @@ cdef struct Bank:
     vec taps[SIDE * STEP]
 
 
-cdef inline void split_phases(const float* samples, float** phases, Py_ssize_t count) noexcept nogil:
-    """`count` samples to each phase, at least LANES."""
+cdef inline void split_columns(const float* samples, float* rows, Py_ssize_t strips) noexcept nogil:
     cdef vec four[STEP]
-    cdef Py_ssize_t x, at, p
-    for x in range((count + LANES - 1) // LANES):
-        at = min(x * LANES, count - LANES)
+    cdef Py_ssize_t x, p
+    for x in range(strips // LANES):
         for p in range(STEP):
-            four[p] = load_quads(samples + STEP * (at + p))
+            four[p] = load_quads(samples + STEP * (x * LANES + p))
         transpose_quads(four)
         for p in range(STEP):
-            store(phases[p] + at, four[p])
+            store(rows + p * TILE + x * LANES, four[p])
+    for x in range(strips - strips % LANES, strips):
+        for p in range(STEP):
+            rows[p * TILE + x] = samples[STEP * x + p]
 
 
-cdef inline void join_phases(float* samples, float** phases, Py_ssize_t count) noexcept nogil:
+cdef inline void join_columns(float* samples, const float* rows, Py_ssize_t strips) noexcept nogil:
     cdef vec four[STEP]
     cdef Py_ssize_t x, at, p
-    for x in range((count + LANES - 1) // LANES):
-        at = min(x * LANES, count - LANES)
+    if strips < LANES:
+        for x in range(STEP * strips):
+            samples[x] = rows[x % STEP * TILE + x // STEP]
+        return
+    for x in range((strips + LANES - 1) // LANES):
+        at = min(x * LANES, strips - LANES)
         for p in range(STEP):
-            four[p] = load(phases[p] + at)
+            four[p] = load(rows + p * TILE + at)
         transpose_quads(four)
         for p in range(STEP):
             store_quads(samples + STEP * (at + p), four[p])
@@ -73,62 +79,58 @@ cdef inline void synthesise(const Bank* bank, const vec* z, vec* y) noexcept nog
 
 
 cdef inline void analyse_blocks(
-    const Bank* down, const Bank* along, float** lines, Py_ssize_t first, vec* z, int vectors
+    const Bank* down, const Bank* along, vec** lines, Py_ssize_t tile, vec* z, int vectors
 ) noexcept nogil:
-    """`lines` has each phase of each line. Row 8 v + u of `z` gets frequency v down the lines and u along them.
+    """Row 8 v + u of `z` gets frequency v down the lines and u along them.
 
     The tile's last strip lacks its right half, and is of no use.
     """
-    cdef vec columns[SIDE * STEP * ROW + 1]
     cdef vec y[SIDE]
     cdef Py_ssize_t p, x, k, v
     for p in range(STEP):
-        for x in range(vectors):
+        for x in range(p * ROW, p * ROW + vectors):
             for k in range(SIDE):
-                y[k] = load(lines[p * SIDE + k] + first + x * LANES)
-            analyse(down, y, &columns[p * ROW + x], STEP * ROW)
+                y[k] = fetch(<const float*>&lines[k][tile * STEP * ROW + x])
+            analyse(down, y, &z[x], SIDE * ROW)
     for v in range(SIDE):
-        for x in range(vectors):
+        for x in range(v * SIDE * ROW, v * SIDE * ROW + vectors):
             for p in range(STEP):
-                y[p] = columns[(v * STEP + p) * ROW + x]
-                y[STEP + p] = load(<float*>&columns[(v * STEP + p) * ROW + x] + 1)
-            analyse(along, y, &z[v * SIDE * ROW + x], ROW)
+                y[p] = fetch(<float*>&z[p * ROW + x])
+                y[STEP + p] = fetch(<float*>&z[p * ROW + x] + 1)
+            analyse(along, y, &z[x], ROW)
 
 
-cdef inline void synthesise_along(const Bank* along, vec* z, int vectors) noexcept nogil:
-    """In place: row 8 v + u becomes column u of frequency v."""
+cdef inline void synthesise_along(const Bank* along, vec* z, const vec** factors, int vectors) noexcept nogil:
+    """In place: row 8 v + u becomes column u of frequency v. Each row is first scaled by its factors, unless NULL."""
     cdef vec coefficients[SIDE]
     cdef vec y[SIDE]
     cdef Py_ssize_t v, x, k
     for v in range(SIDE):
         for x in range(vectors):
             for k in range(SIDE):
-                coefficients[k] = z[(v * SIDE + k) * ROW + x]
+                coefficients[k] = fetch(<float*>&z[(v * SIDE + k) * ROW + x])
+                if factors:
+                    coefficients[k] *= factors[v * SIDE + k][x]
             synthesise(along, coefficients, y)
             for k in range(SIDE):
                 z[(v * SIDE + k) * ROW + x] = y[k]
 
 
 cdef inline void subtract_blocks(
-    const Bank* down, const vec* z, float** lines, float** results, Py_ssize_t first, vec* pending, int start, int stop
+    const Bank* down, const vec* z, vec** lines, vec** results, Py_ssize_t tile, vec* pending, int vectors
 ) noexcept nogil:
-    """Add the four blocks that overlap in the top left quarter of strips `start` to `stop`, and take that from `lines`.
+    """Add the four blocks that overlap in each one's top left quarter, and take that from `lines`.
 
     `pending` holds the lower halves of the row of blocks above.
     """
-    cdef const float* columns
     cdef vec coefficients[SIDE]
     cdef vec y[SIDE]
-    cdef vec* upper = pending
-    cdef Py_ssize_t p, x, at, k
+    cdef Py_ssize_t p, x, k, piece = tile * STEP * ROW
     for p in range(STEP):
-        for x in range((stop - start + LANES - 1) // LANES):
-            at = min(start + x * LANES, stop - LANES)
+        for x in range(p * ROW, p * ROW + vectors):
             for k in range(SIDE):
-                columns = <const float*>&z[(k * SIDE + p) * ROW] + at
-                coefficients[k] = load(columns) + load(columns + STEP * ROW * LANES - 1)
+                coefficients[k] = z[k * SIDE * ROW + x] + load(<const float*>&z[(k * SIDE + STEP) * ROW + x] - 1)
             synthesise(down, coefficients, y)
             for k in range(STEP):
-                store(results[p * STEP + k] + first + at, load(lines[p * SIDE + k] + first + at) - (upper[k] + y[k]))
-                upper[k] = y[STEP + k]
-            upper += STEP
+                results[k][piece + x] = lines[k][piece + x] - (pending[STEP * x + k] + y[k])
+                pending[STEP * x + k] = y[STEP + k]

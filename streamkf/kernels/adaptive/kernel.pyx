@@ -11,11 +11,11 @@ from ..engine.stage cimport ALIGNMENT, BINS, Arena, Line, Stage, take
 from ..engine.window cimport LineWindow, channel_row, take_window
 from ..engine.work_queue cimport WorkQueue, parallel_for
 from ..noise.sensor cimport COLOURS, Response, Sensor
-from ..simd.lanes cimport LANES, splat, vec
-from .banks cimport SIDE, STEP, Bank, join_phases, split_phases
+from ..simd.lanes cimport splat, vec
+from .banks cimport SIDE, STEP, Bank, join_columns, split_columns
 from .lanes cimport TILE
-from .network cimport AROUND, MOST_MIXED, Network
-from .tile cimport Channel, Constants, Row, owned_strips, run_tile, state_vectors
+from .network cimport MOST_MIXED, Network
+from .tile cimport Channel, Constants, Row, Tile, owned_strips, run_tile, state_vectors, tile_at
 
 cdef enum:
     MOST_PASSES = 2
@@ -35,7 +35,9 @@ cdef struct Pass:
     Py_ssize_t strips
     int tiles
     vec* state
-    LineWindow results  # four lines, in phases
+    LineWindow inputs  # these three hold lines as tiles do
+    LineWindow guides
+    LineWindow results
     LineWindow debts  # these two have a line for each row of blocks, and a sample for each strip
     LineWindow errors
 
@@ -54,23 +56,17 @@ cdef inline int64_t mirrored(int64_t position, int64_t size) noexcept nogil:
     return min(position, 2 * size - 1 - position)
 
 
-cdef inline void find_phases(const LineWindow* window, int64_t index, int c, int column, float** phases) noexcept nogil:
-    """Where the four columns from `column` on lie, each with every fourth one after it."""
-    cdef float* first = channel_row(window, index, STEP * c)
-    cdef int p
-    for p in range(STEP):
-        phases[p] = first + (BORDER + column + p) % STEP * window.pitch + (BORDER + column + p) // STEP
+cdef inline void find_lines(const LineWindow* window, int64_t top, int64_t height, int c, vec** lines) noexcept nogil:
+    cdef int k
+    for k in range(SIDE):
+        lines[k] = <vec*>channel_row(window, mirrored(top + k, height), c)
 
 
-cdef inline void find_lines(
-    const LineWindow* window, int64_t top, int count, int64_t height, int c, int lead, float** lines
-) noexcept nogil:
-    cdef float* phases[STEP]
-    cdef int k, p
-    for k in range(count):
-        find_phases(window, mirrored(top + k, height), c, -lead, phases)
-        for p in range(STEP):
-            lines[p * count + k] = phases[p]
+cdef inline void mirror_borders(float* samples, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(BORDER):
+        samples[-1 - x] = samples[mirrored(x, width)]
+        samples[width + x] = samples[width - 1 - mirrored(x, width)]
 
 
 cdef inline void spread_noise(const Constants* constants, const Response* response, Channel* channel) noexcept nogil:
@@ -100,17 +96,14 @@ cdef class BlockKernel(Stage):
     cdef int count, first, channels
     cdef bint reports
     cdef float noise_gain
-    cdef Py_ssize_t quads  # of columns in a line, with its borders
     cdef Sensor sensor
     cdef list tables
-    cdef LineWindow inputs, guides  # in phases
 
     def __init__(self, Py_ssize_t width, passes, *, bint std):
         """Each pass is a Network's sizes, its lead, and the bytes of its Constants and of its weights."""
         if not (1 <= len(passes) <= MOST_PASSES and width > 0):
             raise ValueError("the block filter takes one or two passes")
         self.width = width
-        self.quads = max((width + 2 * BORDER + STEP - 1) // STEP, LANES)
         self.reports = std
         self.tables = []
         for sizes, lead, constants, weights in passes:
@@ -125,7 +118,7 @@ cdef class BlockKernel(Stage):
             shared=sizes["shared"], outputs=sizes["outputs"], depth=sizes["depth"],
         )
         if len(constants) != sizeof(Constants) or plan.network.depth > MOST_DEPTH or (
-            plan.network.code + AROUND * plan.network.shared > MOST_MIXED
+            plan.network.code + 2 * plan.network.shared > MOST_MIXED
         ):
             raise ValueError("these constants do not fit the block filter")
         memcpy(&plan.constants, <const char*>constants, sizeof(Constants))
@@ -149,14 +142,15 @@ cdef class BlockKernel(Stage):
         self.noise_gain = strength * strength
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        cdef Py_ssize_t length = self.quads + TILE  # a last tile's spare lanes read zeros
-        cdef int phases = STEP * self.channels, p
+        cdef Py_ssize_t tiled, length
         cdef Pass* plan
-        self.inputs = take_window(arena, self.latency + 1, phases, length, 0)
-        self.guides = take_window(arena, (self.count - 1) * SIDE, phases, length, 0)
+        cdef int p
         for p in range(self.count):
             plan = &self.passes[p]
-            plan.results = take_window(arena, STEP, phases, self.quads + LANES, 0)
+            tiled, length = plan.tiles * STEP * TILE, plan.strips + TILE
+            plan.inputs = take_window(arena, SIDE + p * LATENCY, self.channels, tiled, 0)
+            plan.guides = take_window(arena, SIDE * p, self.channels, tiled, 0)
+            plan.results = take_window(arena, STEP, self.channels, tiled, 0)
             plan.debts = take_window(arena, 2, self.channels, length, 1 + MOST_DEPTH)
             plan.errors = take_window(arena, 2 * (self.reports and p == self.count - 1), self.channels, length, 0)
             plan.state = <vec*>take(arena, plan.tiles * self.channels * state_vectors(&plan.network) * sizeof(vec))
@@ -165,11 +159,14 @@ cdef class BlockKernel(Stage):
         cdef int64_t index, top
         cdef Pass* plan
         cdef int p
+        if line.index < line.height:
+            for p in range(self.count):
+                self.keep_line(&self.passes[p], &self.passes[p].inputs, line.index, line)
         for p in range(self.count):
             plan = &self.passes[p]
             index = line.index - p * LATENCY
-            if 0 <= index < line.height:
-                self.keep_line(&self.guides if p else &self.inputs, index, line)
+            if p and 0 <= index < line.height:
+                self.keep_line(plan, &plan.guides, index, line)
             top = index - LATENCY
             # The first row of blocks is mostly a mirror image of lines that come with the second.
             if top == STEP - plan.lead:
@@ -179,18 +176,19 @@ cdef class BlockKernel(Stage):
             if 0 <= top < line.height:
                 self.give_line(plan, top, line)
 
-    cdef void keep_line(self, const LineWindow* window, int64_t index, const Line* line) noexcept nogil:
-        cdef float* phases[STEP]
+    cdef void keep_line(
+        self, const Pass* plan, const LineWindow* window, int64_t index, const Line* line
+    ) noexcept nogil:
         cdef float* samples
-        cdef Py_ssize_t x, width = self.width
-        cdef int c
+        cdef float* kept
+        cdef Tile tile
+        cdef Py_ssize_t c, t
         for c in range(self.channels):
-            samples = line.samples + c * line.stride
-            for x in range(BORDER):
-                samples[-1 - x] = samples[mirrored(x, width)]
-                samples[width + x] = samples[width - 1 - mirrored(x, width)]
-            find_phases(window, index, c, -BORDER, phases)
-            split_phases(samples - BORDER, phases, self.quads)
+            samples, kept = line.samples + c * line.stride, channel_row(window, index, c)
+            mirror_borders(samples, self.width)
+            for t in range(plan.tiles):
+                tile = tile_at(t, plan.strips, plan.network.depth)
+                split_columns(samples + STEP * tile.first - plan.lead, kept + t * STEP * TILE, tile.lanes)
 
     cdef void filter_row(self, const Pass* plan, int64_t top, const Line* line) noexcept nogil:
         cdef int64_t number = (top + plan.lead) // STEP
@@ -205,10 +203,11 @@ cdef class BlockKernel(Stage):
         row.top = number == 0
         for c in range(self.channels):
             channel = &row.channel[c]
-            find_lines(&self.inputs, top, SIDE, line.height, c, plan.lead, channel.lines)
+            find_lines(&plan.inputs, top, line.height, c, channel.lines)
             if row.guided:
-                find_lines(&self.guides, top, SIDE, line.height, c, plan.lead, channel.guides)
-            find_lines(&plan.results, 0, STEP, STEP, c, plan.lead, channel.results)
+                find_lines(&plan.guides, top, line.height, c, channel.guides)
+            for k in range(STEP):
+                channel.results[k] = <vec*>channel_row(&plan.results, k, c)
             debts = channel_row(&plan.debts, number - 1, c)
             (debts - 1)[0] = debts[0]
             debts[plan.strips] = debts[plan.strips - 1]
@@ -225,11 +224,19 @@ cdef class BlockKernel(Stage):
         parallel_for(<WorkQueue*>line.queue, tile_task, &row, plan.tiles)
 
     cdef void give_line(self, const Pass* plan, int64_t index, const Line* line) noexcept nogil:
-        cdef float* phases[STEP]
-        cdef int c
+        cdef float* samples
+        cdef const float* results
+        cdef Tile tile
+        cdef Py_ssize_t c, t
         for c in range(self.channels):
-            find_phases(&plan.results, index + plan.lead, c, -BORDER, phases)
-            join_phases(line.samples + c * line.stride - BORDER, phases, self.quads)
+            samples = line.samples + c * line.stride - plan.lead
+            results = channel_row(&plan.results, index + plan.lead, c)
+            for t in range(plan.tiles):
+                tile = tile_at(t, plan.strips, plan.network.depth)
+                join_columns(
+                    samples + STEP * (tile.first + tile.start), results + t * STEP * TILE + tile.start,
+                    tile.stop - tile.start,
+                )
             if plan.errors.lines:
                 self.give_errors(plan, index + plan.lead, c, line.variance + c * line.stride)
 

@@ -62,14 +62,18 @@ typedef int32_t loose_ivec __attribute__((vector_size(4 * LANES), aligned(4), ma
 /* The vector that starts `lanes` on from `here`: each strip's neighbour. */
 INLINE ivec shifted(const ivec *here, int lanes) { return *(const loose_ivec *)((const int32_t *)here + lanes); }
 
-/* The sum wraps round, as the instructions do, and stays in its register: compilers would regroup it into trees. */
-INLINE ivec accumulate(ivec sum, ivec term) {
-    sum = (ivec)((uvec)sum + (uvec)term);
+/* Compilers would otherwise load a value again for each use, and regroup a running sum into a tree that spills. */
+INLINE ivec in_register(ivec value) {
 #ifdef X86
-    __asm__("" : "+v"(sum));
+    __asm__("" : "+v"(value));
 #endif
-    return sum;
+    return value;
 }
+
+INLINE vec fetch(const float *from) { return (vec)in_register((ivec)load(from)); }
+
+/* Wraps round, as the instructions do; a signed overflow would be undefined. */
+INLINE ivec accumulate(ivec sum, ivec term) { return in_register((ivec)((uvec)sum + (uvec)term)); }
 
 /* Bits 12 to 27 of a positive float, read as an int16, are log2 - 1 with 11 bits of fraction, straight in each octave. */
 INLINE ivec pair_of_logs(vec low, vec high) {
@@ -93,7 +97,8 @@ INLINE ivec pair_of_rectified(ivec low, ivec high) {
     return (ivec)X86(max_epi16)(both, (native_ints){0});
 }
 
-/* Of pairs that are not negative; each sum stops at 32767. */
+/* Of pairs that are not negative. A mean rounds up, and a sum stops at 32767. */
+INLINE ivec mean_pairs(ivec a, ivec b) { return (ivec)X86(avg_epu16)((native_ints)a, (native_ints)b); }
 INLINE ivec add_pairs(ivec a, ivec b) { return (ivec)X86(adds_epi16)((native_ints)a, (native_ints)b); }
 #else
 INLINE ivec dot_pairs(ivec pairs, int32_t weights) {
@@ -102,6 +107,7 @@ INLINE ivec dot_pairs(ivec pairs, int32_t weights) {
 
 INLINE ivec limited(ivec value) { return ((value & (value > 0)) | (value > 32767)) & 32767; }
 INLINE ivec pair_of_rectified(ivec low, ivec high) { return limited(low >> 12) | (limited(high >> 12) << 16); }
+INLINE ivec mean_pairs(ivec a, ivec b) { return (ivec)(((uvec)a + (uvec)b + 0x10001) >> 1 & 0x7fff7fff); }
 INLINE ivec add_pairs(ivec a, ivec b) {
     return limited((a & 32767) + (b & 32767)) | (limited((a >> 16) + (b >> 16)) << 16);
 }

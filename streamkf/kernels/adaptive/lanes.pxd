@@ -14,8 +14,16 @@ cdef extern from "adaptive/lanes.h" nogil:
     void store_quads(float* target, vec value)
     void transpose_quads(vec* four)
     ivec shifted(const ivec* here, int lanes)
+    ivec in_register(ivec value)
+    vec fetch(const float* source)
     ivec accumulate(ivec total, ivec term)
     ivec pair_of_logs(vec low, vec high)
     ivec dot_pairs(ivec pairs, int weights)
     ivec pair_of_rectified(ivec low, ivec high)
+    ivec mean_pairs(ivec a, ivec b)
     ivec add_pairs(ivec a, ivec b)
+
+
+cdef inline int batches(int vectors) noexcept nogil:
+    """The last may run into lanes that hold anything, and that nothing reads."""
+    return (vectors + BATCH - 1) // BATCH

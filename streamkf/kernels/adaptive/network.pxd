@@ -5,11 +5,12 @@
 from libc.stdint cimport int32_t
 
 from ..simd.lanes cimport isplat, ivec
-from .lanes cimport BATCH, ROW, accumulate, add_pairs, dot_pairs, pair_of_rectified, shifted
+from .lanes cimport (
+    BATCH, ROW, accumulate, add_pairs, batches, dot_pairs, in_register, mean_pairs, pair_of_rectified, shifted,
+)
 
 cdef enum:
-    AROUND = 5  # the blocks that one listens to: left, right, and the three above
-    MOST_MIXED = 64  # pairs: a code, and what those blocks share of theirs
+    MOST_MIXED = 48  # pairs: a block's code, and what it hears of those beside and above it
 
 
 cdef struct Network:
@@ -24,14 +25,16 @@ cdef struct Network:
 
 cdef inline const int32_t* weigh(const int32_t* weights, const ivec* inputs, int pairs, ivec* sums) noexcept nogil:
     """sums = W x + b, for two outputs and a batch of vectors. Returns the next two outputs' weights."""
+    cdef ivec pair
     cdef Py_ssize_t i, k
     for k in range(BATCH):
         sums[k] = isplat(weights[0])
         sums[BATCH + k] = isplat(weights[1])
     for i in range(pairs):
         for k in range(BATCH):
-            sums[k] = accumulate(sums[k], dot_pairs(inputs[i * ROW + k], weights[2 + 2 * i]))
-            sums[BATCH + k] = accumulate(sums[BATCH + k], dot_pairs(inputs[i * ROW + k], weights[3 + 2 * i]))
+            pair = in_register(inputs[i * ROW + k])
+            sums[k] = accumulate(sums[k], dot_pairs(pair, weights[2 + 2 * i]))
+            sums[BATCH + k] = accumulate(sums[BATCH + k], dot_pairs(pair, weights[3 + 2 * i]))
     return weights + 2 + 2 * pairs
 
 
@@ -43,7 +46,7 @@ cdef inline const int32_t* hidden_layer(
     cdef const int32_t* following = weights
     cdef ivec pair
     cdef Py_ssize_t batch, j, k, at
-    for batch in range(vectors // BATCH):
+    for batch in range(batches(vectors)):
         following = weights
         for j in range(outputs):
             following = weigh(following, inputs + batch * BATCH, pairs, sums)
@@ -55,23 +58,18 @@ cdef inline const int32_t* hidden_layer(
 
 
 cdef inline void listen(const Network* net, ivec* mixed, ivec* above, bint top, int vectors) noexcept nogil:
-    """Put the neighbours' codes after each block's own, and keep these for the row below. The top row hears itself."""
-    cdef Py_ssize_t j, x, shared = net.shared * ROW
-    cdef ivec* heard
-    cdef const ivec* own
-    cdef const ivec* upper
-    for j in range(net.shared):
-        own = mixed + j * ROW
-        upper = own if top else above + j * ROW
-        heard = mixed + (net.code + j) * ROW
-        for x in range(vectors):
-            heard[x] = shifted(own + x, -1)
-            heard[shared + x] = shifted(own + x, 1)
-            heard[2 * shared + x] = shifted(upper + x, -1)
-            heard[3 * shared + x] = upper[x]
-            heard[4 * shared + x] = shifted(upper + x, 1)
-        for x in range(vectors):
-            above[j * ROW + x] = own[x]
+    """After a block's own code put the mean of those beside it, and a fading mean of the rows above."""
+    cdef Py_ssize_t j, x, shared = net.shared
+    cdef ivec* heard = mixed + net.code * ROW
+    cdef ivec beside, around, remembered
+    for j in range(shared):
+        for x in range(j * ROW, j * ROW + vectors):
+            beside = mean_pairs(shifted(mixed + x, -1), shifted(mixed + x, 1))
+            around = mean_pairs(mixed[x], beside)
+            remembered = around if top else above[x]
+            heard[x] = beside
+            heard[shared * ROW + x] = remembered
+            above[x] = mean_pairs(remembered, around)
 
 
 cdef inline void run_network(
@@ -87,9 +85,9 @@ cdef inline void run_network(
     cdef Py_ssize_t layer, batch, j, k
     for layer in range(net.depth):
         listen(net, code, above + layer * net.shared * ROW, top, vectors)
-        weights = hidden_layer(weights, code, net.code + AROUND * net.shared, spare, net.code, True, vectors)
+        weights = hidden_layer(weights, code, net.code + 2 * net.shared, spare, net.code, True, vectors)
         code, spare = spare, code
-    for batch in range(vectors // BATCH):
+    for batch in range(batches(vectors)):
         following = weights
         for j in range(net.outputs):
             following = weigh(following, code + batch * BATCH, net.code, sums)

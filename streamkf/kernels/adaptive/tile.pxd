@@ -8,7 +8,7 @@ from ..frontend.opponent cimport Triple, from_opponent, to_opponent, variance_fr
 from ..noise.sensor cimport COLOURS, Curve
 from ..simd.lanes cimport LANES, from_bits, isplat, ivec, load, splat, to_float, vec, vmax, vmin, vsqrt
 from .banks cimport AREA, SIDE, STEP, Bank, analyse_blocks, subtract_blocks, synthesise_along
-from .lanes cimport BATCH, ROW, TILE, accumulate, pair_of_logs
+from .lanes cimport BATCH, ROW, TILE, accumulate, batches, pair_of_logs
 from .network cimport Network, run_network
 
 
@@ -17,7 +17,7 @@ cdef struct Constants:
     float banks[4][SIDE * STEP]  # down, along, and back again likewise
     float down_powers[SIDE][BINS]  # a coefficient's noise, from a spectrum
     float along_powers[SIDE][BINS]
-    float light[AREA]  # the sum of what each coefficient gives back, over the level's
+    float light[STEP]  # what each even frequency down the lines sums to, over what a whole level does
     float level_gain  # of the first coefficient, for a constant block
     float energy_floor
     float guide_floor
@@ -26,14 +26,15 @@ cdef struct Constants:
     float blend_range[2]
     float repaid
     int groups
+    uint8_t group_of[AREA]
     uint8_t members[AREA]  # the coefficients, group by group
     uint8_t group_ends[AREA]
 
 
 cdef struct Channel:
-    float* lines[STEP * SIDE]  # each phase of the block's lines, from strip 0
-    float* guides[STEP * SIDE]
-    float* results[STEP * STEP]
+    vec* lines[SIDE]  # of this row of blocks, tile after tile
+    vec* guides[SIDE]
+    vec* results[STEP]
     float precisions[AREA]  # for each group: one over its coefficients' summed noise, where a sample's variance is 1
     float smooth_power  # the noise's, at the low frequencies that the filter lets through
     Curve curve
@@ -59,12 +60,26 @@ cdef struct Work:
     vec z[AREA * ROW]  # the innovations, and then what is removed
     vec variance[ROW]  # of a sample, at the block's level
     vec error[ROW]
+    vec rest[2 * AREA * ROW]  # for each group its energy, and then 1 - K; after those, a second pass's blends
     vec guide[AREA * ROW]
 
 
 cdef inline int owned_strips(int depth) noexcept nogil:
     """A tile's other strips only serve these: `depth` at each end for the network, and one at each for the overlap."""
     return TILE - 2 * depth - 2
+
+
+cdef struct Tile:
+    Py_ssize_t first  # the strip in lane 0
+    int start  # the lanes that it owns
+    int stop
+    int lanes  # that it needs
+
+
+cdef inline Tile tile_at(Py_ssize_t tile, Py_ssize_t strips, int depth) noexcept nogil:
+    cdef Py_ssize_t first = tile * owned_strips(depth) - depth
+    cdef int stop = min(depth + 1 + owned_strips(depth), strips - first)
+    return Tile(first=first, start=depth + 1, stop=stop, lanes=stop + depth + 1)
 
 
 cdef inline Py_ssize_t state_vectors(const Network* network) noexcept nogil:
@@ -139,7 +154,7 @@ cdef inline void measure(
     cdef vec sums[BATCH]
     cdef const vec* e
     cdef Py_ssize_t batch, group, member, k
-    for batch in range(vectors // BATCH):
+    for batch in range(batches(vectors)):
         for k in range(BATCH):
             precision[k] = splat(1) / variance[batch * BATCH + k] if row.channels == 1 else splat(1)
         member = 0
@@ -157,14 +172,15 @@ cdef inline void measure(
                 )
 
 
-cdef inline void take_logs(const Row* row, const vec* energies, ivec* features, int vectors) noexcept nogil:
-    cdef vec most = splat(row.constants.most_energy)
+cdef inline void take_logs(const Constants* constants, const vec* energies, ivec* features, int vectors) noexcept nogil:
+    """Of each group but the level. If that makes an odd number, the last pair's second half has no weight."""
+    cdef vec most = splat(constants.most_energy)
     cdef Py_ssize_t batch, j, k, at
-    for batch in range(vectors // BATCH):
-        for j in range(row.network.features):
+    for batch in range(batches(vectors)):
+        for j in range(constants.groups // 2):
             for k in range(BATCH):
-                at = 2 * j * ROW + batch * BATCH + k
-                features[at - j * ROW] = pair_of_logs(vmin(energies[at], most), vmin(energies[at + ROW], most))
+                at = (2 * j + 1) * ROW + batch * BATCH + k
+                features[at - (j + 1) * ROW] = pair_of_logs(vmin(energies[at], most), vmin(energies[at + ROW], most))
 
 
 cdef inline vec odds_of(ivec logit, vec least, vec most) noexcept nogil:
@@ -172,102 +188,100 @@ cdef inline vec odds_of(ivec logit, vec least, vec most) noexcept nogil:
     return vmin(vmax(from_bits(accumulate(logit, isplat(127 << 23))), least), most)
 
 
-cdef inline void update(
-    const Constants* constants, Work* work, const vec* energies, const ivec* outputs, bint guided, int vectors
+cdef inline void choose_gains(
+    const Row* row, const Channel* channel, Work* work, ivec* above, int vectors
 ) noexcept nogil:
-    """The prediction's variance is P = odds × E × R, so 1 - K = R / (P + R). Leaves (1 - K) e, which is z - x⁺.
+    """The prediction's variance is P = odds × E × R, with the network's odds. So 1 - K = 1 / (1 + odds × E)."""
+    cdef const Constants* constants = row.constants
+    cdef vec least = splat(constants.odds_range[0]), most = splat(constants.odds_range[1])
+    cdef ivec features[AREA * ROW]
+    cdef ivec outputs[(2 * AREA + 2) * ROW]
+    cdef Py_ssize_t groups = constants.groups, group, x
+    measure(row, channel, work.variance, work.z, constants.energy_floor, work.rest, vectors)
+    take_logs(constants, work.rest, features, vectors)
+    if row.guided:
+        measure(row, channel, work.variance, work.guide, constants.guide_floor, work.rest, vectors)
+        take_logs(constants, work.rest, &features[groups // 2 * ROW], vectors)
+    run_network(&row.network, features, above, row.top, outputs, vectors)
+    if row.guided:
+        for group in range(groups, 2 * groups):
+            for x in range(group * ROW, group * ROW + vectors):
+                work.rest[x] = vmin(
+                    vmax(to_float(outputs[x]) * splat(2.0 ** -23), splat(constants.blend_range[0])),
+                    splat(constants.blend_range[1]),
+                )
+    for group in range(groups):
+        for x in range(group * ROW, group * ROW + vectors):
+            work.rest[x] = splat(1) / (splat(1) + odds_of(outputs[x], least, most) * work.rest[x])
+    if channel.errors:
+        for x in range(vectors):
+            work.error[x] = odds_of(outputs[groups * (1 + row.guided) * ROW + x], least, most)
+            work.error[x] = vmin(splat(channel.smooth_power) / (splat(1) + work.error[x]), splat(1))
+
+
+cdef inline void update(const Row* row, Work* work, int count, int vectors) noexcept nogil:
+    """x⁺ = z - (1 - K) e. This leaves (1 - K) e in the first `count` coefficients.
 
     A second pass then moves that toward what the first pass removed.
     """
-    cdef vec least = splat(constants.odds_range[0]), most = splat(constants.odds_range[1]), removed
-    cdef vec rest[BATCH]
-    cdef vec blend[BATCH]
-    cdef Py_ssize_t batch, group, member, k, at
-    for batch in range(vectors // BATCH):
-        member = 0
-        for group in range(constants.groups):
-            at = group * ROW + batch * BATCH
-            for k in range(BATCH):
-                rest[k] = splat(1) / (splat(1) + odds_of(outputs[at + k], least, most) * energies[at + k])
-                if guided:
-                    blend[k] = to_float(outputs[at + constants.groups * ROW + k]) * splat(2.0 ** -23)
-                    blend[k] = vmin(vmax(blend[k], splat(constants.blend_range[0])), splat(constants.blend_range[1]))
-            while member < constants.group_ends[group]:
-                at = constants.members[member] * ROW + batch * BATCH
-                for k in range(BATCH):
-                    removed = rest[k] * work.z[at + k]
-                    if guided:
-                        removed += blend[k] * (work.z[at + k] - work.guide[at + k] - removed)
-                    work.z[at + k] = removed
-                member += 1
-
-
-cdef inline void filter_channel(
-    const Row* row, const Channel* channel, Work* work, ivec* codes_above, int vectors
-) noexcept nogil:
-    cdef const Constants* constants = row.constants
-    cdef vec energies[2 * AREA * ROW]
-    cdef ivec features[AREA * ROW]
-    cdef ivec outputs[(2 * AREA + 2) * ROW]
-    cdef Py_ssize_t x, last = constants.groups * (1 + row.guided) * ROW
-    cdef vec* judged = &energies[(constants.groups - 1) * ROW] if row.guided else &energies[0]
-    cdef vec levels[ROW]
-    cdef vec odds
-    # The network is not told the levels' energies, so the guide's may lie under the observation's last for a while.
-    if row.guided:
-        measure(row, channel, work.variance, work.guide, constants.guide_floor, judged, vectors)
-        memcpy(levels, judged, sizeof(levels))
-    measure(row, channel, work.variance, work.z, constants.energy_floor, energies, vectors)
-    take_logs(row, &energies[ROW], features, vectors)
-    run_network(&row.network, features, codes_above, row.top, outputs, vectors)
-    if row.guided:
-        memcpy(judged, levels, sizeof(levels))
-        update(constants, work, judged, outputs, True, vectors)
-    else:
-        update(constants, work, judged, outputs, False, vectors)
-    if channel.errors:
+    cdef const vec* rest
+    cdef const vec* blend
+    cdef const vec* guide
+    cdef vec* e
+    cdef Py_ssize_t k, x
+    for k in range(count):
+        e, guide = &work.z[k * ROW], &work.guide[k * ROW]
+        rest = &work.rest[row.constants.group_of[k] * ROW]
+        blend = rest + row.constants.groups * ROW
         for x in range(vectors):
-            odds = odds_of(outputs[last + x], splat(constants.odds_range[0]), splat(constants.odds_range[1]))
-            work.error[x] = vmin(splat(channel.smooth_power) / (splat(1) + odds), splat(1))
+            e[x] = rest[x] * e[x] + blend[x] * (e[x] - guide[x] - rest[x] * e[x]) if row.guided else rest[x] * e[x]
 
 
 cdef inline void keep_light(
-    const Constants* constants, vec* removed, const float* debts, vec* new_debts, int vectors
+    const Constants* constants, const vec* columns, vec* debts, int vectors
 ) noexcept nogil:
     """Gains that follow the data are biased where the noise is lopsided, as that of a few photons is. So the light
-    that is removed is owed: the debt spreads sideways, and a share of it is repaid to the level on each row.
+    that is removed is owed.
     """
-    cdef vec debt, light
-    cdef Py_ssize_t x, v, u, k
+    cdef vec light
+    cdef Py_ssize_t x, v, k
+    for v in range(STEP):  # odd filters sum to zero
+        for x in range(vectors):
+            light = columns[2 * v * SIDE * ROW + x]
+            for k in range(1, SIDE):
+                light += columns[(2 * v * SIDE + k) * ROW + x]
+            debts[x] += splat(constants.light[v]) * light
+
+
+cdef inline void repay(
+    const Constants* constants, const float* owed, vec* level, vec* debts, int vectors
+) noexcept nogil:
+    """The debt spreads sideways, and a share of it goes back into the level."""
+    cdef Py_ssize_t x
     for x in range(vectors):
-        debt = (load(debts + x * LANES - 1) + load(debts + x * LANES) + load(debts + x * LANES + 1)) * splat(1.0 / 3)
-        light = splat(0)
-        for v in range(STEP):
-            for u in range(STEP):
-                k = 2 * (v * SIDE + u)  # odd filters sum to zero
-                light += splat(constants.light[k]) * removed[k * ROW + x]
-        removed[x] -= splat(constants.repaid) * debt
-        new_debts[x] = splat(1 - constants.repaid) * debt + light
+        debts[x] = (load(owed + x * LANES - 1) + load(owed + x * LANES) + load(owed + x * LANES + 1)) * splat(1.0 / 3)
+        level[x] -= splat(constants.repaid) * debts[x]
 
 
 cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
     cdef Work work[COLOURS]
     cdef vec debts[ROW]
-    cdef int depth = row.network.depth, start = depth + 1
-    cdef Py_ssize_t first = tile * owned_strips(depth) - depth  # the strip in lane 0
-    cdef int stop = min(start + owned_strips(depth), row.strips - first)
-    cdef int vectors = (stop + depth + BATCH * LANES) // (BATCH * LANES) * BATCH
-    cdef int told = start - (tile == 0)  # strip 0 has no quarter of its own, but it has a debt and an error
+    cdef Tile place = tile_at(tile, row.strips, row.network.depth)
+    cdef int vectors = (place.lanes + LANES - 1) // LANES
+    cdef int told = place.start - (tile == 0)  # strip 0 has no quarter of its own, but it has a debt and an error
+    cdef Py_ssize_t first = place.first, stop = place.stop
     cdef Py_ssize_t size = state_vectors(&row.network), c, x
     cdef vec* states = row.state + tile * row.channels * size
     cdef Channel* channel
     cdef vec* level
+    cdef bint late = row.channels == 1 and not row.guided  # so the gains can wait for the transform, which is quicker
+    cdef const vec* factors[AREA]
 
     for c in range(row.channels):
         channel = <Channel*>&row.channel[c]
         for x in range(1 + row.guided):
             analyse_blocks(
-                &row.banks[0], &row.banks[1], &channel.guides[0] if x else &channel.lines[0], first,
+                &row.banks[0], &row.banks[1], &channel.guides[0] if x else &channel.lines[0], tile,
                 &work[c].guide[0] if x else &work[c].z[0], vectors,
             )
         predict(row, &channel.curve, &work[c], states + c * size, vectors)
@@ -275,7 +289,8 @@ cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
         for x in range(1 + row.guided):
             decorrelate(work, x, vectors)
     for c in range(row.channels):
-        filter_channel(row, &row.channel[c], &work[c], <ivec*>(states + c * size + (1 + STEP * STEP) * ROW), vectors)
+        choose_gains(row, &row.channel[c], &work[c], <ivec*>(states + c * size + (1 + STEP * STEP) * ROW), vectors)
+        update(row, &work[c], 1 if late else AREA, vectors)
     if row.channels == COLOURS:
         recolour(work, row.channel[0].errors != NULL, vectors)
     for c in range(row.channels):
@@ -283,14 +298,19 @@ cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
         level = states + c * size
         for x in range(vectors):
             level[x] -= work[c].z[x]
-        keep_light(row.constants, work[c].z, channel.debts + first, debts, vectors)
+        repay(row.constants, channel.debts + first, work[c].z, debts, vectors)
+        if late:
+            for x in range(AREA):
+                factors[x] = &work[c].rest[row.constants.group_of[x] * ROW]
+            for x in range(vectors):
+                work[c].rest[x] = splat(1)
+            synthesise_along(&row.banks[3], work[c].z, factors, vectors)
+        else:
+            synthesise_along(&row.banks[3], work[c].z, NULL, vectors)
+        keep_light(row.constants, work[c].z, debts, vectors)
         memcpy(channel.new_debts + first + told, <float*>debts + told, (stop - told) * sizeof(float))
         if channel.errors:
             for x in range(vectors):
                 work[c].error[x] *= work[c].variance[x]
             memcpy(channel.errors + first + told, <float*>work[c].error + told, (stop - told) * sizeof(float))
-        synthesise_along(&row.banks[3], work[c].z, vectors)
-        subtract_blocks(
-            &row.banks[2], work[c].z, channel.lines, channel.results, first, level + ROW, start,
-            max(stop, start + LANES),
-        )
+        subtract_blocks(&row.banks[2], work[c].z, channel.lines, channel.results, tile, level + ROW, vectors)

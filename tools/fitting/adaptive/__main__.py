@@ -15,12 +15,12 @@ from .examples import FLAT, Examples
 from .export import write
 from .network import Pass
 
-STEPS = {"adaptive": 30_000, "adaptive-best": 24_000}
+STEPS = {"adaptive": 45_000, "adaptive-best": 24_000}
 EXAMPLES = 9
 ERROR_FLOOR = 0.02  # of the noise's variance: an example that is this clean already has little more to give
-FLAT_WEIGHT = 0.03
+FLAT_WEIGHT = 0.02
 LIGHT_WEIGHT = 4
-EVENNESS_WEIGHT = 0.03
+EVENNESS_WEIGHT = 0.02
 FIRST_PASS_WEIGHT = 0.15
 
 

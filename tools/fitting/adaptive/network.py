@@ -5,6 +5,7 @@ the sides in place of the picture.
 """
 
 import math
+from functools import cache
 
 import torch
 from torch import Tensor, nn
@@ -32,6 +33,14 @@ def mirrored(size: int, before: int, after: int) -> Tensor:
     return torch.minimum(places, 2 * size - 1 - places)
 
 
+@cache
+def fading(rows: int) -> Tensor:
+    """Each row's weights on the rows above: a half, a quarter, and so on. The top row stands for all above it."""
+    weights = (0.5 ** (torch.arange(rows)[:, None] - torch.arange(rows))).tril(-1)
+    weights[:, 0] += 1 - weights.sum(1)
+    return weights
+
+
 class Bank(nn.Module):  # type: ignore[misc]
     """Eight filters, even and odd by turns. They start as windowed cosines."""
 
@@ -57,7 +66,7 @@ class GainNetwork(nn.Module):  # type: ignore[misc]
         super().__init__()
         self.shared = shape.shared
         self.encode = nn.Linear(shape.features, shape.code)
-        self.mix = nn.ModuleList(nn.Linear(shape.code + 5 * shape.shared, shape.code) for _ in range(shape.depth))
+        self.mix = nn.ModuleList(nn.Linear(shape.code + 2 * shape.shared, shape.code) for _ in range(shape.depth))
         self.decode = nn.Linear(shape.code, shape.outputs - 1)
         self.doubt = nn.Linear(shape.code, 1)
         self.decode.weight.data *= 0.1
@@ -70,10 +79,10 @@ class GainNetwork(nn.Module):  # type: ignore[misc]
         code = limited(self.encode(FEATURE_SCALE * energies.clamp(max=MOST_ENERGY).log2()), 0, CODE_LIMIT)
         for layer in self.mix:
             told = code[..., : self.shared]
-            told = torch.cat([told[:, :, 1:2], told, told[:, :, -2:-1]], 2)
-            above = torch.cat([told[:, :1], told[:, :-1]], 1)
-            around = [told[:, :, :-2], told[:, :, 2:], above[:, :, :-2], above[:, :, 1:-1], above[:, :, 2:]]
-            code = limited(code + layer(torch.cat([code, *around], 3)).relu(), 0, CODE_LIMIT)
+            wide = torch.cat([told[:, :, 1:2], told, told[:, :, -2:-1]], 2)
+            beside = (wide[:, :, :-2] + wide[:, :, 2:]) / 2
+            above = (fading(told.shape[1]) @ ((told + beside) / 2).flatten(2)).view_as(told)
+            code = limited(code + layer(torch.cat([code, beside, above], 3)).relu(), 0, CODE_LIMIT)
         return self.decode(code), self.doubt(code.detach())[..., 0]
 
 
