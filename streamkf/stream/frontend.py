@@ -1,6 +1,6 @@
 """Builds the stages that stand between the engine and a method's kernels, and converts their units.
 
-From the outside in: rounding, calibration, flicker, column offsets, the noise tracker, clipping, repair.
+From the outside in: rounding, calibration, flicker, column offsets, the noise survey, clipping, repair.
 Each is imported only by a stream that needs it.
 """
 
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from ..kernels.frontend.repair import Repair
     from ..kernels.frontend.rounding import Rounding
 
+# Counts²: noise no larger than that of rounding would only come back, larger, when the result is rounded.
+_ROUNDING_VARIANCE = 0.1
+
 
 class Frontend:
     def __init__(self, settings: Settings, kernels: Sequence[Any]) -> None:
@@ -43,15 +46,22 @@ class Frontend:
         for c, kernel in enumerate(self._own_noise):
             kernel.connect(self._sensor, c, blind=settings.blind, strength=settings.strength)
         if settings.blind and not self._own_noise:
-            from ..kernels.noise.tracker import Tracker
-
-            stage = Tracker(stage, self._sensor)
+            stage = self._surveyed(stage)
         if settings.patterns:
             stage = self._without_patterns(stage, settings.patterns)
         if settings.result_dtype.kind != "f":
             stage = self._rounding = self._rounded(stage)
         self.stage = NoiseLevel(stage, self._sensor, white=not (settings.method._wants_repair or self._own_noise))
         self.lines_held = stage.latency - kernel_latency
+
+    def _surveyed(self, stage: Stage) -> Stage:
+        from ..gains.survey import packed_survey
+        from ..kernels.noise.survey import Survey
+
+        settings = self._settings
+        counts = "f" not in settings.dtype.kind + settings.result_dtype.kind
+        unrounded = _ROUNDING_VARIANCE if counts else 0
+        return Survey(stage, self._sensor, *packed_survey(), colour=settings.colour, unrounded=unrounded)
 
     def _repaired(self, stage: Stage) -> "Repair":
         from ..kernels.frontend.repair import Repair

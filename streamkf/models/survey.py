@@ -1,0 +1,52 @@
+"""The shape and the fitted constants of the noise survey. `python -m tools.fitting.survey` makes them."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import Array
+
+TALL, WIDE = 8, 16  # of a block. There is a survey every TALL lines
+MOST_BLOCKS = 32  # in one survey
+CLASSES = 8  # of level, and so knots in the curve
+BINS = 9  # in a spectrum
+RANGES_KEPT = 16  # surveys over which the classes' range of level is taken
+MOST_RETAINED = 31 / 32  # of the running sums, by each survey
+FULL_COUNT = 128  # blocks, after which the estimate grows no bolder
+STEEPEST = 8  # octaves by which a spectrum may fall
+FEATURES = 61
+TRAITS = 24  # numbers in which the network describes a block
+CONTEXT = 32
+
+# Inputs and outputs of each layer, in the order in which they are stored.
+LAYERS = {
+    "look": (FEATURES, 40),
+    "traits": (40, TRAITS),
+    "glance": (TRAITS, 2),
+    "compare": (2 * TRAITS + 7, 16),
+    "gate": (16, 1),
+    "context": (2 * TRAITS + 3, CONTEXT),
+    "advice": (CONTEXT, TRAITS),
+    "judge": (TRAITS + 2, TRAITS),
+    "vote": (TRAITS, 2),
+    "review": (CONTEXT + 2 * CLASSES + 1, 48),
+    "verdict": (48, 2 * CLASSES + 4 * (BINS - 1) + 1),
+}
+
+CONSTANTS_FILE = Path(__file__).with_name("survey.json")
+
+
+def windowed_cosines(size: int) -> Array:
+    """(frequency, sample), each of unit norm. The window keeps a strong wave from leaking to other frequencies."""
+    angles = np.pi * (np.arange(size) + 0.5) / size
+    rows = np.cos(np.outer(np.arange(size), angles)) * np.sin(angles) ** 0.75
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+@cache
+def fitted_layers() -> dict[str, Array]:
+    """Each is (output, input), with the bias as a last input."""
+    stored = json.loads(CONSTANTS_FILE.read_text())["layers"]
+    return {name: np.array(stored[name]) for name in LAYERS}

@@ -1,0 +1,88 @@
+"""Fit the noise survey's constants, and write them into the package. Needs PyTorch and scikit-image."""
+
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE
+
+from ..descent import descend, use_one_core
+from .examples import BAND_STARTS, Examples
+from .network import Survey, hats
+
+SCENES = 30_000
+STEPS = 24_000
+RUNS = 48  # in a step
+HARMLESS = 0.4  # octaves too high
+HARM_WEIGHT = 1.5
+WORST_SHORTFALL = 2.5  # octaves: lower than this, the filter does nothing anyway
+
+
+def examples(seed: int, photographs: Path, scenes: int) -> dict[str, Tensor]:
+    source = Examples(np.random.default_rng(seed), photographs)
+    drawn = [each for _ in range(scenes) for each in source.examples()]
+    stacked = {name: torch.from_numpy(np.stack([each[name] for each in drawn])) for name in drawn[0]}
+    return {name: values if name == "features" else values.float() for name, values in stacked.items()}
+
+
+def loss(survey: Survey, run: dict[str, Tensor]) -> Tensor:
+    """Noise that is left in costs little, and no more than a bounded amount. Detail taken for noise costs much."""
+    curve, spectra = survey(run)
+    bands = torch.bucketize(torch.arange(BINS), torch.tensor(BAND_STARTS), right=True) - 1
+    members = torch.nn.functional.one_hot(bands).float()
+    members /= members.sum(0)
+    shape_error = (members.T @ spectra.exp2() @ members).log2() - run["powers"][:, None]
+    # A band counts by the noise that is in it, and the low ones more, since a smoother passes them.
+    weights = run["powers"].exp2() ** 0.5 * torch.stack([torch.ones_like(run["colour"]), run["colour"]], 1)[..., None]
+    weights = (weights / weights.sum((1, 2, 3), keepdim=True))[:, None]
+    offset = (weights * shape_error).sum((2, 3, 4), keepdim=True)
+    misshapen = (weights * ((shape_error - offset).square() + 0.01).sqrt()).sum((2, 3, 4))
+
+    at_blocks = (hats(run["place"].clamp(0, CLASSES - 1)) * curve.clamp(-60, 60).exp2()[:, :, None]).sum(3).log2()
+    error = at_blocks - run["truth"] + offset[..., 0, 0]
+    size = (error.square() + 0.01).sqrt()
+    too_high = (error - HARMLESS).relu()
+    cost = torch.where(
+        error < 0,
+        WORST_SHORTFALL * (size / WORST_SHORTFALL).tanh() + 0.02 * size,
+        size + HARM_WEIGHT * 6 * (too_high / 6).tanh(),
+    )
+    usable = run["usable"]
+    return ((usable * (cost + 0.7 * misshapen[..., None])).sum((1, 2)) / (usable.sum((1, 2)) + 1)).mean()
+
+
+def fit(runs: dict[str, Tensor], steps: int, path: Path, recipe: str) -> None:
+    survey = Survey()
+
+    def some_loss() -> Tensor:
+        chosen = torch.randint(len(runs["truth"]), (RUNS,))
+        return loss(survey, {name: values[chosen].float() for name, values in runs.items()})
+
+    descend(survey, some_loss, steps, rate=0.008)
+    layers = {
+        name: np.round(torch.column_stack([layer.weight, layer.bias]).detach().double().numpy(), 5).tolist()
+        for name, layer in survey.layers.items()
+    }
+    text = json.dumps({"fitted": recipe, "layers": layers}, separators=(",", ":"))
+    path.write_text(text.replace("]],", "]],\n") + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--scenes", type=int, default=SCENES)
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--out", type=Path, default=CONSTANTS_FILE, help="in place of the package's own file")
+    args = parser.parse_args()
+    runs = examples(args.seed, args.photographs, args.scenes)
+    use_one_core(args.seed)
+    fit(runs, args.steps, args.out, f"seed {args.seed}, {args.scenes} scenes, {args.steps} steps")
+
+
+if __name__ == "__main__":
+    main()

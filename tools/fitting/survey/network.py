@@ -1,0 +1,90 @@
+"""The survey's running sums and network, in PyTorch. streamkf/reference/survey.py explains its steps."""
+
+import torch
+from torch import Tensor, nn
+
+from streamkf.models.survey import BINS, CLASSES, FULL_COUNT, LAYERS, MOST_RETAINED, STEEPEST
+
+TINY = 1e-12
+
+
+def squashed(octaves: Tensor) -> Tensor:
+    return octaves / (1 + octaves.abs() / 4) / 2
+
+
+def hats(place: Tensor) -> Tensor:
+    return (1 - (place[..., None] - torch.arange(CLASSES)).abs()).relu()
+
+
+def means(sums: Tensor) -> Tensor:
+    return sums[..., 1:] / (sums[..., :1] + TINY)
+
+
+class Survey(nn.Module):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.ModuleDict({name: nn.Linear(*sizes) for name, sizes in LAYERS.items()})
+        for name in ("glance", "gate", "vote", "verdict"):
+            self.layers[name].weight.data *= 0.1
+        self.layers["gate"].bias.data[:] = 4
+        self.layers["verdict"].bias.data[2 * CLASSES : -1] = -4
+        self.nearness = torch.exp2(-3.0 * (torch.arange(CLASSES)[:, None] - torch.arange(CLASSES)).abs())
+
+    def forward(self, run: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """After each survey: the logarithm of the curve, and of the spectra as (brightness or hue, down, along)."""
+        layer, usable, loudness = self.layers, run["usable"], run["loudness"]
+        traits = layer["traits"](layer["look"](run["features"]).relu()).relu()
+        favour, guess = layer["glance"](traits).unbind(-1)
+        ones = torch.ones_like(loudness)[..., None]
+        favoured = (usable * favour.clamp(-10, 6).exp2())[:, :, None] @ torch.cat(
+            [ones, (loudness + guess)[..., None], traits], -1
+        )
+        plain = usable[:, :, None] @ torch.cat([ones, loudness[..., None], traits], -1)
+        fresh = torch.cat([favoured, plain], 2)
+
+        sums, retained = [fresh[:, 0]], [torch.zeros_like(fresh[:, 0, :1, :1])]
+        for new in fresh.unbind(1)[1:]:
+            retained.append(self._retained(sums[-1], new))
+            sums.append(retained[-1] * sums[-1] + new)
+        summed = torch.stack(sums, 1)
+        mean = means(summed)
+        usual = mean[:, :, 0, :1]
+        count = (1 + summed[:, :, 1, :1].clamp(max=FULL_COUNT)).log2() / 2 - 2
+        overall = [count, squashed(mean[:, :, 1, :1] - usual), squashed((run["span"] - usual) / 3)]
+        context = layer["context"](torch.cat([mean[..., 1:].flatten(2), *overall], -1)).relu()
+
+        own = torch.cat([traits, torch.stack([squashed(loudness + guess - usual), run["place"] / CLASSES], -1)], -1)
+        vote, trust = layer["vote"]((layer["judge"](own) + layer["advice"](context)[:, :, None]).relu()).unbind(-1)
+        weights = (usable * trust.clamp(-10, 6).exp2())[..., None] * hats(run["place"])
+        votes = weights.mT @ torch.cat([ones, (loudness + guess + vote)[..., None]], -1)
+        classes = [votes[:, 0]]
+        for new, moved, share in zip(votes.unbind(1)[1:], hats(run["moved"]).unbind(1)[1:], retained[1:], strict=True):
+            classes.append(share * (moved.mT @ classes[-1]) + new)
+        return self._verdict(torch.stack(classes, 1), context, usual, run["colour"])
+
+    def _retained(self, old: Tensor, new: Tensor) -> Tensor:
+        before, now = means(old), means(new)
+        change = squashed(now[..., 0] - before[..., 0])
+        shares = [(each[:, 0, :1] / (each[:, 1, :1] + TINY) + 2**-10).log2() / 4 for each in (old, new)]
+        count = (1 + new[:, 1, :1]).log2() / 2 - 2
+        inputs = torch.cat([before[:, 0, 1:], now[:, 0, 1:], change, change.abs(), *shares, count], -1)
+        gate = self.layers["gate"](self.layers["compare"](inputs).relu())
+        share = MOST_RETAINED / (1 + (-gate.clamp(-20, 20)).exp2())
+        return torch.where(new[:, 1, :1] > 0, share, 1)[..., None]
+
+    def _verdict(self, classes: Tensor, context: Tensor, usual: Tensor, colour: Tensor) -> tuple[Tensor, Tensor]:
+        whole = classes.sum(2, keepdim=True)
+        middle = means(whole)[..., 0]
+        apart = means(self.nearness @ classes + TINY * whole)[..., 0] - middle
+        shares = (classes[..., 0] / (whole[..., 0] + TINY) + 2**-8).log2() / 3 + 1
+        review = torch.cat([context, shares, squashed(apart), squashed(middle - usual)], -1)
+        verdict = self.layers["verdict"](self.layers["review"](review).relu())
+        belief, shift, falls, tint = verdict.split([CLASSES, CLASSES, 4 * (BINS - 1), 1], -1)
+        curve = middle + (1 + belief).clamp(0, 2) * apart + shift
+        falls = nn.functional.pad(falls.clamp(-20, 4).exp2().unflatten(-1, (2, 2, BINS - 1)).cumsum(-1), (1, 0))
+        spectra = -falls / (1 + (falls / STEEPEST) ** 2).sqrt()
+        bins = torch.tensor([0.5, *[1] * (BINS - 2), 0.5]) / (BINS - 1)
+        spectra = spectra - (spectra.exp2() @ bins).log2()[..., None]
+        hue = 1.5 / (1 + 0.5 * tint.clamp(-10, 10).exp2())  # of the power; brightness has 3 - 2 × this
+        tints = torch.stack([3 - 2 * hue, hue], 2).log2() * colour[:, None, None]
+        return curve, tints[..., None] + spectra[..., 0, :, None] + spectra[..., 1, None, :]
