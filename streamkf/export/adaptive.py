@@ -1,11 +1,12 @@
 """The constants of c/adaptive.c and the files that it includes, from the library's own fitted model."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from .._checks import Array
-from ..gains.block import powers_passed
+from ..gains.block import integer_layers, powers_passed
 from ..models import adaptive as model
 from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
 from ..stream.settings import Settings
@@ -16,19 +17,19 @@ from .noise import curve_constants, usual_variance, variance_at
 _LATENCY = SIDE  # a block's other lines, and one to fill a lost line from
 _PUSH = 0.7  # sigmas by which a clipped sample is moved
 _BAND = 0.3371  # sigmas
-_CODE_BITS, _WEIGHT_BITS = 11, 12  # of fraction
 
 
 def kernel(settings: Settings) -> Kernel:
     (fitted,) = fitted_passes(best=False)
     shape = fitted.shape
+    assert shape.depth == 1, "the C mixes the blocks' codes once"
     strips = -(-settings.width // STEP) + 1
     lines = (_LATENCY + 1) * (STEP * strips + 12) + SIDE * (STEP * strips + 4)
     return Kernel(
         name="adaptive",
         latency=_LATENCY,
-        state_bytes=4 * (lines + 2 * strips + shape.shared * (strips + 2) + 9),
-        stack_bytes=2560,
+        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + 9),
+        stack_bytes=4096,  # about half that on a Cortex-M; a compiler with vectors copies weights to the stack
         sizes=[
             define("SKF_STRIPS", strips, "of blocks, side by side"),
             define("SKF_TOLD", shape.shared, "numbers that a block tells its neighbours"),
@@ -78,7 +79,8 @@ def _blocks(fitted: FittedPass, settings: Settings) -> list[str]:
 
 
 def _network(fitted: FittedPass) -> list[str]:
-    encode, mix, decode = fitted.layers
+    encode, mix, decode = integer_layers(fitted)
+    logits = (part[: fitted.shape.groups] for part in decode)  # the last output, of the error, is not needed
     least_logit, most_logit = model.LOGIT_RANGE
     return [
         "",
@@ -86,15 +88,15 @@ def _network(fitted: FittedPass) -> list[str]:
         define("LEAST_LOGIT", least_logit, "lets a coefficient far above the noise pass, whatever it says"),
         define("MOST_LOGIT", most_logit, "likewise a power of two"),
         floats("MOST_ENERGY", model.MOST_ENERGY, "that the network is told of"),
-        *_layer("ENCODE", encode, "From a block's features to its code", hidden=True),
-        *_layer("MIX", mix, "From that code and its neighbours' to a change in it", hidden=True),
-        *_layer("DECODE", decode[: fitted.shape.groups], "From the new code to each group's logit", hidden=False),
+        *_layer("ENCODE", encode, "From a block's features to its code"),
+        *_layer("MIX", mix, "From that code and its neighbours' to a change in it"),
+        *_layer("DECODE", logits, "From the new code to each group's logit"),
     ]
 
 
-def _layer(name: str, layer: Array, meaning: str, *, hidden: bool) -> list[str]:
-    biases = (layer[:, -1].astype(np.int64) << _CODE_BITS) + hidden * 2 ** (_WEIGHT_BITS - 1)
+def _layer(name: str, layer: Iterable[Array], meaning: str) -> list[str]:
+    weights, biases = layer
     return [
-        integers(f"{name}_WEIGHTS", layer[:, :-1], np.int16, meaning),
+        integers(f"{name}_WEIGHTS", weights, np.int16, meaning),
         integers(f"{name}_BIASES", biases, np.int32, "And what each sum starts from"),
     ]

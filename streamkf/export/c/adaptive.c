@@ -80,7 +80,7 @@ static void start_row(skf_kernel *kernel, int32_t top)
             memset(removed[k], 0, sizeof kernel->removed[0]);
         }
     }
-    filter_row(kernel, lines, removed, top / STEP + 1);
+    filter_row(kernel, lines, removed, top < 0);
 }
 
 static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)

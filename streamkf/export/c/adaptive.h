@@ -1,5 +1,3 @@
-typedef int16_t skf_told[SKF_TOLD]; /* the part of a block's code that its neighbours hear */
-
 /* Running counts of the samples at black, and in the first two bands above it. */
 typedef struct {
     float black, first, second;
@@ -10,7 +8,7 @@ typedef struct {
     float removed[8][4 * SKF_STRIPS + 4];              /* a ring of what the blocks have taken out of it */
     float levels[SKF_STRIPS];                          /* each strip's estimate of its level */
     float debts[SKF_STRIPS];                           /* light that was taken out and not yet given back */
-    skf_told told[2][SKF_STRIPS + 2];                  /* by the last two rows of blocks */
+    int16_t above[SKF_STRIPS][SKF_TOLD];               /* a fading mean of what the blocks above have told */
     float centre;                                      /* the median of the frame's first line */
     uint32_t lowest, highest;                          /* of its samples so far */
     skf_darkness darkness;

@@ -111,24 +111,25 @@ static void add_removed(const float z[AREA], float *const removed[SIDE], int32_t
 
 /* One row of blocks. `lines` begin 2 STEP columns before the picture, and `removed` STEP columns before it.
  * A block waits for the code of the one to its right, and one more is observed beyond each end for its code alone. */
-static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float *const removed[SIDE], int32_t row)
+static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float *const removed[SIDE], int top)
 {
-    skf_told *here = kernel->told[row % 2];
-    skf_told *above = row ? kernel->told[(row + 1) % 2] : here; /* the top row hears itself */
     float odds[GROUPS], debt_to_left = kernel->debts[0];
+    int16_t heard[HEARD], left[SKF_TOLD];
     Block blocks[2];
-    for (int32_t next = 0; next < SKF_STRIPS + 2; next++) {
-        const int32_t strip = next - 2;
-        Block *block = &blocks[(next + 1) % 2];
-        observe(lines, next * STEP, kernel->centre, &blocks[next % 2]);
-        memcpy(here[next], blocks[next % 2].code, sizeof *here);
+    for (int32_t strip = -2; strip < SKF_STRIPS; strip++) {
+        Block *block = &blocks[(strip + 2) % 2], *right = &blocks[(strip + 3) % 2];
+        if (strip >= 0) {
+            memcpy(left, right->code, sizeof left); /* before that block is overwritten */
+        }
+        observe(lines, (strip + 2) * STEP, kernel->centre, right);
         if (strip < 0) {
             continue;
         }
-        if (row == 0) {
+        if (top) {
             kernel->levels[strip] = block->z[0];
         }
-        decode(block->code, here + strip, above + strip, odds);
+        gather(left, block->code, right->code, kernel->above[strip], top, heard);
+        decode(heard, odds);
         update(block, odds, &kernel->levels[strip]);
 
         const float debt = kernel->debts[strip], debt_to_right = kernel->debts[strip + (strip < SKF_STRIPS - 1)];

@@ -7,7 +7,7 @@
 
 enum {
     FEATURES = GROUPS - 1,       /* the level's energy is not one */
-    HEARD = CODE + 5 * SKF_TOLD, /* a block's own code, and what the two beside it and the three above tell of theirs */
+    HEARD = CODE + 2 * SKF_TOLD, /* a block's own code, and what it hears of those beside and above it */
     WEIGHT_BITS = 12,
     MOST_CODE = 32767
 };
@@ -61,16 +61,31 @@ static void encode(const float energies[GROUPS], int16_t code[CODE])
     }
 }
 
-/* Mix a block's code with its neighbours'. `here` and `above` are what its row and the last told, from the left one. */
-static void decode(const int16_t code[CODE], skf_told *here, skf_told *above, float odds[GROUPS])
+static inline int16_t mean_of(int32_t a, int32_t b)
 {
-    int16_t heard[HEARD], mixed[CODE];
+    return (int16_t)((a + b + 1) >> 1);
+}
+
+/* After a block's own code put the mean of those beside it, and a fading mean of the rows above, which this row then
+ * joins. The top row hears itself. */
+static void gather(const int16_t *left, const int16_t *code, const int16_t *right, int16_t *above, int top,
+                   int16_t heard[HEARD])
+{
     memcpy(heard, code, CODE * sizeof *code);
-    memcpy(heard + CODE, here[0], sizeof *here);
-    memcpy(heard + CODE + SKF_TOLD, here[2], sizeof *here);
-    memcpy(heard + CODE + 2 * SKF_TOLD, above, 3 * sizeof *above);
+    for (int j = 0; j < SKF_TOLD; j++) {
+        const int16_t beside = mean_of(left[j], right[j]), around = mean_of(code[j], beside);
+        const int16_t remembered = top ? around : above[j];
+        heard[CODE + j] = beside;
+        heard[CODE + SKF_TOLD + j] = remembered;
+        above[j] = mean_of(remembered, around);
+    }
+}
+
+static void decode(const int16_t heard[HEARD], float odds[GROUPS])
+{
+    int16_t mixed[CODE];
     for (int j = 0; j < CODE; j++) {
-        mixed[j] = add_rectified(code[j], weigh(MIX_WEIGHTS[j], MIX_BIASES[j], heard, HEARD));
+        mixed[j] = add_rectified(heard[j], weigh(MIX_WEIGHTS[j], MIX_BIASES[j], heard, HEARD));
     }
     for (int group = 0; group < GROUPS; group++) {
         odds[group] = odds_of(weigh(DECODE_WEIGHTS[group], DECODE_BIASES[group], mixed, CODE));
