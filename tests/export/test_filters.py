@@ -151,17 +151,18 @@ def test_a_frame_that_is_broken_off_leaves_no_trace(compiled):
 
 
 @every_method
-@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize("compiler", ["gcc -O2", "clang -O2", "arm-none-eabi-gcc -O3 -mcpu=cortex-m4 -mfloat-abi=hard"])
 def test_the_source_is_clean_and_small_and_needs_only_memset(tmp_path, name, compiler):
+    compiler, *options = compiler.split()
     if not shutil.which(compiler):
         pytest.skip(f"needs {compiler}")
     export = Export(1024, method=name, sigma=8)
     write_folder(tmp_path, export.files("a test"))
-    flags = "-O2", "-fno-stack-protector", "-fstack-usage"
+    flags = *options, "-fno-stack-protector", "-fstack-usage"
     run(compiler, *STRICT, *flags, "-c", "streamkf.c", folder=tmp_path)
     symbols = [row.split()[-2:] for row in run("nm", "streamkf.o", folder=tmp_path).decode().splitlines()]
     assert {kind for kind, _ in symbols} <= set("TtrU")  # code, constants, and what is needed: no data
     assert {symbol for kind, symbol in symbols if kind == "T"} == {"skf_init", "skf_push", "skf_flush"}
-    assert {symbol for kind, symbol in symbols if kind == "U"} <= {"memset", "memcpy", "memmove"}
+    assert {symbol for kind, symbol in symbols if kind == "U"} <= {"memset", "memcpy", "__aeabi_ul2f"}
     frames = [int(row.split("\t")[1]) for row in (tmp_path / "streamkf.su").read_text().splitlines()]
     assert sum(frames) <= export.kernel.stack_bytes

@@ -33,7 +33,7 @@ def test_each_method_runs_on_the_board_and_agrees_with_the_library(method, bits,
     assert report.filtered_psnr > report.noisy_psnr + 1
     assert 0 < report.filter_stack <= export.kernel.stack_bytes
     assert report.filter_stack < report.whole_stack < report.binary.stack
-    assert export.state_bytes + report.binary.stack < report.binary.ram < export.state_bytes + 4096
+    assert 200 < report.binary.ram - export.state_bytes - report.binary.stack < 1024  # a line, and the encoder
     assert 0 < report.binary.filter_flash < report.binary.flash
     assert instructions[0] < report.instructions < instructions[1]
 

@@ -97,7 +97,7 @@ static float keep_light(float removed[AREA], float debt)
 
 static void add_removed(const float z[AREA], float *const removed[SIDE], int32_t column)
 {
-    float down[AREA], samples[SIDE];
+    float down[AREA], samples[SIDE] = {0.0f};
     for (int u = 0; u < SIDE; u++) {
         synthesise(BACK_DOWN, z + u, SIDE, down + u * SIDE);
     }
@@ -114,7 +114,7 @@ static void add_removed(const float z[AREA], float *const removed[SIDE], int32_t
 static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float *const removed[SIDE], int top)
 {
     float odds[GROUPS], debt_to_left = kernel->debts[0];
-    int16_t heard[HEARD], left[SKF_TOLD];
+    int16_t heard[HEARD], left[SKF_TOLD] = {0};
     Block blocks[2];
     for (int32_t strip = -2; strip < SKF_STRIPS; strip++) {
         Block *block = &blocks[(strip + 2) % 2], *right = &blocks[(strip + 3) % 2];
