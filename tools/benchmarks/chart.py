@@ -1,6 +1,7 @@
 """Measure every method and peer, print the table of docs/benchmarks.md, and draw the README's two pictures."""
 
 import argparse
+import time
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from streamkf.io import write_image
 from streamkf.methods import METHODS
 
 from .measuring import Array, add_noise, in_blocks, mean_psnr, median_seconds, read_set, speed_peers, speed_picture
-from .peers import PEERS
+from .peers import PEERS, SLOW
 from .speed import SIGMA, with_model
 
 SIGMAS = (15, SIGMA, 50)
@@ -36,22 +37,29 @@ PLACES = {
 
 @dataclass
 class Result:
-    scores: list[float]
+    scores: dict[int, float]  # by sigma
     speed: float = 0
     stream: streamkf.LineFilter | None = None
 
 
-def measure(pictures: list[Array]) -> tuple[dict[str, Result], dict[str, float]]:
+def measure(pictures: list[Array], rounds: int) -> tuple[dict[str, Result], dict[str, float]]:
     picture = speed_picture(pictures)
-    jobs, results = speed_peers(picture), {}
+    jobs, results, speeds = speed_peers(picture), {}, {}
     for name in METHODS:
         stream = streamkf.LineFilter(picture.shape[1], method=with_model(name, picture[:256]), sigma=SIGMA)
-        scores = [mean_psnr(partial(streamkf.filter_image, method=name, sigma=s), pictures, s) for s in SIGMAS]
+        scores = {s: mean_psnr(partial(streamkf.filter_image, method=name, sigma=s), pictures, s) for s in SIGMAS}
         jobs[name], results[name] = in_blocks(stream, picture), Result(scores, stream=stream)
     for name, grid in PEERS.items():
-        best = {s: max(((mean_psnr(peer, pictures, s), peer) for peer in grid(s)), key=lambda b: b[0]) for s in SIGMAS}
-        jobs[name], results[name] = partial(best[SIGMA][1], picture), Result([score for score, _ in best.values()])
-    speeds = {name: picture.size / seconds / 1e6 for name, seconds in median_seconds(jobs, 21).items()}
+        sigmas = (SIGMA,) if name in SLOW else SIGMAS
+        best = {s: max(((mean_psnr(peer, pictures, s), peer) for peer in grid(s)), key=lambda b: b[0]) for s in sigmas}
+        results[name], peer = Result({s: score for s, (score, _) in best.items()}), best[SIGMA][1]
+        if name in SLOW:
+            part, start = picture[:256, :256], time.process_time()
+            peer(part)
+            speeds[name] = part.size / (time.process_time() - start) / 1e6
+        else:
+            jobs[name] = partial(peer, picture)
+    speeds |= {name: picture.size / seconds / 1e6 for name, seconds in median_seconds(jobs, rounds).items()}
     for name, result in results.items():
         result.speed = speeds[name]
     return results, speeds
@@ -63,10 +71,9 @@ def print_table(results: dict[str, Result], speeds: dict[str, float]) -> None:
         stream = result.stream
         cells = [
             f"`{name}`" if stream else name,
-            " / ".join(f"{score:.2f}" for score in result.scores),
-            f"{result.speed:.{0 if result.speed > 20 else 1}f}",
+            " / ".join(f"{result.scores[s]:.2f}" if s in result.scores else "–" for s in SIGMAS),
+            f"{result.speed:.{0 if result.speed > 20 else 1 if result.speed > 1 else 2}f}",
             f"{result.speed / speeds['B']:.2f}",
-            f"{result.speed / speeds['NLM']:.1f}",
             str(stream.latency) if stream else "",
             f"{stream.state_bytes / 2048:.0f}" if stream else "",
         ]
@@ -80,7 +87,7 @@ def draw_chart(results: dict[str, Result], path: Path) -> None:
         ("streamkf, streaming", "#0b5cad", "o", True),
         ("whole image", "#777", "s", False),
     ):
-        points = {name: (r.speed, r.scores[1]) for name, r in results.items() if (r.stream is not None) == ours}
+        points = {name: (r.speed, r.scores[SIGMA]) for name, r in results.items() if (r.stream is not None) == ours}
         axes.scatter(*zip(*points.values(), strict=True), color=colour, marker=marker, label=label, zorder=2)
         for name, point in points.items():
             offset, side = PLACES.get(name, ABOVE)
@@ -103,9 +110,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="Set12")
     parser.add_argument("--out", type=Path, default=Path("docs/pictures"))
+    parser.add_argument("--rounds", type=int, default=21, help="of the timing")
     args = parser.parse_args()
-    results, speeds = measure(read_set(args.folder))
+    results, speeds = measure(read_set(args.folder), args.rounds)
     print_table(results, speeds)
+    del results["still"]  # it is not for photographs, and would stretch the scale
     args.out.mkdir(exist_ok=True)
     draw_chart(results, args.out / "quality-speed.png")
     draw_before_and_after(args.out / "before-after.png")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import bm3d
 import cv2
 import numpy as np
 from scipy import signal
@@ -49,7 +50,17 @@ def _skimage_means(sigma: float) -> Iterator[Denoiser]:
         yield _in_bytes(partial(restoration.denoise_nl_means, **options))
 
 
+def _bm3d(sigma: float) -> Iterator[Denoiser]:
+    """Too slow for a grid, so its authors' settings."""
+    profile = bm3d.BM3DProfile()
+    profile.num_threads = 1
+    yield _in_bytes(lambda noisy: 255 * bm3d.bm3d(noisy / 255, sigma / 255, profile))
+
+
+#: These are scored at one sigma, and timed once on a part of the picture.
+SLOW = {"BM3D"}
 PEERS = {
+    "BM3D": _bm3d,
     "scikit-image non-local means": _skimage_means,
     "OpenCV non-local means": _opencv_means,
     "scikit-image total variation": _total_variation,
