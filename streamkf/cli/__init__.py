@@ -9,7 +9,7 @@ from .program import Program
 COMMANDS = {
     "filter": "Clean a picture, a pipe or a device, line by line.",
     "view": "Watch the lines being cleaned, in a browser.",
-    "fit": "Fit an image model to a picture, for `filter --model`.",
+    "fit": "Fit an image or noise model to a picture, for `filter`.",
     "compare": "Run several methods on one picture, and draw the results side by side.",
     "plan": "List the methods that fit a budget of memory, latency and speed.",
     "export": "Write a filter as C, for a microcontroller.",

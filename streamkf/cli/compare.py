@@ -21,11 +21,17 @@ from .table import echo_table
 @click.command("compare")
 @click.argument("image_name", metavar="IMAGE")
 @click.option("--clean", metavar="FILE", help="The same picture with no noise, to measure PSNR against.")
-@click.option("--method", "-m", "names", multiple=True, metavar="NAME", help="May be repeated [default: all].")
+@click.option("--method", "-m", "names", multiple=True, metavar="NAME", help="Repeated, or with commas [default: all].")
 @click.option("--sigma", "-s", type=float, help="The noise's standard deviation [default: estimated].")
-@click.option("--crop", "corners", multiple=True, metavar="X,Y", help="A crop's top left corner. May be repeated.")
+@click.option(
+    "--crop",
+    "corners",
+    multiple=True,
+    metavar="X,Y",
+    help="A crop's top left corner. May be repeated [default: the two with the most detail].",
+)
 @click.option("--size", type=click.IntRange(8, 1024), default=96, show_default=True, help="A crop's side, in pixels.")
-@click.option("--zoom", type=click.IntRange(1, 8), default=2, show_default=True)
+@click.option("--zoom", type=click.IntRange(1, 8), default=2, show_default=True, help="A crop's enlargement.")
 @click.option(
     "--out", "-o", metavar="FILE", help="The sheet [default: IMAGE's name with -compare.png, in this folder]."
 )

@@ -8,6 +8,7 @@ import click
 
 from .run import Run
 from .run_options import run_options
+from .sections import Sectioned
 
 
 def is_archive(names: tuple[str, ...], target: str) -> bool:
@@ -15,7 +16,7 @@ def is_archive(names: tuple[str, ...], target: str) -> bool:
     return len(names) > 1 or target.endswith(os.sep) or last or (first and not Path(target).suffix)
 
 
-@click.command("filter")
+@click.command("filter", cls=Sectioned)
 @click.argument("names", metavar="IN... OUT", nargs=-1)
 @run_options
 @click.option(

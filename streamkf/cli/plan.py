@@ -35,8 +35,8 @@ class _Candidate:
 @click.option(
     "--line-rate", type=click.FloatRange(0, min_open=True), metavar="R", help="Lines a second to keep up with."
 )
-@click.option("--channels", type=int, default=1, show_default=True)
-@click.option("--dtype", type=click.Choice(SAMPLE_TYPES), default="uint8", show_default=True)
+@click.option("--channels", type=int, default=1, show_default=True, help="Samples in a pixel.")
+@click.option("--dtype", type=click.Choice(SAMPLE_TYPES), default="uint8", show_default=True, help="Of a sample.")
 @click.option(
     "--sigma", "-s", type=click.FloatRange(0, min_open=True), help="Plan for a known sigma, which saves state."
 )

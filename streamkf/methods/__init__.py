@@ -29,8 +29,8 @@ DEFAULT = "adaptive"
 
 # In order of quality on ordinary pictures, best first: a memory budget takes the first that fits.
 METHODS: dict[str, Entry] = {
-    "adaptive-best": Entry("adaptive", "Adaptive", "Adaptive, with closer strips and a second pass", {"best": True}),
-    "adaptive": Entry("adaptive", "Adaptive", "Strip filter with a local model: the default"),
+    "adaptive-best": Entry("adaptive", "Adaptive", "The default, with a second pass: the cleanest", {"best": True}),
+    "adaptive": Entry("adaptive", "Adaptive", "Blocks whose gains a small network sets: the default"),
     "mrukf": Entry("mrukf", "MRUKF", "Wu and Kundu's whole scheme: hmsmd, then a strip RUKF that drops impulses"),
     "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
     "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),

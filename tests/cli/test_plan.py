@@ -58,7 +58,7 @@ def test_a_line_rate_leaves_out_what_is_too_slow():
         (["--width", 0], "width"),
         (["--width", 10**9], "width"),
         (["--width", 64, "--memory", "lots"], "'lots'"),
-        (["--width", 64, "--channels", 999], "channels"),
+        (["--width", 64, "--channels", 2049], "channels"),
         (["--width", 64, "--sigma", "nan"], "sigma"),
         (["--width", 64, "--line-rate", "nan"], "line-rate"),
     ],
