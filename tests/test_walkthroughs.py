@@ -1,0 +1,81 @@
+"""Each page of docs/walkthroughs is followed, command by command, and gives what it promises."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from firmware_sim.cortex_m.toolchain import missing_packages
+from streamkf.io import read_image
+from tools.walkthroughs.follow import PAGES, follow
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(name):
+    return read_image(name)[0].astype(float)
+
+
+def test_every_page_has_its_test():
+    assert {f"test_{page.stem}" for page in PAGES.glob("*.md")} <= set(globals())
+
+
+def test_spectrometer():
+    _, watched, *_ = follow("spectrometer")
+    assert "http://127.0.0.1:" in watched
+    lamp = read("lamp.png")[0] / 16
+    raw, live, fine, error = (read(f"{name}.csv") for name in ("raw", "spectra", "fine", "error"))
+    assert raw.shape == live.shape == (80, 3648)
+    assert np.std(raw - lamp) == pytest.approx(40, rel=0.02)
+    assert np.std(live[-1] - lamp) < 10
+    assert live[-1].max() == pytest.approx(lamp.max(), rel=0.02)
+    assert np.abs(fine - live).max() <= 1
+    assert np.mean(abs(fine - lamp)[-1] < 2 * error[-1]) > 0.9
+
+
+def test_belt():
+    follow("belt")
+    truth = np.maximum(read("truth.png") - 20, 0)  # the dark frame's level goes with its stripes
+    belt, gentle, removed = read("belt.png"), read("gentle.png"), read("removed.tif")
+    assert np.std(belt - truth) < np.std(gentle - truth) < 6
+    with Path("times.csv").open() as table:
+        spoilt = [row["status"] != "good" for row in csv.DictReader(table)]
+    assert any(spoilt)
+    assert np.isnan(removed).all(axis=1).tolist() == spoilt
+    assert read("emulated.png").shape == (256, 512)
+
+
+def test_stacks():
+    follow("stacks")
+    for name in ("monday/a.tif", "monday/b.tif", "tuesday/a.tif"):
+        before = tifffile.imread(f"scans/{name}")
+        with tifffile.TiffFile(f"clean/{name}") as file:
+            after = file.asarray()
+            assert (file.series[0].axes, file.imagej_metadata["spacing"]) == ("ZYX", 0.5)
+        assert (after.shape, after.dtype) == (before.shape, np.float32)
+        assert after.sum() / before.sum() == pytest.approx(1, abs=0.01)
+        assert np.diff(after).std() < np.diff(before.astype(float)).std() / 2
+
+
+@pytest.mark.skipif(bool(missing_packages()), reason="needs QEMU and GCC for Arm")
+def test_board():
+    report = follow("board")[-1]
+    preview, example, board = (read(f"{name}.png") for name in ("preview", "example", "board"))
+    assert np.abs(example - preview).max() <= 1
+    assert np.abs(board - preview).max() <= 1
+    before, after = map(float, re.findall(r"([\d.]+) dB", report))
+    assert after > before + 6
+    for row in (
+        r"flash +[\d,]+ bytes",
+        r"of 65,536 bytes",
+        r"high-water mark \d",
+        r"\d instructions a pixel",
+        "not cycles",
+    ):
+        assert re.search(row, report)
