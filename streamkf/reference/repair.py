@@ -34,21 +34,22 @@ def repair(
 
         if impulses == "auto":
             lifted = np.maximum(np.where(line > high, mirrored - low, high - mirrored), 0)
-            sharp = _sharpness(lifted / sigma, clearance, clipped)
-            rejected *= sharp * np.where(clipped, 1, _ramp(spread, 24, 12))
+            rejected *= _sharpness(lifted / sigma, clearance, clipped) * np.where(clipped, 1, _ramp(spread, 24, 12))
             span = np.fmax.reduce(wide, axis=(0, 1)) - np.fmin.reduce(wide, axis=(0, 1))
-            unrest = (high - low) / sigma_around
-            quiet = (span < 5.25 * sigma_around) & (unrest > 0.26)
+            leeway = np.clip(span / (4.5 * sigma_around), 1, 2)
+            unrest, clearance = (high - low) / (leeway * sigma_around), clearance / leeway
+            sharp = _sharpness(lifted / (leeway * sigma), clearance, clipped)
+            quiet = (span < 5.25 * leeway * sigma_around) & (unrest > 0.26) & (low > black) & (high < white)
             watched = (present.sum(axis=(0, 1)) == 8) & ~np.isnan(line)
             if n >= 16 and evidence == 0:
                 turn, rest = divmod(n, 2 if width > 1024 else 1)
                 watched &= (np.arange(width) // 128 == turn % -(-width // 128)) & (rest == 0)
-            found = sharp * np.where(clipped, _ramp(clearance, 4.25, 8), _ramp(clearance, 5, 8))
+            found = sharp * np.where(clipped, 2 * _ramp(clearance, 4.25, 8), _ramp(clearance, 5, 8))
             tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 5, 4.5))
-            weights = np.where(quiet, _ramp(unrest, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 4096)
+            weights = np.where(quiet, _ramp(unrest, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 16384)
             evidence = float(np.clip(evidence + weights[watched].sum(), 0, 32))
             tails = 63 / 64 * tails + tail[quiet & watched].sum() / 2
-            rejecting = evidence > (0 if rejecting else min(3.2 + tails, 31))
+            rejecting = evidence > (0 if rejecting else np.clip(1 + tails, 2.5, 31))
 
         guess = _interpolate(
             window.clip(low, high) if rejecting else window, present, sigma_at(curve, curve.usual_level)

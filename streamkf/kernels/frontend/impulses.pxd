@@ -86,10 +86,11 @@ cdef inline vec rejection(
 
 
 cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x, vec* tail) noexcept nogil:
-    """Only a quiet place counts: one whose 14 samples differ by the noise, and neither more nor far less.
+    """Only a quiet place counts: one whose 14 samples are unclipped, and differ by about as much as noise does.
 
-    There a sample counts for impulses if it is 5 to 8 sigmas clear, or over 4.25 at black or white. One of 3 to 5
-    counts against, since noise with a long tail, such as speckle, makes far more of those.
+    An estimate errs low, so sigma is taken to be up to twice as large where they say so. A sample counts for impulses
+    if it is 5 to 8 sigmas clear, and double, from 4.25, at black or white. One of 3 to 5 counts against, since noise
+    with a long tail, such as speckle, makes far more of those.
     """
     cdef vec around[AROUND]
     look_around(rows.above + x, rows.here + x, rows.below + x, around)
@@ -101,24 +102,26 @@ cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x, v
             further = load((rows.above if row == 0 else rows.here if row == 1 else rows.below) + x + side)
             lowest, highest = vmin(further, lowest), vmax(further, highest)
     cdef vec sigma = vsqrt(variances_at(&detector.noise, span.high))
+    cdef vec leeway = vmin(vmax((highest - lowest) / (splat(4.5) * sigma), splat(1)), splat(2))
+    sigma *= leeway
     cdef ivec quiet = less(highest - lowest, splat(5.25) * sigma) & less(splat(0.26) * sigma, span.high - span.low)
     cdef ivec whole = all_present(around) & present(value)
-    quiet &= whole
+    quiet &= whole & ~is_clipped(detector, span.low) & ~is_clipped(detector, span.high)
     cdef vec found = splat(0), clearance = beyond(span, value), calm = ramp((span.high - span.low) / sigma, 3, 2)
     cdef ivec clipped
     cdef vec against
     if any_lane(quiet & less(splat(3) * sigma, clearance)):
-        sigma = sigma_at(detector, value, span)
+        sigma = leeway * sigma_at(detector, value, span)
         clearance /= sigma
         clipped = is_clipped(detector, value)
         found = calm * sharpness(around, value, span, sigma, clipped) * choose(
-            clipped, ramp(clearance, 4.25, 8), ramp(clearance, 5, 8)
+            clipped, splat(2) * ramp(clearance, 4.25, 8), ramp(clearance, 5, 8)
         )
         against = keep(quiet & ~clipped, splat(0.5) * vmin(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5)))
         found -= against
         tail[0] += against
     # Less the allowance of Page's test.
-    return keep(whole, choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 4096)))
+    return keep(whole, choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 16384)))
 
 
 cdef inline void weigh_evidence(
@@ -128,7 +131,7 @@ cdef inline void weigh_evidence(
 
     The rows have two missing samples beyond each end.
     """
-    cdef float proof = 3.2, most = 32, retention = 63.0 / 64
+    cdef float proof = 2.5, most = 32, retention = 63.0 / 64
     cdef Py_ssize_t x = 0, stop = width, every = 2 if width > WIDE else 1
     cdef vec evidence = splat(0), tail = splat(0)
     if index >= FIRST_LINES and watch.evidence == 0:
@@ -139,4 +142,4 @@ cdef inline void weigh_evidence(
         x += LANES
     watch.evidence = min(max(watch.evidence + total(evidence), 0), most)
     watch.tail = retention * watch.tail + total(tail)
-    watch.rejecting = watch.evidence > (0 if watch.rejecting else min(proof + watch.tail, most - 1))
+    watch.rejecting = watch.evidence > (0 if watch.rejecting else min(max(proof, 1 + watch.tail), most - 1))
