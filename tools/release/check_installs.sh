@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the last commit from a source distribution, a wheel and a git URL, each in a fresh environment outside the
-# checkout, and filters a picture with each.
+# checkout, and runs filter, view and export from each.
 # Usage: tools/release/check_installs.sh PYTHON
 set -euo pipefail
 python=$1
@@ -16,7 +16,7 @@ builder/bin/pip install -q build
 builder/bin/python -m build --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
 
 for package in dist/*.tar.gz dist/*.whl "git+file://$work/source"; do
-    rm -rf user
+    rm -rf user firmware clean.png viewed.png
     "$python" -m venv user
     user/bin/pip install -q "$package"
     user/bin/python -c "
@@ -26,6 +26,10 @@ streamkf.write_lines('noisy.png', numpy.random.default_rng(0).normal(128, 20, (2
     user/bin/python -c "
 import numpy, streamkf
 assert numpy.std(list(streamkf.read_lines('clean.png'))) < 6"
+    user/bin/python source/tools/release/check_view.py user/bin/streamkf noisy.png viewed.png
+    cmp clean.png viewed.png
+    user/bin/streamkf export firmware --width 300 --sigma 20
+    "${CC:-cc}" -std=c99 firmware/*.c -o firmware/example
     user/bin/firmware-sim --help >/dev/null
     echo "works: ${package##*/}"
 done
