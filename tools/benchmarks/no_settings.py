@@ -16,7 +16,7 @@ from .measuring import Array, add_noise, read_picture
 Case = tuple[float, str]  # the error after over the error before, and what was filtered
 SIGMAS = (2, 5, 10, 25, 50)
 PHOTONS_AT_WHITE = (1, 5, 30, 200)
-DRAWN = {
+DRAWN: dict[str, list[scenes.Scene]] = {
     "Cloth, drawn": [scenes.cloth],
     "Print, drawn": [scenes.printed_text, scenes.halftone, scenes.bars],
     "Spectra, drawn": [scenes.spectra],
