@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._checks import Array
-from ..gains.block import integer_layers, powers_passed
+from ..gains.block import group_precisions, integer_layers
 from ..models import adaptive as model
 from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
 from ..stream.settings import Settings
@@ -60,7 +60,6 @@ def _front_end(settings: Settings) -> list[str]:
 def _blocks(fitted: FittedPass, settings: Settings) -> list[str]:
     members, noise = fitted.shape.members, settings.noise
     down, along = (noise.spectrum_down[0], noise.spectrum[0]) if noise else np.ones((2, SIDE + 1))
-    powers = np.outer(powers_passed(fitted.down) @ down, powers_passed(fitted.along) @ along)
     light = np.outer(fitted.back_down.sum(1), fitted.back_along.sum(1))
     return [
         "",
@@ -69,7 +68,7 @@ def _blocks(fitted: FittedPass, settings: Settings) -> list[str]:
         floats("ENERGY_FLOOR", model.ENERGY_FLOOR, "keeps the logarithm of a chance zero from saying much"),
         floats("REPAID", model.REPAID, "of a strip's debt of light, on each row"),
         integers("GROUP_OF", members.argmax(1), np.uint8, "For each coefficient: along the line first, then down"),
-        floats("PRECISIONS", 1 / (powers.ravel() @ members), "One over each group's noise, where a sample's is 1"),
+        floats("PRECISIONS", group_precisions(fitted, down, along), "One over each group's noise, for a sample's 1"),
         floats("ALONG", fitted.along[:, :STEP], "The filters that give the coefficients: along the line"),
         floats("DOWN", fitted.down[:, :STEP], "And down"),
         floats("BACK_ALONG", fitted.back_along[:, :STEP], "Those that give samples again: along the line"),

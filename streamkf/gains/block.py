@@ -39,7 +39,18 @@ def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
     return layers
 
 
-def powers_passed(bank: Array) -> Array:
+def group_precisions(fitted: FittedPass, down: Array, along: Array) -> Array:
+    """One over each group's noise, for these two spectra and a variance of one.
+
+    Smooth noise comes in patches, which the network takes for detail. So it is filtered as if it were up to twice as
+    strong: by the fourth root of how far its low frequencies stand above its mean, which did best on Kodak's pictures.
+    """
+    powers = np.outer(_powers_passed(fitted.down) @ down, _powers_passed(fitted.along) @ along)
+    allowance = np.clip(powers[:3, :3].mean() / powers.mean(), 1, 16) ** 0.25
+    return np.asarray(1 / (allowance * powers.ravel() @ fitted.shape.members))
+
+
+def _powers_passed(bank: Array) -> Array:
     """(filter, bin): the variance that each filter passes from each of a spectrum's bins, at k/16 cycles a pixel."""
     powers: Array = abs(np.fft.rfft(bank, 2 * SIDE)) ** 2 / SIDE
     powers[:, [0, -1]] /= 2
@@ -51,8 +62,8 @@ def _constants(fitted: FittedPass) -> bytes:
     light = fitted.back_down[::2].sum(1)
     reals = [
         [bank[:, :STEP] for bank in (fitted.down, fitted.along, fitted.back_down, fitted.back_along)],
-        powers_passed(fitted.down),
-        powers_passed(fitted.along),
+        _powers_passed(fitted.down),
+        _powers_passed(fitted.along),
         light / (light[0] * fitted.back_along[0].sum()),
         fitted.down[0].sum() * fitted.along[0].sum(),
         [adaptive.ENERGY_FLOOR, adaptive.GUIDE_FLOOR, adaptive.MOST_ENERGY],

@@ -77,7 +77,9 @@ def _one_pass(
         known = noise[row][c]
         variance[c, row] = np.interp(levels[c, row], known.levels, known.variances)
         powers[c, row] = np.outer(_passed(fitted.down, known.spectrum_down), _passed(fitted.along, known.spectrum))
-    group_powers = powers.reshape(*z.shape[:2], 1, -1) @ members
+    smooth = powers[..., :3, :3].mean((-2, -1))
+    allowance = np.clip(smooth / powers.mean((-2, -1)), 1, 16) ** 0.25  # for noise that comes in patches
+    group_powers = allowance[..., None] * powers.reshape(*z.shape[:2], 1, -1) @ members
 
     def whitened(values: Floats, variances: Floats) -> Floats:
         return np.tensordot(basis, values / np.sqrt(variances)[..., None], 1)
@@ -104,7 +106,7 @@ def _one_pass(
 
     synthesis = np.kron(fitted.back_down, fitted.back_along)
     removed[..., 0] -= _repayments(removed @ synthesis.sum(1) / synthesis[0].sum())
-    error = np.minimum(powers[..., :3, :3].mean((-2, -1)) / (1 + odds[..., -1]), 1)
+    error = np.minimum(smooth / (1 + odds[..., -1]), 1)
     error = np.tensordot(basis.T**2, error, 1) * variance
     ramp = 1 - abs(np.arange(SIDE) - (SIDE - 1) / 2) / STEP
     picture = np.s_[:, shape.lead : shape.lead + planes.shape[1], shape.lead : shape.lead + planes.shape[2]]

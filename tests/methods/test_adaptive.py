@@ -115,7 +115,7 @@ def test_faint_noise_is_never_made_worse(best, sigma):
 
 def test_noise_that_is_smooth_down_the_lines_is_not_blamed_for_sharp_changes():
     """Bars across the lines show only in the level, where all three spectra have the same power."""
-    bars = np.tile(np.repeat([0.0, 15.0], 3), (64, 10)).T
+    bars = np.tile(np.repeat([0.0, 30.0], 2), (64, 15)).T
 
     def loss(spectrum):
         return rms(filter_image(bars, noise=NoiseModel([0], [10], spectrum=spectrum)), bars)

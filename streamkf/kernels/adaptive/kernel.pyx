@@ -4,6 +4,7 @@ This file keeps the lines, and says when each row of blocks is due. A row is cut
 the nearest cache, and any thread can do a tile with the same result.
 """
 
+from libc.math cimport sqrtf
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.string cimport memcpy
 
@@ -70,23 +71,29 @@ cdef inline void mirror_borders(float* samples, Py_ssize_t width) noexcept nogil
 
 
 cdef inline void spread_noise(const Constants* constants, const Response* response, Channel* channel) noexcept nogil:
-    """A coefficient's noise is that which its filter along the line passes, times that which its filter down does."""
+    """A coefficient's noise is that which its filter along the line passes, times that which its filter down does.
+
+    gains/block.py gives the reason for the allowance.
+    """
     cdef float down[SIDE]
     cdef float along[SIDE]
-    cdef float summed
+    cdef float summed, all_down = 0, all_along = 0, allowance
     cdef int k, j, group, member = 0
     for k in range(SIDE):
         down[k] = along[k] = 0
         for j in range(BINS):
             down[k] += constants.down_powers[k][j] * response.spectrum_down[j]
             along[k] += constants.along_powers[k][j] * response.spectrum[j]
+        all_down += down[k]
+        all_along += along[k]
+    channel.smooth_power = (down[0] + down[1] + down[2]) * (along[0] + along[1] + along[2]) / SMOOTH_BINS ** 2
+    allowance = sqrtf(sqrtf(min(max(channel.smooth_power * SIDE * SIDE / (all_down * all_along), 1), 16)))
     for group in range(constants.groups):
         summed = 0
         while member < constants.group_ends[group]:
             summed += down[constants.members[member] // SIDE] * along[constants.members[member] % SIDE]
             member += 1
-        channel.precisions[group] = 1 / summed
-    channel.smooth_power = (down[0] + down[1] + down[2]) * (along[0] + along[1] + along[2]) / SMOOTH_BINS ** 2
+        channel.precisions[group] = 1 / (summed * allowance)
 
 
 cdef class BlockKernel(Stage):

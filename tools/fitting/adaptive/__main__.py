@@ -7,16 +7,20 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from streamkf.models.adaptive import SHAPES, SIDE, STEP, constants_file
+from streamkf.models.adaptive import SHAPES, SIDE, STEP, constants_file, fitted_passes
 
 from ..descent import descend, use_one_core
 from ..pictures import training_pictures
 from .examples import FLAT, Examples
-from .export import write
+from .export import restore, write
 from .network import Pass
 
 STEPS = {"adaptive": 45_000, "adaptive-best": 24_000}
 EXAMPLES = 9
+RATE = 0.012
+POLISH_STEPS = 12_000
+POLISH_EXAMPLES = 12
+POLISH_RATE = 0.003
 ERROR_FLOOR = 0.02  # of the noise's variance: an example that is this clean already has little more to give
 FLAT_WEIGHT = 0.02
 LIGHT_WEIGHT = 4
@@ -25,13 +29,14 @@ FIRST_PASS_WEIGHT = 0.15
 
 
 class Loss:
-    def __init__(self, passes: nn.ModuleList, examples: Examples) -> None:
+    def __init__(self, passes: nn.ModuleList, examples: Examples, count: int) -> None:
         self._passes = passes
         self._examples = examples
+        self._count = count
         self._usual_unevenness = torch.zeros(2 * STEP)
 
     def __call__(self) -> Tensor:
-        batch = self._examples.batch(EXAMPLES)
+        batch = self._examples.batch(self._count)
         estimate, loss = None, torch.zeros(())
         for each in self._passes:
             estimate, variance = each(batch, estimate)
@@ -62,14 +67,20 @@ def main() -> None:
     parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int)
+    parser.add_argument("--polish", action="store_true", help="go on from the package's constants, in smaller steps")
     parser.add_argument("--out", type=Path, help="in place of the package's own file")
     args = parser.parse_args()
     use_one_core(args.seed)
-    rng = np.random.default_rng(args.seed)
-    steps = args.steps or STEPS[args.preset]
+    rng = np.random.default_rng(args.seed + args.polish)
+    steps = args.steps or (POLISH_STEPS if args.polish else STEPS[args.preset])
     passes = nn.ModuleList(Pass(shape) for shape in SHAPES[args.preset])
-    descend(passes, Loss(passes, Examples(rng, training_pictures(rng, args.photographs))), steps, rate=0.012)
-    write(passes, args.out or constants_file(args.preset), f"seed {args.seed}, {steps} steps")
+    if args.polish:
+        for each, shipped in zip(passes, fitted_passes(best=args.preset == "adaptive-best"), strict=True):
+            restore(each, shipped)
+    examples = Examples(rng, training_pictures(rng, args.photographs))
+    count, rate = (POLISH_EXAMPLES, POLISH_RATE) if args.polish else (EXAMPLES, RATE)
+    descend(passes, Loss(passes, examples, count), steps, rate)
+    write(passes, args.out or constants_file(args.preset), f"seed {args.seed}, {steps} steps" + " more" * args.polish)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Writes fitted passes in the form that streamkf.models.adaptive reads."""
+"""Between the passes that are being fitted and the form that streamkf.models.adaptive reads."""
 
 import json
 from collections.abc import Iterable
@@ -8,12 +8,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from streamkf.models.adaptive import STEP, WEIGHT_UNIT
+from streamkf.models.adaptive import STEP, WEIGHT_UNIT, FittedPass
 
 from .network import FEATURE_SCALE, Pass
 
 # The kernel's logarithm and power are straight within each octave: on average, this much low and this much high.
 OCTAVE_SAG = 0.057
+BANKS = ("down", "along", "back_down", "back_along")
 
 
 def whole_numbers(weights: Tensor, bias: Tensor) -> Any:
@@ -33,8 +34,21 @@ def described(fitted: Pass) -> dict[str, object]:
         *(whole_numbers(layer.weight, layer.bias) for layer in network.mix),
         whole_numbers(torch.cat([network.decode.weight, network.doubt.weight]), last_bias),
     ]
-    names = ("down", "along", "back_down", "back_along")
-    return {"banks": {name: getattr(fitted, name)()[:, :STEP].tolist() for name in names}, "layers": layers}
+    return {"banks": {name: getattr(fitted, name)()[:, :STEP].tolist() for name in BANKS}, "layers": layers}
+
+
+def restore(target: Pass, shipped: FittedPass) -> None:
+    """The inverse of `described`."""
+    network = target.network
+    first, *mixes, last = (WEIGHT_UNIT * torch.from_numpy(layer).float() for layer in shipped.layers)
+    first[:, -1] -= (1 + OCTAVE_SAG) * first[:, :-1].sum(1)
+    first[:, :-1] /= FEATURE_SCALE
+    last[[*range(target.shape.groups), -1], -1] += OCTAVE_SAG
+    layers = [network.encode, *network.mix, network.decode, network.doubt]
+    for layer, values in zip(layers, [first, *mixes, last[:-1], last[-1:]], strict=True):
+        layer.weight.data, layer.bias.data = values[:, :-1].clone(), values[:, -1].clone()
+    for name in BANKS:
+        getattr(target, name).taps.data = torch.from_numpy(getattr(shipped, name)[:, :STEP]).float()
 
 
 def write(passes: Iterable[Pass], path: Path, recipe: str) -> None:

@@ -14,22 +14,21 @@ from ..descent import descend, use_one_core
 from .examples import BAND_STARTS, Examples
 from .network import Survey, hats
 
-SCENES = 30_000
-STEPS = 24_000
-RUNS = 48  # in a step
+# Scenes, steps, runs in a step, and rate: first for sensors and scenes as they come, then with the hard cases too.
+FIRST = (30_000, 24_000, 48, 0.008)
+SECOND = (14_000, 16_000, 96, 0.004)
 HARMLESS = 0.4  # octaves too high
 HARM_WEIGHT = 1.5
 WORST_SHORTFALL = 2.5  # octaves: lower than this, the filter does nothing anyway
 
 
-def examples(seed: int, photographs: Path, scenes: int) -> dict[str, Tensor]:
-    source = Examples(np.random.default_rng(seed), photographs)
+def examples(source: Examples, scenes: int) -> dict[str, Tensor]:
     drawn = [each for _ in range(scenes) for each in source.examples()]
     stacked = {name: torch.from_numpy(np.stack([each[name] for each in drawn])) for name in drawn[0]}
     return {name: values if name == "features" else values.float() for name, values in stacked.items()}
 
 
-def loss(survey: Survey, run: dict[str, Tensor]) -> Tensor:
+def loss(survey: Survey, run: dict[str, Tensor], evenness: float) -> Tensor:
     """Noise that is left in costs little, and no more than a bounded amount. Detail taken for noise costs much."""
     curve, spectra = survey(run)
     bands = torch.bucketize(torch.arange(BINS), torch.tensor(BAND_STARTS), right=True) - 1
@@ -42,7 +41,8 @@ def loss(survey: Survey, run: dict[str, Tensor]) -> Tensor:
     offset = (weights * shape_error).sum((2, 3, 4), keepdim=True)
     misshapen = (weights * ((shape_error - offset).square() + 0.01).sqrt()).sum((2, 3, 4))
 
-    at_blocks = (hats(run["place"].clamp(0, CLASSES - 1)) * curve.clamp(-60, 60).exp2()[:, :, None]).sum(3).log2()
+    in_class = hats(run["place"].clamp(0, CLASSES - 1))
+    at_blocks = (in_class * curve.clamp(-60, 60).exp2()[:, :, None]).sum(3).log2()
     error = at_blocks - run["truth"] + offset[..., 0, 0]
     size = (error.square() + 0.01).sqrt()
     too_high = (error - HARMLESS).relu()
@@ -51,23 +51,26 @@ def loss(survey: Survey, run: dict[str, Tensor]) -> Tensor:
         WORST_SHORTFALL * (size / WORST_SHORTFALL).tanh() + 0.02 * size,
         size + HARM_WEIGHT * 6 * (too_high / 6).tanh(),
     )
-    usable = run["usable"]
-    return ((usable * (cost + 0.7 * misshapen[..., None])).sum((1, 2)) / (usable.sum((1, 2)) + 1)).mean()
+    # With `evenness`, a block at a level that few others have counts for more.
+    crowding = (in_class * (run["usable"][..., None] * in_class).mean((1, 2), keepdim=True)).sum(3)
+    counts = run["usable"] / (crowding + 0.01) ** evenness
+    return ((counts * (cost + 0.7 * misshapen[..., None])).sum((1, 2)) / (counts.sum((1, 2)) + 1)).mean()
 
 
-def fit(runs: dict[str, Tensor], steps: int, path: Path, recipe: str) -> None:
-    survey = Survey()
-
+def fit(survey: Survey, runs: dict[str, Tensor], steps: int, count: int, rate: float, evenness: float) -> None:
     def some_loss() -> Tensor:
-        chosen = torch.randint(len(runs["truth"]), (RUNS,))
-        return loss(survey, {name: values[chosen].float() for name, values in runs.items()})
+        chosen = torch.randint(len(runs["truth"]), (count,))
+        return loss(survey, {name: values[chosen].float() for name, values in runs.items()}, evenness)
 
-    descend(survey, some_loss, steps, rate=0.008)
+    descend(survey, some_loss, steps, rate)
+
+
+def write(survey: Survey, path: Path, seed: int) -> None:
     layers = {
         name: np.round(torch.column_stack([layer.weight, layer.bias]).detach().double().numpy(), 5).tolist()
         for name, layer in survey.layers.items()
     }
-    text = json.dumps({"fitted": recipe, "layers": layers}, separators=(",", ":"))
+    text = json.dumps({"fitted": f"seed {seed}", "layers": layers}, separators=(",", ":"))
     path.write_text(text.replace("]],", "]],\n") + "\n")
 
 
@@ -75,13 +78,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--scenes", type=int, default=SCENES)
-    parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--out", type=Path, default=CONSTANTS_FILE, help="in place of the package's own file")
     args = parser.parse_args()
-    runs = examples(args.seed, args.photographs, args.scenes)
+    common = examples(Examples(np.random.default_rng(args.seed), args.photographs), FIRST[0])
+    hard = examples(HardCases(np.random.default_rng(args.seed + 1), args.photographs, 0), SECOND[0])
     use_one_core(args.seed)
-    fit(runs, args.steps, args.out, f"seed {args.seed}, {args.scenes} scenes, {args.steps} steps")
+    survey = Survey()
+    fit(survey, common, *FIRST[1:], evenness=0)
+    use_one_core(args.seed)
+    fit(survey, {name: torch.cat([common[name], hard[name]]) for name in common}, *SECOND[1:], evenness=0.5)
+    write(survey, args.out, args.seed)
 
 
 if __name__ == "__main__":

@@ -14,13 +14,12 @@ from streamkf.reference.survey_blocks import Blocks, class_levels, cut, describe
 
 from ..pictures import training_pictures
 from ..scenes import Picture, between, blurred
-from .sensors import looked_at, spoilt
+from .sensors import View, looked_at, spoilt
 from .textures import ALL_SCENES
 
 SURVEYS = 10
 BLOCKS = 16
 SHAPE = (SURVEYS * TALL, BLOCKS * WIDE)
-OF_EACH_SCENE = 160
 BAND_STARTS = (0, 1, 2, 3, 4, 6)  # of the true spectrum, in sixteenths of a cycle a pixel
 
 
@@ -37,13 +36,13 @@ def band_powers(noise: Picture) -> Picture:
 
 
 class Examples:
-    def __init__(self, rng: np.random.Generator, folder: Path) -> None:
+    def __init__(self, rng: np.random.Generator, folder: Path, of_each_scene: int = 160) -> None:
         self._rng = rng
         self._grey = [picture[None] for picture in training_pictures(rng, folder)]
         self._colour = [
             np.moveaxis(np.asarray(Image.open(file).convert("RGB")), 2, 0) for file in sorted(folder.glob("*.png"))
         ]
-        self._drawn = [scene(rng, (96, SHAPE[1]))[None].astype(np.float32) for scene in ALL_SCENES * OF_EACH_SCENE]
+        self._drawn = [scene(rng, (96, SHAPE[1]))[None].astype(np.float32) for scene in ALL_SCENES * of_each_scene]
 
     def _piece(self, pictures: list[NDArray[Any]]) -> Picture:
         """Its bands of lines may lie far apart, as the scene of a long frame changes."""
@@ -82,10 +81,6 @@ class Examples:
         channels = 3 if rng.random() < 0.12 else 1
         clean = self._scene(channels)
         view = looked_at(rng, clean)
-        powers = [band_powers(view.noise)] * 2
-        if channels == 3:
-            opponent = np.tensordot(OPPONENT, view.noise, 1)
-            powers = [band_powers(opponent[:1]), band_powers(opponent[1:])]
         seen, variance = view.seen, view.variance
         if rng.random() < 0.14:  # the noise jumps, for good or for a burst
             start = rng.integers(TALL, SHAPE[0] - 2 * TALL)
@@ -95,19 +90,29 @@ class Examples:
             seen, variance = seen.copy(), variance.copy()
             seen[lines] += more * (view.noise * np.sqrt(variance))[lines]
             variance[lines] *= (1 + more) ** 2
-        seen = spoilt(rng, seen)
+        return self._surveyed(view, spoilt(rng, seen), variance, rng.random())
+
+    def _surveyed(
+        self, view: View, seen: Picture, variance: Picture, size: float, *, least: bool = False
+    ) -> list[dict[str, Picture]]:
+        """A `size` under 0.25 cuts the frame short or narrow, and with `least` to one line or column."""
+        colour = len(seen) == 3
+        powers = [band_powers(view.noise)] * 2
+        if colour:
+            opponent = np.tensordot(OPPONENT, view.noise, 1)
+            powers = [band_powers(opponent[:1]), band_powers(opponent[1:])]
         blocks = [cut(plane) for plane in seen]
-        size = rng.random()
+        spare = 0 if least else int(size * 9973)
         for each in blocks:
-            narrower = 1 + int(size * 9973) % (WIDE - 1)
+            narrower = 1 + spare % (WIDE - 1)
             if size < 0.025:  # a frame of a few lines
-                each[1:], each[0, :, 1 + int(size * 9973) % (TALL - 1) :] = np.nan, np.nan
+                each[1:], each[0, :, 1 + spare % (TALL - 1) :] = np.nan, np.nan
             elif size < 0.05:
                 each[:, 1:], each[:, 0, :, narrower:] = np.nan, np.nan
             elif size < 0.25:
                 each[:, int(2 ** (size * 16)) :] = np.nan
         return [
-            self._example(described, np.log2(cut(plane).mean((2, 3))), np.log2(powers), colour=channels == 3)
+            self._example(described, np.log2(cut(plane).mean((2, 3))), np.log2(powers), colour=colour)
             for described, plane in zip(describe(blocks), variance, strict=True)
         ]
 
