@@ -51,7 +51,6 @@ INLINE vec keep(ivec where, vec value) { return (vec)(where & (ivec)value); }
 
 INLINE ivec bits_of(vec value) { return (ivec)value; }
 INLINE vec from_bits(ivec bits) { return (vec)bits; }
-INLINE ivec to_int(vec value) { return __builtin_convertvector(value, ivec); }
 INLINE vec to_float(ivec value) { return __builtin_convertvector(value, vec); }
 INLINE vec vabs(vec value) { return keep(isplat(0x7fffffff), value); }
 

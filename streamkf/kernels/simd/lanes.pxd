@@ -19,7 +19,6 @@ cdef extern from "simd/lanes.h" nogil:
 
     ivec bits_of(vec value)
     vec from_bits(ivec bits)
-    ivec to_int(vec value)
     vec to_float(ivec value)
 
     vec vabs(vec a)
@@ -34,5 +33,3 @@ cdef extern from "simd/lanes.h" nogil:
 
     vec evens(vec a, vec b)
     vec odds(vec a, vec b)
-    vec zip_low(vec a, vec b)
-    vec zip_high(vec a, vec b)
