@@ -30,8 +30,12 @@ from .table import echo_table
     metavar="X,Y",
     help="A crop's top left corner. May be repeated [default: the two with the most detail].",
 )
-@click.option("--size", type=click.IntRange(8, 1024), default=96, show_default=True, help="A crop's side, in pixels.")
-@click.option("--zoom", type=click.IntRange(1, 8), default=2, show_default=True, help="A crop's enlargement.")
+@click.option(
+    "--size", type=click.IntRange(8, 1024), metavar="N", default=96, show_default=True, help="A crop's side, in pixels."
+)
+@click.option(
+    "--zoom", type=click.IntRange(1, 8), metavar="N", default=2, show_default=True, help="A crop's enlargement."
+)
 @click.option(
     "--out", "-o", metavar="FILE", help="The sheet [default: IMAGE's name with -compare.png, in this folder]."
 )

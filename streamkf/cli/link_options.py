@@ -43,7 +43,10 @@ _FLAGS = (
         help="What the device sends [default: native]. With a file or pipe as IN, decode that as this protocol.",
     ),
     click.option(
-        "--baud", type=click.IntRange(min=1), help=f"The port's speed [default: the preset's, or {DEFAULT_BAUD}]."
+        "--baud",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help=f"The port's speed [default: the preset's, or {DEFAULT_BAUD}].",
     ),
     click.option(
         "--timeout",
@@ -67,7 +70,12 @@ _FLAGS = (
     click.option(
         "--sync", type=ByteString(), help="The marker before each raw line, or before each frame with --frame-lines."
     ),
-    click.option("--frame-lines", type=click.IntRange(min=1), help="Lines in each of the device's frames."),
+    click.option(
+        "--frame-lines",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Lines in each frame of a device, a raw file or a table.",
+    ),
     click.option("--invert/--no-invert", default=None, help="Swap black and white in the device's lines."),
 )
 
