@@ -114,7 +114,7 @@ def _check_names(source_name: str, target: str, parameters: Mapping[str, Any]) -
             roles[place] = role
     for flag in _FILTERED_FILES:
         if (name := parameters.get(flag)) and (format := for_writing(name, None)) and format in UNSIGNED_ONLY:
-            raise ValueError(f"--{flag} is float32, which {format.upper()} cannot hold; name a .tif, .npy or .csv file")
+            raise ValueError(f"{format.upper()} cannot hold float32; give --{flag} a .tif, .npy or .csv file")
 
 
 def _note_what_is_left(error: BaseException, source: Source, sink: Sink) -> None:

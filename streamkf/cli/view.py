@@ -22,12 +22,13 @@ from .program import failure_line, printable
 from .progress import counted
 from .run import SIDE_FILES, Run
 from .run_options import run_options
+from .sections import Sectioned
 
 _OWN_FLAGS = ("no_browser", "pace")
 _LAST_WORD_SECONDS = 0.2  # for a page to hear why the program ends
 
 
-class _KeepsItsWords(click.Command):
+class _KeepsItsWords(Sectioned):
     """The page shows a command with the flags as they were typed, which their parsed values no longer tell."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -53,8 +53,8 @@ def test_each_flag_is_its_option(filtered, flags, options):
         (["--limits", "0:4095"], "at most 255"),
         (["--nodata", "-9999"], "no uint8 sample"),
         (["--removed", "out.npy"], "cannot both be"),
-        (["--removed", "removed.png"], "--removed is float32"),
-        (["--std", "std.pgm"], "--std is float32"),
+        (["--removed", "removed.png"], "give --removed a .tif"),
+        (["--std", "std.pgm"], "give --std a .tif"),
     ],
 )
 def test_a_faulty_flag_is_named(filtered, flags, message):
