@@ -12,6 +12,7 @@ from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE
 
 from ..descent import descend, use_one_core
 from .examples import BAND_STARTS, Examples
+from .hard_cases import HardCases
 from .network import Survey, hats
 
 # Scenes, steps, runs in a step, and rate: first for sensors and scenes as they come, then with the hard cases too.
