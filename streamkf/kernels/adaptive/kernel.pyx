@@ -16,7 +16,7 @@ from ..simd.lanes cimport splat, vec
 from .banks cimport SIDE, STEP, Bank, join_columns, split_columns
 from .lanes cimport TILE
 from .network cimport MOST_MIXED, Network
-from .tile cimport Channel, Constants, Row, Tile, owned_strips, run_tile, state_vectors, tile_at
+from .tile cimport Channel, Constants, Row, Tile, owned_strips, run_tile, state_bytes, tile_at
 
 cdef enum:
     MOST_PASSES = 2
@@ -35,7 +35,7 @@ cdef struct Pass:
     int lead  # how far the first block begins before the picture, both ways
     Py_ssize_t strips
     int tiles
-    vec* state
+    char* states
     LineWindow inputs  # these three hold lines as tiles do
     LineWindow guides
     LineWindow results
@@ -160,12 +160,14 @@ cdef class BlockKernel(Stage):
             plan.results = take_window(arena, STEP, self.channels, tiled, 0)
             plan.debts = take_window(arena, 2, self.channels, length, 1 + MOST_DEPTH)
             plan.errors = take_window(arena, 2 * (self.reports and p == self.count - 1), self.channels, length, 0)
-            plan.state = <vec*>take(arena, plan.tiles * self.channels * state_vectors(&plan.network) * sizeof(vec))
+            plan.states = <char*>take(arena, plan.tiles * self.channels * state_bytes(&plan.network))
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef int64_t index, top
         cdef Pass* plan
         cdef int p
+        if line.height == 0:
+            return
         if line.index < line.height:
             for p in range(self.count):
                 self.keep_line(&self.passes[p], &self.passes[p].inputs, line.index, line)
@@ -205,7 +207,7 @@ cdef class BlockKernel(Stage):
         cdef Row row
         cdef int c, k
         row.constants, row.banks, row.network = &plan.constants, plan.banks, plan.network
-        row.channels, row.strips, row.state = self.channels, plan.strips, plan.state
+        row.channels, row.strips, row.states = self.channels, plan.strips, plan.states
         row.guided = plan != &self.passes[0]
         row.top = number == 0
         for c in range(self.channels):

@@ -52,7 +52,7 @@ cdef struct Row:
     bint guided
     bint top
     Py_ssize_t strips
-    vec* state
+    char* states
 
 
 # One channel's rows while a tile is worked.
@@ -82,9 +82,14 @@ cdef inline Tile tile_at(Py_ssize_t tile, Py_ssize_t strips, int depth) noexcept
     return Tile(first=first, start=depth + 1, stop=stop, lanes=stop + depth + 1)
 
 
-cdef inline Py_ssize_t state_vectors(const Network* network) noexcept nogil:
-    """For one channel of one tile: the level, the codes above, and the lower halves of the blocks above."""
-    return (1 + network.depth * network.shared + STEP * STEP) * ROW
+# What one channel of one tile keeps from one row to the next. The network's memory of the codes above follows it.
+cdef struct State:
+    vec level[ROW]
+    vec pending[STEP * STEP * ROW]  # the lower halves of the blocks above
+
+
+cdef inline Py_ssize_t state_bytes(const Network* network) noexcept nogil:
+    return sizeof(State) + network.depth * network.shared * ROW * sizeof(ivec)
 
 
 cdef inline vec variance_along(const Curve* curve, vec level) noexcept nogil:
@@ -237,9 +242,7 @@ cdef inline void update(const Row* row, Work* work, int count, int vectors) noex
             e[x] = rest[x] * e[x] + blend[x] * (e[x] - guide[x] - rest[x] * e[x]) if row.guided else rest[x] * e[x]
 
 
-cdef inline void keep_light(
-    const Constants* constants, const vec* columns, vec* debts, int vectors
-) noexcept nogil:
+cdef inline void owe_light(const Constants* constants, const vec* columns, vec* debts, int vectors) noexcept nogil:
     """Gains that follow the data are biased where the noise is lopsided, as that of a few photons is. So the light
     that is removed is owed.
     """
@@ -263,54 +266,63 @@ cdef inline void repay(
         level[x] -= splat(constants.repaid) * debts[x]
 
 
+cdef inline void publish(float* target, const vec* values, Tile place) noexcept nogil:
+    """Copy the lanes that a tile owns to a line of all strips. The first tile also has strip 0's debt and error."""
+    cdef int start = place.start if place.first > 0 else place.start - 1
+    memcpy(target + place.first + start, <const float*>values + start, (place.stop - start) * sizeof(float))
+
+
+cdef inline void take_out(
+    const Row* row, const Channel* channel, Work* work, bint late, State* state, Py_ssize_t tile, int vectors
+) noexcept nogil:
+    """Transform (1 - K) e back, and subtract it. With `late`, only the level has had its gain so far."""
+    cdef Tile place = tile_at(tile, row.strips, row.network.depth)
+    cdef const vec* factors[AREA]
+    cdef vec debts[ROW]
+    cdef Py_ssize_t x
+    for x in range(vectors):
+        state.level[x] -= work.z[x]
+    repay(row.constants, channel.debts + place.first, work.z, debts, vectors)
+    if late:
+        for x in range(AREA):
+            factors[x] = &work.rest[row.constants.group_of[x] * ROW]
+        for x in range(vectors):
+            work.rest[x] = splat(1)
+        synthesise_along(&row.banks[3], work.z, factors, vectors)
+    else:
+        synthesise_along(&row.banks[3], work.z, NULL, vectors)
+    owe_light(row.constants, work.z, debts, vectors)
+    publish(channel.new_debts, debts, place)
+    if channel.errors:
+        for x in range(vectors):
+            work.error[x] *= work.variance[x]
+        publish(channel.errors, work.error, place)
+    subtract_blocks(&row.banks[2], work.z, <vec**>channel.lines, <vec**>channel.results, tile, state.pending, vectors)
+
+
 cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
     cdef Work work[COLOURS]
-    cdef vec debts[ROW]
-    cdef Tile place = tile_at(tile, row.strips, row.network.depth)
-    cdef int vectors = (place.lanes + LANES - 1) // LANES
-    cdef int told = place.start - (tile == 0)  # strip 0 has no quarter of its own, but it has a debt and an error
-    cdef Py_ssize_t first = place.first, stop = place.stop
-    cdef Py_ssize_t size = state_vectors(&row.network), c, x
-    cdef vec* states = row.state + tile * row.channels * size
-    cdef Channel* channel
-    cdef vec* level
+    cdef State* states[COLOURS]
+    cdef int vectors = (tile_at(tile, row.strips, row.network.depth).lanes + LANES - 1) // LANES
     cdef bint late = row.channels == 1 and not row.guided  # so the gains can wait for the transform, which is quicker
-    cdef const vec* factors[AREA]
-
+    cdef Channel* channel
+    cdef Py_ssize_t c, guide
     for c in range(row.channels):
         channel = <Channel*>&row.channel[c]
-        for x in range(1 + row.guided):
+        states[c] = <State*>(row.states + (tile * row.channels + c) * state_bytes(&row.network))
+        for guide in range(1 + row.guided):
             analyse_blocks(
-                &row.banks[0], &row.banks[1], &channel.guides[0] if x else &channel.lines[0], tile,
-                &work[c].guide[0] if x else &work[c].z[0], vectors,
+                &row.banks[0], &row.banks[1], &channel.guides[0] if guide else &channel.lines[0], tile,
+                &work[c].guide[0] if guide else &work[c].z[0], vectors,
             )
-        predict(row, &channel.curve, &work[c], states + c * size, vectors)
+        predict(row, &channel.curve, &work[c], states[c].level, vectors)
     if row.channels == COLOURS:
-        for x in range(1 + row.guided):
-            decorrelate(work, x, vectors)
+        for guide in range(1 + row.guided):
+            decorrelate(work, guide, vectors)
     for c in range(row.channels):
-        choose_gains(row, &row.channel[c], &work[c], <ivec*>(states + c * size + (1 + STEP * STEP) * ROW), vectors)
+        choose_gains(row, &row.channel[c], &work[c], <ivec*>(states[c] + 1), vectors)
         update(row, &work[c], 1 if late else AREA, vectors)
     if row.channels == COLOURS:
         recolour(work, row.channel[0].errors != NULL, vectors)
     for c in range(row.channels):
-        channel = <Channel*>&row.channel[c]
-        level = states + c * size
-        for x in range(vectors):
-            level[x] -= work[c].z[x]
-        repay(row.constants, channel.debts + first, work[c].z, debts, vectors)
-        if late:
-            for x in range(AREA):
-                factors[x] = &work[c].rest[row.constants.group_of[x] * ROW]
-            for x in range(vectors):
-                work[c].rest[x] = splat(1)
-            synthesise_along(&row.banks[3], work[c].z, factors, vectors)
-        else:
-            synthesise_along(&row.banks[3], work[c].z, NULL, vectors)
-        keep_light(row.constants, work[c].z, debts, vectors)
-        memcpy(channel.new_debts + first + told, <float*>debts + told, (stop - told) * sizeof(float))
-        if channel.errors:
-            for x in range(vectors):
-                work[c].error[x] *= work[c].variance[x]
-            memcpy(channel.errors + first + told, <float*>work[c].error + told, (stop - told) * sizeof(float))
-        subtract_blocks(&row.banks[2], work[c].z, channel.lines, channel.results, tile, level + ROW, vectors)
+        take_out(row, &row.channel[c], &work[c], late, states[c], tile, vectors)
