@@ -42,11 +42,12 @@ def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
 def group_precisions(fitted: FittedPass, down: Array, along: Array) -> Array:
     """One over each group's noise, for these two spectra and a variance of one.
 
-    Smooth noise comes in patches, which the network takes for detail. So it is filtered as if it were up to twice as
-    strong: by the fourth root of how far its low frequencies stand above its mean, which did best on Kodak's pictures.
+    Noise that is smooth both ways comes in patches, which the network takes for detail. So it counts as stronger, by
+    the root of how far its low frequencies stand above its mean: up to 1.6 times, which did best on Kodak's pictures.
     """
-    powers = np.outer(_powers_passed(fitted.down) @ down, _powers_passed(fitted.along) @ along)
-    allowance = np.clip(powers[:3, :3].mean() / powers.mean(), 1, 16) ** 0.25
+    passed = _powers_passed(fitted.down) @ down, _powers_passed(fitted.along) @ along
+    allowance = max(min(each[:3].mean() / each.mean() for each in passed), 1) ** 0.5
+    powers = np.outer(*passed)
     return np.asarray(1 / (allowance * powers.ravel() @ fitted.shape.members))
 
 

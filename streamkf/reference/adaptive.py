@@ -78,7 +78,8 @@ def _one_pass(
         variance[c, row] = np.interp(levels[c, row], known.levels, known.variances)
         powers[c, row] = np.outer(_passed(fitted.down, known.spectrum_down), _passed(fitted.along, known.spectrum))
     smooth = powers[..., :3, :3].mean((-2, -1))
-    allowance = np.clip(smooth / powers.mean((-2, -1)), 1, 16) ** 0.25  # for noise that comes in patches
+    leaning = np.minimum(powers[..., :3, :].mean((-2, -1)), powers[..., :3].mean((-2, -1))) / powers.mean((-2, -1))
+    allowance = np.maximum(leaning, 1) ** 0.5  # for noise that comes in patches
     group_powers = allowance[..., None] * powers.reshape(*z.shape[:2], 1, -1) @ members
 
     def whitened(values: Floats, variances: Floats) -> Floats:

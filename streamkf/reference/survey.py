@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.survey import BINS, CLASSES, FULL_COUNT, MOST_RETAINED, STEEPEST, TRAITS, fitted_layers
+from ..models.survey import BINS, CLASSES, FULL_COUNT, MOST_RETAINED, STEEPEST, TALL, TRAITS, WIDE, fitted_layers
 from .adaptive import Noise
-from .survey_blocks import Blocks, class_levels, cut, describe, place_of, ranges
+from .survey_blocks import BANDS, Blocks, class_levels, cut, describe, place_of, ranges
 
 Floats = NDArray[np.float64]
 
 TINY = 1e-12
-LEEWAY = 0.6  # octaves by which the estimate may pass a ceiling, which is itself measured with some error
+BAND_BINS = (0, 1, 2, 4, 6), (0, 1, 2, 3, 5, 6)  # where each of the blocks' bands begins in a spectrum
 BIN_SHARES = np.array([0.5, *[1] * (BINS - 2), 0.5]) / (BINS - 1)
 
 
@@ -81,7 +81,8 @@ def _means(sums: Floats) -> Floats:
 
 def _verdicts(blocks: Blocks, *, colour: bool) -> Iterator[_Verdict | None]:
     overall = np.zeros((2, 2 + TRAITS))  # favoured and plain: weight, loudness, traits
-    classes = np.zeros((CLASSES, 5))  # weight, vote, three ceilings
+    classes = np.zeros((CLASSES, 2))  # weight, vote
+    bands = np.zeros(1 + blocks.bands.shape[-1])  # weight, and each band's energy over the vote
     levels, level_sum, verdict = np.zeros(CLASSES), 0.0, None
     for n, (lowest, span) in enumerate(zip(*ranges(blocks), strict=True)):
         usable = blocks.usable[n] > 0
@@ -105,11 +106,14 @@ def _verdicts(blocks: Blocks, *, colour: bool) -> Iterator[_Verdict | None]:
         place = place_of(level, lowest, span)
         judged = _layer("judge", traits, np.column_stack([_squashed(loudness + guess - usual), place / CLASSES]))
         vote, trust = _layer("vote", (judged + _layer("advice", context)).clip(0)).T
-        votes = np.column_stack([ones, loudness + guess + vote, blocks.ceilings[n, usable]])
+        votes, weights = loudness + guess + vote, np.exp2(trust.clip(-10, 6))
         classes = retained * _hats(place_of(levels, lowest, span)) @ classes
-        classes += _hats(place) * np.exp2(trust.clip(-10, 6)) @ votes
+        classes += _hats(place) * weights @ np.column_stack([ones, votes])
+        bands = retained * bands + weights @ np.column_stack([ones, blocks.bands[n, usable] - votes[:, None]])
         levels = class_levels(lowest, span)
         curve, spectra = _review(classes, context, usual, colour=colour)
+        above_votes = (classes[:, 0] @ curve - classes[:, 1].sum()) / classes[:, 0].sum()
+        curve -= _overreach(_means(bands) - above_votes, spectra, overall[1, 0], colour=colour)
         verdict = _Verdict(levels, np.exp2(curve), level_sum / overall[1, 0], spectra)
         yield verdict
 
@@ -129,8 +133,8 @@ def _review(classes: Floats, context: Floats, usual: float, *, colour: bool) -> 
     """From the classes' mean votes to the curve, which stays flat unless they clearly differ; and the spectra."""
     whole = classes.sum(0)
     nearness = np.exp2(-3.0 * abs(np.subtract.outer(range(CLASSES), range(CLASSES))))
-    smoothed, middle = nearness @ classes[:, 1:] / (nearness @ classes[:, :1]), _means(whole)[:1]
-    apart = smoothed[:, 0] - middle
+    smoothed, middle = nearness @ classes[:, 1] / (nearness @ classes[:, 0]), _means(whole)
+    apart = smoothed - middle
     shares = np.log2(classes[:, 0] / (whole[0] + TINY) + 2**-8) / 3 + 1
     verdict = _layer("verdict", _layer("review", context, shares, _squashed(apart), _squashed(middle - usual)).clip(0))
     belief, shift, falls, tint = np.split(verdict, [CLASSES, 2 * CLASSES, -1])
@@ -142,12 +146,28 @@ def _review(classes: Floats, context: Floats, usual: float, *, colour: bool) -> 
     if colour:
         hue = 1.5 / (1 + np.exp2(tint[0].clip(-10, 10)) / 2)
         spectra[:, 1] += np.log2([[3 - 2 * hue], [hue]])
-    ceiling = (smoothed[:, 1:] - _in_ceilings_bands(spectra, colour=colour)).min(1)
-    return np.minimum(curve, ceiling + LEEWAY), spectra
+    return curve, spectra
 
 
-def _in_ceilings_bands(spectra: Floats, *, colour: bool) -> Floats:
-    """The guard owes nothing to fitting: whatever the scene, the noise in a band is no more than all that is there."""
-    down, along = np.moveaxis(np.exp2(spectra[..., :-1]), 1, 0)
-    powers = np.einsum("k,kv,ku->vu", [1 / 3, 2 / 3] if colour else [1, 0], down, along)
-    return np.array([np.log2(powers[2:].mean()), np.log2(powers[:, 2:].mean()), np.log2(powers[:4, :4]).mean()])
+def _overreach(observed: Floats, spectra: Floats, blocks: float, *, colour: bool) -> float:
+    """The guard, which owes nothing to fitting: the octaves by which the curve must come down.
+
+    `observed` is each band's mean logarithm of energy, over the curve.
+    """
+    down, along = (
+        np.add.reduceat(np.exp2(spectra[:, k, :-1]), at, 1) / np.diff([*at, BINS - 1]) for k, at in enumerate(BAND_BINS)
+    )
+    claimed = np.log2(np.einsum("k,kv,ku->vu", [1 / 3, 2 / 3] if colour else [1, 0], down, along))
+    size = np.outer(np.diff([*BANDS[0], TALL]), np.diff([*BANDS[1], WIDE]))
+    spare = observed.reshape(size.shape) + 1.44 / size + 0.48 / size**2 - claimed  # with the sag of a mean logarithm
+    fall = claimed[0, 0] - claimed
+
+    # The noise in a band is no more than all that is there. An estimate that breaks this has taken peaks for noise.
+    leeway = 0.4 + 7 / np.sqrt(size * blocks) + fall / 2
+    excess = max(-(spare + leeway).ravel()[1:].min(), 0)
+    # Blurred noise levels off toward low frequencies. A rough surface goes on rising, and only its floor is noise.
+    rise = (spare[0, 1] + spare[1, 0] + spare[1, 1] - spare[1, 2] - spare[2, 1] - spare[2, 2]) / 3
+    doubt = 0 if colour else np.clip(4 * (rise - 1.5), 0, 1)
+    # Under a strong peak lie its own harmonics, which can look like a floor of noise. Those of stripes keep to an axis.
+    peak = (spare - fall)[1:, 1:].max() - max((spare[0, 1] + spare[1, 0] + spare[1, 1]) / 3, 0)
+    return float(2 * excess + np.clip(2 * (peak - 2), 0, 5) + doubt * max(fall[-1, -1] - 1.5, 0))

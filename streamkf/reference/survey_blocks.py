@@ -27,7 +27,7 @@ class Blocks:
     features: Floats
     level: Floats
     loudness: Floats  # the logarithm of the typical coefficient's energy
-    ceilings: Floats  # three logarithms of energy, which the noise cannot be above
+    bands: Floats  # the logarithm of the energy in each band of frequency
     usable: Floats  # zero for a block with no two different samples
 
 
@@ -123,13 +123,11 @@ def _described(blocks: Floats, level: Floats, centred: Floats, cosines: Floats, 
     moments = _skew_and_kurtosis(y) / 2, _skew_and_kurtosis(peaks) / 2
     features = np.concatenate([relative, *moments, 3 * np.concatenate(shares, -1), colour], -1)
 
-    # Noise changes from line to line and along a line, and a mean logarithm is blind to a spectrum's sharp peaks.
-    seen = _log(_mean(powers[..., 2:, :])), _log(_mean(powers[..., 4:])), _mean(logs[..., :4, :8]) + CHI_SQUARE_SAG
     scale = np.log2(energy[..., 0])
-    ceilings = np.concatenate(seen, -1) + scale + 24 * (1 - share) ** 2  # a gap's filling is smoother than noise
+    bands = energies[0] + scale + 24 * (1 - share) ** 2  # a gap's filling is smoother than noise
     kept = usable[..., 0]
     loudness = (scale + typical + CHI_SQUARE_SAG) * kept
-    return Blocks(features * kept, level, loudness[..., 0], ceilings * kept, kept[..., 0].astype(np.float64))
+    return Blocks(features * kept, level, loudness[..., 0], bands * kept, kept[..., 0].astype(np.float64))
 
 
 def ranges(blocks: Blocks) -> tuple[Floats, Floats]:

@@ -114,15 +114,15 @@ def test_faint_noise_is_never_made_worse(best, sigma):
 
 
 def test_noise_that_is_smooth_down_the_lines_is_not_blamed_for_sharp_changes():
-    """Bars across the lines show only in the level, where all three spectra have the same power."""
+    """Given only the spectrum along the line, that down the lines falls if the noise is blurred, and else is flat."""
     bars = np.tile(np.repeat([0.0, 30.0], 2), (64, 15)).T
 
-    def loss(spectrum):
-        return rms(filter_image(bars, noise=NoiseModel([0], [10], spectrum=spectrum)), bars)
+    def loss(spectrum, down=None):
+        return rms(filter_image(bars, noise=NoiseModel([0], [10], spectrum=spectrum, spectrum_down=down)), bars)
 
     white, blurred, slow_amplifier = [9] * 9, [9, 7, 5, 3, 2, 1, 0.5, 0.3, 0.2], [9, *[1e-3] * 8]
     assert loss(blurred) < 0.95 * loss(white)
-    assert loss(slow_amplifier) == pytest.approx(loss(white), rel=0.02)
+    assert loss(slow_amplifier) == loss(slow_amplifier, down=[1] * 9)
 
 
 @presets

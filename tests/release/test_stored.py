@@ -46,10 +46,13 @@ def test_a_filter_pickled_between_frames_is_the_filter_that_its_arguments_make(n
 
 
 def test_a_paper_s_filter_with_a_given_sigma_returns_what_it_did():
-    """The adaptive filter, the noise estimate and the removal of patterns may improve."""
+    """The adaptive filter, the noise estimate, the removal of patterns and the impulse detector may improve.
+
+    That detector screens what mrukf fits its own model to, so mrukf is held here with a model given.
+    """
     fixed = [name for name, options in OPTIONS.items() if {"method", "sigma"} <= set(options)]
     with np.load(STORED / "outputs.npz") as outputs:
-        for name in set(fixed) - {"adaptive", "adaptive-best", "patterns"}:
+        for name in set(fixed) - {"adaptive", "adaptive-best", "patterns", "mrukf"}:
             result = samples.one_frame(
                 pickle.loads(PICKLES["filters"][name]["pickle"]), samples.picture_for(OPTIONS[name])
             )

@@ -77,7 +77,7 @@ cdef inline void spread_noise(const Constants* constants, const Response* respon
     """
     cdef float down[SIDE]
     cdef float along[SIDE]
-    cdef float summed, all_down = 0, all_along = 0, allowance
+    cdef float summed, all_down = 0, all_along = 0, smooth_down, smooth_along, allowance
     cdef int k, j, group, member = 0
     for k in range(SIDE):
         down[k] = along[k] = 0
@@ -86,8 +86,10 @@ cdef inline void spread_noise(const Constants* constants, const Response* respon
             along[k] += constants.along_powers[k][j] * response.spectrum[j]
         all_down += down[k]
         all_along += along[k]
-    channel.smooth_power = (down[0] + down[1] + down[2]) * (along[0] + along[1] + along[2]) / SMOOTH_BINS ** 2
-    allowance = sqrtf(sqrtf(min(max(channel.smooth_power * SIDE * SIDE / (all_down * all_along), 1), 16)))
+    smooth_down = (down[0] + down[1] + down[2]) / SMOOTH_BINS
+    smooth_along = (along[0] + along[1] + along[2]) / SMOOTH_BINS
+    channel.smooth_power = smooth_down * smooth_along
+    allowance = sqrtf(max(SIDE * min(smooth_down / all_down, smooth_along / all_along), 1))
     for group in range(constants.groups):
         summed = 0
         while member < constants.group_ends[group]:

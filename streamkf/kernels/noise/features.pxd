@@ -12,11 +12,13 @@ cdef enum:
     TALL = 8
     WIDE = 16
     AREA = TALL * WIDE
+    BANDS_DOWN = 5
+    BANDS_ALONG = 6
+    BANDS = BANDS_DOWN * BANDS_ALONG
     FEATURES = 61
     ENERGIES = 40  # the features come in this order: energies, four moments, seven shares, and the hue's
     SHARES = ENERGIES + 4
     HUE = SHARES + 7
-    CEILINGS = 3
 
 
 # The first half of each windowed cosine, even and odd by turns.
@@ -27,7 +29,7 @@ cdef struct Cosines:
 
 cdef struct Description:
     vec features[FEATURES]
-    vec ceilings[CEILINGS]
+    vec bands[BANDS]
     vec level
     vec loudness
     vec usable  # one or zero
@@ -36,6 +38,16 @@ cdef struct Description:
 cdef struct Block:
     vec samples[AREA]
     vec cosines[AREA]
+
+
+cdef inline int band_top(int v) noexcept nogil:
+    """0, 1, 2, 4, 6, and the end."""
+    return max(v, 2 * v - 2)
+
+
+cdef inline int band_left(int u) noexcept nogil:
+    """0, 1, 3, 6, 9, 12, and the end."""
+    return WIDE if u == BANDS_ALONG else max(u, 3 * u - 3)
 
 
 cdef inline vec rough_log(vec value) noexcept nogil:
@@ -208,8 +220,6 @@ cdef inline vec exact_log(vec value) noexcept nogil:
 
 cdef inline void describe(Block* blocks, int own, bint colour, Description* found) noexcept nogil:
     """Of blocks[own], once all of them are prepared."""
-    cdef int[6] tops = [0, 1, 2, 4, 6, TALL]
-    cdef int[7] lefts = [0, 1, 3, 6, 9, 12, WIDE]
     cdef vec powers[AREA]
     cdef vec work[AREA]
     cdef vec* y = blocks[own].samples
@@ -227,22 +237,20 @@ cdef inline void describe(Block* blocks, int own, bint colour, Description* foun
         y[k] *= scale
         powers[k] = (blocks[own].cosines[k] * scale) * (blocks[own].cosines[k] * scale)
         work[k] = log_of_share(powers[k])
-    for v in range(5):
-        for u in range(6):
-            features[6 * v + u] = log_of_share(mean_over(powers, tops[v], tops[v + 1], lefts[u], lefts[u + 1]))
+    for v in range(BANDS_DOWN):
+        for u in range(BANDS_ALONG):
+            features[BANDS_ALONG * v + u] = log_of_share(
+                mean_over(powers, band_top(v), band_top(v + 1), band_left(u), band_left(u + 1))
+            )
     for k in range(4):
-        features[30 + k] = mean_over(work, k // 2 * 4, k // 2 * 4 + 4, k % 2 * 8, k % 2 * 8 + 8)
-        typical += features[30 + k] * splat(0.25)
-    put_corners(y, features + 34)
+        features[BANDS + k] = mean_over(work, k // 2 * 4, k // 2 * 4 + 4, k % 2 * 8, k % 2 * 8 + 8)
+        typical += features[BANDS + k] * splat(0.25)
+    put_corners(y, features + BANDS + 4)
 
     energy = exact_log(energy)
     found.loudness = energy + typical + sag
-    found.ceilings[0] = log_of_share(mean_over(powers, 2, TALL, 0, WIDE))
-    found.ceilings[1] = log_of_share(mean_over(powers, 0, TALL, 4, WIDE))
-    found.ceilings[2] = features[30] + sag
-    for k in range(CEILINGS):
-        found.ceilings[k] += energy + splat(24) * missing * missing
-
+    for k in range(BANDS):
+        found.bands[k] = features[k] + energy + splat(24) * missing * missing
     for k in range(ENERGIES):
         features[k] = (features[k] - typical - sag) * splat(1.0 / 3)
     put_moments(y, 0, features + ENERGIES)

@@ -1,10 +1,10 @@
 # From a channel's running sums to its curve and spectra. reference/survey.py has the same steps.
 
-from libc.math cimport INFINITY, exp2f, log2f, sqrtf
+from libc.math cimport exp2f, log2f, sqrtf
 from libc.string cimport memcpy, memset
 
 from ..engine.stage cimport BINS
-from .features cimport CEILINGS
+from .features cimport BANDS, BANDS_ALONG, BANDS_DOWN, band_left, band_top
 from .network cimport CONTEXT, WIDEST, Network, weigh
 from .votes cimport CLASSES, Class, Sums, clipped, mean_loudness, mean_of, squashed
 
@@ -21,11 +21,8 @@ cdef struct Verdict:
 
 
 cdef inline void add_class(Class* target, float share, const Class* source) noexcept nogil:
-    cdef int i
     target.weight += share * source.weight
     target.vote += share * source.vote
-    for i in range(CEILINGS):
-        target.ceilings[i] += share * source.ceilings[i]
 
 
 cdef inline void read_spectrum(const float* falls, float share, float* spectrum) noexcept nogil:
@@ -42,27 +39,53 @@ cdef inline void read_spectrum(const float* falls, float share, float* spectrum)
         spectrum[k] -= power
 
 
-cdef inline void find_bands(const Verdict* verdict, bint colour, float* bands) noexcept nogil:
-    """One channel's spectrum, over the bands in which the ceilings are measured."""
-    cdef float powers[2][2][BINS]
-    cdef float power, product = 1
-    cdef int v, u, k
-    for k in range(2 + 2 * colour):
-        for u in range(BINS - 1):
-            powers[k // 2][k % 2][u] = exp2f(verdict.spectra[k // 2][k % 2][u])
-    bands[0] = bands[1] = bands[2] = 0
-    for v in range(BINS - 1):
-        product = 1
-        for u in range(BINS - 1):
-            power = powers[0][DOWN][v] * powers[0][ALONG][u]
-            if colour:
-                power = (power + 2 * powers[1][DOWN][v] * powers[1][ALONG][u]) / 3
-            bands[0] += power * (v >= 2)
-            bands[1] += power * (u >= 2)
-            product *= power if u < 4 else 1
-        if v < 4:
-            bands[2] += log2f(product) / 16
-    bands[0], bands[1] = log2f(bands[0] / 48), log2f(bands[1] / 48)
+cdef inline float mean_power(const float* spectrum, int start, int stop) noexcept nogil:
+    cdef float power = 0
+    cdef int k
+    for k in range(start, stop):
+        power += exp2f(spectrum[k])
+    return power / (stop - start)
+
+
+cdef inline void find_claims(const Verdict* verdict, bint colour, float* claimed) noexcept nogil:
+    """One channel's spectrum, in the blocks' bands."""
+    cdef float down[2][BANDS_DOWN]
+    cdef float along[2][BANDS_ALONG]
+    cdef int k, v, u
+    for k in range(1 + colour):
+        for v in range(BANDS_DOWN):
+            down[k][v] = mean_power(verdict.spectra[k][DOWN], band_top(v), band_top(v + 1))
+        for u in range(BANDS_ALONG):
+            along[k][u] = mean_power(verdict.spectra[k][ALONG], (band_left(u) + 1) // 2, (band_left(u + 1) + 1) // 2)
+    for v in range(BANDS_DOWN):
+        for u in range(BANDS_ALONG):
+            claimed[BANDS_ALONG * v + u] = log2f(
+                (down[0][v] * along[0][u] + 2 * down[1][v] * along[1][u]) / 3 if colour else down[0][v] * along[0][u]
+            )
+
+
+cdef inline float overreach(const Sums* sums, const Verdict* verdict, float above_votes, bint colour) noexcept nogil:
+    """The guard, which owes nothing to fitting: the octaves by which the curve must come down."""
+    cdef float claimed[BANDS]
+    cdef float spare[BANDS_DOWN][BANDS_ALONG]
+    cdef float excess = 0, peak = 0, size, leeway, rise, doubt
+    cdef int k, v, u
+    find_claims(verdict, colour, claimed)
+    # The noise in a band is no more than all that is there. An estimate that breaks this has taken peaks for noise.
+    for k in range(1, BANDS):
+        v, u = k // BANDS_ALONG, k % BANDS_ALONG
+        size = (band_top(v + 1) - band_top(v)) * (band_left(u + 1) - band_left(u))
+        spare[v][u] = mean_of(sums.bands[k], sums.bands_weight) - above_votes + (1.44 + 0.48 / size) / size - claimed[k]
+        leeway = 0.4 + 7 / sqrtf(size * sums.plain.weight) + (claimed[0] - claimed[k]) / 2
+        excess = max(excess, -(spare[v][u] + leeway))
+        if v and u:
+            peak = max(peak, spare[v][u] - (claimed[0] - claimed[k]))
+    # Blurred noise levels off toward low frequencies. A rough surface goes on rising, and only its floor is noise.
+    rise = (spare[0][1] + spare[1][0] + spare[1][1] - spare[1][2] - spare[2][1] - spare[2][2]) / 3
+    doubt = 0 if colour else clipped(4 * (rise - 1.5), 0, 1)
+    # Under a strong peak lie its own harmonics, which can look like a floor of noise. Those of stripes keep to an axis.
+    peak -= max((spare[0][1] + spare[1][0] + spare[1][1]) / 3, 0)
+    return 2 * excess + clipped(2 * (peak - 2), 0, 5) + doubt * max(claimed[0] - claimed[BANDS - 1] - 1.5, 0)
 
 
 cdef inline void review(const Network* net, const Sums* sums, bint colour, Verdict* verdict) noexcept nogil:
@@ -71,8 +94,7 @@ cdef inline void review(const Network* net, const Sums* sums, bint colour, Verdi
     cdef float inputs[WIDEST]
     cdef float outputs[WIDEST]
     cdef float apart[CLASSES]
-    cdef float bands[CEILINGS]
-    cdef float middle, hue = 1, ceiling
+    cdef float middle, hue = 1, above_votes = 0, too_high
     cdef int j, k
     memset(smoothed, 0, sizeof(smoothed))
     memset(&whole, 0, sizeof(whole))
@@ -98,12 +120,9 @@ cdef inline void review(const Network* net, const Sums* sums, bint colour, Verdi
             &outputs[2 * CLASSES + k * (BINS - 1)], 1 if k % 2 == DOWN else hue if k // 2 else 3 - 2 * hue,
             verdict.spectra[k // 2][k % 2],
         )
-    # The guard owes nothing to fitting: whatever the scene, the noise in a band is no more than all that is there.
-    find_bands(verdict, colour, bands)
     for k in range(CLASSES):
-        ceiling = INFINITY
-        for j in range(CEILINGS):
-            ceiling = min(ceiling, smoothed[k].ceilings[j] / smoothed[k].weight - bands[j])
-        verdict.curve[k] = min(
-            middle + clipped(1 + outputs[k], 0, 2) * apart[k] + outputs[CLASSES + k], ceiling + <float>0.6
-        )
+        verdict.curve[k] = middle + clipped(1 + outputs[k], 0, 2) * apart[k] + outputs[CLASSES + k]
+        above_votes += sums.classes[k].weight / whole.weight * (verdict.curve[k] - middle)
+    too_high = overreach(sums, verdict, above_votes, colour)
+    for k in range(CLASSES):
+        verdict.curve[k] -= too_high

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, exp2f, fabsf, log2f, sqrtf
 from libc.string cimport memcpy, memset
 
 from ..simd.lanes cimport LANES, keep, lane_of, less, load, splat, store, total, vabs, vec, vmax, vmin, vsqrt
-from .features cimport CEILINGS, Description
+from .features cimport BANDS, Description
 from .network cimport TRAITS, WIDEST, Network, rectify, weigh, weigh_lanes
 
 cdef enum:
@@ -25,7 +25,6 @@ cdef struct Overall:
 cdef struct Class:
     float weight
     float vote
-    float ceilings[CEILINGS]
 
 
 cdef struct Range:
@@ -40,6 +39,8 @@ cdef struct Sums:
     float level
     Class classes[CLASSES]
     float levels[CLASSES]
+    float bands_weight
+    float bands[BANDS]  # each one's energy over the vote
     Range ranges[RANGES_KEPT]  # of the last surveys, newest first
     int ranges_kept
     float context[WIDEST]
@@ -107,7 +108,7 @@ cdef inline void move_classes(Sums* sums, Range span, float retained) noexcept n
     """Share what is retained of each class between the two that now lie either side of it."""
     cdef Class old[CLASSES]
     cdef float place, share
-    cdef int j, k, i
+    cdef int j, k
     memcpy(old, sums.classes, sizeof(old))
     memset(sums.classes, 0, sizeof(old))
     for j in range(CLASSES):
@@ -118,8 +119,6 @@ cdef inline void move_classes(Sums* sums, Range span, float retained) noexcept n
             if share > 0:
                 sums.classes[k].weight += share * old[j].weight
                 sums.classes[k].vote += share * old[j].vote
-                for i in range(CEILINGS):
-                    sums.classes[k].ceilings[i] += share * old[j].ceilings[i]
 
 
 cdef inline void add_blocks(Overall* overall, vec weights, vec loudness, const vec* traits) noexcept nogil:
@@ -186,7 +185,7 @@ cdef inline void cast_votes(
     cdef vec verdict[2]
     cdef vec place = keep(less(splat(0), block.usable), place_of(block.level, span)), weights, share
     cdef vec louder = guess - splat(mean_loudness(&sums.favoured))
-    cdef int k, i
+    cdef int k
     traits[TRAITS] = louder / (splat(2) + vabs(louder) * splat(0.5))
     traits[TRAITS + 1] = place * splat(1.0 / CLASSES)
     weigh_lanes(&net.judge, traits, judged, 8)
@@ -198,8 +197,9 @@ cdef inline void cast_votes(
         share = weights * hat(place, k)
         sums.classes[k].weight += total(share)
         sums.classes[k].vote += total(share * (guess + verdict[0]))
-        for i in range(CEILINGS):
-            sums.classes[k].ceilings[i] += total(share * block.ceilings[i])
+    sums.bands_weight += total(weights)
+    for k in range(BANDS):
+        sums.bands[k] += total(weights * (block.bands[k] - (guess + verdict[0])))
 
 
 cdef inline void add_survey(const Network* net, Sums* sums, const Description* blocks, int vectors) noexcept nogil:
@@ -231,6 +231,9 @@ cdef inline void add_survey(const Network* net, Sums* sums, const Description* b
     merge(&sums.favoured, retained, &favoured)
     merge(&sums.plain, retained, &plain)
     sums.level = retained * sums.level + level
+    sums.bands_weight *= retained
+    for x in range(BANDS):
+        sums.bands[x] *= retained
     span = widen_range(sums, blocks, vectors, mean_loudness(&plain))
     move_classes(sums, span, retained)
     find_context(net, sums, span)

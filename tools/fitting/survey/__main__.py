@@ -12,12 +12,15 @@ from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE
 
 from ..descent import descend, use_one_core
 from .examples import BAND_STARTS, Examples
-from .hard_cases import HardCases
+from .hard_cases import HardCases, Impulses
 from .network import Survey, hats
 
-# Scenes, steps, runs in a step, and rate: first for sensors and scenes as they come, then with the hard cases too.
-FIRST = (30_000, 24_000, 48, 0.008)
-SECOND = (14_000, 16_000, 96, 0.004)
+# Each stage adds a source's scenes to those before it: how many, and then the steps, runs in a step, rate and evenness.
+STAGES = [
+    (Examples, 30_000, (24_000, 48, 0.008, 0.0)),
+    (HardCases, 14_000, (16_000, 96, 0.004, 0.5)),
+    (Impulses, 3_000, (3_000, 96, 0.001, 0.5)),
+]
 HARMLESS = 0.4  # octaves too high
 HARM_WEIGHT = 1.5
 WORST_SHORTFALL = 2.5  # octaves: lower than this, the filter does nothing anyway
@@ -81,13 +84,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=CONSTANTS_FILE, help="in place of the package's own file")
     args = parser.parse_args()
-    common = examples(Examples(np.random.default_rng(args.seed), args.photographs), FIRST[0])
-    hard = examples(HardCases(np.random.default_rng(args.seed + 1), args.photographs, 0), SECOND[0])
     use_one_core(args.seed)
-    survey = Survey()
-    fit(survey, common, *FIRST[1:], evenness=0)
-    use_one_core(args.seed)
-    fit(survey, {name: torch.cat([common[name], hard[name]]) for name in common}, *SECOND[1:], evenness=0.5)
+    survey, drawn = Survey(), []
+    for number, (source, scenes, schedule) in enumerate(STAGES):
+        drawn.append(examples(source(np.random.default_rng(args.seed + number), args.photographs), scenes))
+        fit(survey, {name: torch.cat([each[name] for each in drawn]) for name in drawn[0]}, *schedule)
+        use_one_core(args.seed)
     write(survey, args.out, args.seed)
 
 

@@ -36,13 +36,15 @@ def band_powers(noise: Picture) -> Picture:
 
 
 class Examples:
-    def __init__(self, rng: np.random.Generator, folder: Path, of_each_scene: int = 160) -> None:
+    OF_EACH_SCENE = 160
+
+    def __init__(self, rng: np.random.Generator, folder: Path) -> None:
         self._rng = rng
         self._grey = [picture[None] for picture in training_pictures(rng, folder)]
         self._colour = [
             np.moveaxis(np.asarray(Image.open(file).convert("RGB")), 2, 0) for file in sorted(folder.glob("*.png"))
         ]
-        self._drawn = [scene(rng, (96, SHAPE[1]))[None].astype(np.float32) for scene in ALL_SCENES * of_each_scene]
+        self._drawn = [scene(rng, (96, SHAPE[1]))[None].astype(np.float32) for scene in ALL_SCENES * self.OF_EACH_SCENE]
 
     def _piece(self, pictures: list[NDArray[Any]]) -> Picture:
         """Its bands of lines may lie far apart, as the scene of a long frame changes."""
