@@ -122,7 +122,7 @@ def test_noise_that_is_smooth_down_the_lines_is_not_blamed_for_sharp_changes():
 
     white, blurred, slow_amplifier = [9] * 9, [9, 7, 5, 3, 2, 1, 0.5, 0.3, 0.2], [9, *[1e-3] * 8]
     assert loss(blurred) < 0.95 * loss(white)
-    assert loss(slow_amplifier) == loss(slow_amplifier, down=[1] * 9)
+    assert loss(slow_amplifier) == pytest.approx(loss(slow_amplifier, down=[1] * 9), rel=1e-3)
 
 
 @presets

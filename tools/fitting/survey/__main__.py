@@ -12,14 +12,13 @@ from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE
 
 from ..descent import descend, use_one_core
 from .examples import BAND_STARTS, Examples
-from .hard_cases import HardCases, Impulses
+from .hard_cases import HardCases
 from .network import Survey, hats
 
 # Each stage adds a source's scenes to those before it: how many, and then the steps, runs in a step, rate and evenness.
 STAGES = [
     (Examples, 30_000, (24_000, 48, 0.008, 0.0)),
     (HardCases, 14_000, (16_000, 96, 0.004, 0.5)),
-    (Impulses, 3_000, (3_000, 96, 0.001, 0.5)),
 ]
 HARMLESS = 0.4  # octaves too high
 HARM_WEIGHT = 1.5

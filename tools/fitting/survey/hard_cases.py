@@ -73,15 +73,3 @@ class HardCases(Examples):
         hit = rng.random(clean.shape) < (kind > 0.93) * rng.uniform(0.01, 0.07)
         seen = np.where(hit, clean.mean() + rng.choice([-1, 1], clean.shape) * (np.ptp(clean) / 2 + 8), view.seen)
         return self._surveyed(view, spoilt(rng, seen), view.variance, rng.uniform(0.15, 1))
-
-
-class Impulses(HardCases):
-    """White noise under black and white impulses, so many that no block is free of them."""
-
-    def examples(self) -> list[dict[str, NDArray[Any]]]:
-        rng, clean = self._rng, self._plain()
-        view = with_noise(rng, clean, rng.standard_normal(clean.shape), 0.1)
-        reach = np.ptp(clean) / 2 + between(rng, 2, 20)
-        values = (clean.max() + clean.min()) / 2 + reach * rng.choice([-1, 1], clean.shape)
-        seen = np.where(rng.random(clean.shape) < between(rng, 0.005, 0.08), values, view.seen)
-        return self._surveyed(view, seen, view.variance, 1)
