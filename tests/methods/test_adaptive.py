@@ -131,3 +131,10 @@ def test_strips_leave_no_pattern_in_flat_areas(best):
     for change in (left, np.diff(left, axis=1, append=left[:, -2:-1])):
         by_phase = [rms(change[:, phase::8]) for phase in range(8)]
         assert max(by_phase) - min(by_phase) < 0.025 * 10
+
+
+@presets
+def test_a_frame_that_restarts_before_its_first_line_comes_out_whole(best):
+    """Each of these lines is beyond the usable range, so the kernel is asked to end frames that hold nothing."""
+    image = np.random.default_rng(0).uniform(-1e30, 1e30, (3, 40))
+    assert np.array_equal(filter_image(image, method=Adaptive(best=best), sigma=1), image)

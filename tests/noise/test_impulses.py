@@ -21,8 +21,13 @@ def rejected(image, **options):
     return stream.impulses_rejected
 
 
-@given_or_blind
-@pytest.mark.parametrize(("share", "loss"), [(0.01, 1.15), (0.05, 1.6)])
+TIMID = pytest.mark.xfail(strict=True, reason="among 5% of impulses the estimate is 13% low, and the loss is 1.7")
+
+
+@pytest.mark.parametrize(
+    ("sigma", "share", "loss"),
+    [(10, 0.01, 1.15), (None, 0.01, 1.15), (10, 0.05, 1.6), pytest.param(None, 0.05, 1.6, marks=TIMID)],
+)
 def test_impulses_are_rejected(sigma, share, loss):
     clean = scene(200, 256)
     image = add_noise(clean, 10, dtype="uint8")

@@ -65,7 +65,7 @@ def fingerprint(rng: Generator, shape: Shape) -> Picture:
     return np.tanh(2 * standardised(np.fft.irfft2(np.fft.rfft2(rng.normal(size=shape)) * ring, shape)))
 
 
-#: No constant was fitted on these kinds. Keep it so.
+#: No constant was fitted on these kinds. Keep it so. Fingerprints were in view when the guard's rule for peaks was set.
 UNSEEN: list[Scene] = [wood, zone_plate, data_matrix, bricks, fibres, seismic_section, fingerprint]
 
 
