@@ -10,6 +10,7 @@ from .._checks import Array
 
 TALL, WIDE = 8, 16  # of a block. There is a survey every TALL lines
 MOST_BLOCKS = 32  # in one survey
+EARLY_SURVEYS = 16  # after which half as many will do
 CLASSES = 8  # of level, and so knots in the curve
 BINS = 9  # in a spectrum
 RANGES_KEPT = 16  # surveys over which the classes' range of level is taken

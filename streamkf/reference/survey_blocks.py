@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..models.survey import CLASSES, MOST_BLOCKS, RANGES_KEPT, TALL, WIDE, windowed_cosines
+from ..models.survey import CLASSES, EARLY_SURVEYS, MOST_BLOCKS, RANGES_KEPT, TALL, WIDE, windowed_cosines
 from .gain_network import logarithm
 
 Floats = NDArray[np.float64]
@@ -34,12 +34,13 @@ class Blocks:
 def cut(image: Floats) -> Floats:
     """Axes: survey, block, line, column. Each survey takes other columns. What lies outside the picture is missing."""
     height, width = image.shape
-    count = min(max(width // WIDE, 1), MOST_BLOCKS)
     padded = np.pad(image, ((0, max(TALL - height, 0)), (0, max(WIDE - width, 0))), constant_values=np.nan)
     surveys = np.arange(len(padded) // TALL)[:, None]
-    lefts = (np.arange(count) * 256 + surveys * 159 % 256) * max(width - WIDE + 1, 1) // (count * 256)
+    count = np.minimum(max(width // WIDE, 1), np.where(surveys < EARLY_SURVEYS, MOST_BLOCKS, MOST_BLOCKS // 2))
+    numbers = np.arange(count.max())
+    lefts = (numbers % count * 256 + surveys * 159 % 256) * max(width - WIDE + 1, 1) // (count * 256)
     lines = TALL * surveys[..., None, None] + np.arange(TALL)[:, None]
-    return np.asarray(padded[lines, lefts[..., None, None] + np.arange(WIDE)])
+    return np.where((numbers < count)[..., None, None], padded[lines, lefts[..., None, None] + np.arange(WIDE)], np.nan)
 
 
 def _filled(blocks: Floats, level: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The page itself, in Chromium, against `firmware-sim send`."""
 
 import csv
+import os
 import re
 import shutil
 import signal
@@ -25,8 +26,10 @@ expect.set_options(timeout=60_000)
 
 @pytest.fixture(scope="module")
 def browser():
+    """Chromium hangs if it inherits a sanitizer's runtime."""
+    environment = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"], env=environment)
 
 
 @contextmanager

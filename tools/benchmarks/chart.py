@@ -26,12 +26,13 @@ PLACES = {
     "OpenCV non-local means": RIGHT,
     "scikit-image total variation": RIGHT,
     "OpenCV bilateral 5×5": RIGHT,
-    "OpenCV Gaussian blur": BELOW,
+    "OpenCV Gaussian blur": ((-12, -14), "left"),
     "SciPy wiener": LEFT,
     "hmsmd": LEFT,
     "vector-ar": LEFT,
-    "strip-rukf": BELOW,
-    "wavefront": BELOW,
+    "strip-rukf": ((2, 7), "center"),
+    "wavefront": ((0, -14), "center"),
+    "strip": ((4, 7), "center"),
 }
 
 

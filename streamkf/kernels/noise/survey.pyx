@@ -18,6 +18,7 @@ from .review cimport ALONG, DOWN, Verdict, review
 from .sensor cimport COLOURS, Response, Sensor, variance_at
 from .votes cimport CLASSES, MOST_BLOCKS, MOST_VECTORS, Sums, add_survey, clipped
 
+cdef int EARLY_SURVEYS = 16  # after which half as many blocks will do
 cdef float LEAST_VARIANCE = 2.0 ** -24
 cdef float MOST_OCTAVES = 50  # of variance: the engine's range, squared
 
@@ -94,7 +95,8 @@ cdef class Survey(Wrapper):
         cdef Block blocks[COLOURS]
         cdef Py_ssize_t lefts[MOST_BLOCKS]
         cdef float* rows[TALL]
-        cdef int count = min(max(self.width // WIDE, 1), MOST_BLOCKS), vectors = (count + LANES - 1) // LANES, x, c, k
+        cdef int most = MOST_BLOCKS if number < EARLY_SURVEYS else MOST_BLOCKS // 2
+        cdef int count = min(max(self.width // WIDE, 1), most), vectors = (count + LANES - 1) // LANES, x, c, k
         for k in range(count):
             lefts[k] = (k * 256 + number * 159 % 256) * max(self.width - WIDE + 1, 1) // (count * 256)
         for x in range(vectors):
