@@ -3,6 +3,7 @@
 # A stray is a value that marks no data without having been declared: the one value in a line that is huge, or else the
 # one that is beyond the working range. Inside the filter no-data samples are missing.
 
+from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY, NAN, fabs, fabsf, nextafter, nextafterf
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
@@ -101,7 +102,9 @@ cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodat
     while x < width:
         up = nodata == line.scale.lowest if at_limit else line.samples[x] * line.scale.unit + line.scale.centre > nodata
         toward = INFINITY if up else -INFINITY
-        if is_real(line.kind):
+        if is_real(line.kind) and nodata == 0:
+            moved = FLT_MIN if up else -FLT_MIN  # the next float is denormal, and kernels flush those to zero
+        elif is_real(line.kind):
             moved = nextafterf(nodata, toward) if line.kind == c"f" else nextafter(nodata, toward)
         else:
             moved = nodata + (1 if up else -1)
