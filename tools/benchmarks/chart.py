@@ -26,12 +26,12 @@ PLACES = {
     "OpenCV non-local means": RIGHT,
     "scikit-image total variation": RIGHT,
     "OpenCV bilateral 5×5": RIGHT,
-    "OpenCV Gaussian blur": ((-12, -14), "left"),
+    "OpenCV Gaussian blur": ((0, -14), "center"),
     "SciPy wiener": LEFT,
     "hmsmd": LEFT,
     "vector-ar": LEFT,
-    "strip-rukf": ((2, 7), "center"),
-    "wavefront": ((0, -14), "center"),
+    "strip-rukf": ((-3, 9), "center"),
+    "wavefront": LEFT,
     "strip": ((4, 7), "center"),
 }
 
