@@ -32,7 +32,7 @@ if [ ! -e "$work/site/installed" ]; then
     echo "fetching wheels for aarch64"
     "$python" -m pip install -q --disable-pip-version-check --no-compile --upgrade --target "$work/site" \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 --python-version "$version" \
-        --only-binary :all: numpy pytest hypothesis
+        --only-binary :all: numpy scipy pytest hypothesis
     touch "$work/site/installed"
 fi
 
