@@ -1,7 +1,5 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
-from libc.stdint cimport int64_t
-
 from ..engine.stage cimport BINS
 
 cdef enum:
@@ -24,7 +22,6 @@ cdef struct Response:
     Curve curve
     float spectrum[BINS]  # these two are as in NoiseModel
     float spectrum_down[BINS]
-    int64_t revision  # counts the changes
 
 
 cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:

@@ -27,7 +27,6 @@ cdef class Sensor:
             response.spectrum_down[k] = spectra[1][k]
         response.usual_level = usual_level
         response.usual_variance = usual_variance
-        response.revision += 1
 
     def noise(self, int c):
         """The levels, variances, two spectra and usual level."""
