@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is internal, an
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `streamkf --help` does not wait for numpy, nor a stream for what it never calls.
 _HOMES = {

@@ -1,4 +1,4 @@
-"""One of each thing that a user can store, made with the public names of release 0.1.0 alone."""
+"""One of each thing that the user of a release can store, made with that release's public names alone."""
 
 from typing import Any
 
@@ -9,6 +9,11 @@ import streamkf
 
 WIDTH = 40
 LINK_LINES = 12
+EXPORT_FLAGS = ["--method", "still", "--width", str(WIDTH), "--sigma", "8", "--quiet"]
+
+
+def since(first: str, release: str) -> bool:
+    return [*map(int, release.split("."))] >= [*map(int, first.split("."))]
 
 
 def picture(dtype: str = "uint8", channels: int = 1) -> NDArray[Any]:
@@ -19,9 +24,9 @@ def picture(dtype: str = "uint8", channels: int = 1) -> NDArray[Any]:
     return np.array(np.rint(noisy if channels > 1 else noisy[..., 0]), dtype)
 
 
-def models() -> dict[str, Any]:
+def models(release: str) -> dict[str, Any]:
     along = 0.7 * np.eye(4) + 0.05
-    return {
+    made = {
         "nshp": streamkf.NSHPModel([[0, 0, 0.5], [0.1, 0.4, -0.05]], 12.5),
         "vector-ar": streamkf.VectorARModel(coefficients=[along, -0.1 * np.eye(4)], drive=30 * np.eye(4) + 10),
         "state-space-2d": streamkf.StateSpace2D(a=[-0.72, 0.9, 0.8], g=[1, 0, 0], c=1, w=40, v=64),
@@ -34,6 +39,11 @@ def models() -> dict[str, Any]:
             usual_levels=[90, 110, 130],
         ),
     }
+    if since("0.2.0", release):
+        falling = np.linspace(1.6, 0.4, 9)
+        made["noise-blurred"] = streamkf.NoiseModel([0, 255], [5, 11], spectrum=falling, spectrum_down=falling**2)
+        made["noise-mosaic"] = streamkf.NoiseModel([0, 255], [[5, 11], [4, 10], [4, 9], [6, 12]])
+    return made
 
 
 def patterns() -> "streamkf.Patterns":
@@ -41,9 +51,9 @@ def patterns() -> "streamkf.Patterns":
     return streamkf.Patterns(dark=(columns % 3).astype("uint8"), flat=200.0 + columns % 5, columns=True, flicker=True)
 
 
-def filter_options() -> dict[str, dict[str, Any]]:
+def filter_options(release: str) -> dict[str, dict[str, Any]]:
     """LineFilter's arguments, but for the width."""
-    model = models()
+    model = models(release)
     names = "adaptive adaptive-best mrukf hmsmd strip-rukf rukf strip vector-ar wavefront iskf arkf".split()  # noqa: SIM905
     given = {
         "rukf-model": streamkf.RUKF(model=model["nshp"], update=(3, 2)),
@@ -62,7 +72,7 @@ def filter_options() -> dict[str, dict[str, Any]]:
         "iskf-options": streamkf.ISKF(spread=90, gamma=1.5, samples=200, seed=3),
         "arkf-model": streamkf.ARKF(model=model["nshp"]),
     }
-    return {
+    options: dict[str, dict[str, Any]] = {
         **{name: {"method": name, "sigma": 8} for name in names},
         **{name: {"method": method, "sigma": 8} for name, method in given.items()},
         "estimated": {},
@@ -74,6 +84,16 @@ def filter_options() -> dict[str, dict[str, Any]]:
         "big-endian": {"method": "hmsmd", "sigma": 8, "dtype": ">i2", "channels": 2},
         "passthrough": {"sigma": 0, "dtype": "float64"},
     }
+    if since("0.2.0", release):
+        options |= {
+            "still": {"method": streamkf.Still(), "sigma": 8},
+            "estimated-still": {"method": "still", "std": True},
+            "estimated-bands": {"channels": 3, "bands": True, "impulses": False},
+            "given-noise-blurred": {"noise": model["noise-blurred"], "output_dtype": "float32"},
+            "mosaic": {"noise": model["noise-mosaic"], "bayer": "grbg", "impulses": True},
+            "nodata": {"method": "rukf", "sigma": 8, "dtype": "int16", "nodata": 110},
+        }
+    return options
 
 
 def picture_for(options: dict[str, Any]) -> NDArray[Any]:

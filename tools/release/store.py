@@ -5,7 +5,10 @@ python -m tools.release.store tests/release/VERSION
 
 import json
 import pickle
+import shutil
+import subprocess
 import sys
+import tempfile
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -25,7 +28,7 @@ def store_interface(folder: Path) -> None:
 
 def store_models(folder: Path) -> None:
     (folder / "models").mkdir(exist_ok=True)
-    for name, model in samples.models().items():
+    for name, model in samples.models(streamkf.__version__).items():
         model.save(folder / "models" / f"{name}.json")
 
 
@@ -33,19 +36,18 @@ def store_pickles(folder: Path) -> None:
     """Each filter after one frame, with what it reported then and what it made of the next frame."""
     filters: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
-    for name, options in samples.filter_options().items():
+    for name, options in samples.filter_options(streamkf.__version__).items():
         image = samples.picture_for(options)
         line_filter = streamkf.LineFilter(samples.WIDTH, **options)
         samples.one_frame(line_filter, image)
-        noise = line_filter.noise
         filters[name] = {
             "pickle": pickle.dumps(line_filter),
             "sigma": line_filter.sigma,
-            "noise": noise
-            and {key: getattr(noise, key).tolist() for key in ("levels", "sigmas", "spectrum", "usual_levels")},
+            "noise": line_filter.noise and line_filter.noise._fields(),
         }
         outputs[name] = samples.one_frame(line_filter, image)
-    objects = {**samples.models(), "patterns": samples.patterns(), "online-fit": samples.online_fit()}
+    objects = samples.models(streamkf.__version__)
+    objects |= {"patterns": samples.patterns(), "online-fit": samples.online_fit()}
     pickles = {"filters": filters, "objects": {name: pickle.dumps(value) for name, value in objects.items()}}
     (folder / "pickles.pickle").write_bytes(pickle.dumps(pickles))
     np.savez_compressed(folder / "outputs.npz", **outputs)
@@ -69,8 +71,16 @@ def store_link(folder: Path) -> None:
         device.wait()
 
 
+def store_export(folder: Path) -> None:
+    """An exported folder, with the record by which a later export knows its files."""
+    with tempfile.TemporaryDirectory() as parent:
+        command = [sys.executable, "-m", "streamkf", "export", "firmware", *samples.EXPORT_FLAGS]
+        subprocess.run(command, cwd=parent, check=True)
+        shutil.make_archive(str(folder / "export"), "zip", Path(parent, "firmware"))
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
-    for store in (store_interface, store_models, store_pickles, store_link):
+    for store in (store_interface, store_models, store_pickles, store_link, store_export):
         store(target)
