@@ -16,7 +16,10 @@ class Adaptive(Method):
 
     best: bool = False
 
-    _wants_repair: ClassVar[bool] = True
+    _needs_gaps_filled: ClassVar[bool] = True
+    _needs_unclipping: ClassVar[bool] = True
+    _joins_colours: ClassVar[bool] = True
+    _assumes_white_noise: ClassVar[bool] = False
     _reports_variance: ClassVar[bool] = True
     _shares_work: ClassVar[bool] = True
 

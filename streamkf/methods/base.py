@@ -33,11 +33,17 @@ class Design:
 class Method(ABC):
     """The base of the options classes, which are frozen dataclasses."""
 
-    #: The kernel cannot take gaps, and uses the noise's spectrum: it gets repaired lines, in decorrelated colour.
-    _wants_repair: ClassVar[bool] = False
+    #: The kernel cannot take missing samples, so they are filled first. Impulses are then rejected on evidence too.
+    _needs_gaps_filled: ClassVar[bool] = False
+    #: Clipped samples are moved outward before the kernel, and its result is held to the range that the frame shows.
+    _needs_unclipping: ClassVar[bool] = False
+    #: One kernel takes all three colours.
+    _joins_colours: ClassVar[bool] = False
+    #: The kernel knows only one variance, of white noise. One that knows more is a SensorReader.
+    _assumes_white_noise: ClassVar[bool] = True
     #: The kernel fills Line.variance.
     _reports_variance: ClassVar[bool] = False
-    #: The kernel is a StillKernel, which reads the sensor's curve, or else estimates the noise itself.
+    #: With no sigma the kernel estimates the noise itself, so the stream needs no survey.
     _estimates_noise: ClassVar[bool] = False
     #: The kernel shares its steps with Line.queue.
     _shares_work: ClassVar[bool] = False

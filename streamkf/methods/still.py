@@ -16,6 +16,7 @@ class Still(Method):
     noise is estimated from the differences between lines.
     """
 
+    _assumes_white_noise: ClassVar[bool] = False
     _reports_variance: ClassVar[bool] = True
     _estimates_noise: ClassVar[bool] = True
 

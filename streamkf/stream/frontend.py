@@ -1,12 +1,11 @@
 """Builds the stages that stand between the engine and a method's kernels, and converts their units.
 
-From the outside in: rounding, calibration, flicker, column offsets, the noise survey, clipping, repair.
-Each is imported only by a stream that needs it.
+Each stage is imported only by a stream that needs it.
 """
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .._checks import Array
 from ..kernels.engine.channels import Channels
 from ..kernels.engine.loop import LEAST_VARIANCE, RANGE
 from ..kernels.engine.stage import Stage
-from ..kernels.noise.sensor import NoiseLevel, Sensor
+from ..kernels.noise.sensor import NoiseLevel, Sensor, SensorReader
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns, calibration
 from .settings import Settings
@@ -28,76 +27,84 @@ _ROUNDING_VARIANCE = 0.1
 
 
 class Frontend:
-    def __init__(self, settings: Settings, kernels: Sequence[Any]) -> None:
+    def __init__(self, settings: Settings, kernels: Sequence[Stage]) -> None:
         self._settings = settings
-        self._sensor = Sensor(settings.filtered)
+        self._sensor = Sensor(settings.filtered, blind=settings.blind)
         self._columns = settings.patterns and calibration(settings.patterns, settings.line_shape, settings.filtered)
+        self._repair: Repair | None = None
+        self._rounding: Rounding | None = None
+        for c, kernel in enumerate(kernels):
+            if isinstance(kernel, SensorReader):
+                kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
         stage: Stage = Channels(kernels, settings.strength)
         kernel_latency = stage.latency
-        if settings.method._wants_repair:
-            for c, kernel in enumerate(kernels):
-                kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
-        self._repair = self._rounding = None
-        if settings.method._wants_repair or settings.impulses is True:
-            stage = self._repair = self._repaired(stage)
-        if settings.method._wants_repair:
-            stage = self._unclipped(stage)
-        self._own_noise: Sequence[Any] = kernels if settings.method._estimates_noise else ()
-        for c, kernel in enumerate(self._own_noise):
-            kernel.connect(self._sensor, c, blind=settings.blind, strength=settings.strength)
-        if settings.blind and not self._own_noise:
-            stage = self._surveyed(stage)
-        if settings.patterns:
-            stage = self._without_patterns(stage, settings.patterns)
-        if settings.result_dtype.kind != "f":
-            stage = self._rounding = self._rounded(stage)
-        self.stage = NoiseLevel(stage, self._sensor, white=not (settings.method._wants_repair or self._own_noise))
+        for wrap in reversed(self._stages()):
+            stage = wrap(stage)
+        self.stage = NoiseLevel(stage, self._sensor, white=settings.method._assumes_white_noise)
         self.lines_held = stage.latency - kernel_latency
 
-    def _surveyed(self, stage: Stage) -> Stage:
+    def _stages(self) -> list[Callable[[Stage], Stage]]:
+        """In the order that pixels meet them on the way in. The result passes them in reverse."""
+        settings, method = self._settings, self._settings.method
+        patterns = settings.patterns or Patterns()
+        stages = [
+            (self._rounded, settings.result_dtype.kind != "f"),  # it acts only on the way out
+            (self._calibrated, bool(self._columns)),
+            (self._without_flicker, patterns.flicker),
+            (self._without_column_offsets, patterns.columns),
+            (self._surveyed, settings.blind and not method._estimates_noise),
+            (self._unclipped, method._needs_unclipping),
+            (self._repaired, method._needs_gaps_filled or settings.impulses is True),
+        ]
+        return [wrap for wrap, wanted in stages if wanted]
+
+    def _rounded(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.rounding import Rounding
+
+        self._rounding = Rounding(inner, self._sensor)
+        return self._rounding
+
+    def _calibrated(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.calibration import Calibration
+
+        assert self._columns
+        self._calibration = Calibration(inner, self._sensor, dead_columns=bool(np.isnan(self._columns[1]).any()))
+        return self._calibration
+
+    def _without_flicker(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.flicker import Flicker
+
+        return Flicker(inner, self._sensor)
+
+    def _without_column_offsets(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.columns import ColumnOffsets
+
+        return ColumnOffsets(inner, self._sensor)
+
+    def _surveyed(self, inner: Stage) -> Stage:
         from ..gains.survey import packed_survey
         from ..kernels.noise.survey import Survey
 
         settings = self._settings
         counts = "f" not in settings.dtype.kind + settings.result_dtype.kind
         unrounded = _ROUNDING_VARIANCE if counts else 0
-        return Survey(stage, self._sensor, *packed_survey(), colour=settings.colour, unrounded=unrounded)
+        return Survey(inner, self._sensor, *packed_survey(), colour=settings.colour, unrounded=unrounded)
 
-    def _repaired(self, stage: Stage) -> "Repair":
-        from ..kernels.frontend.repair import Repair
-
-        return Repair(stage, self._sensor, impulses=self._settings.impulses, std=self._settings.std)
-
-    def _unclipped(self, stage: Stage) -> Stage:
+    def _unclipped(self, inner: Stage) -> Stage:
         from ..kernels.frontend.clipping import Clipping
 
-        return Clipping(stage, self._sensor, saturates=self._settings.result_limits == self._settings.limits)
+        return Clipping(inner, self._sensor, saturates=self._settings.result_limits == self._settings.limits)
 
-    def _rounded(self, stage: Stage) -> "Rounding":
-        from ..kernels.frontend.rounding import Rounding
+    def _repaired(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.repair import Repair
 
-        return Rounding(stage, self._sensor)
+        self._repair = Repair(inner, self._sensor, impulses=self._settings.impulses, std=self._settings.std)
+        return self._repair
 
     @property
     def impulses_rejected(self) -> int:
         """In this frame."""
         return self._repair.rejected if self._repair else 0
-
-    def _without_patterns(self, stage: Stage, patterns: Patterns) -> Stage:
-        if patterns.columns:
-            from ..kernels.frontend.columns import ColumnOffsets
-
-            stage = ColumnOffsets(stage, self._sensor)
-        if patterns.flicker:
-            from ..kernels.frontend.flicker import Flicker
-
-            stage = Flicker(stage, self._sensor)
-        if self._columns:
-            from ..kernels.frontend.calibration import Calibration
-
-            dead = bool(np.isnan(self._columns[1]).any())
-            stage = self._calibration = Calibration(stage, self._sensor, dead_columns=dead)
-        return stage
 
     def largest_shift(self, centres: Sequence[float]) -> float:
         """How far calibration moves a sample that lies at its centre: working units must have room for that."""
@@ -113,14 +120,14 @@ class Frontend:
     def set_units(self, centres: Sequence[float], unit: float) -> float:
         """Return the noise variance to start from, in working units."""
         settings = self._settings
+        least_variance = 0 if settings.dtype.kind == "f" else (0.5 / unit) ** 2
         for c, centre in enumerate(centres):
-            self._sensor.set_limits(c, *self._as_read(settings.limits, centre, unit))
+            black, white = self._as_read(settings.limits, centre, unit)
+            self._sensor.set_limits(c, black, white, least_variance)
             if self._rounding:
                 self._rounding.set_units(c, centre, unit, *settings.result_limits)
             if settings.noise:
                 self._give(settings.noise, c, centre, unit)
-        for kernel in self._own_noise:  # or one count, where there are mostly none, would be a change in the scene
-            kernel.set_least_variance(0 if settings.dtype.kind == "f" else (0.5 / unit) ** 2)
         if self._columns:
             for c, shifts in enumerate(self._shifts(centres) / unit):
                 self._calibration.set_columns(c, self._columns[1][c].tolist(), shifts.tolist())

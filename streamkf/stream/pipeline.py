@@ -21,7 +21,7 @@ class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         planes = site_settings(settings) if settings.bayer else settings
-        kernels = 1 if planes.colour and planes.method._wants_repair else planes.filtered
+        kernels = 1 if planes.colour and planes.method._joins_colours else planes.filtered
         self._designs = [planes.method._design(planes.width, planes.std) for _ in range(kernels)]
         self._frontend = Frontend(planes, [design.kernel for design in self._designs])
         stage: Stage = self._frontend.stage

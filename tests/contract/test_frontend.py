@@ -17,14 +17,9 @@ from tests.pictures import add_noise, scene
 pytestmark = pytest.mark.kernels
 
 
-class IdleKernel(Passthrough):
-    def connect(self, *arguments, **options):
-        pass
-
-
 class Idle(Adaptive):
     def _design(self, width, std):
-        return Design(IdleKernel(width))
+        return Design(Passthrough(width))
 
 
 def curve_of(model, channel=0):

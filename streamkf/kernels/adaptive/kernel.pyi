@@ -1,10 +1,8 @@
 from collections.abc import Sequence
 
-from ..engine.stage import Stage
-from ..noise.sensor import Sensor
+from ..noise.sensor import SensorReader
 
-class BlockKernel(Stage):
+class BlockKernel(SensorReader):
     def __init__(
         self, width: int, passes: Sequence[tuple[dict[str, int], int, bytes, bytes]], *, std: bool
     ) -> None: ...
-    def connect(self, sensor: Sensor, first: int, channels: int, strength: float) -> None: ...

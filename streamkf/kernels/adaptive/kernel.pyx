@@ -8,10 +8,10 @@ from libc.math cimport sqrtf
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.string cimport memcpy
 
-from ..engine.stage cimport ALIGNMENT, BINS, Arena, Line, Stage, take
+from ..engine.stage cimport ALIGNMENT, BINS, Arena, Line, take
 from ..engine.window cimport LineWindow, channel_row, take_window
 from ..engine.work_queue cimport WorkQueue, parallel_for
-from ..noise.sensor cimport COLOURS, Response, Sensor
+from ..noise.sensor cimport Response, SensorReader
 from ..simd.lanes cimport splat, vec
 from .banks cimport SIDE, STEP, Bank, join_columns, split_columns
 from .lanes cimport TILE
@@ -98,14 +98,12 @@ cdef inline void spread_noise(const Constants* constants, const Response* respon
         channel.precisions[group] = 1 / (summed * allowance)
 
 
-cdef class BlockKernel(Stage):
-    """Takes lines with no gaps, of one channel or of three colours, once `connect` has told it of the sensor."""
+cdef class BlockKernel(SensorReader):
+    """Takes lines with no gaps, of one channel or of three colours."""
 
     cdef Pass passes[MOST_PASSES]
-    cdef int count, first, channels
+    cdef int count
     cdef bint reports
-    cdef float noise_gain
-    cdef Sensor sensor
     cdef list tables
 
     def __init__(self, Py_ssize_t width, passes, *, bint std):
@@ -141,14 +139,6 @@ cdef class BlockKernel(Stage):
         plan.tiles = (plan.strips - 2) // owned_strips(plan.network.depth) + 1
         self.latency += LATENCY
         self.count += 1
-
-    def connect(self, Sensor sensor not None, int first, int channels, float strength):
-        if channels not in (1, COLOURS) or not 0 <= first <= sensor.channels - channels:
-            raise ValueError("the block filter takes one of the sensor's channels, or three")
-        self.sensor = sensor
-        self.first = first
-        self.channels = channels
-        self.noise_gain = strength * strength
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Py_ssize_t tiled, length

@@ -1,6 +1,6 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
-from ..engine.stage cimport BINS
+from ..engine.stage cimport BINS, Stage
 
 cdef enum:
     KNOTS = 16
@@ -17,6 +17,7 @@ cdef struct Curve:
 cdef struct Response:
     float black  # what a sample that sits at the limit reads, to the bit
     float white
+    float least_variance  # that of half a count, or zero for floats
     float usual_level
     float usual_variance
     Curve curve
@@ -36,4 +37,11 @@ cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
 
 cdef class Sensor:
     cdef readonly int channels
+    cdef readonly bint blind  # no noise was given
     cdef Response* response  # one for each channel
+
+
+cdef class SensorReader(Stage):
+    cdef Sensor sensor
+    cdef int first, channels  # of the sensor's, that this kernel filters
+    cdef float noise_gain  # on the variance

@@ -9,12 +9,14 @@ cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
 cdef class Sensor:
     """Usable once its NoiseLevel has memory."""
 
-    def __init__(self, int channels):
+    def __init__(self, int channels, *, bint blind):
         self.channels = channels
+        self.blind = blind
 
-    def set_limits(self, int c, float black, float white):
+    def set_limits(self, int c, float black, float white, float least_variance):
         self.response[c].black = black
         self.response[c].white = white
+        self.response[c].least_variance = least_variance
 
     def set_noise(self, int c, levels, variances, spectra, float usual_level, float usual_variance):
         cdef Response* response = self.response + c
@@ -40,6 +42,18 @@ cdef class Sensor:
 
     def usual_variance(self, int c):
         return self.response[c].usual_variance
+
+
+cdef class SensorReader(Stage):
+    """A kernel that reads the noise from the sensor, once it is connected."""
+
+    def connect(self, Sensor sensor not None, int first, int channels, float strength):
+        if channels not in (1, COLOURS) or not 0 <= first <= sensor.channels - channels:
+            raise ValueError("a kernel takes one of the sensor's channels, or three")
+        self.sensor = sensor
+        self.first = first
+        self.channels = channels
+        self.noise_gain = strength * strength
 
 
 cdef class NoiseLevel(Wrapper):

@@ -1,7 +1,4 @@
-from ..engine.stage import Stage
-from ..noise.sensor import Sensor
+from ..noise.sensor import SensorReader
 
-class StillKernel(Stage):
+class StillKernel(SensorReader):
     def __init__(self, width: int) -> None: ...
-    def connect(self, sensor: Sensor, channel: int, *, blind: bool, strength: float) -> None: ...
-    def set_least_variance(self, least: float) -> None: ...

@@ -5,9 +5,9 @@ reference/still.py has the same steps over a whole image.
 
 from libc.math cimport NAN
 
-from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
+from ..engine.stage cimport Arena, Line, padded, take, take_floats
 from ..frontend.curve cimport Ramps, set_ramps, variances_at
-from ..noise.sensor cimport Response, Sensor
+from ..noise.sensor cimport Response, SensorReader
 from ..simd.lanes cimport LANES, choose, isplat, ivec, keep, load, present, splat, store, vec, vmax
 from .column_noise cimport ColumnNoise, forget_lines, learn, mean_variance, note_samples, take_column_noise
 from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
@@ -32,7 +32,6 @@ cdef struct Columns:
 
 cdef struct Scalars:
     float level  # of the last line
-    float least  # variance
     bint all_begun  # every column has had a sample
 
 
@@ -78,11 +77,9 @@ cdef inline void bridge(float* samples, float* variances, Py_ssize_t width) noex
         left = right
 
 
-cdef class StillKernel(Stage):
-    cdef Sensor sensor
-    cdef int channel
-    cdef bint blind
-    cdef float noise_gain
+cdef class StillKernel(SensorReader):
+    """If the sensor is blind, it estimates the noise and leaves the mean there."""
+
     cdef Columns columns
     cdef ColumnNoise noise
     cdef Scalars* scalars
@@ -90,42 +87,32 @@ cdef class StillKernel(Stage):
     def __init__(self, Py_ssize_t width):
         self.width = width
 
-    def connect(self, Sensor sensor not None, int channel, *, bint blind, float strength):
-        """Read the noise curve from the sensor, or if `blind`, estimate the noise and leave its mean there."""
-        self.sensor = sensor
-        self.channel = channel
-        self.blind = blind
-        self.noise_gain = strength * strength
-
-    def set_least_variance(self, float least):
-        """For a curve or an estimate."""
-        self.scalars.least = max(least, LEAST_VARIANCE)
-
     cdef void place(self, Arena* arena) noexcept nogil:
         self.scalars = <Scalars*>take(arena, sizeof(Scalars))
         self.columns.estimates = take_floats(arena, padded(self.width))
         self.columns.errors = take_floats(arena, padded(self.width))
         self.columns.creeps = take_floats(arena, padded(self.width))
-        if self.blind:
+        if self.sensor.blind:
             self.noise = take_column_noise(arena, self.width)
 
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t x
         for x in range(padded(self.width)):
             self.columns.estimates[x] = NAN
-        if self.blind:
+        if self.sensor.blind:
             forget_lines(&self.noise)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Response* response = self.sensor.response + self.channel
+        cdef Response* response = self.sensor.response + self.first
+        cdef float least = max(response.least_variance, LEAST_VARIANCE)  # or a lone count would be a change of scene
         cdef Ramps ramps
         cdef Py_ssize_t x
         for x in range(self.width, padded(self.width)):
             line.samples[x] = NAN
-        set_ramps(&ramps, &response.curve, line.noise.variance, self.noise_gain, self.noise_gain * self.scalars.least)
-        if self.blind:
+        set_ramps(&ramps, &response.curve, line.noise.variance, self.noise_gain, self.noise_gain * least)
+        if self.sensor.blind:
             self.filter(line, &ramps, ESTIMATE)
-            learn(&self.noise, self.scalars.least)
+            learn(&self.noise, least)
             response.curve.count = 1
             response.curve.levels[0] = response.usual_level = self.scalars.level
             response.curve.variances[0] = response.usual_variance = mean_variance(&self.noise, self.width)
