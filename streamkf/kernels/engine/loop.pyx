@@ -1,5 +1,6 @@
 """The loop over lines: convert, step the stages, convert back. It stops early for the rare things that need Python."""
 
+cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, sqrtf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t, uintptr_t
@@ -64,6 +65,8 @@ cdef struct Arrays:
     Py_ssize_t room
 
 
+# Hidden from the collector, which might else clear the memoryview of the state before the engine has let go of it.
+@cython.no_gc
 cdef class Engine:
     cdef Stage stage
     cdef Format input, output
