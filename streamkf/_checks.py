@@ -74,12 +74,12 @@ def black_and_white(limits: object, dtype: np.dtype[Any]) -> tuple[float, float]
     return black, white
 
 
-def impulse_choice(impulses: object) -> bool | str:
-    if isinstance(impulses, bool | np.bool_):
-        return bool(impulses)
-    if not isinstance(impulses, str) or impulses != "auto":
-        raise ValueError(f'impulses must be "auto", True or False, not {impulses!r}')
-    return impulses
+def auto_or_bool(name: str, choice: object) -> bool | str:
+    if isinstance(choice, bool | np.bool_):
+        return bool(choice)
+    if not isinstance(choice, str) or choice != "auto":
+        raise ValueError(f'{name} must be "auto", True or False, not {choice!r}')
+    return choice
 
 
 def bayer_pattern(bayer: object) -> str | None:

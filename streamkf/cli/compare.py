@@ -13,6 +13,7 @@ from ..io.pump import filter_for
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method
+from .noise_options import correlated_option, switches
 from .progress import size_text
 from .sheet import Panel, busiest_crops, draw_sheet
 from .table import echo_table
@@ -23,6 +24,7 @@ from .table import echo_table
 @click.option("--clean", metavar="FILE", help="The same picture with no noise, to measure PSNR against.")
 @click.option("--method", "-m", "names", multiple=True, metavar="NAME", help="Repeated, or with commas [default: all].")
 @click.option("--sigma", "-s", type=float, help="The noise's standard deviation [default: estimated].")
+@correlated_option
 @click.option(
     "--crop",
     "corners",
@@ -44,6 +46,7 @@ def command(
     clean: str | None,
     names: tuple[str, ...],
     sigma: float | None,
+    correlated: str | None,
     corners: tuple[str, ...],
     size: int,
     zoom: int,
@@ -66,10 +69,11 @@ def command(
     def quality(result: Array) -> list[str]:
         return [] if truth is None else [f"{_psnr(result, truth, geometry):.2f}"]
 
+    noise = {"sigma": sigma, **switches({"correlated": correlated})}
     panels = [Panel("input", [f"{score} dB" for score in quality(image)], image)]
     rows = [["input", "", "", "", *quality(image)]]
     for name, method in chosen.items():
-        stream, result, rate = _run(image, geometry, {"method": method, "sigma": sigma})
+        stream, result, rate = _run(image, geometry, {"method": method, **noise})
         speed, scores = f"{rate / 1e6:.3g}", quality(result)
         rows.append([name, speed, str(stream.latency), f"{stream.state_bytes:,}", *scores])
         notes = [f"{speed} Mpixel/s", f"{stream.latency} lines late, {size_text(stream.state_bytes)}"]

@@ -19,6 +19,7 @@ from ..stream.line_filter import LineFilter
 from .input_options import file_options, open_input
 from .link_options import link_options
 from .method_options import named_method, option_names
+from .noise_options import GRAIN_REMARKS, correlated_option, switches
 from .program import printable
 from .progress import counted
 
@@ -39,6 +40,7 @@ def _parse_order(_context: click.Context, _parameter: click.Parameter, text: str
 @click.argument("source_name", metavar="IN")
 @click.argument("target", metavar="MODEL")
 @click.option("--noise", is_flag=True, help="Fit a noise model instead, for `filter --noise`.")
+@correlated_option
 @click.option("--method", "-m", default="rukf", metavar="NAME", show_default=True, help="The method that will use it.")
 @click.option("--order", callback=_parse_order, metavar="M|M1xM2", help="Reach along the line, and lines up.")
 @click.option("--sigma", "-s", type=float, help="The noise that is in IN; 0 for a clean picture [default: estimated].")
@@ -73,7 +75,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
     sigma = parameters["sigma"]
     if sigma is None:
-        sigma = _estimating(lines, valid, geometry).sigma or 0.0
+        sigma = _estimating(lines, valid, geometry, parameters).sigma or 0.0
     planes = np.atleast_3d(np.where(valid, lines, np.nan))[..., : geometry.channels - geometry.alpha]
     if parameters["method"] in _HALF_PLANE_METHODS:
         given = {name: parameters[name] for name in ("order", "estimator") if parameters[name] is not None}
@@ -93,12 +95,13 @@ def _fit_noise(source_name: str, target: str, parameters: dict[str, Any]) -> Non
     _check_target(source_name, target)
     with open_input(source_name, parameters) as source:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
-    stream = _estimating(lines, valid, geometry)
+    stream = _estimating(lines, valid, geometry, parameters)
     if stream.noise is None:
         raise StreamError(f"{source_name} shows no noise to fit")
     stream.noise.save(target)
     if not parameters["quiet"]:
-        click.echo(f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {stream.sigma:.4g}", err=True)
+        wrote = f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {stream.sigma:.4g}"
+        click.echo(f"{wrote}; {GRAIN_REMARKS[stream.grain]}" if stream.grain else wrote, err=True)
 
 
 def _method(parameters: dict[str, Any]) -> Method:
@@ -140,9 +143,9 @@ def _first_lines(source: Source, most: int) -> tuple[Array, Array, Geometry]:
     return np.concatenate(blocks)[:most], np.concatenate(masks)[:most], geometry
 
 
-def _estimating(lines: Array, valid: Array, geometry: Geometry) -> LineFilter:
+def _estimating(lines: Array, valid: Array, geometry: Geometry, parameters: dict[str, Any]) -> LineFilter:
     """A filter that has seen the lines, and so knows their noise."""
-    stream = filter_for(geometry, {"method": "rukf"})
+    stream = filter_for(geometry, {"method": "rukf", **switches(parameters)})
     stream.push(lines, valid)
     stream.flush()
     return stream

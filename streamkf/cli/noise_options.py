@@ -12,11 +12,24 @@ from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 from .input_options import flags
 
-_IMPULSES = {"auto": "auto", "on": True, "off": False}
+_SWITCH = {"auto": "auto", "on": True, "off": False}
+
+#: By what LineFilter.grain says.
+GRAIN_REMARKS = {
+    "left": "left a blurred grain, which may be the scene: --correlated on removes it",
+    "removed": "removed a blurred grain as noise: --correlated off keeps it",
+}
+
+correlated_option = click.option(
+    "--correlated",
+    type=click.Choice(list(_SWITCH), case_sensitive=False),
+    help="Count a grain that is blurred both ways as noise: on evidence, always, or never [default: auto].",
+)
 
 #: Pass the command's parameters to `noise_settings`.
 noise_options = flags(
     click.option("--noise", metavar="FILE", help="A noise model from `streamkf fit --noise`, in place of --sigma."),
+    correlated_option,
     click.option(
         "--limits", metavar="BLACK:WHITE", help="Where the sensor saturates [default: as IN says, or its type's]."
     ),
@@ -31,7 +44,7 @@ noise_options = flags(
     ),
     click.option(
         "--impulses",
-        type=click.Choice(list(_IMPULSES), case_sensitive=False),
+        type=click.Choice(list(_SWITCH), case_sensitive=False),
         help="Reject lone samples: those that no optics could have made, all, or none [default: auto].",
     ),
     click.option("--dark", metavar="FILE", help="Lines taken with no light. Their mean is subtracted."),
@@ -64,13 +77,17 @@ def _limits(text: str) -> tuple[float, float]:
     return black, white
 
 
+def switches(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of LineFilter's options that are auto, on or off, if the command has them and the user gave them."""
+    return {name: _SWITCH[parameters[name]] for name in ("impulses", "correlated") if parameters.get(name)}
+
+
 def noise_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The options for LineFilter that the user gave, out of all a command's parameters."""
     settings = {name: parameters[name] for name in ("nodata", "bayer") if parameters[name] is not None}
     if parameters["limits"] is not None:
         settings["limits"] = _limits(parameters["limits"])
-    if parameters["impulses"] is not None:
-        settings["impulses"] = _IMPULSES[parameters["impulses"]]
+    settings |= switches(parameters)
     if parameters["noise"] is not None:
         if parameters["sigma"] is not None:
             raise ValueError("give --sigma or --noise, not both")

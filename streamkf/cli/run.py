@@ -14,6 +14,7 @@ from ..io.source import Notes
 from ..io.times import TimesTable
 from .in_place import is_in_place, warn_of_cuts, warn_of_loss
 from .input_options import open_input
+from .noise_options import GRAIN_REMARKS
 from .progress import closing_line, counted, counts_text, progress_bar
 from .run_options import run_settings
 
@@ -68,9 +69,12 @@ class Run:
         except BaseException as error:
             _note_what_is_left(error, source, sink)
             raise
+        notes = source.notes | sink.notes
+        for grain in sorted(self.tally.grains):
+            notes.remark(GRAIN_REMARKS[grain])
         if not (parameters["quiet"] or self._is_idle):
-            click.echo(closing_line(self.tally, source.counts, source.notes | sink.notes), err=True)
-        return source.notes | sink.notes
+            click.echo(closing_line(self.tally, source.counts, notes), err=True)
+        return notes
 
     def _pump(self, source: Source, sink: Sink) -> None:
         parameters = self._parameters

@@ -35,7 +35,7 @@ def kernel(settings: Settings) -> Kernel:
             define("SKF_TOLD", shape.shared, "numbers that a block tells its neighbours"),
         ],
         constants=[
-            *curve_constants(settings),
+            *curve_constants(settings, STEP * np.arange(-2, strips)[:, None] + np.arange(SIDE)),
             *_front_end(settings),
             *_blocks(fitted, settings),
             *_network(fitted),

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import Array
 from ..kernels.engine.loop import LEAST_VARIANCE
+from ..noise.columns import column_factors
 from ..stream.settings import Settings
 from ..stream.units import fixed_unit
 from .literals import define, floats
@@ -19,7 +20,7 @@ def curve_of(settings: Settings) -> tuple[Array, Array]:
         levels, sigmas = np.zeros(1), np.array([settings.sigma])
     else:
         levels = np.unique(noise.levels[0].clip(-_FURTHEST, _FURTHEST).astype(np.float32)).astype(np.float64)
-        sigmas = noise.sigma_at(levels)
+        sigmas = noise.sigma_at(levels) * noise._typical_factor(0)
     knots = len(levels) if np.ptp(sigmas) else 1
     unit = fixed_unit(settings.dtype, settings.given_sigma) or 0
     return levels[:knots], np.maximum(sigmas[:knots] ** 2, LEAST_VARIANCE * unit**2)
@@ -33,7 +34,10 @@ def usual_variance(settings: Settings) -> float:
     return variance_at(settings, settings.noise.usual_levels[0] if settings.noise else 0)
 
 
-def curve_constants(settings: Settings, least_variance: float = 0) -> list[str]:
+def curve_constants(settings: Settings, columns: Array, least_variance: float = 0) -> list[str]:
+    """`columns` has a row for each place at which the C reads the curve: the columns whose noise it averages."""
+    factors = column_factors(settings.noise, 0, settings.width).take(columns, mode="clip").mean(axis=1)
+    factors = factors if np.ptp(factors) else factors[:1]
     (levels, variances), gain = curve_of(settings), settings.strength**2
     slopes = np.append(np.diff(variances) / np.diff(levels), 0)
     return [
@@ -42,6 +46,8 @@ def curve_constants(settings: Settings, least_variance: float = 0) -> list[str]:
         floats("KNOT_LEVELS", levels, "In counts"),
         floats("KNOT_VARIANCES", gain * variances, f"Of the noise there, at a strength of {settings.strength:g}"),
         floats("KNOT_SLOPES", gain * slopes, "Of the variance, from each knot to the next"),
+        define("PLACES", len(factors), "along the line, at which the noise differs"),
+        floats("FACTORS", factors, "On the variance, at each of those"),
     ]
 
 

@@ -1,5 +1,7 @@
 """The constants of c/still.c."""
 
+import numpy as np
+
 from ..stream.settings import Settings
 from .kernel import Kernel
 from .noise import curve_constants
@@ -14,5 +16,7 @@ def kernel(settings: Settings) -> Kernel:
         state_bytes=4 * (3 * settings.width + 2),
         stack_bytes=256,
         sizes=[],
-        constants=curve_constants(settings, _LEAST_VARIANCE if settings.noise else 0),
+        constants=curve_constants(
+            settings, np.arange(settings.width)[:, None], _LEAST_VARIANCE if settings.noise else 0
+        ),
     )

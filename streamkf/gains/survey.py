@@ -4,15 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from ..models.survey import TALL, WIDE, fitted_layers, windowed_cosines
+from ..models.survey import TALL, WIDE, fitted_layers, polynomials, windowed_cosines
 
 _WIDEST_VECTOR = 16
 
 
 @cache
 def packed_survey() -> tuple[bytes, list[tuple[int, int, int, bytes]]]:
-    """The struct Cosines, and each Layer, of kernels/noise."""
-    halves = [windowed_cosines(size)[:, : size // 2].astype(np.float32).tobytes() for size in (TALL, WIDE)]
+    """The struct Bases, and each Layer, of kernels/noise."""
+    bases = windowed_cosines(TALL), windowed_cosines(WIDE), polynomials()
+    halves = [basis[:, : basis.shape[1] // 2].astype(np.float32).tobytes() for basis in bases]
     layers = []
     for weights in fitted_layers().values():
         rows = np.pad(np.roll(weights, 1, axis=1).T, ((0, 0), (0, -len(weights) % _WIDEST_VECTOR)))

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Tally:
     seconds: float = 0.0  # from the first frame's start to the latest line
     unfiltered: int = 0  # lines that the filter had to pass through
     impulses: int = 0  # samples rejected
+    grains: set[str] = field(default_factory=set)  # what LineFilter.grain said of each frame
     removed: Removed | None = None  # unless patterns are taken out too, it can say whether this looks like noise
     filter: LineFilter | None = None  # the latest frame's
     designed: float | None = None  # while gains are being designed, the share that is done
@@ -201,6 +202,7 @@ class _Run:
         if self.tally.filter and self._pushed:
             self._pushed = 0
             finished = self.tally.filter.flush()
+            self.tally.grains.update(filter(None, [self.tally.filter.grain]))
             self._write(finished, self.tally.filter.std if self._std_sink else None)
             self.intact = False
             self._removed.end_frame()

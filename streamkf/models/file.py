@@ -14,7 +14,7 @@ _MOST_BYTES = 64 << 20
 
 # kind: (module, class, version). The class has `_from_fields(fields)`, and its `save` calls `save_model`.
 KINDS = {
-    "noise": ("streamkf.noise.model", "NoiseModel", 2),
+    "noise": ("streamkf.noise.model", "NoiseModel", 3),
     "nshp": ("streamkf.models.nshp", "NSHPModel", 1),
     "state-space-2d": ("streamkf.models.state_space", "StateSpace2D", 1),
     "vector-ar": ("streamkf.models.vector_ar", "VectorARModel", 1),

@@ -14,26 +14,28 @@ EARLY_SURVEYS = 16  # after which half as many will do
 CLASSES = 8  # of level, and so knots in the curve
 BINS = 9  # in a spectrum
 RANGES_KEPT = 16  # surveys over which the classes' range of level is taken
-MOST_RETAINED = 31 / 32  # of the running sums, by each survey
+MOST_KNOTS = 16  # along the line, of the factor by column
+FLOOR_RETAINED = 31 / 32  # of the floor's running sums, by each survey
+YOUNG_SURVEYS = 8  # since the frame began or the noise jumped: the network runs on each of these
+NETWORK_EVERY = 4  # surveys, after those, and when the range of levels has grown
+VOTES_RETAINED = 7 / 8  # of the network's running sums, each time that it runs
 FULL_COUNT = 128  # blocks, after which the estimate grows no bolder
 STEEPEST = 8  # octaves by which a spectrum may fall
 FEATURES = 61
 TRAITS = 24  # numbers in which the network describes a block
-CONTEXT = 32
+CONTEXT = 32  # and in which it describes all the blocks so far
 
 # Inputs and outputs of each layer, in the order in which they are stored.
 LAYERS = {
-    "look": (FEATURES, 40),
-    "traits": (40, TRAITS),
-    "glance": (TRAITS, 2),
-    "compare": (2 * TRAITS + 7, 16),
-    "gate": (16, 1),
+    "block_hidden": (FEATURES, 40),
+    "block_traits": (40, TRAITS),
+    "block_guess": (TRAITS, 2),
     "context": (2 * TRAITS + 3, CONTEXT),
-    "advice": (CONTEXT, TRAITS),
-    "judge": (TRAITS + 2, TRAITS),
-    "vote": (TRAITS, 2),
-    "review": (CONTEXT + 2 * CLASSES + 1, 48),
-    "verdict": (48, 2 * CLASSES + 4 * (BINS - 1) + 1),
+    "vote_bias": (CONTEXT, TRAITS),
+    "vote_hidden": (TRAITS + 2, TRAITS),
+    "vote_head": (TRAITS, 2),
+    "model_hidden": (CONTEXT + 2 * CLASSES + 1, 48),
+    "model_head": (48, 2 * CLASSES + 4 * (BINS - 1) + 1),
 }
 
 CONSTANTS_FILE = Path(__file__).with_name("survey.json")
@@ -44,6 +46,11 @@ def windowed_cosines(size: int) -> Array:
     angles = np.pi * (np.arange(size) + 0.5) / size
     rows = np.cos(np.outer(np.arange(size), angles)) * np.sin(angles) ** 0.75
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+def polynomials() -> Array:
+    """(degree, line): orthonormal, of degree 2 to 7, and so blind to a block's level and slope."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, TALL), increasing=True))[0].T[2:]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The noise model: a brightness curve and two spectra for each channel."""
+"""The noise model: a brightness curve, two spectra and a factor by column for each channel."""
 
 import os
 from dataclasses import dataclass
@@ -56,6 +56,9 @@ class NoiseModel:
     usual_levels
         Where most of the picture lies, one for each channel. Methods that know one sigma take it there. The default
         is halfway along the curve.
+    columns
+        A factor on sigma, by place along the line: one for each column, or any number of them, evenly spaced from the
+        first column to the last and joined by straight lines. Methods that know one sigma take their geometric mean.
     """
 
     levels: Array
@@ -63,6 +66,7 @@ class NoiseModel:
     spectrum: Array
     spectrum_down: Array
     usual_levels: Array
+    columns: Array
 
     def __init__(
         self,
@@ -72,6 +76,7 @@ class NoiseModel:
         spectrum: ArrayLike | None = None,
         spectrum_down: ArrayLike | None = None,
         usual_levels: ArrayLike | None = None,
+        columns: ArrayLike | None = None,
     ) -> None:
         at, sizes = _table("levels", levels), _table("sigmas", sigmas)
         along = _spectrum("spectrum", np.ones(BINS) if spectrum is None else spectrum)
@@ -89,6 +94,9 @@ class NoiseModel:
         if len(usual) > 1:
             raise ValueError("usual_levels must be one number, or one for each channel")
         fields = {"levels": at, "sigmas": sizes, "spectrum": along, "spectrum_down": down, "usual_levels": usual[0]}
+        fields["columns"] = _table("columns", 1 if columns is None else columns)
+        if (fields["columns"] <= 0).any():
+            raise ValueError("columns are factors on sigma, and must be above zero")
         channels = max(map(len, fields.values()))
         for name, values in fields.items():
             if len(values) not in (1, channels):
@@ -100,10 +108,18 @@ class NoiseModel:
         return len(self.levels)
 
     def sigma_at(self, level: ArrayLike, channel: int = 0) -> Any:
-        """The standard deviation of a sample whose true value is `level`, a number or an array."""
+        """The standard deviation of a sample whose true value is `level`, a number or an array, before `columns`."""
         largest = self.sigmas.max()  # so that the squares stay in range
         variances = (self.sigmas[channel] / largest) ** 2
         return largest * np.sqrt(np.interp(np.asarray(level, np.float64), self.levels[channel], variances))
+
+    def _typical_factor(self, channel: int) -> float:
+        return float(np.exp(np.log(self.columns[channel]).mean()))
+
+    @property
+    def _is_even(self) -> bool:
+        """Along the line."""
+        return bool((self.columns == self.columns[:, :1]).all())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file for `load_model` and `streamkf filter --noise`."""
@@ -116,7 +132,7 @@ class NoiseModel:
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Self:
-        optional = {name: fields.get(name) for name in ("spectrum", "spectrum_down", "usual_levels")}
+        optional = {name: fields.get(name) for name in ("spectrum", "spectrum_down", "usual_levels", "columns")}
         return cls(fields["levels"], fields["sigmas"], **optional)
 
     def __eq__(self, other: object) -> bool:

@@ -27,6 +27,7 @@ class Noise:
     variances: Floats
     spectrum: Floats = field(default_factory=lambda: np.ones(9))
     spectrum_down: Floats = field(default_factory=lambda: np.ones(9))
+    factors: Floats = field(default_factory=lambda: np.ones(1))  # on the variance: one for each column, or one for all
 
 
 def adaptive(image: Floats, noise: float | Sequence[Sequence[Noise]], *, best: bool = False) -> tuple[Floats, Floats]:
@@ -73,9 +74,11 @@ def _one_pass(
     floor = model.ENERGY_FLOOR if guide is None else model.GUIDE_FLOOR
     levels = z[..., 0] / (fitted.down[0].sum() * fitted.along[0].sum())
     variance, powers = np.empty(z.shape[:3]), np.empty((*z.shape[:2], 1, SIDE, SIDE))
+    columns = STEP * (np.arange(z.shape[2])[:, None] - shape.depth) - shape.lead + np.arange(SIDE)
     for c, row in np.ndindex(z.shape[:2]):
         known = noise[row][c]
         variance[c, row] = np.interp(levels[c, row], known.levels, known.variances)
+        variance[c, row] *= known.factors.take(columns, mode="clip").mean(1)
         powers[c, row] = np.outer(_passed(fitted.down, known.spectrum_down), _passed(fitted.along, known.spectrum))
     smooth = powers[..., :3, :3].mean((-2, -1))
     leaning = np.minimum(powers[..., :3, :].mean((-2, -1)), powers[..., :3].mean((-2, -1))) / powers.mean((-2, -1))

@@ -16,6 +16,10 @@ class Curve(Protocol):
     def variances(self) -> Floats: ...
     @property
     def usual_level(self) -> float: ...
+    @property
+    def factors(self) -> Floats: ...
+    @property
+    def shortfall(self) -> float: ...
 
 
 #: A sigma, or the curve that is in force at line 0, 1, ... The last holds on.
@@ -26,12 +30,14 @@ class _Flat(NamedTuple):
     levels: Floats
     variances: Floats
     usual_level: float
+    factors: Floats
+    shortfall: float
 
 
 def curve_at(noise: KnownNoise, line: int) -> Curve:
     if isinstance(noise, Sequence):
         return noise[min(line, len(noise) - 1)]
-    return _Flat(np.zeros(1), np.array([noise**2], np.float64), 0)
+    return _Flat(np.zeros(1), np.array([noise**2], np.float64), 0, np.ones(1), 0)
 
 
 def sigma_at(curve: Curve, level: ArrayLike) -> Any:

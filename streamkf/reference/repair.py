@@ -18,6 +18,7 @@ def repair(
     known = np.pad(image, 2, constant_values=np.nan)[1:]
     result = np.empty_like(image)
     evidence, tails, rejecting = 0.0, 0.0, impulses is True
+    darkest, pulse_sums = np.inf, np.zeros(5)
     for n, line in enumerate(image):
         wide = np.stack([known[n + r, c : c + width] for r in range(3) for c in range(5)]).reshape(3, 5, width)
         wide[1, 2] = np.nan
@@ -27,7 +28,7 @@ def repair(
         mirrored = np.where(present, window, window[::-1, ::-1])
         low, high = np.sort(np.delete(mirrored.reshape(9, width), 4, axis=0), axis=0)[[1, -2]]
         curve = curve_at(noise, n)
-        sigma, sigma_around = sigma_at(curve, np.fmax(line, high)), sigma_at(curve, high)
+        sigma, sigma_around = sigma_at(curve, [np.fmax(line, high), high]) * np.sqrt(curve.factors)
         clearance, spread = np.maximum(line - high, low - line) / sigma, (high - low) / sigma
         clipped = (line <= black) | (line >= white)
         rejected = _ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
@@ -46,8 +47,19 @@ def repair(
                 watched &= (np.arange(width) // 128 == turn % -(-width // 128)) & (rest == 0)
             found = sharp * np.where(clipped, 2 * _ramp(clearance, 4.25, 8), _ramp(clearance, 5, 8))
             tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 5, 4.5))
-            weights = np.where(quiet, _ramp(unrest, 3, 2) * found - tail / 2 - 1 / 2048, -1 / 16384)
-            evidence = float(np.clip(evidence + weights[watched].sum(), 0, 32))
+            found *= _ramp(unrest, 3, 2)
+            pulse = watched & quiet & ~clipped & (line > high) & (low - 5 * leeway * sigma_around < darkest)
+            darkest = low[watched & quiet].min(initial=darkest)
+            moments = [found[pulse] @ clearance[pulse] ** power for power in range(3)]
+            pulse_sums = 63 / 64 * pulse_sums + [
+                watched.sum(),
+                found[watched & quiet & ~clipped & ~pulse].sum(),
+                *moments,
+            ]
+            found[pulse] *= _are_faults(*pulse_sums)
+            weights = np.where(quiet, found - tail / 2 - 1 / 2048, -1 / 16384)
+            gained = float(weights[watched].sum())
+            evidence = float(np.clip(evidence + min(gained, gained * float(_ramp(curve.shortfall, 2, 1))), 0, 32))
             tails = 63 / 64 * tails + tail[quiet & watched].sum() / 2
             rejecting = evidence > (0 if rejecting else np.clip(1 + tails, 2.5, 31))
 
@@ -65,7 +77,19 @@ def repair(
     return result
 
 
-def _ramp(values: Floats, start: float, end: float) -> Floats:
+def _are_faults(watched: float, others: float, count: float, heights: float, squares: float) -> Floats:
+    """1 if the lone bright samples on the darkest ground are alike, or rare and very high, or come with other lone
+    samples; -1 if they are photons.
+    """
+    count = max(count, 1e-6)
+    height = heights / count
+    alike = _ramp((squares / count - height**2) / (4 + 0.01 * height**2), 2, 1) * _ramp(height, 10, 14)
+    hot = _ramp(height, 40, 60) * _ramp(count / max(watched, 1), 0.01, 0.005)
+    hot = np.maximum(hot, _ramp(others / (count + 1), 0.1, 0.25))
+    return np.asarray(hot + (1 - hot) * _ramp(count, 3, 6) * (2 * alike - 1), np.float64)
+
+
+def _ramp(values: Floats | float, start: float, end: float) -> Floats:
     """From 0 at `start` to 1 at `end`. NaN gives 0."""
     return np.nan_to_num(np.clip((values - start) / (end - start), 0, 1))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Curve = Callable[[Floats], Floats]  # the noise's variance at each level
+Curve = Callable[[Floats], Floats]  # the noise's variance at each column's level
 
 RUN = 64  # columns whose noise is seeded together
 

@@ -11,16 +11,19 @@ import numpy as np
 
 from .._checks import Array
 from ..kernels.engine.channels import Channels
-from ..kernels.engine.loop import LEAST_VARIANCE, RANGE
+from ..kernels.engine.loop import LEAST_VARIANCE
 from ..kernels.engine.stage import Stage
 from ..kernels.noise.sensor import NoiseLevel, Sensor, SensorReader
+from ..noise.columns import column_factors
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns, calibration
-from .settings import Settings
+from .sensor_noise import estimated_noise, give_noise, with_columns
+from .settings import Grain, Settings
 
 if TYPE_CHECKING:
     from ..kernels.frontend.repair import Repair
     from ..kernels.frontend.rounding import Rounding
+    from ..kernels.noise.survey import Survey
 
 # Counts²: noise no larger than that of rounding would only come back, larger, when the result is rounded.
 _ROUNDING_VARIANCE = 0.1
@@ -29,8 +32,11 @@ _ROUNDING_VARIANCE = 0.1
 class Frontend:
     def __init__(self, settings: Settings, kernels: Sequence[Stage]) -> None:
         self._settings = settings
-        self._sensor = Sensor(settings.filtered, blind=settings.blind)
-        self._columns = settings.patterns and calibration(settings.patterns, settings.line_shape, settings.filtered)
+        patterns = settings.patterns or Patterns()
+        self._dark_and_gains = calibration(patterns, settings.line_shape, settings.filtered)
+        self._gains = self._dark_and_gains[1] if self._dark_and_gains and patterns.flat is not None else None
+        self._sensor = Sensor(settings.filtered, settings.width, blind=settings.blind, by_column=self._by_column)
+        self._survey: Survey | None = None
         self._repair: Repair | None = None
         self._rounding: Rounding | None = None
         for c, kernel in enumerate(kernels):
@@ -43,13 +49,23 @@ class Frontend:
         self.stage = NoiseLevel(stage, self._sensor, white=settings.method._assumes_white_noise)
         self.lines_held = stage.latency - kernel_latency
 
+    @property
+    def _by_column(self) -> bool:
+        """Whether the noise may change along the line, and some stage would follow that."""
+        settings, method = self._settings, self._settings.method
+        if method._assumes_white_noise and not (method._needs_gaps_filled or settings.impulses is True):
+            return False
+        if settings.blind:
+            return not method._estimates_noise
+        return self._gains is not None or bool(settings.noise and not settings.noise._is_even)
+
     def _stages(self) -> list[Callable[[Stage], Stage]]:
         """In the order that pixels meet them on the way in. The result passes them in reverse."""
         settings, method = self._settings, self._settings.method
         patterns = settings.patterns or Patterns()
         stages = [
             (self._rounded, settings.result_dtype.kind != "f"),  # it acts only on the way out
-            (self._calibrated, bool(self._columns)),
+            (self._calibrated, bool(self._dark_and_gains)),
             (self._without_flicker, patterns.flicker),
             (self._without_column_offsets, patterns.columns),
             (self._surveyed, settings.blind and not method._estimates_noise),
@@ -67,8 +83,9 @@ class Frontend:
     def _calibrated(self, inner: Stage) -> Stage:
         from ..kernels.frontend.calibration import Calibration
 
-        assert self._columns
-        self._calibration = Calibration(inner, self._sensor, dead_columns=bool(np.isnan(self._columns[1]).any()))
+        assert self._dark_and_gains
+        dead = bool(np.isnan(self._dark_and_gains[1]).any())
+        self._calibration = Calibration(inner, self._sensor, flat=self._gains is not None, dead_columns=dead)
         return self._calibration
 
     def _without_flicker(self, inner: Stage) -> Stage:
@@ -88,7 +105,15 @@ class Frontend:
         settings = self._settings
         counts = "f" not in settings.dtype.kind + settings.result_dtype.kind
         unrounded = _ROUNDING_VARIANCE if counts else 0
-        return Survey(inner, self._sensor, *packed_survey(), colour=settings.colour, unrounded=unrounded)
+        self._survey = Survey(
+            inner,
+            self._sensor,
+            *packed_survey(),
+            colour=settings.colour,
+            correlated=settings.correlated,
+            unrounded=unrounded,
+        )
+        return self._survey
 
     def _unclipped(self, inner: Stage) -> Stage:
         from ..kernels.frontend.clipping import Clipping
@@ -106,13 +131,18 @@ class Frontend:
         """In this frame."""
         return self._repair.rejected if self._repair else 0
 
+    @property
+    def grain(self) -> Grain:
+        """In this frame."""
+        return self._survey.grain if self._survey else None
+
     def largest_shift(self, centres: Sequence[float]) -> float:
         """How far calibration moves a sample that lies at its centre: working units must have room for that."""
-        return float(np.abs(self._shifts(centres)).max()) if self._columns else 0.0
+        return float(np.abs(self._shifts(centres)).max()) if self._dark_and_gains else 0.0
 
     def _shifts(self, centres: Sequence[float]) -> Array:
-        assert self._columns
-        dark, gain = self._columns
+        assert self._dark_and_gains
+        dark, gain = self._dark_and_gains
         centre = np.array(centres)[:, None]
         with np.errstate(over="ignore"):
             return np.asarray(np.nan_to_num((centre - dark) * gain - centre))
@@ -127,10 +157,13 @@ class Frontend:
             if self._rounding:
                 self._rounding.set_units(c, centre, unit, *settings.result_limits)
             if settings.noise:
-                self._give(settings.noise, c, centre, unit)
-        if self._columns:
+                give_noise(self._sensor, settings.noise, c, centre, unit)
+            if self._by_column and not settings.blind:
+                gains = None if self._gains is None else self._gains[c]
+                self._sensor.set_factors(c, column_factors(settings.noise, c, settings.width, gains).tolist())
+        if self._dark_and_gains:
             for c, shifts in enumerate(self._shifts(centres) / unit):
-                self._calibration.set_columns(c, self._columns[1][c].tolist(), shifts.tolist())
+                self._calibration.set_columns(c, self._dark_and_gains[1][c].tolist(), shifts.tolist())
         if settings.noise:
             return sum(map(self.stage.variance, range(settings.filtered))) / settings.filtered
         return max(((settings.sigma or 0) / unit) ** 2, LEAST_VARIANCE)
@@ -143,18 +176,6 @@ class Frontend:
             scaled = centred * (1 / unit) if dtype.kind == "f" else centred.astype(np.float32) * np.float32(1 / unit)
             return [float(value) for value in scaled.astype(np.float32)]
 
-    def _give(self, noise: NoiseModel, c: int, centre: float, unit: float) -> None:
-        row = c % noise.channels
-        with np.errstate(over="ignore"):
-            working = np.clip((np.append(noise.levels[row], noise.usual_levels[row]) - centre) / unit, -RANGE, RANGE)
-            levels = np.append(np.unique(working[:-1].astype(np.float32)), working[-1])
-            variances = np.clip((noise.sigma_at(levels * unit + centre, row) / unit) ** 2, LEAST_VARIANCE, RANGE**2)
-        knots = 1 if (variances == variances[0]).all() else len(levels) - 1
-        spectra = noise.spectrum[row], noise.spectrum_down[row]
-        self._sensor.set_noise(
-            c, levels[:knots].tolist(), variances[:knots].tolist(), spectra, levels[-1], variances[-1]
-        )
-
     def sigma(self, unit: float) -> float:
         """Of the estimated noise, at the picture's usual level."""
         channels = self._settings.filtered
@@ -162,18 +183,7 @@ class Frontend:
 
     def estimate(self, centres: Sequence[float], unit: float) -> NoiseModel | None:
         """None if the picture shows no noise."""
-        found = [self._sensor.noise(c) for c in range(len(centres))]
-        if not all(levels for levels, *_ in found) or max(max(row[1]) for row in found) <= LEAST_VARIANCE:
-            return None
-        knots = max(len(levels) for levels, *_ in found)
-        rows = []
-        for centre, (levels, variances, spectra, usual_level) in zip(centres, found, strict=True):
-            # A model's rows are of one length, so a shorter curve is carried on, flat.
-            spare = np.arange(1, knots - len(levels) + 1) * max(math.sqrt(variances[-1]), abs(levels[-1]) / 16, 1)
-            at = np.append(levels, levels[-1] + spare) * unit + centre
-            for k in range(1, knots):
-                at[k] = max(at[k], np.nextafter(at[k - 1], np.inf))
-            sigmas = np.sqrt(np.pad(variances, (0, len(spare)), mode="edge")) * unit
-            rows.append((at, sigmas, *np.clip(spectra, 1e-6, 1e6), usual_level * unit + centre))
-        all_levels, all_sigmas, along, down, usual_levels = zip(*rows, strict=True)
-        return NoiseModel(all_levels, all_sigmas, spectrum=along, spectrum_down=down, usual_levels=usual_levels)
+        noise = estimated_noise(self._sensor, centres, unit)
+        if noise and self._survey:
+            return with_columns(noise, np.array([self._survey.factors(c) for c in range(len(centres))]), self._gains)
+        return noise

@@ -16,7 +16,7 @@ from .budget import parse_bytes, pipeline_within
 from .pickling import fields_of, from_plain, to_plain
 from .pipeline import Pipeline
 from .sample_types import convert
-from .settings import Settings
+from .settings import Grain, Settings
 
 _BUILD = f"streamkf {__version__} on {ISA}"
 
@@ -44,6 +44,9 @@ class LineFilter:
     impulses
         "auto" has the adaptive methods reject lone samples that no optics could have made, once a frame proves to have
         them. True rejects whatever stands alone, with any method. False rejects nothing.
+    correlated
+        Whether the estimate counts a grain that is blurred both ways as noise: "auto" does on evidence, and `grain`
+        then says what happened. True always does. False estimates white noise alone.
     output_dtype
         The type of the result, if not that of the lines.
     strength
@@ -79,6 +82,7 @@ class LineFilter:
         nodata: float | None = None,
         bayer: str | None = None,
         impulses: bool | Literal["auto"] = "auto",
+        correlated: bool | Literal["auto"] = "auto",
         output_dtype: DTypeLike | None = None,
         strength: float = 1.0,
         std: bool = False,
@@ -104,7 +108,8 @@ class LineFilter:
             threads=_checks.whole("threads", threads, 1, 256),
             noise=noise,
             patterns=patterns,
-            impulses=_checks.impulse_choice(impulses),
+            impulses=_checks.auto_or_bool("impulses", impulses),
+            correlated=_checks.auto_or_bool("correlated", correlated),
             bayer=_checks.bayer_pattern(bayer),
             nodata=_checks.nodata_value(nodata, dtype),
             output_dtype=None if output_dtype is None else np.dtype(output.name),
@@ -126,6 +131,7 @@ class LineFilter:
         self._shape = settings.line_shape
         self._sigma = settings.given_sigma
         self._noise = settings.noise
+        self._grain: Grain = None
         self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
         self._pipeline = pipeline
         if pipeline:
@@ -142,6 +148,7 @@ class LineFilter:
             "state": bytes(self._state) if running else None,
             "sigma": self._sigma,
             "noise": self._noise,
+            "grain": self._grain,
             "lines_passed": self.lines_passed,
             "impulses_rejected": self._pipeline.rejected_before if self._pipeline else 0,
         }
@@ -156,7 +163,7 @@ class LineFilter:
             )
         settings = Settings(**saved["settings"])
         self._open(saved["dtype"], settings, None if settings.passthrough else Pipeline(settings), None)
-        self._sigma, self._noise = saved["sigma"], saved["noise"]
+        self._sigma, self._noise, self._grain = saved["sigma"], saved["noise"], saved.get("grain")
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]
             self._pipeline.rejected_before = saved.get("impulses_rejected", 0)
@@ -191,6 +198,14 @@ class LineFilter:
         if self._pipeline and self._settings.blind:
             return self._pipeline.noise or self._noise
         return self._noise
+
+    @property
+    def grain(self) -> Grain:
+        """What `correlated="auto"` did with a grain that is blurred both ways, in this frame or else the last.
+
+        "removed" if there was evidence that it is noise, "left" if it may be the scene, and None if there was none.
+        """
+        return self._pipeline.grain if self._pipeline and self._pipeline.engine.lines_in else self._grain
 
     @property
     def std(self) -> Array:
@@ -255,7 +270,7 @@ class LineFilter:
         std = None if self._std is None else np.zeros(shape, np.float32)
         if pipeline and pipeline.engine.lines_in:
             pipeline.drain(result, std)
-            self._sigma, self._noise = self.sigma, self.noise
+            self._sigma, self._noise, self._grain = self.sigma, self.noise, self.grain
             pipeline.restart()
         return self._deliver(result, std, shape[0])
 
@@ -264,7 +279,7 @@ class LineFilter:
         if self._pipeline:
             self._pipeline.restart()
             self._pipeline.lines_passed = self._pipeline.rejected_before = 0
-            self._sigma, self._noise = self._settings.given_sigma, self._settings.noise
+            self._sigma, self._noise, self._grain = self._settings.given_sigma, self._settings.noise, None
 
     def _usable(self, out: Array, count: int) -> Array:
         if not isinstance(out, np.ndarray) or out.dtype != self._dtype:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
+from ..noise.columns import at_each_column
+from ..noise.model import NoiseModel
 from ..noise.patterns import mean_line
 from .settings import SITES, Settings
 
@@ -16,7 +18,16 @@ def site_settings(settings: Settings) -> Settings:
     if patterns:
         dark, flat = (_by_site(name, getattr(patterns, name), settings.width) for name in ("dark", "flat"))
         patterns = replace(patterns, dark=dark, flat=flat)
-    return replace(settings, width=(settings.width + 1) // 2, channels=SITES, bayer=None, patterns=patterns)
+    noise = settings.noise and _noise_by_site(settings.noise, settings.width)
+    width = (settings.width + 1) // 2
+    return replace(settings, width=width, channels=SITES, bayer=None, patterns=patterns, noise=noise)
+
+
+def _noise_by_site(noise: NoiseModel, width: int) -> NoiseModel:
+    if noise._is_even:
+        return noise
+    rows = np.pad([at_each_column(row, width) for row in noise.columns], ((0, 0), (0, width % 2)), mode="edge")
+    return replace(noise, columns=np.array([rows[site % len(rows), site % 2 :: 2] for site in range(SITES)]))
 
 
 def _by_site(name: str, lines: ArrayLike | None, width: int) -> Array | None:

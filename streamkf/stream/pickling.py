@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 2  # release 0.1.0 wrote none, and pickled its settings and models as objects
+VERSION = 3  # release 0.1.0 wrote none, and pickled its settings and models as objects
 
 
 def to_plain(fields: dict[str, Any]) -> dict[str, Any]:

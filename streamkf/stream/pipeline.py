@@ -10,7 +10,7 @@ from ..noise.model import NoiseModel
 from .frontend import Frontend
 from .mosaic import site_settings
 from .sample_types import convert
-from .settings import SITES, Settings
+from .settings import SITES, Grain, Settings
 from .threads import ThreadPool
 from .units import Units, choose_units, fixed_unit, medians
 
@@ -73,6 +73,10 @@ class Pipeline:
         if centres is None or self.engine.lines_in <= self.latency:
             return None
         return self._frontend.estimate(self._planes(centres), self.engine.unit)
+
+    @property
+    def grain(self) -> Grain:
+        return self._frontend.grain
 
     @property
     def impulses_rejected(self) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 
 SITES = 4  # of a Bayer mosaic's cell
+Grain = Literal["left", "removed"] | None
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Settings:
     bayer: str | None = None
     nodata: float | None = None
     output_dtype: np.dtype[Any] | None = None  # in native byte order
+    correlated: bool | str = "auto"
 
     def __post_init__(self) -> None:
         for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
@@ -66,8 +68,9 @@ class Settings:
         """A noise model's is the mean of its channels' at their usual levels, or its largest if those are zero."""
         if self.noise is None:
             return self.sigma
+        factors = np.array([self.noise._typical_factor(c) for c in range(self.noise.channels)])
         usual = [self.noise.sigma_at(level, c) for c, level in enumerate(self.noise.usual_levels)]
-        return float(np.mean(usual) or self.noise.sigmas.max())
+        return float(np.mean(usual * factors) or (self.noise.sigmas.max(axis=1) * factors).max())
 
     @property
     def passthrough(self) -> bool:

@@ -1,7 +1,5 @@
 """The stages around the adaptive kernel, against their references, with a kernel that does nothing in its place."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +10,7 @@ from streamkf.kernels.wu_kundu.impulse_screen import Passthrough
 from streamkf.methods.base import Design
 from streamkf.reference.frontend import with_frontend
 from streamkf.reference.levels import rounded
+from streamkf.reference.survey import Estimate
 from tests.pictures import add_noise, scene
 
 pytestmark = pytest.mark.kernels
@@ -23,14 +22,14 @@ class Idle(Adaptive):
 
 
 def curve_of(model, channel=0):
-    return SimpleNamespace(
-        levels=model.levels[channel], variances=model.sigmas[channel] ** 2, usual_level=model.usual_levels[channel]
-    )
+    variances, factors = model.sigmas[channel] ** 2, model.columns[channel] ** 2
+    return Estimate(model.levels[channel], variances, factors=factors, usual_level=model.usual_levels[channel])
 
 
 @given(
     shape=st.tuples(st.integers(20, 70), st.integers(1, 400) | st.just(1100), st.sampled_from([1, 1, 2])),
     sigmas=st.sampled_from([None, [6, 7, 8], [1, 7, 11]]),
+    slope=st.sampled_from([0, 1]),
     share=st.sampled_from([0.003, 0.01, 0.05]),
     values=st.sampled_from([[0, 255], range(256)]),
     start=st.sampled_from([0, 18]),
@@ -38,13 +37,14 @@ def curve_of(model, channel=0):
     impulses=st.sampled_from(["auto", "auto", True]),
     seed=st.integers(0, 2**31),
 )
-def test_gaps_impulses_and_range_equal_the_reference(shape, sigmas, share, values, start, gaps, impulses, seed):
+def test_gaps_impulses_and_range_equal_the_reference(shape, sigmas, slope, share, values, start, gaps, impulses, seed):
     rng = np.random.default_rng(seed)
     image = add_noise(np.atleast_3d(scene(*shape[:2], seed, shape[2])) - 60, 7, seed).clip(0, 255)
     hit = (rng.random(shape) < share) & (np.arange(shape[0]) >= start)[:, None, None]
     image[hit] = rng.choice(values, hit.sum())
     image[1:][rng.random(shape)[1:] < gaps] = np.nan
-    model = sigmas and NoiseModel([0, 70, 255], np.outer([1, 1.1], sigmas)[: shape[2]])
+    columns = 2 ** (slope * (np.arange(shape[1]) - (shape[1] - 1) / 2) / shape[1])
+    model = sigmas and NoiseModel([0, 70, 255], np.outer([1, 1.1], sigmas)[: shape[2]], columns=columns)
     noise = [[curve_of(model, c) for c in range(shape[2])]] if model else 7
     options = {"noise": model} if model else {"sigma": 7}
     result = filter_image(image, method=Idle(), limits=(0, 255), impulses=impulses, **options)

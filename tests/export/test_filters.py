@@ -21,7 +21,7 @@ from tests.export.compiled import STRICT, Compiled, run
 from tests.pictures import run as run_library
 from tests.pictures import scene
 
-PHOTONS = NoiseModel([64, 900, 2500, 4095], [1, 30, 50, 55], spectrum=np.linspace(1.5, 0.5, 9))
+PHOTONS = NoiseModel([64, 900, 2500, 4095], [1, 30, 50, 55], spectrum=np.linspace(1.5, 0.5, 9), columns=[0.8, 1.25])
 TWELVE_BITS = {"dtype": "uint16", "limits": (64, 4095), "noise": PHOTONS, "strength": 1.25}
 LOPSIDED = NSHPModel([[0, 0, 0, 0.6, 0.1], [0.05, 0.1, 0.5, -0.3, -0.1]], 4000)
 EXPORTS = {
@@ -43,7 +43,8 @@ def exports(draw, name):
     top = np.iinfo(dtype).max
     black, white = draw(st.sampled_from([(0, top), (top // 50, top // 4)]))
     sigma = draw(st.sampled_from([10.0, 0.4, 3.0, 40.0]))
-    curve = NoiseModel([black, white], [sigma / 2, sigma * 2], spectrum=np.linspace(0.8, 1.2, 9))
+    columns = draw(st.sampled_from([None, [0.5, 2, 1]]))
+    curve = NoiseModel([black, white], [sigma / 2, sigma * 2], spectrum=np.linspace(0.8, 1.2, 9), columns=columns)
     return Export(
         draw(st.integers(1, 70)),
         dtype,
@@ -57,6 +58,12 @@ def exports(draw, name):
 def noise_at(export, levels):
     given = export.settings
     return given.noise.sigma_at(levels) if given.noise else np.full(np.shape(levels), given.sigma)
+
+
+def factors_of(given):
+    """On the variance. The models here have a geometric mean of one."""
+    columns = given.noise.columns[0] if given.noise else [1]
+    return np.interp(np.linspace(0, 1, given.width), np.linspace(0, 1, len(columns)), columns) ** 2
 
 
 @st.composite
@@ -78,14 +85,21 @@ def adaptive_reference(given, image):
     white = given.limits[1]
     pushed = image + 0.7 * usual * (image == white) if given.noise else unclip(image, usual, given.limits)
     centre = np.sort(image[~np.isnan(image[:, 0])][0])[given.width // 2]  # for lines that nothing can fill
-    known = Noise(noise.levels[0], (given.strength * noise.sigmas[0]) ** 2, noise.spectrum[0], noise.spectrum_down[0])
+    known = Noise(
+        noise.levels[0],
+        (given.strength * noise.sigmas[0]) ** 2,
+        noise.spectrum[0],
+        noise.spectrum_down[0],
+        factors_of(given),
+    )
     return within_shown(adaptive(centre + repair(pushed - centre, usual, None, False), [[known]])[0], image, 8)
 
 
 def reference(export, image):
     given, noise = export.settings, export.settings.noise
     if export.kernel.name == "still":
-        variance = (lambda levels: np.maximum(noise.sigma_at(levels), 0.5) ** 2 * given.strength**2) if noise else None
+        gains = given.strength**2 * factors_of(given)
+        variance = (lambda levels: np.maximum(noise.sigma_at(levels), 0.5) ** 2 * gains) if noise else None
         return still(image, variance or given.sigma * given.strength)[0]
     if export.kernel.name == "adaptive":
         return adaptive_reference(given, image)

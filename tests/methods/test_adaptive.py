@@ -36,14 +36,15 @@ def test_latency_and_state_are_within_their_promises():
 
 @presets
 @pytest.mark.parametrize("channels", [1, 3])
-def test_a_curve_and_both_spectra_are_used_as_in_the_reference(best, channels):
+def test_a_curve_both_spectra_and_the_columns_are_used_as_in_the_reference(best, channels):
     rng = np.random.default_rng(channels)
     levels = np.array([60.0, 110, 130, 190])
     sigmas, along, down = rng.uniform(6, 20, (channels, 4)), *rng.uniform(0.2, 3, (2, channels, 9))
     image = add_noise(scene(30, 90, 0, channels), 10)
-    noise = NoiseModel(levels, sigmas, spectrum=along, spectrum_down=down)
+    columns = rng.uniform(0.5, 2, (channels, 90))
+    noise = NoiseModel(levels, sigmas, spectrum=along, spectrum_down=down, columns=columns)
     result = filter_image(image, method=Adaptive(best=best), noise=noise, strength=1.5, std=True, limits=(-999, 999))
-    told = [Noise(levels, (1.5 * sigmas[c]) ** 2, along[c], down[c]) for c in range(channels)]
+    told = [Noise(levels, (1.5 * sigmas[c]) ** 2, along[c], down[c], columns[c] ** 2) for c in range(channels)]
     estimate, std = adaptive(image, [told], best=best)
     estimate = within_shown(estimate, image, LineFilter(1, method=Adaptive(best=best), sigma=1).latency)
     np.testing.assert_allclose(result, (estimate, std), atol=0.02, rtol=0)

@@ -3,7 +3,15 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from tests.pictures import scene
+from streamkf import LineFilter
+from tests.pictures import run, scene
+
+
+def estimate(image, **options):
+    """A filter that has seen the picture."""
+    stream = LineFilter(image.shape[1], image.dtype, *image.shape[2:], **options)
+    run(stream, image)
+    return stream
 
 
 def cells(height=256, width=256, seed=0):

@@ -21,13 +21,8 @@ def rejected(image, **options):
     return stream.impulses_rejected
 
 
-TIMID = pytest.mark.xfail(strict=True, reason="among 5% of impulses the estimate is 13% low, and the loss is 1.7")
-
-
-@pytest.mark.parametrize(
-    ("sigma", "share", "loss"),
-    [(10, 0.01, 1.15), (None, 0.01, 1.15), (10, 0.05, 1.6), pytest.param(None, 0.05, 1.6, marks=TIMID)],
-)
+@given_or_blind
+@pytest.mark.parametrize(("share", "loss"), [(0.01, 1.15), (0.05, 1.6)])
 def test_impulses_are_rejected(sigma, share, loss):
     clean = scene(200, 256)
     image = add_noise(clean, 10, dtype="uint8")
@@ -126,3 +121,38 @@ def test_lone_samples_that_are_the_signal_are_no_impulses(kind, told):
         "too little": {"sigma": image.std() / 3},
     }
     assert rejected(image, **options.get(told, {})) == 0
+
+
+@pytest.mark.parametrize("sigma", [5, None], ids=["read noise given", "blind"])
+@pytest.mark.parametrize("rate", [0.003, 0.05, 0.2])
+@pytest.mark.parametrize(("stages", "gain"), [(4, 100), (1, 100), (4, 40)], ids=["tube", "EMCCD", "weak tube"])
+def test_the_pulses_of_a_multiplier_are_light(stages, gain, rate, sigma):
+    rng = np.random.default_rng(0)
+    pulses = rng.gamma(stages * rng.poisson(rate, SHAPE), gain / stages)
+    image = add_noise(500 + pulses, 5, dtype="uint16")
+    assert rejected(image, sigma=sigma) == 0
+    assert filter_image(image, sigma=sigma, output_dtype="float32").mean() - 500 == pytest.approx(
+        image.mean() - 500, rel=0.05
+    )
+
+
+@pytest.mark.parametrize(("ground", "heights", "share"), [(0, (800, 4000), 0.002), (1, (100, 400), 0.01)])
+def test_hot_pixels_of_any_height_are_rejected_if_rare_and_high_or_on_a_lit_scene(ground, heights, share):
+    rng = np.random.default_rng(0)
+    clean, hot = 1000 + ground * 3 * scene(*SHAPE), rng.random(SHAPE) < share
+    result = filter_image(add_noise(clean + hot * rng.uniform(*heights, SHAPE), 10))
+    assert ((result - clean)[20:][hot[20:]] < 60).mean() > 0.9
+
+
+def test_an_estimate_that_was_lowered_in_doubt_makes_no_impulses_of_a_fine_pattern():
+    rows, columns = np.indices(SHAPE)
+    waves = [
+        np.cos(2 * np.pi * (f * rows + g * columns)) for f, g in [(0.5, 0.41), (0.33, -0.29), (0.21, 0.5), (0.43, 0.12)]
+    ]
+    assert rejected(add_noise(2.2 * sum(waves), 1)) == 0
+
+
+def test_impulses_of_any_value_are_rejected_on_a_dark_scene():
+    rng, clean = np.random.default_rng(0), np.full(SHAPE, 80.0)
+    image = np.where(rng.random(SHAPE) < 0.01, rng.uniform(1, 254, SHAPE), add_noise(clean, 8)).astype("uint8")
+    assert (abs(filter_image(image) - clean)[20:] > 40).mean() < 0.01 / 8

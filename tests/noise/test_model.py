@@ -19,7 +19,7 @@ def test_a_version_1_file_opens_and_a_newer_one_is_refused(tmp_path):
     model = load_model(path)
     assert model == NoiseModel([0, 100], [3, 5], spectrum=[2, 2, 1.5, 1, 1, 0.5, 0.5, 0.25, 0.25], usual_levels=40)
     np.testing.assert_allclose(model.sigma_at([-9, 50, 900]), [3, 17**0.5, 5])
-    path.write_text(VERSION_1.replace('"version": 1', '"version": 3'))
+    path.write_text(VERSION_1.replace('"version": 1', '"version": 4'))
     with pytest.raises(StreamError, match="upgrade"):
         load_model(path)
 
@@ -67,6 +67,8 @@ def test_an_absurd_model_still_gives_finite_output(levels, sigmas):
         ({"sigmas": [0, 0]}, "all zero"),
         ({"spectrum": [1, 1]}, "9 numbers"),
         ({"spectrum": [0] * 9}, "9 numbers"),
+        ({"columns": [1, 0]}, "above zero"),
+        ({"columns": []}, "one row"),
         ({"sigmas": [[1, 2]] * 2, "usual_levels": [0, 0, 0]}, "2 channels"),
     ],
 )

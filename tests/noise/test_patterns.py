@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamkf import LineFilter, Patterns, filter_image
+from streamkf import LineFilter, NoiseModel, Patterns, filter_image
 from streamkf.reference.flicker import without_flicker
 from tests.pictures import add_noise, rms, run, scene
 
@@ -24,7 +24,8 @@ def test_calibration_equals_correcting_the_picture_first(method, channels):
     gain /= gain.mean(axis=0)
     patterns = Patterns(dark=[dark - 1, dark + 1], flat=dark + 180 * gain)
     result = filter_image(image * gain + dark, method=method, sigma=10, patterns=patterns)
-    np.testing.assert_allclose(result, filter_image(image, method=method, sigma=10), atol=0.02)
+    noise = NoiseModel(0, 10, columns=(1 / gain).T if method == "adaptive" else None)  # the gains scale the noise too
+    np.testing.assert_allclose(result, filter_image(image, method=method, noise=noise), atol=0.02)
 
 
 def test_a_column_that_does_not_answer_light_is_filled_and_white_stays_white():

@@ -8,16 +8,10 @@ import pytest
 from streamkf import LineFilter, NoiseModel, filter_image
 from streamkf.reference.adaptive import adaptive
 from streamkf.reference.noise import brightness_line, stabilised
-from tests.noise.sensors import cells, colour_scene, with_blurred_noise, with_photon_noise
+from tests.noise.sensors import cells, colour_scene, estimate, with_blurred_noise, with_photon_noise
 from tests.pictures import add_noise, rms, run, scene
 
 pytestmark = pytest.mark.kernels
-
-
-def estimate(image, **options):
-    stream = LineFilter(image.shape[1], image.dtype, *image.shape[2:], **options)
-    run(stream, image)
-    return stream
 
 
 @pytest.mark.parametrize("sigma", [3, 10, 40])
@@ -126,14 +120,14 @@ def test_a_changing_curve_puts_no_step_in_the_picture():
     assert abs(error.reshape(400, 3, 128)[..., 16:112].mean(axis=2)).max() < 0.4
 
 
-@pytest.mark.parametrize("blur", [(0.7, 0.7), (0, 1.2)], ids=["both ways", "along the line"])
-def test_correlated_noise_has_its_spectrum_found_and_used(blur):
+@pytest.mark.parametrize(("blur", "correlated"), [((0.7, 0.7), True), ((0, 1.2), "auto")], ids=["both ways", "along"])
+def test_correlated_noise_has_its_spectrum_found_and_used(blur, correlated):
     clean = scene(200, 256)
     image = with_blurred_noise(clean, 10, blur)
-    stream = estimate(image)
+    stream = estimate(image, correlated=correlated)
     assert stream.sigma == pytest.approx(10, rel=0.2)
     assert stream.noise.spectrum[0, 1] > 2 > 1 > stream.noise.spectrum[0, 6]
-    assert rms(filter_image(image), clean) < 0.9 * rms(filter_image(image, sigma=10), clean)
+    assert rms(filter_image(image, correlated=correlated), clean) < 0.9 * rms(filter_image(image, sigma=10), clean)
 
 
 def test_texture_is_not_taken_for_correlated_noise():

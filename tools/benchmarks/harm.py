@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d, zoom
 
 from streamkf import filter_image
 from tools.fitting.scenes import SCENES, Picture, Scene, Shape, between, blurred, power_law, standardised
+from tools.fitting.survey.textures import drawing
 
 HARM = 1.05  # times the input's error
 
@@ -65,8 +66,25 @@ def fingerprint(rng: Generator, shape: Shape) -> Picture:
     return np.tanh(2 * standardised(np.fft.irfft2(np.fft.rfft2(rng.normal(size=shape)) * ring, shape)))
 
 
-#: No constant was fitted on these kinds. Keep it so. Fingerprints were in view when the guard's rule for peaks was set.
-UNSEEN: list[Scene] = [wood, zone_plate, data_matrix, bricks, fibres, seismic_section, fingerprint]
+def soft_grain(rng: Generator, shape: Shape) -> Picture:
+    blur = between(rng, 0.6, 2.5)
+    return standardised(blurred(rng.normal(size=shape), (blur * between(rng, 1, 1.4), blur * between(rng, 1, 1.4))))
+
+
+def grain_on_steps(rng: Generator, shape: Shape) -> Picture:
+    return soft_grain(rng, shape) + between(rng, 0.5, 5) * standardised(blurred(drawing(rng, shape), 1))
+
+
+def unevenly_lit_grain(rng: Generator, shape: Shape) -> Picture:
+    """Its size follows the light, as that of noise may."""
+    light = np.exp(between(rng, 0.05, 0.5) * power_law(rng, shape, 3))
+    return np.asarray(light * (1 + between(rng, 0.05, 0.3) * soft_grain(rng, shape)))
+
+
+#: No network was fitted on these kinds. Keep it so.
+UNSEEN: list[Scene] = [wood, zone_plate, data_matrix, bricks, fibres, seismic_section]
+#: These pass for noise most easily. The survey's bounds were set with such scenes in view.
+LIKE_NOISE: list[Scene] = [fingerprint, soft_grain, grain_on_steps, unevenly_lit_grain]
 
 
 def error_ratio(scene: Scene, seed: Sequence[int]) -> tuple[float, str]:
@@ -89,7 +107,8 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, default=100, help="of each group")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    for group, (name, kinds) in enumerate({"Fitted kinds": SCENES, "Unseen kinds": UNSEEN}.items()):
+    groups = {"Fitted kinds": SCENES, "Unseen kinds": UNSEEN, "Soft grains and fingerprints": LIKE_NOISE}
+    for group, (name, kinds) in enumerate(groups.items()):
         results = [error_ratio(kinds[n % len(kinds)], (arguments.seed, group, n)) for n in range(arguments.scenes)]
         ratios = np.array([ratio for ratio, _ in results])
         print(

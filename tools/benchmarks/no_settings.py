@@ -10,7 +10,7 @@ import numpy as np
 from streamkf import filter_image
 from tools.fitting import scenes
 
-from .harm import HARM, UNSEEN, error_ratio
+from .harm import HARM, LIKE_NOISE, UNSEEN, error_ratio
 from .measuring import Array, add_noise, read_picture
 
 Case = tuple[float, str]  # the error after over the error before, and what was filtered
@@ -22,6 +22,7 @@ DRAWN: dict[str, list[scenes.Scene]] = {
     "Spectra, drawn": [scenes.spectra],
     "Stars and cells, drawn": [scenes.stars, scenes.cells],
     "Kinds that nothing was fitted on, drawn": UNSEEN,
+    "Soft grains and fingerprints, drawn": LIKE_NOISE,
 }
 
 

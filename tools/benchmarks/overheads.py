@@ -76,11 +76,12 @@ def main() -> None:
         "lines": line_by_line(LineFilter(2048, sigma=SIGMA), picture),
         "white": in_blocks(LineFilter(2048), picture),
         "photon": in_blocks(LineFilter(2048), photons),
+        "photon, given": in_blocks(LineFilter(2048, sigma=SIGMA), photons),
     }
     seconds = median_seconds(jobs, 41)
     print(f"single 2,048-pixel lines: {seconds['blocks'] / seconds['lines']:.0%} of the block speed")
-    for noise in ("white", "photon"):
-        print(f"no settings, {noise} noise: {seconds['blocks'] / seconds[noise]:.0%} of the speed with sigma given")
+    for noise, given in ("white", "blocks"), ("photon", "photon, given"):
+        print(f"no settings, {noise} noise: {seconds[given] / seconds[noise]:.0%} of the speed with sigma given")
     print(f"Python overhead of a push: {push_overhead():.1f} numpy.add calls")
     median, tail = np.percentile(line_times(picture), [50, 99.9])
     print(f"line time with no settings: median {median * 1e6:.1f} µs, 99.9th percentile {tail / median:.1f} times that")

@@ -52,7 +52,7 @@ static void observe(const float *const lines[SIDE], int32_t column, float centre
     for (int u = 0; u < SIDE; u++) {
         analyse(DOWN, along + u * SIDE, block->z + u, SIDE);
     }
-    block->precision = 1.0f / variance_at(centre + block->z[0] * (1.0f / LEVEL_GAIN));
+    block->precision = 1.0f / variance_of(column / STEP, centre + block->z[0] * (1.0f / LEVEL_GAIN));
     UNROLLED(64)
     for (int k = 1; k < AREA; k++) {
         sums[GROUP_OF[k]] += block->z[k] * block->z[k];

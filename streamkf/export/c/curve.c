@@ -14,3 +14,9 @@ static inline float variance_at(float level)
     }
     return larger(KNOT_VARIANCES[0], LEAST_VARIANCE);
 }
+
+/* `place` is a column, or for the block filter a strip. */
+static inline float variance_of(int32_t place, float level)
+{
+    return variance_at(level) * FACTORS[PLACES > 1 ? place : 0];
+}

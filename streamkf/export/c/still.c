@@ -34,7 +34,7 @@ static Sums add_up(const skf_kernel *kernel, const skf_sample *in)
     UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const float x = kernel->columns[m].estimate, e = (float)in[m] - x, u = x - kernel->level;
-        const float variance = variance_at(x), ee = e * e, uu = u * u;
+        const float variance = variance_of(m, x), ee = e * e, uu = u * u;
         const float root = FAR_OFF * variance / (FAR_OFF * variance + ee);
         const float share = root * root, w = share * (1.0f / variance), wu = w * u;
         sums.share += share;
@@ -70,10 +70,10 @@ static Drift fit_drift(Sums sums, float level)
     return drift;
 }
 
-static inline void update(skf_column *column, float y, Drift drift)
+static inline void update(skf_column *column, int32_t m, float y, Drift drift)
 {
     /* At the higher of the two levels, so that one photon in a dark column is no change. */
-    const float variance = variance_at(larger(column->estimate, y));
+    const float variance = variance_of(m, larger(column->estimate, y));
     const float x = column->estimate + (drift.offset + drift.slope * (column->estimate - drift.level));
     const float e = y - x;
     const float d = column->creep + RECENT * (e - column->creep);
@@ -108,7 +108,7 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
         const Drift drift = fit_drift(add_up(kernel, in), kernel->level);
         kernel->level = drift.level;
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
-            update(&kernel->columns[m], (float)in[m], drift);
+            update(&kernel->columns[m], m, (float)in[m], drift);
         }
     }
 }

@@ -217,6 +217,9 @@ cdef class BlockKernel(SensorReader):
             channel.errors = channel_row(&plan.errors, number, c) if plan.errors.lines else NULL
             response = self.sensor.response + self.first + c
             spread_noise(&plan.constants, response, channel)
+            channel.factors = self.sensor.column_factors(self.first + c)
+            if channel.factors:
+                channel.factors -= plan.lead
             channel.curve = response.curve
             for k in range(response.curve.count):
                 channel.curve.variances[k] = max(response.curve.variances[k] * self.noise_gain, LEAST_VARIANCE)

@@ -6,7 +6,9 @@ from libc.string cimport memcpy
 from ..engine.stage cimport BINS
 from ..frontend.opponent cimport Triple, from_opponent, to_opponent, variance_from_opponent
 from ..noise.sensor cimport COLOURS, Curve
-from ..simd.lanes cimport LANES, from_bits, isplat, ivec, load, splat, to_float, vec, vmax, vmin, vsqrt
+from ..simd.lanes cimport (
+    LANES, evens, from_bits, isplat, ivec, load, odds, splat, to_float, vec, vmax, vmin, vsqrt,
+)
 from .banks cimport AREA, SIDE, STEP, Bank, analyse_blocks, subtract_blocks, synthesise_along
 from .lanes cimport BATCH, ROW, TILE, accumulate, batches, pair_of_logs
 from .network cimport Network, run_network
@@ -38,6 +40,7 @@ cdef struct Channel:
     float precisions[AREA]  # for each group: one over its coefficients' summed noise, where a sample's variance is 1
     float smooth_power  # the noise's, at the low frequencies that the filter lets through
     Curve curve
+    const float* factors  # on its variance, from the first column of strip 0; NULL if all are 1
     const float* debts  # light that was taken out of each strip and not yet given back, after the row above
     float* new_debts
     float* errors  # each strip's error variance; NULL unless asked for
@@ -114,6 +117,25 @@ cdef inline void predict(const Row* row, const Curve* curve, Work* work, vec* le
         if row.guided:
             work.guide[x] -= predicted
         level[x] = observed
+
+
+cdef inline vec sums_of_fours(const float* values) noexcept nogil:
+    cdef vec pairs[2]
+    cdef vec first, second
+    cdef int k
+    for k in range(2):
+        first, second = load(values + 2 * k * LANES), load(values + (2 * k + 1) * LANES)
+        pairs[k] = evens(first, second) + odds(first, second)
+    return evens(pairs[0], pairs[1]) + odds(pairs[0], pairs[1])
+
+
+cdef inline void follow_columns(const float* factors, vec* variance, int vectors) noexcept nogil:
+    """A block's noise is the mean of its columns'."""
+    cdef const float* at
+    cdef Py_ssize_t x
+    for x in range(vectors):
+        at = factors + STEP * LANES * x
+        variance[x] *= (sums_of_fours(at) + sums_of_fours(at + STEP)) * splat(1.0 / SIDE)
 
 
 cdef inline void decorrelate(Work* work, bint guide, int vectors) noexcept nogil:
@@ -303,7 +325,8 @@ cdef inline void take_out(
 cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
     cdef Work work[COLOURS]
     cdef State* states[COLOURS]
-    cdef int vectors = (tile_at(tile, row.strips, row.network.depth).lanes + LANES - 1) // LANES
+    cdef Tile place = tile_at(tile, row.strips, row.network.depth)
+    cdef int vectors = (place.lanes + LANES - 1) // LANES
     cdef bint late = row.channels == 1 and not row.guided  # so the gains can wait for the transform, which is quicker
     cdef Channel* channel
     cdef Py_ssize_t c, guide
@@ -316,6 +339,8 @@ cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
                 &work[c].guide[0] if guide else &work[c].z[0], vectors,
             )
         predict(row, &channel.curve, &work[c], states[c].level, vectors)
+        if channel.factors:
+            follow_columns(channel.factors + STEP * place.first, work[c].variance, vectors)
     if row.channels == COLOURS:
         for guide in range(1 + row.guided):
             decorrelate(work, guide, vectors)

@@ -72,3 +72,19 @@ cdef inline Line recall(const LineWindow* window, const Line* line, int back) no
     for c in range(window.channels):
         memcpy(line.samples + c * line.stride, channel_row(window, earlier.index, c), window.width * sizeof(float))
     return earlier
+
+
+cdef inline Line delay(const LineWindow* window, const Line* line) noexcept nogil:
+    """Exchange the incoming line for the oldest, in one pass, and describe that as `recall` does."""
+    cdef Line oldest = line[0]
+    cdef float* kept
+    cdef float* samples
+    cdef Py_ssize_t x
+    cdef int c
+    oldest.index -= window.lines
+    oldest.gaps, window.gaps[slot_of(window, line.index)] = had_gaps(window, line.index), line.gaps
+    for c in range(window.channels):
+        kept, samples = channel_row(window, line.index, c), line.samples + c * line.stride
+        for x in range(window.width):
+            kept[x], samples[x] = samples[x], kept[x]
+    return oldest

@@ -10,13 +10,14 @@ from .limits cimport corrected
 
 cdef class Calibration(Wrapper):
     cdef Sensor sensor
-    cdef bint dead_columns
+    cdef bint flat, dead_columns
     cdef float* gains
     cdef float* offsets
 
-    def __init__(self, Stage inner not None, Sensor sensor not None, *, bint dead_columns):
+    def __init__(self, Stage inner not None, Sensor sensor not None, *, bint flat, bint dead_columns):
         super().__init__(inner)
         self.sensor = sensor
+        self.flat = flat
         self.dead_columns = dead_columns
 
     def set_columns(self, int c, gains, offsets):
@@ -29,6 +30,7 @@ cdef class Calibration(Wrapper):
     cdef void place(self, Arena* arena) noexcept nogil:
         self.gains = take_floats(arena, self.sensor.channels * padded(self.width))
         self.offsets = take_floats(arena, self.sensor.channels * padded(self.width))
+        self.sensor.gains = self.gains if self.flat else NULL
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:

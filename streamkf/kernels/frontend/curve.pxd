@@ -1,7 +1,7 @@
-# The noise curve, read at a vector of levels.
+# The noise curve, read at a vector of levels, and its factors by column.
 
 from ..noise.sensor cimport KNOTS, Curve
-from ..simd.lanes cimport splat, vec, vmax, vmin
+from ..simd.lanes cimport load, splat, vec, vmax, vmin
 
 
 # variance = max(first + Σ slopes[k] clip(level - starts[k], 0, lengths[k]), least)
@@ -35,3 +35,8 @@ cdef inline vec variances_at(const Ramps* ramps, vec level) noexcept nogil:
             vmax(level - splat(ramps.starts[k]), splat(0)), splat(ramps.lengths[k])
         )
     return vmax(variance, splat(ramps.least))
+
+
+cdef inline vec factors_at(const float* factors, Py_ssize_t column) noexcept nogil:
+    """Of what Sensor.column_factors gave."""
+    return load(factors + column) if factors else splat(1)

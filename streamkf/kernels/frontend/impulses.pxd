@@ -1,14 +1,17 @@
 # The one detector of impulses: lone samples that no optics could have made. One lane is one pixel.
 #
 # `rejection` judges a sample. Noise and fine detail sometimes look the same, so it is asked only once `weigh_evidence`
-# has found more impulses in quiet places than they could explain.
+# has found more impulses in quiet places than they could explain. Single photons behind a multiplier stand alone too,
+# and are told from impulses by where they fall and by their heights.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from ..simd.lanes cimport (
-    LANES, any_lane, choose, ivec, keep, less, load, present, splat, total, vec, vmax, vmin, vsqrt,
+    LANES, any_lane, choose, ivec, keep, lane_of, less, load, present, splat, total, vec, vmax, vmin, vsqrt,
 )
-from .curve cimport Ramps, variances_at
+from .curve cimport Ramps, factors_at, variances_at
 from .neighbours cimport (
     AROUND, EAST, NORTH, NORTH_EAST, NORTH_WEST, SOUTH, SOUTH_EAST, SOUTH_WEST, WEST, Span, all_present, beyond,
     inner_span, look_around,
@@ -28,14 +31,38 @@ cdef struct Rows:
 
 cdef struct Detector:
     Ramps noise
+    const float* factors  # on its variance, by column
     float black
     float white
 
 
+# Lone bright samples on the darkest ground. Each is weighed by the evidence that it would be for impulses.
+cdef struct Pulses:
+    float count
+    float heights  # in sigmas
+    float squares
+
+
 cdef struct Watch:
     float evidence
-    float tail  # a running count of the samples that spoke against
+    float tail  # running count of outliers between 3 and 5 sigmas
+    float darkest  # level of a quiet place
+    float watched  # running count of samples
+    float others  # and of the unclipped lone samples that are no pulses
+    Pulses pulses
     bint rejecting
+
+
+# What one line shows, lane by lane.
+cdef struct Findings:
+    vec evidence
+    vec tail
+    vec darkest
+    vec watched
+    vec others
+    vec pulses
+    vec heights
+    vec squares
 
 
 cdef inline vec ramp(vec value, float start, float end) noexcept nogil:
@@ -47,9 +74,8 @@ cdef inline ivec is_clipped(const Detector* detector, vec value) noexcept nogil:
     return ~(less(splat(detector.black), value) & less(value, splat(detector.white)))
 
 
-cdef inline vec sigma_at(const Detector* detector, vec value, Span span) noexcept nogil:
-    """At the sample's own level, if that is higher: a rare count of photons is no impulse."""
-    return vsqrt(variances_at(&detector.noise, vmax(value, span.high)))
+cdef inline vec sigma_at(const Detector* detector, Py_ssize_t x, vec level) noexcept nogil:
+    return vsqrt(variances_at(&detector.noise, level) * factors_at(detector.factors, x))
 
 
 cdef inline vec sharpness(const vec* around, vec value, Span span, vec sigma, ivec clipped) noexcept nogil:
@@ -70,13 +96,14 @@ cdef inline vec sharpness(const vec* around, vec value, Span span, vec sigma, iv
 
 
 cdef inline vec rejection(
-    const Detector* detector, const vec* around, vec value, Span span, bint cautious
+    const Detector* detector, Py_ssize_t x, const vec* around, vec value, Span span, bint cautious
 ) noexcept nogil:
     """How much of the sample to give up, from 0 to 1: Hampel's score, on its clearance from its neighbours.
 
+    Sigma is taken at the sample's own level, if that is higher: a rare count of photons is no impulse.
     If `cautious`, stars stay, and so does texture that spans over 12 to 24 sigmas.
     """
-    cdef vec sigma = sigma_at(detector, value, span), spread = span.high - span.low
+    cdef vec sigma = sigma_at(detector, x, vmax(value, span.high)), spread = span.high - span.low
     cdef vec share = ramp(beyond(span, value) / vsqrt(sigma * sigma + splat(0.04) * spread * spread), 2.5, 4.5)
     cdef ivec clipped = is_clipped(detector, value)
     if cautious:
@@ -85,12 +112,15 @@ cdef inline vec rejection(
     return share
 
 
-cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x, vec* tail) noexcept nogil:
+cdef inline void look_at(
+    const Detector* detector, Rows rows, Py_ssize_t x, float darkest, Findings* findings
+) noexcept nogil:
     """Only a quiet place counts: one whose 14 samples are unclipped, and differ by about as much as noise does.
 
     An estimate errs low, so sigma is taken to be up to twice as large where they say so. A sample counts for impulses
     if it is 5 to 8 sigmas clear, and double, from 4.25, at black or white. One of 3 to 5 counts against, since noise
-    with a long tail, such as speckle, makes far more of those.
+    with a long tail, such as speckle, makes far more of those. A bright one is set aside as a pulse unless it lies on
+    a ground brighter than the darkest: light that comes in pulses leaves no other ground quiet.
     """
     cdef vec around[AROUND]
     look_around(rows.above + x, rows.here + x, rows.below + x, around)
@@ -101,7 +131,7 @@ cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x, v
         for row in range(3):
             further = load((rows.above if row == 0 else rows.here if row == 1 else rows.below) + x + side)
             lowest, highest = vmin(further, lowest), vmax(further, highest)
-    cdef vec sigma = vsqrt(variances_at(&detector.noise, span.high))
+    cdef vec sigma = sigma_at(detector, x, span.high)
     cdef vec leeway = vmin(vmax((highest - lowest) / (splat(4.5) * sigma), splat(1)), splat(2))
     sigma *= leeway
     cdef ivec quiet = less(highest - lowest, splat(5.25) * sigma) & less(splat(0.26) * sigma, span.high - span.low)
@@ -109,37 +139,72 @@ cdef inline vec evidence_at(const Detector* detector, Rows rows, Py_ssize_t x, v
     quiet &= whole & ~is_clipped(detector, span.low) & ~is_clipped(detector, span.high)
     cdef vec found = splat(0), clearance = beyond(span, value), calm = ramp((span.high - span.low) / sigma, 3, 2)
     cdef ivec clipped
-    cdef vec against
+    cdef vec against, pulses, ground = span.low - splat(5) * sigma
     if any_lane(quiet & less(splat(3) * sigma, clearance)):
-        sigma = leeway * sigma_at(detector, value, span)
+        sigma = leeway * sigma_at(detector, x, vmax(value, span.high))
         clearance /= sigma
         clipped = is_clipped(detector, value)
         found = calm * sharpness(around, value, span, sigma, clipped) * choose(
             clipped, splat(2) * ramp(clearance, 4.25, 8), ramp(clearance, 5, 8)
         )
         against = keep(quiet & ~clipped, splat(0.5) * vmin(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5)))
-        found -= against
-        tail[0] += against
+        pulses = keep(quiet & ~clipped & less(span.high, value) & less(ground, splat(darkest)), found)
+        findings.others += keep(quiet & ~clipped, found - pulses)
+        found -= against + pulses
+        findings.tail += against
+        findings.pulses += pulses
+        findings.heights += keep(less(splat(0), pulses), pulses * clearance)
+        findings.squares += keep(less(splat(0), pulses), pulses * clearance * clearance)
+    findings.darkest = choose(quiet, vmin(span.low, findings.darkest), findings.darkest)
+    findings.watched += keep(whole, splat(1))
     # Less the allowance of Page's test.
-    return keep(whole, choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 16384)))
+    findings.evidence += keep(whole, choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 16384)))
+
+
+cdef inline float are_faults(const Watch* watch) noexcept nogil:
+    """From 1 if the pulses are hot pixels or stuck bits, through 0 while it is too early to say, to -1 for photons.
+
+    A multiplier's gain is random, so its pulses differ in height. Hot pixels may too, but are rare and very high.
+    Nor does light come with dark ones. Low pulses only seem alike, since the lower ones are lost in the noise.
+    """
+    cdef Pulses pulses = watch.pulses
+    cdef float count = max(pulses.count, <float>1e-6), height = pulses.heights / count
+    cdef float spread = (pulses.squares / count - height * height) / (4 + <float>0.01 * height * height)
+    cdef vec alike = ramp(splat(spread), 2, 1) * ramp(splat(height), 10, 14), known = ramp(splat(count), 3, 6)
+    cdef vec hot = ramp(splat(height), 40, 60) * ramp(splat(count / max(watch.watched, 1)), 0.01, 0.005)
+    hot = vmax(hot, ramp(splat(watch.others / (count + 1)), 0.1, 0.25))
+    return lane_of(hot + (splat(1) - hot) * known * (splat(2) * alike - splat(1)), 0)
 
 
 cdef inline void weigh_evidence(
-    Watch* watch, const Detector* detector, Rows rows, Py_ssize_t width, int64_t index
+    Watch* watch, const Detector* detector, Rows rows, Py_ssize_t width, int64_t index, float shortfall
 ) noexcept nogil:
     """Page's cumulative sum test, which asks for more proof the longer the noise's tail is.
 
+    An estimate that was lowered in doubt proves nothing: it would make impulses of the detail that it was to spare.
     The rows have two missing samples beyond each end.
     """
-    cdef float proof = 2.5, most = 32, retention = 63.0 / 64
+    cdef float proof = 2.5, most = 32, retention = 63.0 / 64, gained
     cdef Py_ssize_t x = 0, stop = width, every = 2 if width > WIDE else 1
-    cdef vec evidence = splat(0), tail = splat(0)
+    cdef Findings found
+    memset(&found, 0, sizeof(found))
+    if index == 0:
+        watch.darkest = INFINITY
+    found.darkest = splat(watch.darkest)
     if index >= FIRST_LINES and watch.evidence == 0:
         x = index // every % ((width + WATCHED - 1) // WATCHED) * WATCHED
         stop = 0 if index % every else min(x + WATCHED, width)
     while x < stop:
-        evidence += evidence_at(detector, rows, x, &tail)
+        look_at(detector, rows, x, watch.darkest, &found)
         x += LANES
-    watch.evidence = min(max(watch.evidence + total(evidence), 0), most)
-    watch.tail = retention * watch.tail + total(tail)
+    for x in range(LANES):
+        watch.darkest = min(watch.darkest, lane_of(found.darkest, x))
+    watch.tail = retention * watch.tail + total(found.tail)
+    watch.watched = retention * watch.watched + total(found.watched)
+    watch.others = retention * watch.others + total(found.others)
+    watch.pulses.count = retention * watch.pulses.count + total(found.pulses)
+    watch.pulses.heights = retention * watch.pulses.heights + total(found.heights)
+    watch.pulses.squares = retention * watch.pulses.squares + total(found.squares)
+    gained = total(found.evidence) + are_faults(watch) * total(found.pulses)
+    watch.evidence = min(max(watch.evidence + min(gained, gained * min(max(2 - shortfall, 0), 1)), 0), most)
     watch.rejecting = watch.evidence > (0 if watch.rejecting else min(max(proof, 1 + watch.tail), most - 1))

@@ -46,7 +46,7 @@ cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept n
         stand_in(around, complete, mirrored)
         if job.detector:
             span = inner_span(mirrored)
-            rejected = rejection(job.detector, mirrored, load(rows.here + x), span, job.cautious)
+            rejected = rejection(job.detector, x, mirrored, load(rows.here + x), span, job.cautious)
             if not any_lane(less(splat(0), rejected) | ~present(value)):
                 continue
             count += keep(less(splat(0.5), rejected), splat(1))
@@ -146,9 +146,10 @@ cdef class Repair(Wrapper):
         cdef bint gaps = had_gaps(&self.history, line.index)
         cdef Py_ssize_t x
         detector.black, detector.white = response.black, response.white
+        detector.factors = self.sensor.column_factors(c)
         set_ramps(&detector.noise, &response.curve, job.variance, 1, LEAST_VARIANCE)
         if self.watches:
-            weigh_evidence(self.watch + c, &detector, rows, self.width, line.index)
+            weigh_evidence(self.watch + c, &detector, rows, self.width, line.index, response.shortfall)
         if self.always_rejects or self.watch[c].rejecting:
             job.detector = &detector
         parallel_copy(<WorkQueue*>line.queue, job.samples, rows.here, self.width)

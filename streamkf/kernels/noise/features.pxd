@@ -1,17 +1,14 @@
-# Describes blocks of 8 lines by 16 columns, one in each lane. reference/survey_blocks.py explains each feature.
+# What the survey's network sees of a block, one in each lane. reference/survey/features.py has the same steps.
 
-from libc.math cimport INFINITY, log2f
+from libc.math cimport INFINITY
 
-from ..engine.gaps cimport one_if_present, or_else, or_zero
+from ..engine.gaps cimport one_if_present
 from ..simd.lanes cimport (
-    LANES, any_lane, bits_of, choose, equal, isplat, ivec, keep, less, load, splat, store, to_float, vabs, vec,
-    vmax, vmin, vsqrt,
+    any_lane, bits_of, equal, isplat, ivec, keep, less, splat, to_float, vabs, vec, vmax, vmin, vsqrt,
 )
+from .blocks cimport AREA, TALL, WIDE, Block, log_of_share, mean_over, rough_log
 
 cdef enum:
-    TALL = 8
-    WIDE = 16
-    AREA = TALL * WIDE
     BANDS_DOWN = 5
     BANDS_ALONG = 6
     BANDS = BANDS_DOWN * BANDS_ALONG
@@ -21,23 +18,13 @@ cdef enum:
     HUE = SHARES + 7
 
 
-# The first half of each windowed cosine, even and odd by turns.
 cdef struct Cosines:
-    float down[32]
-    float along[128]
+    vec z[AREA]  # of a block's scaled samples
 
 
 cdef struct Description:
     vec features[FEATURES]
-    vec bands[BANDS]
-    vec level
     vec loudness
-    vec usable  # one or zero
-
-
-cdef struct Block:
-    vec samples[AREA]
-    vec cosines[AREA]
 
 
 cdef inline int band_top(int v) noexcept nogil:
@@ -50,100 +37,36 @@ cdef inline int band_left(int u) noexcept nogil:
     return WIDE if u == BANDS_ALONG else max(u, 3 * u - 3)
 
 
-cdef inline vec rough_log(vec value) noexcept nogil:
-    """To base two, and straight within each octave."""
-    return to_float(bits_of(value) - isplat(127 << 23)) * splat(2.0 ** -23)
-
-
-cdef inline vec log_of_share(vec share) noexcept nogil:
-    return rough_log(share + splat(2.0 ** -26))
-
-
-cdef inline vec mean_over(const vec* values, int top, int bottom, int left, int right) noexcept nogil:
-    cdef vec whole = splat(0), row
-    cdef int r, c
-    for r in range(top, bottom):
-        row = splat(0)
-        for c in range(left, right):
-            row += values[r * WIDE + c]
-        whole += row
-    return whole * splat(<float>1 / ((bottom - top) * (right - left)))
-
-
 cdef inline vec count_where(ivec where) noexcept nogil:
     return keep(where, splat(1))
 
 
-cdef inline void count_samples(const vec* y, Description* found) noexcept nogil:
-    """The level, and the shares of samples that are tied or missing."""
-    cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), summed = splat(0), count = splat(0), in_line
+cdef inline void put_shares(const Block* block, vec* shares) noexcept nogil:
+    """Of the samples that are tied or missing."""
+    cdef const vec* y = &block.samples[0]
     cdef vec ties[4]
-    cdef vec* shares = &found.features[SHARES]
+    cdef vec in_line
     cdef int r, c, k
-    for k in range(AREA):
-        lowest, highest = vmin(y[k], lowest), vmax(y[k], highest)
-        count += one_if_present(y[k])
     for k in range(4):
         ties[k] = splat(0)
     for r in range(TALL):
         for k in range(r * WIDE, (r + 1) * WIDE):
-            summed += or_zero(y[k] - lowest)
-            ties[0] += count_where(equal(y[k], lowest))
-            ties[1] += count_where(equal(y[k], highest))
+            ties[0] += count_where(equal(y[k], block.lowest))
+            ties[1] += count_where(equal(y[k], block.highest))
             if k > r * WIDE:
                 ties[2] += count_where(equal(y[k], y[k - 1]))
             if r:
                 ties[3] += count_where(equal(y[k], y[k - WIDE]))
-    found.usable = count_where(less(lowest, highest))
-    found.level = keep(less(splat(0), count), lowest + summed / count)
     shares[0], shares[1] = ties[0] * splat(3.0 / AREA), ties[1] * splat(3.0 / AREA)
     shares[2], shares[3] = ties[2] * splat(3.0 / (AREA - TALL)), ties[3] * splat(3.0 / (AREA - WIDE))
     shares[4] = shares[5] = splat(0)
-    shares[6] = splat(3) - count * splat(3.0 / AREA)
-    if any_lane(less(count, splat(AREA))):
+    shares[6] = splat(3) * block.missing
+    if any_lane(less(splat(0), block.missing)):
         for k in range(TALL + WIDE):
             in_line = splat(0)
             for c in range(WIDE if k < TALL else TALL):
                 in_line += one_if_present(y[k * WIDE + c if k < TALL else c * WIDE + k - TALL])
             shares[4 + (k >= TALL)] += keep(equal(in_line, splat(0)), splat(3.0 / (TALL if k < TALL else WIDE)))
-
-
-cdef inline void centre(vec* y, const Description* found) noexcept nogil:
-    """Less the level, and with each gap the mean of the samples above and before it."""
-    cdef vec guess
-    cdef int r, c, k
-    for k in range(AREA):
-        y[k] -= found.level
-    if any_lane(less(splat(0), found.features[SHARES + 6])):
-        for r in range(TALL):
-            for c in range(WIDE):
-                k = r * WIDE + c
-                guess = (y[k - WIDE] if r else splat(0)) + (y[k - 1] if c else splat(0))
-                y[k] = or_else(y[k], guess * splat(0.5 if r and c else 1))
-
-
-cdef inline void transform(const float* half, int size, const vec* y, vec* z, int step) noexcept nogil:
-    cdef vec folded[WIDE]
-    cdef vec summed
-    cdef int k, j, middle = size // 2
-    for k in range(middle):
-        folded[k] = y[k * step] + y[(size - 1 - k) * step]
-        folded[middle + k] = y[k * step] - y[(size - 1 - k) * step]
-    for k in range(size):
-        summed = splat(half[k * middle]) * folded[k % 2 * middle]
-        for j in range(1, middle):
-            summed += splat(half[k * middle + j]) * folded[k % 2 * middle + j]
-        z[k * step] = summed
-
-
-cdef inline void prepare(const Cosines* cosines, Block* block, Description* found) noexcept nogil:
-    cdef int k
-    count_samples(block.samples, found)
-    centre(block.samples, found)
-    for k in range(WIDE):
-        transform(cosines.down, TALL, &block.samples[k], &block.cosines[k], WIDE)
-    for k in range(TALL):
-        transform(cosines.along, WIDE, &block.cosines[k * WIDE], &block.cosines[k * WIDE], 1)
 
 
 cdef inline void put_moments(const vec* y, int edge, vec* features) noexcept nogil:
@@ -193,13 +116,18 @@ cdef inline void put_corners(const vec* y, vec* energies) noexcept nogil:
     energies[4], energies[5] = log_of_share(least), log_of_share(most)
 
 
-cdef inline void put_hue(const Block* blocks, int own, vec scale, vec typical, vec* features) noexcept nogil:
+cdef inline void put_hue(
+    const Block* blocks, const Cosines* cosines, int own, vec typical, vec* features
+) noexcept nogil:
     cdef vec powers[AREA]
+    cdef vec sizes[3]
     cdef vec hue
     cdef int k, v, u
+    for k in range(3):
+        sizes[k] = splat(1) if k == own else splat(-0.5) * blocks[k].size / blocks[own].size
     for k in range(AREA):
-        hue = splat(3) * blocks[own].cosines[k] - (blocks[0].cosines[k] + blocks[1].cosines[k] + blocks[2].cosines[k])
-        powers[k] = (hue * scale) * (hue * scale) * splat(0.25)
+        hue = sizes[0] * cosines[0].z[k] + sizes[1] * cosines[1].z[k] + sizes[2] * cosines[2].z[k]
+        powers[k] = hue * hue
     features[0] = splat(1)
     for v in range(3):
         for u in range(3):
@@ -209,33 +137,20 @@ cdef inline void put_hue(const Block* blocks, int own, vec scale, vec typical, v
             features[1 + 3 * v + u] = vmin(vmax(hue, splat(-9)), splat(9)) * splat(1.0 / 3)
 
 
-cdef inline vec exact_log(vec value) noexcept nogil:
-    cdef float lanes[LANES]
-    cdef int k
-    store(lanes, value)
-    for k in range(LANES):
-        lanes[k] = log2f(lanes[k])
-    return load(lanes)
-
-
-cdef inline void describe(Block* blocks, int own, bint colour, Description* found) noexcept nogil:
-    """Of blocks[own], once all of them are prepared."""
+cdef inline void describe(
+    const Block* blocks, const Cosines* cosines, int own, bint colour, Description* found
+) noexcept nogil:
+    """Of blocks[own]. Without `colour`, the others are not read."""
     cdef vec powers[AREA]
     cdef vec work[AREA]
-    cdef vec* y = blocks[own].samples
+    cdef const vec* y = &blocks[own].scaled[0]
     cdef vec* features = found.features
     cdef vec sag = splat(1.89)  # of a Gaussian's mean log square under its log variance
-    cdef vec energy, scale, typical = splat(0), missing = features[SHARES + 6] * splat(1.0 / 3)
+    cdef vec typical = splat(0)
     cdef int k, v, u
+    put_shares(blocks + own, features + SHARES)
     for k in range(AREA):
-        work[k] = y[k] * y[k]
-    energy = mean_over(work, 0, TALL, 0, WIDE)
-    found.usable = keep(less(splat(1e-30), energy), found.usable)
-    energy = choose(less(splat(0), found.usable), energy, splat(1))
-    scale = splat(1) / vsqrt(energy)
-    for k in range(AREA):
-        y[k] *= scale
-        powers[k] = (blocks[own].cosines[k] * scale) * (blocks[own].cosines[k] * scale)
+        powers[k] = cosines[own].z[k] * cosines[own].z[k]
         work[k] = log_of_share(powers[k])
     for v in range(BANDS_DOWN):
         for u in range(BANDS_ALONG):
@@ -247,10 +162,7 @@ cdef inline void describe(Block* blocks, int own, bint colour, Description* foun
         typical += features[BANDS + k] * splat(0.25)
     put_corners(y, features + BANDS + 4)
 
-    energy = exact_log(energy)
-    found.loudness = energy + typical + sag
-    for k in range(BANDS):
-        found.bands[k] = features[k] + energy + splat(24) * missing * missing
+    found.loudness = blocks[own].log_energy + typical + sag
     for k in range(ENERGIES):
         features[k] = (features[k] - typical - sag) * splat(1.0 / 3)
     put_moments(y, 0, features + ENERGIES)
@@ -260,4 +172,4 @@ cdef inline void describe(Block* blocks, int own, bint colour, Description* foun
     for k in range(HUE, FEATURES):
         features[k] = splat(0)
     if colour:
-        put_hue(blocks, own, scale, typical, features + HUE)
+        put_hue(blocks, cosines, own, typical, features + HUE)

@@ -18,17 +18,15 @@ cdef struct Layer:
 
 
 cdef struct Network:
-    Layer look
-    Layer traits
-    Layer glance
-    Layer compare
-    Layer gate
+    Layer block_hidden
+    Layer block_traits
+    Layer block_guess
     Layer context
-    Layer advice
-    Layer judge
-    Layer vote
-    Layer review
-    Layer verdict
+    Layer vote_bias
+    Layer vote_hidden
+    Layer vote_head
+    Layer model_hidden
+    Layer model_head
 
 
 cdef inline void weigh_lanes(const Layer* layer, const vec* inputs, vec* outputs, int together) noexcept nogil:

@@ -1,10 +1,11 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
-from ..engine.stage cimport BINS, Stage
+from ..engine.stage cimport BINS, Stage, padded
 
 cdef enum:
     KNOTS = 16
     COLOURS = 3
+    BESIDE = 96  # factors beyond each end of a line, as far as a vector of the block filter's strips reaches
 
 
 # The variance of one sample against its level: straight between the knots, and flat beyond them.
@@ -20,9 +21,11 @@ cdef struct Response:
     float least_variance  # that of half a count, or zero for floats
     float usual_level
     float usual_variance
+    float shortfall  # octaves by which a cautious estimate lies under the power that is new in every line
     Curve curve
     float spectrum[BINS]  # these two are as in NoiseModel
     float spectrum_down[BINS]
+    bint uneven  # whether the factors by column hold anything. If not, all are 1
 
 
 cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
@@ -39,6 +42,30 @@ cdef class Sensor:
     cdef readonly int channels
     cdef readonly bint blind  # no noise was given
     cdef Response* response  # one for each channel
+    cdef bint by_column  # there is room for `factors`
+    cdef Py_ssize_t width
+    cdef float* factors  # on the curve's variance, for each channel and column
+    cdef const float* gains  # that a flat line gave to each of those, and NaN if dead; NULL with no flat line
+
+    cdef inline const float* flat_gains(self, int c) noexcept nogil:
+        return self.gains + c * padded(self.width) if self.gains else NULL
+
+    cdef inline float* factor_row(self, int c) noexcept nogil:
+        return self.factors + c * (padded(self.width) + 2 * BESIDE) + BESIDE
+
+    cdef inline const float* column_factors(self, int c) noexcept nogil:
+        """NULL if the noise is even along the line."""
+        return self.factor_row(c) if self.response[c].uneven else NULL
+
+    cdef inline void use_factors(self, int c) noexcept nogil:
+        """Once its row is written."""
+        cdef float* row = self.factor_row(c)
+        cdef Py_ssize_t x
+        for x in range(-BESIDE, 0):
+            row[x] = row[0]
+        for x in range(self.width, padded(self.width) + BESIDE):
+            row[x] = row[self.width - 1]
+        self.response[c].uneven = True
 
 
 cdef class SensorReader(Stage):

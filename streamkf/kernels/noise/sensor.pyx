@@ -1,6 +1,6 @@
 """Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
 
-from ..engine.stage cimport BINS, Arena, Line, Stage, Wrapper, take
+from ..engine.stage cimport BINS, Arena, Line, Stage, Wrapper, padded, take, take_floats
 
 cdef float LEAST_VARIANCE = 2.0 ** -24
 cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
@@ -9,9 +9,11 @@ cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
 cdef class Sensor:
     """Usable once its NoiseLevel has memory."""
 
-    def __init__(self, int channels, *, bint blind):
+    def __init__(self, int channels, Py_ssize_t width, *, bint blind, bint by_column):
         self.channels = channels
+        self.width = width
         self.blind = blind
+        self.by_column = by_column
 
     def set_limits(self, int c, float black, float white, float least_variance):
         self.response[c].black = black
@@ -29,6 +31,14 @@ cdef class Sensor:
             response.spectrum_down[k] = spectra[1][k]
         response.usual_level = usual_level
         response.usual_variance = usual_variance
+
+    def set_factors(self, int c, factors):
+        cdef Py_ssize_t x
+        if not self.by_column:
+            raise ValueError("this sensor has no room for a factor by column")
+        for x in range(self.width):
+            self.factor_row(c)[x] = factors[x]
+        self.use_factors(c)
 
     def noise(self, int c):
         """The levels, variances, two spectra and usual level."""
@@ -69,6 +79,9 @@ cdef class NoiseLevel(Wrapper):
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.sensor.response = <Response*>take(arena, self.sensor.channels * sizeof(Response))
+        self.sensor.factors = take_floats(
+            arena, self.sensor.by_column * self.sensor.channels * (padded(self.width) + 2 * BESIDE)
+        )
         self.inner.place(arena)
 
     cdef void start(self) noexcept nogil:

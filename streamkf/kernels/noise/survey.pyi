@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Literal
 
 from ..engine.stage import Stage, Wrapper
 from .sensor import Sensor
@@ -8,9 +9,13 @@ class Survey(Wrapper):
         self,
         inner: Stage,
         sensor: Sensor,
-        cosines: bytes,
+        bases: bytes,
         layers: Sequence[tuple[int, int, int, bytes]],
         *,
         colour: bool,
+        correlated: bool | str,
         unrounded: float,
     ) -> None: ...
+    @property
+    def grain(self) -> Literal["left", "removed"] | None: ...
+    def factors(self, c: int) -> list[float]: ...

@@ -1,149 +1,228 @@
-"""Holds eight lines back, and estimates the noise's curve and spectra from a few blocks of each eight.
+"""Holds eight lines back, and estimates the noise from a few blocks of each eight.
 
 The estimate is handed over after a line has been filtered, so that a kernel whose gains are designed in Python has
-them before the next.
+them before the next. reference/survey has the same steps over a whole image.
 """
 
-from libc.math cimport NAN, exp2f
+from libc.math cimport log2f
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..engine.stage cimport BINS, Arena, Line, Stage, Wrapper, take
-from ..engine.window cimport LineWindow, channel_row, recall, remember, take_window
-from ..simd.lanes cimport LANES
-from ..simd.transpose cimport load_columns
-from .features cimport AREA, TALL, WIDE, Block, Cosines, Description, describe, prepare
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
+from ..engine.window cimport LineWindow, channel_row, delay, take_window
+from ..simd.lanes cimport LANES, splat, vec
+from .blocks cimport MOST_BLOCKS, TALL, WIDE, Bases, Block, between, gather, prepare, transform_block, value_at
+from .bounds cimport bound
+from .estimate cimport Estimate, find_factors, gain_at, sigma_factor, tell_curve, tell_spectra, weigh_evidence
+from .evidence cimport find_evidence
+from .features cimport Cosines, Description, describe
+from .floor cimport add_to_floor
 from .network cimport WIDEST, Layer, Network
-from .review cimport ALONG, DOWN, Verdict, review
-from .sensor cimport COLOURS, Response, Sensor, variance_at
-from .votes cimport CLASSES, MOST_BLOCKS, MOST_VECTORS, Sums, add_survey, clipped
+from .powers cimport Powers, hue_grain_of, measure
+from .sample cimport Sample, classify, note_blocks
+from .sensor cimport COLOURS, KNOTS, Sensor
+from .votes cimport MOST_VECTORS, add_votes, forget, is_outgrown
 
 cdef int EARLY_SURVEYS = 16  # after which half as many blocks will do
-cdef float LEAST_VARIANCE = 2.0 ** -24
-cdef float MOST_OCTAVES = 50  # of variance: the engine's range, squared
+cdef int YOUNG_SURVEYS = 8  # since the frame began or the noise jumped: the network runs on each of these
+cdef int NETWORK_EVERY = 4  # surveys, after those
 
 
-cdef inline void gather(float** rows, Py_ssize_t* lefts, int count, Py_ssize_t width, Block* block) noexcept nogil:
-    """Lanes beyond `count`, and columns beyond the picture, are missing."""
-    cdef float samples[LANES * AREA]
-    cdef int lane, r, k
-    if count < LANES or width < WIDE:
-        for k in range(LANES * AREA):
-            samples[k] = NAN
-    for lane in range(min(count, LANES)):
-        for r in range(TALL):
-            if width < WIDE:
-                memcpy(&samples[lane * AREA + r * WIDE], rows[r], width * sizeof(float))
-            else:
-                memcpy(&samples[lane * AREA + r * WIDE], rows[r] + lefts[lane], WIDE * sizeof(float))
-    for k in range(AREA // LANES):
-        load_columns(&samples[k * LANES], AREA, &block.samples[k * LANES])
+# Of the surveys in a frame, and of those in which some channel had a grain.
+cdef struct Counts:
+    int64_t surveys
+    int64_t left
+    int64_t removed
+
+
+cdef struct Places:
+    int64_t number  # of the survey
+    int count
+    int vectors
+    Py_ssize_t lefts[MOST_BLOCKS]
 
 
 cdef class Survey(Wrapper):
     cdef Sensor sensor
     cdef int together  # channels that are surveyed as one: three colours, or else each alone
+    cdef int knots  # along the line
+    cdef bint on_evidence, white
     cdef float unrounded
-    cdef Cosines cosines
+    cdef Bases bases
     cdef Network network
     cdef list tables
     cdef LineWindow window
-    cdef Sums* sums
+    cdef Estimate* estimates  # one for each channel
+    cdef Counts* counts
 
-    def __init__(self, Stage inner not None, Sensor sensor not None, bytes cosines, layers, *, colour, float unrounded):
-        """Each layer is its inputs, outputs and pitch, and its weights' bytes.
+    def __init__(
+        self, Stage inner not None, Sensor sensor not None, bytes bases, layers, *, colour, correlated, float unrounded
+    ):
+        """Each layer is its inputs, outputs and pitch, and its weights' bytes. `correlated` is "auto", True or False.
 
         Noise fades out as its variance falls from twice `unrounded` to that.
         """
         cdef Layer* layer = <Layer*>&self.network
         cdef bytes weights
         super().__init__(inner)
-        if len(cosines) != sizeof(Cosines) or len(layers) * sizeof(Layer) != sizeof(Network):
+        if len(bases) != sizeof(Bases) or len(layers) * sizeof(Layer) != sizeof(Network):
             raise ValueError("these constants do not fit the survey")
         self.sensor = sensor
         self.together = COLOURS if colour else 1
+        self.knots = min(max(self.width // 24, 1), KNOTS)
+        self.on_evidence = correlated == "auto"
+        self.white = correlated is False
         self.unrounded = unrounded
         self.latency += TALL
         self.tables = list(layers)
-        memcpy(&self.cosines, <const char*>cosines, sizeof(Cosines))
+        memcpy(&self.bases, <const char*>bases, sizeof(Bases))
         for inputs, outputs, pitch, weights in self.tables:
             if max(inputs, pitch) > WIDEST or len(weights) != (inputs + 1) * pitch * sizeof(float):
                 raise ValueError("these constants do not fit the survey")
             layer[0] = Layer(weights=<const float*><const char*>weights, inputs=inputs, outputs=outputs, pitch=pitch)
             layer += 1
 
+    @property
+    def grain(self):
+        """In this frame: "removed" if that ever happened, or else "left" if it did in a quarter of the surveys."""
+        if self.on_evidence and self.counts.removed:
+            return "removed"
+        return "left" if self.on_evidence and 4 * self.counts.left > self.counts.surveys else None
+
+    def factors(self, int c):
+        """On sigma, at evenly spaced columns, apart from what a flat line's gains add."""
+        return [sigma_factor(self.estimates + c, j, self.knots) for j in range(self.knots)]
+
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.window = take_window(arena, TALL + 1, self.sensor.channels, self.width, 0)
-        self.sums = <Sums*>take(arena, self.sensor.channels * sizeof(Sums))
+        self.window = take_window(arena, TALL, self.sensor.channels, self.width, 0)
+        self.estimates = <Estimate*>take(arena, self.sensor.channels * sizeof(Estimate))
+        self.counts = <Counts*>take(arena, sizeof(Counts))
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Line earlier
-        cdef int group
-        remember(&self.window, line)
-        if line.index >= TALL:
-            earlier = recall(&self.window, line, TALL)
+        cdef Line earlier = delay(&self.window, line)
+        if earlier.index >= 0:
             self.inner.step(&earlier)
         if line.index % TALL == TALL - 1 and line.index < max(line.height, TALL):
-            for group in range(self.sensor.channels // self.together):
-                self.observe(line.index // TALL, group * self.together)
-                self.hand_over(group * self.together)
+            self.survey(line.index // TALL)
 
-    cdef void observe(self, int64_t number, int first) noexcept nogil:
+    cdef void survey(self, int64_t number) noexcept nogil:
         """Each survey takes other columns, by the golden ratio."""
+        cdef Places places
+        cdef bint left = False, removed = False
+        cdef int k
+        places.number = number
+        places.count = min(max(self.width // WIDE, 1), MOST_BLOCKS if number < EARLY_SURVEYS else MOST_BLOCKS // 2)
+        places.vectors = (places.count + LANES - 1) // LANES
+        for k in range(places.count):
+            places.lefts[k] = (k * 256 + number * 159 % 256) * max(self.width - WIDE + 1, 1) // (places.count * 256)
+        for k in range(self.sensor.channels // self.together):
+            self.observe(&places, k * self.together)
+            self.hand_over(k * self.together)
+        for k in range(self.sensor.channels):
+            removed |= self.estimates[k].found.grain and self.estimates[k].evidence > 0.25
+            left |= self.estimates[k].found.grain
+        self.counts.surveys += 1
+        self.counts.left += left
+        self.counts.removed += removed
+
+    cdef void take_blocks(self, const Places* places, int vector, int first, Block* blocks) noexcept nogil:
+        cdef float* rows[TALL]
+        cdef int c, k
+        for c in range(self.together):
+            for k in range(TALL):
+                rows[k] = channel_row(&self.window, places.number * TALL + k, first + c)
+            gather(rows, &places.lefts[vector * LANES], places.count - vector * LANES, self.width, blocks[c].samples)
+            prepare(&blocks[c])
+
+    cdef void take_samples(self, const Places* places, int first, Sample* samples) noexcept nogil:
+        cdef Block blocks[COLOURS]
+        cdef Powers powers[COLOURS]
+        cdef vec hue_grain = splat(0)
+        cdef int vector, c
+        for vector in range(places.vectors):
+            self.take_blocks(places, vector, first, blocks)
+            for c in range(self.together):
+                measure(&self.bases, &blocks[c], &powers[c])
+            if self.together == COLOURS:
+                hue_grain = hue_grain_of(blocks, powers)
+            for c in range(self.together):
+                note_blocks(&samples[c], vector, &blocks[c], &powers[c], hue_grain)
+        for c in range(self.together):
+            self.place_blocks(places, self.sensor.flat_gains(first + c), &samples[c])
+
+    cdef void place_blocks(self, const Places* places, const float* gains, Sample* sample) noexcept nogil:
+        """Along the line, and take out of their votes what a flat line put in."""
+        cdef Py_ssize_t columns = min(self.width, WIDE), x
+        cdef float step = <float>(self.knots - 1) / max(self.width - 1, 1), gain
+        cdef int b
+        sample.blocks, sample.vectors = places.count, places.vectors
+        for b in range(places.count):
+            sample.knot[b] = between((places.lefts[b] + <float>(WIDE - 1) / 2) * step, self.knots)
+            gain = 0
+            for x in range(places.lefts[b], places.lefts[b] + (columns if gains else 0)):
+                gain += gain_at(gains, x)
+            sample.given[b] = log2f(gain / columns) if gains else 0
+            sample.vote[b] -= sample.given[b]
+
+    cdef void observe(self, const Places* places, int first) noexcept nogil:
+        """A channel with no usable block stays as it is."""
+        cdef Sample samples[COLOURS]
+        cdef float kept[COLOURS]
+        cdef float evidence
+        cdef bint due[COLOURS]
+        cdef Estimate* estimate
+        cdef int c
+        memset(due, 0, sizeof(due))
+        self.take_samples(places, first, samples)
+        for c in range(self.together):
+            estimate = self.estimates + first + c
+            if classify(&samples[c], &estimate.ranges):
+                kept[c] = add_to_floor(&estimate.floor, &samples[c], self.knots)
+                forget(&estimate.votes, kept[c])
+                estimate.age = kept[c] * estimate.age + 1
+                due[c] = estimate.age < YOUNG_SURVEYS + <float>0.5 or places.number % NETWORK_EVERY == 0
+                due[c] |= is_outgrown(&estimate.votes.claim, estimate.floor.levels)
+        if due[0] or due[1] or due[2]:
+            self.run_network(places, first, samples, due)
+        for c in range(self.together):
+            estimate = self.estimates + first + c
+            if samples[c].count:
+                evidence = find_evidence(&estimate.floor) if self.on_evidence else not self.white
+                weigh_evidence(estimate, evidence, kept[c])
+                bound(
+                    &estimate.votes.claim, &estimate.floor, estimate.evidence, self.together == COLOURS, self.white,
+                    &estimate.found,
+                )
+
+    cdef void run_network(self, const Places* places, int first, const Sample* samples, bint* due) noexcept nogil:
         cdef Description found[COLOURS][MOST_VECTORS]
         cdef Block blocks[COLOURS]
-        cdef Py_ssize_t lefts[MOST_BLOCKS]
-        cdef float* rows[TALL]
-        cdef int most = MOST_BLOCKS if number < EARLY_SURVEYS else MOST_BLOCKS // 2
-        cdef int count = min(max(self.width // WIDE, 1), most), vectors = (count + LANES - 1) // LANES, x, c, k
-        for k in range(count):
-            lefts[k] = (k * 256 + number * 159 % 256) * max(self.width - WIDE + 1, 1) // (count * 256)
-        for x in range(vectors):
+        cdef Cosines cosines[COLOURS]
+        cdef float factors[MOST_BLOCKS]
+        cdef Estimate* estimate
+        cdef int vector, c, b
+        for vector in range(places.vectors):
+            self.take_blocks(places, vector, first, blocks)
             for c in range(self.together):
-                for k in range(TALL):
-                    rows[k] = channel_row(&self.window, number * TALL + k, first + c)
-                gather(rows, &lefts[x * LANES], count - x * LANES, self.width, &blocks[c])
-                prepare(&self.cosines, &blocks[c], &found[c][x])
+                transform_block(&self.bases, self.bases.cosines_down, TALL, blocks[c].scaled, cosines[c].z)
             for c in range(self.together):
-                describe(blocks, c, self.together == COLOURS, &found[c][x])
+                describe(blocks, cosines, c, self.together == COLOURS, &found[c][vector])
+        memset(factors, 0, sizeof(factors))
         for c in range(self.together):
-            add_survey(&self.network, self.sums + first + c, found[c], vectors)
+            estimate = self.estimates + first + c
+            if due[c]:
+                for b in range(places.count):
+                    factors[b] = samples[c].given[b] + value_at(estimate.floor.fit.factors, samples[c].knot[b])
+                add_votes(&self.network, &estimate.votes, found[c], &samples[c], factors, self.together == COLOURS)
 
     cdef void hand_over(self, int first) noexcept nogil:
-        """Colours share the mean of their spectra: the first channel gets brightness's, and the others a hue's."""
-        cdef float spectra[2][2][BINS]
-        cdef Response* response
-        cdef Verdict verdict
-        cdef int known = 0, c, k, j
-        memset(spectra, 0, sizeof(spectra))
+        cdef int c
+        tell_spectra(self.estimates + first, self.together, self.sensor.response + first)
         for c in range(first, first + self.together):
-            response = self.sensor.response + c
-            if self.sums[c].plain.weight > 0:
-                known += 1
-                review(&self.network, self.sums + c, self.together == COLOURS, &verdict)
-                self.set_curve(response, self.sums + c, &verdict)
-                for k in range(4 if self.together == COLOURS else 2):
-                    for j in range(BINS):
-                        spectra[k // 2][k % 2][j] += verdict.spectra[k // 2][k % 2][j]
-            else:
-                response.curve.count = 1
-                response.curve.variances[0] = response.usual_variance = LEAST_VARIANCE
-        for c in range(self.together if known else 0):
-            response, k = self.sensor.response + first + c, min(c, 1)
-            for j in range(BINS):
-                response.spectrum[j] = exp2f((spectra[k][ALONG][j] + spectra[k][DOWN][0]) / known)
-                response.spectrum_down[j] = exp2f((spectra[k][DOWN][j] - spectra[k][DOWN][0]) / known)
-
-    cdef void set_curve(self, Response* response, const Sums* sums, const Verdict* verdict) noexcept nogil:
-        cdef float variance
-        cdef int k
-        response.curve.count = CLASSES
-        for k in range(CLASSES):
-            variance = exp2f(min(verdict.curve[k], MOST_OCTAVES))
-            if self.unrounded:
-                variance *= clipped(variance / self.unrounded - 1, 0, 1)
-            response.curve.levels[k] = sums.levels[k]
-            response.curve.variances[k] = max(variance, LEAST_VARIANCE)
-        response.usual_level = sums.level / sums.plain.weight
-        response.usual_variance = variance_at(&response.curve, response.usual_level)
+            tell_curve(self.estimates + c, self.unrounded, self.sensor.response + c)
+            self.sensor.response[c].uneven = False
+            if self.sensor.by_column and find_factors(
+                self.estimates + c, self.knots, self.sensor.flat_gains(c), self.width, self.sensor.factor_row(c)
+            ):
+                self.sensor.use_factors(c)

@@ -1,19 +1,21 @@
-# One channel's running sums, and the blocks' votes that go into them. reference/survey.py has the same steps.
-# Variances are logarithms to base two.
+# The network's estimate of one channel: the blocks' votes, their running sums, and the model that follows from those.
+# reference/survey/network.py has the same steps. Variances are logarithms to base two.
 
-from libc.math cimport INFINITY, exp2f, fabsf, log2f, sqrtf
+from libc.math cimport exp2f, fabsf, log2f, sqrtf
 from libc.string cimport memcpy, memset
 
-from ..simd.lanes cimport LANES, keep, lane_of, less, load, splat, store, total, vabs, vec, vmax, vmin, vsqrt
-from .features cimport BANDS, Description
-from .network cimport TRAITS, WIDEST, Network, rectify, weigh, weigh_lanes
+from ..engine.stage cimport BINS
+from ..simd.lanes cimport LANES, load, splat, store, total, vabs, vec, vmax, vmin
+from .blocks cimport CLASSES, clipped, mean_of, move_classes, ramp
+from .features cimport Description
+from .model cimport DOWN, Model, total_of
+from .network cimport CONTEXT, TRAITS, WIDEST, Network, rectify, weigh, weigh_lanes
+from .sample cimport Sample
 
 cdef enum:
-    MOST_BLOCKS = 32  # in one survey
-    MOST_VECTORS = 8  # that hold them, where vectors are narrowest
-    CLASSES = 8  # of level
-    RANGES_KEPT = 16
+    MOST_VECTORS = 8  # that hold a survey's blocks, where vectors are narrowest
     FULL_COUNT = 128  # blocks, after which the estimate grows no bolder
+    STEEPEST = 8  # octaves by which a spectrum may fall
 
 
 cdef struct Overall:
@@ -27,35 +29,15 @@ cdef struct Class:
     float vote
 
 
-cdef struct Range:
-    float lowest
-    float highest
-    float loudness
-
-
-cdef struct Sums:
+cdef struct Votes:
     Overall favoured  # by the blocks that look most like noise
     Overall plain
-    float level
     Class classes[CLASSES]
-    float levels[CLASSES]
-    float bands_weight
-    float bands[BANDS]  # each one's energy over the vote
-    Range ranges[RANGES_KEPT]  # of the last surveys, newest first
-    int ranges_kept
-    float context[WIDEST]
-
-
-cdef inline float clipped(float value, float least, float most) noexcept nogil:
-    return min(max(value, least), most)
+    Model claim
 
 
 cdef inline float squashed(float octaves) noexcept nogil:
     return octaves / (1 + fabsf(octaves) / 4) / 2
-
-
-cdef inline float mean_of(float summed, float weight) noexcept nogil:
-    return summed / (weight + <float>1e-12)
 
 
 cdef inline vec weights_from(vec logits, vec usable) noexcept nogil:
@@ -67,60 +49,6 @@ cdef inline vec weights_from(vec logits, vec usable) noexcept nogil:
     return usable * load(lanes)
 
 
-cdef inline float root_of_class(float place) noexcept nogil:
-    """Classes lie evenly in the root of the level above a point 0.004 of the range below it."""
-    return sqrtf(0.004) + place * ((sqrtf(1.004) - sqrtf(0.004)) / (CLASSES - 1))
-
-
-cdef inline vec place_of(vec level, Range span) noexcept nogil:
-    cdef vec share = (level - splat(span.lowest)) / splat(span.highest - span.lowest)
-    cdef vec root = vsqrt(vmax(share + splat(0.004), splat(0)))
-    return (root - splat(root_of_class(0))) * splat(1 / (root_of_class(1) - root_of_class(0)))
-
-
-cdef inline vec hat(vec place, int k) noexcept nogil:
-    return vmax(splat(1) - vabs(place - splat(k)), splat(0))
-
-
-cdef inline Range widen_range(Sums* sums, const Description* blocks, int vectors, float loudness) noexcept nogil:
-    """Over the last few surveys, but for a burst that was far louder."""
-    cdef Range now = Range(lowest=INFINITY, highest=-INFINITY, loudness=loudness), whole
-    cdef float level, margin, share
-    cdef int x, k
-    for x in range(vectors):
-        for k in range(LANES):
-            if lane_of(blocks[x].usable, k):
-                level, margin = lane_of(blocks[x].level, k), exp2f(lane_of(blocks[x].loudness, k) / 2) / 8
-                margin = max(margin, fabsf(level) * <float>(2.0 ** -22))
-                now.lowest, now.highest = min(now.lowest, level - margin), max(now.highest, level + margin)
-    whole = now
-    sums.ranges_kept = min(sums.ranges_kept + 1, RANGES_KEPT)
-    for k in range(sums.ranges_kept - 1, 0, -1):
-        sums.ranges[k] = sums.ranges[k - 1]
-        share = clipped((12 - (sums.ranges[k].loudness - loudness)) / 2, 0, 1)
-        whole.lowest = min(whole.lowest, now.lowest + share * (sums.ranges[k].lowest - now.lowest))
-        whole.highest = max(whole.highest, now.highest + share * (sums.ranges[k].highest - now.highest))
-    sums.ranges[0] = now
-    return whole
-
-
-cdef inline void move_classes(Sums* sums, Range span, float retained) noexcept nogil:
-    """Share what is retained of each class between the two that now lie either side of it."""
-    cdef Class old[CLASSES]
-    cdef float place, share
-    cdef int j, k
-    memcpy(old, sums.classes, sizeof(old))
-    memset(sums.classes, 0, sizeof(old))
-    for j in range(CLASSES):
-        place = lane_of(place_of(splat(sums.levels[j]), span), 0)
-        sums.levels[j] = span.lowest + (span.highest - span.lowest) * (root_of_class(j) ** 2 - <float>0.004)
-        for k in range(CLASSES):
-            share = retained * (1 - fabsf(place - k))
-            if share > 0:
-                sums.classes[k].weight += share * old[j].weight
-                sums.classes[k].vote += share * old[j].vote
-
-
 cdef inline void add_blocks(Overall* overall, vec weights, vec loudness, const vec* traits) noexcept nogil:
     cdef int k
     overall.weight += total(weights)
@@ -129,114 +57,152 @@ cdef inline void add_blocks(Overall* overall, vec weights, vec loudness, const v
         overall.traits[k] += total(weights * traits[k])
 
 
-cdef inline void merge(Overall* overall, float retained, const Overall* fresh) noexcept nogil:
+cdef inline void fade(Overall* overall, float kept) noexcept nogil:
     cdef int k
-    overall.weight = retained * overall.weight + fresh.weight
-    overall.loudness = retained * overall.loudness + fresh.loudness
+    overall.weight *= kept
+    overall.loudness *= kept
     for k in range(TRAITS):
-        overall.traits[k] = retained * overall.traits[k] + fresh.traits[k]
+        overall.traits[k] *= kept
+
+
+cdef inline void forget(Votes* votes, float kept) noexcept nogil:
+    cdef int k
+    fade(&votes.favoured, kept)
+    fade(&votes.plain, kept)
+    for k in range(CLASSES):
+        votes.classes[k].weight *= kept
+        votes.classes[k].vote *= kept
+
+
+cdef inline bint is_outgrown(const Model* claim, const float* levels) noexcept nogil:
+    """Whether the classes now reach well beyond those of the claim."""
+    cdef float lowest = claim.levels[0], highest = claim.levels[CLASSES - 1]
+    return max(lowest - levels[0], levels[CLASSES - 1] - highest) > <float>0.15 * (highest - lowest)
 
 
 cdef inline float mean_loudness(const Overall* overall) noexcept nogil:
     return mean_of(overall.loudness, overall.weight)
 
 
-cdef inline float* put_traits(const Overall* first, const Overall* second, float* inputs) noexcept nogil:
+cdef inline void find_context(const Network* net, const Votes* votes, float span, float* context) noexcept nogil:
+    cdef float inputs[WIDEST]
+    cdef float usual = mean_loudness(&votes.favoured)
     cdef int k
     for k in range(TRAITS):
-        inputs[k] = mean_of(first.traits[k], first.weight)
-        inputs[TRAITS + k] = mean_of(second.traits[k], second.weight)
-    return inputs + 2 * TRAITS
-
-
-cdef inline float share_retained(
-    const Network* net, const Sums* sums, const Overall* favoured, const Overall* plain
-) noexcept nogil:
-    """31/32 at most, and little if the noise has jumped."""
-    cdef float inputs[WIDEST]
-    cdef float compared[WIDEST]
-    cdef float* rest = put_traits(&sums.favoured, favoured, inputs)
-    rest[0] = squashed(mean_loudness(favoured) - mean_loudness(&sums.favoured))
-    rest[1] = squashed(mean_loudness(plain) - mean_loudness(&sums.plain))
-    rest[2], rest[3] = fabsf(rest[0]), fabsf(rest[1])
-    rest[4] = log2f(mean_of(sums.favoured.weight, sums.plain.weight) + <float>(2.0 ** -10)) / 4
-    rest[5] = log2f(mean_of(favoured.weight, plain.weight) + <float>(2.0 ** -10)) / 4
-    rest[6] = log2f(1 + plain.weight) / 2 - 2
-    weigh(&net.compare, inputs, compared, True)
-    weigh(&net.gate, compared, inputs, False)
-    return <float>(31.0 / 32) / (1 + exp2f(-clipped(inputs[0], -20, 20)))
-
-
-cdef inline void find_context(const Network* net, Sums* sums, Range span) noexcept nogil:
-    cdef float inputs[WIDEST]
-    cdef float* rest = put_traits(&sums.favoured, &sums.plain, inputs)
-    cdef float usual = mean_loudness(&sums.favoured)
-    rest[0] = log2f(1 + min(sums.plain.weight, FULL_COUNT)) / 2 - 2
-    rest[1] = squashed(mean_loudness(&sums.plain) - usual)
-    rest[2] = squashed((2 * log2f(span.highest - span.lowest) - usual) / 3)
-    weigh(&net.context, inputs, sums.context, True)
+        inputs[k] = mean_of(votes.favoured.traits[k], votes.favoured.weight)
+        inputs[TRAITS + k] = mean_of(votes.plain.traits[k], votes.plain.weight)
+    inputs[2 * TRAITS] = log2f(1 + min(votes.plain.weight, FULL_COUNT)) / 2 - 2
+    inputs[2 * TRAITS + 1] = squashed(mean_loudness(&votes.plain) - usual)
+    inputs[2 * TRAITS + 2] = squashed((2 * log2f(span) - usual) / 3)
+    weigh(&net.context, inputs, context, True)
 
 
 cdef inline void cast_votes(
-    const Network* net, Sums* sums, const Description* block, vec* traits, vec guess, const float* advice, Range span
+    const Network* net, Votes* votes, vec* traits, vec guess, const float* biases, vec place, vec usable
 ) noexcept nogil:
     """`traits` has room for two more."""
-    cdef vec judged[TRAITS]
-    cdef vec verdict[2]
-    cdef vec place = keep(less(splat(0), block.usable), place_of(block.level, span)), weights, share
-    cdef vec louder = guess - splat(mean_loudness(&sums.favoured))
+    cdef vec hidden[TRAITS]
+    cdef vec outputs[2]
+    cdef vec louder = guess - splat(mean_loudness(&votes.favoured)), weights, share
     cdef int k
     traits[TRAITS] = louder / (splat(2) + vabs(louder) * splat(0.5))
     traits[TRAITS + 1] = place * splat(1.0 / CLASSES)
-    weigh_lanes(&net.judge, traits, judged, 8)
+    weigh_lanes(&net.vote_hidden, traits, hidden, 8)
     for k in range(TRAITS):
-        judged[k] = vmax(judged[k] + splat(advice[k]), splat(0))
-    weigh_lanes(&net.vote, judged, verdict, 2)
-    weights = weights_from(verdict[1], block.usable)
+        hidden[k] = vmax(hidden[k] + splat(biases[k]), splat(0))
+    weigh_lanes(&net.vote_head, hidden, outputs, 2)
+    weights = weights_from(outputs[1], usable)
     for k in range(CLASSES):
-        share = weights * hat(place, k)
-        sums.classes[k].weight += total(share)
-        sums.classes[k].vote += total(share * (guess + verdict[0]))
-    sums.bands_weight += total(weights)
-    for k in range(BANDS):
-        sums.bands[k] += total(weights * (block.bands[k] - (guess + verdict[0])))
+        share = weights * vmax(splat(1) - vabs(place - splat(k)), splat(0))
+        votes.classes[k].weight += total(share)
+        votes.classes[k].vote += total(share * (guess + outputs[0]))
 
 
-cdef inline void add_survey(const Network* net, Sums* sums, const Description* blocks, int vectors) noexcept nogil:
-    """A blank stretch changes nothing."""
+cdef inline void add_class(Class* target, float share, const Class* source) noexcept nogil:
+    target.weight += share * source.weight
+    target.vote += share * source.vote
+
+
+cdef inline void read_spectrum(const float* falls, float share, float* spectrum) noexcept nogil:
+    """It can only fall, so that no peak is ever taken for noise. Its mean power is `share`."""
+    cdef float fallen = 0, excess
+    cdef int k
+    spectrum[0] = 0
+    for k in range(1, BINS):
+        fallen += exp2f(clipped(falls[k - 1], -20, 4))
+        spectrum[k] = -fallen / sqrtf(1 + (fallen / STEEPEST) ** 2)
+    excess = total_of(spectrum) - log2f(share)
+    for k in range(BINS):
+        spectrum[k] -= excess
+
+
+cdef inline void find_claim(const Network* net, Votes* votes, const float* context, bint colour) noexcept nogil:
+    cdef Class smoothed[CLASSES]
+    cdef Class whole = Class(weight=0, vote=0)
+    cdef float inputs[WIDEST]
+    cdef float outputs[WIDEST]
+    cdef float apart[CLASSES]
+    cdef float middle, hue = 1
+    cdef int j, k
+    memset(smoothed, 0, sizeof(smoothed))
+    for k in range(CLASSES):
+        add_class(&whole, 1, &votes.classes[k])
+    middle = mean_of(whole.vote, whole.weight)
+    memcpy(inputs, context, CONTEXT * sizeof(float))
+    for k in range(CLASSES):
+        for j in range(CLASSES):
+            add_class(&smoothed[k], <float>1 / (1 << 3 * abs(j - k)), &votes.classes[j])
+        apart[k] = smoothed[k].vote / smoothed[k].weight - middle
+        inputs[CONTEXT + k] = log2f(mean_of(votes.classes[k].weight, whole.weight) + <float>(2.0 ** -8)) / 3 + 1
+        inputs[CONTEXT + CLASSES + k] = squashed(apart[k])
+    inputs[CONTEXT + 2 * CLASSES] = squashed(middle - mean_loudness(&votes.favoured))
+    weigh(&net.model_hidden, inputs, outputs, True)
+    memcpy(inputs, outputs, sizeof(inputs))
+    weigh(&net.model_head, inputs, outputs, False)
+
+    if colour:
+        hue = <float>1.5 / (1 + exp2f(clipped(outputs[net.model_head.outputs - 1], -10, 10)) / 2)
+    for k in range(2 + 2 * colour):
+        read_spectrum(
+            &outputs[2 * CLASSES + k * (BINS - 1)], 1 if k % 2 == DOWN else hue if k // 2 else 3 - 2 * hue,
+            votes.claim.spectra[k // 2][k % 2],
+        )
+    for k in range(CLASSES):
+        votes.claim.curve[k] = middle + clipped(1 + outputs[k], 0, 2) * apart[k] + outputs[CLASSES + k]
+
+
+cdef inline void add_votes(
+    const Network* net, Votes* votes, const Description* blocks, const Sample* sample, const float* factors, bint colour
+) noexcept nogil:
+    """`factors` has, for each block, the logarithm of what its columns put on the variance."""
     cdef vec traits[MOST_VECTORS][TRAITS + 2]
     cdef vec guesses[MOST_VECTORS]
-    cdef vec looked[WIDEST]
-    cdef vec glance[2]
-    cdef float advice[WIDEST]
-    cdef Overall favoured, plain
-    cdef float level = 0, retained
-    cdef Range span
+    cdef vec hidden[WIDEST]
+    cdef vec outputs[2]
+    cdef float context[WIDEST]
+    cdef float biases[WIDEST]
+    cdef vec loudness, usable
     cdef int x
-    memset(&favoured, 0, sizeof(Overall))
-    memset(&plain, 0, sizeof(Overall))
-    for x in range(vectors):
-        weigh_lanes(&net.look, blocks[x].features, looked, 8)
-        rectify(looked, net.look.outputs)
-        weigh_lanes(&net.traits, looked, traits[x], 8)
+    cdef float louder = -mean_loudness(&votes.plain)
+    for x in range(sample.vectors):
+        loudness = blocks[x].loudness - load(factors + x * LANES)
+        louder += total(load(&sample.usable[x * LANES]) * loudness) / sample.count
+    forget(votes, <float>(7.0 / 8) * ramp(fabsf(louder), 10, 6))  # a burst of garbage must not stay in these sums
+    for x in range(sample.vectors):
+        weigh_lanes(&net.block_hidden, blocks[x].features, hidden, 8)
+        rectify(hidden, net.block_hidden.outputs)
+        weigh_lanes(&net.block_traits, hidden, traits[x], 8)
         rectify(traits[x], TRAITS)
-        weigh_lanes(&net.glance, traits[x], glance, 2)
-        guesses[x] = blocks[x].loudness + glance[1]
-        add_blocks(&favoured, weights_from(glance[0], blocks[x].usable), guesses[x], traits[x])
-        add_blocks(&plain, blocks[x].usable, blocks[x].loudness, traits[x])
-        level += total(blocks[x].usable * blocks[x].level)
-    if plain.weight == 0:
-        return
-    retained = share_retained(net, sums, &favoured, &plain)
-    merge(&sums.favoured, retained, &favoured)
-    merge(&sums.plain, retained, &plain)
-    sums.level = retained * sums.level + level
-    sums.bands_weight *= retained
-    for x in range(BANDS):
-        sums.bands[x] *= retained
-    span = widen_range(sums, blocks, vectors, mean_loudness(&plain))
-    move_classes(sums, span, retained)
-    find_context(net, sums, span)
-    weigh(&net.advice, sums.context, advice, False)
-    for x in range(vectors):
-        cast_votes(net, sums, &blocks[x], traits[x], guesses[x], advice, span)
+        weigh_lanes(&net.block_guess, traits[x], outputs, 2)
+        loudness, usable = blocks[x].loudness - load(factors + x * LANES), load(&sample.usable[x * LANES])
+        guesses[x] = loudness + outputs[1]
+        add_blocks(&votes.favoured, weights_from(outputs[0], usable), guesses[x], traits[x])
+        add_blocks(&votes.plain, usable, loudness, traits[x])
+    move_classes(votes.claim.levels, sample.span, 1, <float*>votes.classes, sizeof(Class) // sizeof(float))
+    find_context(net, votes, sample.span.highest - sample.span.lowest, context)
+    weigh(&net.vote_bias, context, biases, False)
+    for x in range(sample.vectors):
+        cast_votes(
+            net, votes, traits[x], guesses[x], biases, load(&sample.place[x * LANES]), load(&sample.usable[x * LANES])
+        )
+    find_claim(net, votes, context, colour)

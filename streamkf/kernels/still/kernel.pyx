@@ -6,7 +6,7 @@ reference/still.py has the same steps over a whole image.
 from libc.math cimport NAN
 
 from ..engine.stage cimport Arena, Line, padded, take, take_floats
-from ..frontend.curve cimport Ramps, set_ramps, variances_at
+from ..frontend.curve cimport Ramps, factors_at, set_ramps, variances_at
 from ..noise.sensor cimport Response, SensorReader
 from ..simd.lanes cimport LANES, choose, isplat, ivec, keep, load, present, splat, store, vec, vmax
 from .column_noise cimport ColumnNoise, forget_lines, learn, mean_variance, note_samples, take_column_noise
@@ -116,7 +116,7 @@ cdef class StillKernel(SensorReader):
             response.curve.count = 1
             response.curve.levels[0] = response.usual_level = self.scalars.level
             response.curve.variances[0] = response.usual_variance = mean_variance(&self.noise, self.width)
-        elif ramps.count:
+        elif ramps.count or response.uneven:
             self.filter(line, &ramps, CURVE)
         else:
             self.filter(line, &ramps, SIGMA)
@@ -124,11 +124,13 @@ cdef class StillKernel(SensorReader):
             bridge(line.samples, line.variance, self.width)
 
     cdef inline vec variance(self, const Ramps* ramps, Py_ssize_t at, vec level, Source source) noexcept nogil:
+        cdef const float* factors
         if source == SIGMA:
             return splat(max(ramps.first, ramps.least, LEAST_VARIANCE))
         if source == ESTIMATE:
             return vmax(splat(self.noise_gain) * load(self.noise.variances + at), splat(LEAST_VARIANCE))
-        return vmax(variances_at(ramps, level), splat(LEAST_VARIANCE))
+        factors = self.sensor.column_factors(self.first)
+        return vmax(variances_at(ramps, level) * factors_at(factors, at), splat(LEAST_VARIANCE))
 
     cdef inline void filter(self, Line* line, const Ramps* ramps, Source source) noexcept nogil:
         """Stores to floats could change what a pointer leads to, so the loops work from copies."""

@@ -63,6 +63,7 @@ cdef class ImpulseScreen(Wrapper):
         cdef Detector detector
         cdef Py_ssize_t block, x
         detector.black, detector.white = -INFINITY, INFINITY
+        detector.factors = NULL
         detector.noise.count = 0
         detector.noise.first = detector.noise.least = line.noise.variance
         for block in range((self.width + LANES - 1) // LANES):
@@ -70,5 +71,5 @@ cdef class ImpulseScreen(Wrapper):
             look_around(above + x, here + x, below + x, around)
             stand_in(around, complete, mirrored)
             value = load(here + x)
-            share = rejection(&detector, mirrored, value, inner_span(mirrored), False)
+            share = rejection(&detector, x, mirrored, value, inner_span(mirrored), False)
             store(line.samples + x, choose(less(splat(0), share), splat(NAN), value))

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE
+from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE, fitted_layers
 
 from ..descent import descend, use_one_core
 from .examples import BAND_STARTS, Examples
@@ -18,10 +18,12 @@ from .network import Survey, hats
 # Each stage adds a source's scenes to those before it: how many, and then the steps, runs in a step, rate and evenness.
 STAGES = [
     (Examples, 30_000, (24_000, 48, 0.008, 0.0)),
-    (HardCases, 14_000, (16_000, 96, 0.004, 0.5)),
+    (HardCases, 24_000, (20_000, 96, 0.004, 0.5)),
 ]
+POLISH = (4_000, 96, 0.001, 0.5)  # on the scenes of all the stages
 HARMLESS = 0.4  # octaves too high
-HARM_WEIGHT = 1.5
+HARM_WEIGHT = 1.0
+UNCHECKED_HARM_WEIGHT = 2.0  # more, for noise that is claimed to be new in every line: no evidence is asked for that
 WORST_SHORTFALL = 2.5  # octaves: lower than this, the filter does nothing anyway
 
 
@@ -29,6 +31,10 @@ def examples(source: Examples, scenes: int) -> dict[str, Tensor]:
     drawn = [each for _ in range(scenes) for each in source.examples()]
     stacked = {name: torch.from_numpy(np.stack([each[name] for each in drawn])) for name in drawn[0]}
     return {name: values if name == "features" else values.float() for name, values in stacked.items()}
+
+
+def harm(error: Tensor) -> Tensor:
+    return 6 * ((error - HARMLESS).relu() / 6).tanh()
 
 
 def loss(survey: Survey, run: dict[str, Tensor], evenness: float) -> Tensor:
@@ -48,19 +54,23 @@ def loss(survey: Survey, run: dict[str, Tensor], evenness: float) -> Tensor:
     at_blocks = (in_class * curve.clamp(-60, 60).exp2()[:, :, None]).sum(3).log2()
     error = at_blocks - run["truth"] + offset[..., 0, 0]
     size = (error.square() + 0.01).sqrt()
-    too_high = (error - HARMLESS).relu()
     cost = torch.where(
         error < 0,
         WORST_SHORTFALL * (size / WORST_SHORTFALL).tanh() + 0.02 * size,
-        size + HARM_WEIGHT * 6 * (too_high / 6).tanh(),
+        size + HARM_WEIGHT * harm(error),
     )
+    new_in_every_line = run["powers"][:, None, 0, -1:].exp2().mean(-1).clamp(max=1) * (1 - run["colour"][:, None])
+    at_fastest = at_blocks - run["truth"] + shape_error[:, :, 0, -1].mean(-1, keepdim=True)
+    cost = cost + UNCHECKED_HARM_WEIGHT * new_in_every_line * harm(at_fastest)
     # With `evenness`, a block at a level that few others have counts for more.
     crowding = (in_class * (run["usable"][..., None] * in_class).mean((1, 2), keepdim=True)).sum(3)
     counts = run["usable"] / (crowding + 0.01) ** evenness
     return ((counts * (cost + 0.7 * misshapen[..., None])).sum((1, 2)) / (counts.sum((1, 2)) + 1)).mean()
 
 
-def fit(survey: Survey, runs: dict[str, Tensor], steps: int, count: int, rate: float, evenness: float) -> None:
+def fit(survey: Survey, drawn: list[dict[str, Tensor]], steps: int, count: int, rate: float, evenness: float) -> None:
+    runs = {name: torch.cat([each[name] for each in drawn]) for name in drawn[0]}
+
     def some_loss() -> Tensor:
         chosen = torch.randint(len(runs["truth"]), (count,))
         return loss(survey, {name: values[chosen].float() for name, values in runs.items()}, evenness)
@@ -82,13 +92,20 @@ def main() -> None:
     parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=CONSTANTS_FILE, help="in place of the package's own file")
+    parser.add_argument("--polish", action="store_true", help="go on from the package's constants, briefly")
     args = parser.parse_args()
     use_one_core(args.seed)
     survey, drawn = Survey(), []
     for number, (source, scenes, schedule) in enumerate(STAGES):
         drawn.append(examples(source(np.random.default_rng(args.seed + number), args.photographs), scenes))
-        fit(survey, {name: torch.cat([each[name] for each in drawn]) for name in drawn[0]}, *schedule)
+        if not args.polish:
+            fit(survey, drawn, *schedule)
         use_one_core(args.seed)
+    if args.polish:
+        for name, weights in fitted_layers().items():
+            survey.layers[name].weight.data[:] = torch.from_numpy(weights[:, :-1])
+            survey.layers[name].bias.data[:] = torch.from_numpy(weights[:, -1])
+        fit(survey, drawn, *POLISH)
     write(survey, args.out, args.seed)
 
 

@@ -10,7 +10,8 @@ from scipy import fft
 
 from streamkf.models.survey import TALL, WIDE
 from streamkf.reference.adaptive import OPPONENT
-from streamkf.reference.survey_blocks import Blocks, class_levels, cut, describe, place_of, ranges
+from streamkf.reference.survey.blocks import Blocks, class_levels, cut, place_of, prepared, ranges
+from streamkf.reference.survey.features import Description, describe
 
 from ..pictures import training_pictures
 from ..scenes import Picture, between, blurred
@@ -83,16 +84,7 @@ class Examples:
         channels = 3 if rng.random() < 0.12 else 1
         clean = self._scene(channels)
         view = looked_at(rng, clean)
-        seen, variance = view.seen, view.variance
-        if rng.random() < 0.14:  # the noise jumps, for good or for a burst
-            start = rng.integers(TALL, SHAPE[0] - 2 * TALL)
-            stop = start + rng.choice([3, 20, 99, 99, 99])
-            lines = np.s_[:, slice(start, stop) if rng.random() < 0.6 else slice(0, start)]
-            more = between(rng, 1, 5 if rng.random() < 0.6 else 3000)
-            seen, variance = seen.copy(), variance.copy()
-            seen[lines] += more * (view.noise * np.sqrt(variance))[lines]
-            variance[lines] *= (1 + more) ** 2
-        return self._surveyed(view, spoilt(rng, seen), variance, rng.random())
+        return self._surveyed(view, spoilt(rng, view.seen), view.variance, rng.random())
 
     def _surveyed(
         self, view: View, seen: Picture, variance: Picture, size: float, *, least: bool = False
@@ -113,19 +105,22 @@ class Examples:
                 each[:, 1:], each[:, 0, :, narrower:] = np.nan, np.nan
             elif size < 0.25:
                 each[:, int(2 ** (size * 16)) :] = np.nan
+        channels = [prepared(each) for each in blocks]
         return [
-            self._example(described, np.log2(cut(plane).mean((2, 3))), np.log2(powers), colour=colour)
-            for described, plane in zip(describe(blocks), variance, strict=True)
+            self._example(own, described, np.log2(cut(plane).mean((2, 3))), np.log2(powers), colour=colour)
+            for own, described, plane in zip(channels, describe(channels), variance, strict=True)
         ]
 
     @staticmethod
-    def _example(blocks: Blocks, truth: Picture, powers: Picture, *, colour: bool) -> dict[str, Picture]:
+    def _example(
+        blocks: Blocks, described: Description, truth: Picture, powers: Picture, *, colour: bool
+    ) -> dict[str, Picture]:
         lowest, span = (each[:, None] for each in ranges(blocks))
         moved = place_of(np.roll(class_levels(lowest, span), 1, axis=0), lowest, span)
         return {
-            "features": blocks.features.astype(np.float16),
-            "loudness": blocks.loudness,
-            "usable": blocks.usable,
+            "features": described.features.astype(np.float16),
+            "loudness": described.loudness,
+            "usable": blocks.usable.astype(np.float64),
             "place": place_of(blocks.level, lowest, span) * blocks.usable,
             "moved": moved.clip(-2, 99),
             "span": 2 * np.log2(span),

@@ -6,10 +6,28 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..scenes import Picture, bars, between, blurred, cells, cloth, power_law, printed_text, rough_surface, shading
+from ..scenes import (
+    Picture,
+    Scene,
+    bars,
+    between,
+    blurred,
+    cells,
+    cloth,
+    gratings,
+    halftone,
+    mosaic,
+    power_law,
+    printed_text,
+    rough_surface,
+    shading,
+)
 from .examples import SHAPE, Examples
 from .sensors import View, band_limited, gaussian, light_of, recorded, spoilt
-from .textures import any_texture, drawing
+from .textures import any_texture, drawing, fingerprint
+
+TEXTURES: list[Scene] = [rough_surface, rough_surface, rough_surface, cloth, cloth]
+TEXTURES += [any_texture, fingerprint, halftone, gratings, mosaic, printed_text]
 
 
 def dots(rng: Generator, shape: tuple[int, int]) -> Picture:
@@ -47,7 +65,7 @@ class HardCases(Examples):
 
     def _texture(self) -> View:
         rng = self._rng
-        scene = (rough_surface, rough_surface, cloth, any_texture)[rng.integers(4)](rng, SHAPE)
+        scene = TEXTURES[rng.integers(len(TEXTURES))](rng, SHAPE)
         clean = scene[None] * between(rng, 2, 150) / scene.std()
         return with_noise(rng, clean, rng.standard_normal(clean.shape), 0.3)
 
@@ -61,15 +79,15 @@ class HardCases(Examples):
 
     def examples(self) -> list[dict[str, NDArray[Any]]]:
         rng, kind = self._rng, self._rng.random()
-        cases = {0.1: self._page, 0.28: self._blurred_noise, 0.52: self._texture, 0.6: self._camera}
+        cases = {0.06: self._page, 0.24: self._blurred_noise, 0.58: self._texture, 0.74: self._camera}
         for bound, case in cases.items():
             if kind < bound:
                 view = case()
-                return self._surveyed(view, view.seen, view.variance, 1)
+                return self._surveyed(view, view.seen, view.variance, rng.uniform(0.15, 1))
         clean = self._plain()
         view = with_noise(rng, clean, rng.standard_normal(clean.shape), 0.5)
-        if kind < 0.8:  # a few lines or columns, most often one
+        if kind < 0.87:  # a few lines or columns, most often one
             return self._surveyed(view, view.seen, view.variance, 0.05 * rng.random(), least=rng.random() < 0.5)
-        hit = rng.random(clean.shape) < (kind > 0.93) * rng.uniform(0.01, 0.07)
+        hit = rng.random(clean.shape) < (kind > 0.94) * rng.uniform(0.01, 0.07)
         seen = np.where(hit, clean.mean() + rng.choice([-1, 1], clean.shape) * (np.ptp(clean) / 2 + 8), view.seen)
         return self._surveyed(view, spoilt(rng, seen), view.variance, rng.uniform(0.15, 1))

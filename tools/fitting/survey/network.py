@@ -1,9 +1,9 @@
-"""The survey's running sums and network, in PyTorch. streamkf/reference/survey.py explains its steps."""
+"""The survey's running sums and network, in PyTorch. streamkf/reference/survey/network.py explains its steps."""
 
 import torch
 from torch import Tensor, nn
 
-from streamkf.models.survey import BINS, CLASSES, FULL_COUNT, LAYERS, MOST_RETAINED, STEEPEST
+from streamkf.models.survey import BINS, CLASSES, FULL_COUNT, LAYERS, STEEPEST, VOTES_RETAINED
 
 TINY = 1e-12
 
@@ -24,17 +24,16 @@ class Survey(nn.Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.layers = nn.ModuleDict({name: nn.Linear(*sizes) for name, sizes in LAYERS.items()})
-        for name in ("glance", "gate", "vote", "verdict"):
+        for name in ("block_guess", "vote_head", "model_head"):
             self.layers[name].weight.data *= 0.1
-        self.layers["gate"].bias.data[:] = 4
-        self.layers["verdict"].bias.data[2 * CLASSES : -1] = -4
+        self.layers["model_head"].bias.data[2 * CLASSES : -1] = -4
         self.nearness = torch.exp2(-3.0 * (torch.arange(CLASSES)[:, None] - torch.arange(CLASSES)).abs())
 
     def forward(self, run: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """After each survey: the logarithm of the curve, and of the spectra as (brightness or hue, down, along)."""
         layer, usable, loudness = self.layers, run["usable"], run["loudness"]
-        traits = layer["traits"](layer["look"](run["features"]).relu()).relu()
-        favour, guess = layer["glance"](traits).unbind(-1)
+        traits = layer["block_traits"](layer["block_hidden"](run["features"]).relu()).relu()
+        favour, guess = layer["block_guess"](traits).unbind(-1)
         ones = torch.ones_like(loudness)[..., None]
         favoured = (usable * favour.clamp(-10, 6).exp2())[:, :, None] @ torch.cat(
             [ones, (loudness + guess)[..., None], traits], -1
@@ -42,10 +41,9 @@ class Survey(nn.Module):  # type: ignore[misc]
         plain = usable[:, :, None] @ torch.cat([ones, loudness[..., None], traits], -1)
         fresh = torch.cat([favoured, plain], 2)
 
-        sums, retained = [fresh[:, 0]], [torch.zeros_like(fresh[:, 0, :1, :1])]
+        sums = [fresh[:, 0]]
         for new in fresh.unbind(1)[1:]:
-            retained.append(self._retained(sums[-1], new))
-            sums.append(retained[-1] * sums[-1] + new)
+            sums.append(VOTES_RETAINED * sums[-1] + new)
         summed = torch.stack(sums, 1)
         mean = means(summed)
         usual = mean[:, :, 0, :1]
@@ -54,32 +52,23 @@ class Survey(nn.Module):  # type: ignore[misc]
         context = layer["context"](torch.cat([mean[..., 1:].flatten(2), *overall], -1)).relu()
 
         own = torch.cat([traits, torch.stack([squashed(loudness + guess - usual), run["place"] / CLASSES], -1)], -1)
-        vote, trust = layer["vote"]((layer["judge"](own) + layer["advice"](context)[:, :, None]).relu()).unbind(-1)
+        hidden = (layer["vote_hidden"](own) + layer["vote_bias"](context)[:, :, None]).relu()
+        vote, trust = layer["vote_head"](hidden).unbind(-1)
         weights = (usable * trust.clamp(-10, 6).exp2())[..., None] * hats(run["place"])
         votes = weights.mT @ torch.cat([ones, (loudness + guess + vote)[..., None]], -1)
         classes = [votes[:, 0]]
-        for new, moved, share in zip(votes.unbind(1)[1:], hats(run["moved"]).unbind(1)[1:], retained[1:], strict=True):
-            classes.append(share * (moved.mT @ classes[-1]) + new)
-        return self._verdict(torch.stack(classes, 1), context, usual, run["colour"])
+        for new, moved in zip(votes.unbind(1)[1:], hats(run["moved"]).unbind(1)[1:], strict=True):
+            classes.append(VOTES_RETAINED * (moved.mT @ classes[-1]) + new)
+        return self._noise_model(torch.stack(classes, 1), context, usual, run["colour"])
 
-    def _retained(self, old: Tensor, new: Tensor) -> Tensor:
-        before, now = means(old), means(new)
-        change = squashed(now[..., 0] - before[..., 0])
-        shares = [(each[:, 0, :1] / (each[:, 1, :1] + TINY) + 2**-10).log2() / 4 for each in (old, new)]
-        count = (1 + new[:, 1, :1]).log2() / 2 - 2
-        inputs = torch.cat([before[:, 0, 1:], now[:, 0, 1:], change, change.abs(), *shares, count], -1)
-        gate = self.layers["gate"](self.layers["compare"](inputs).relu())
-        share = MOST_RETAINED / (1 + (-gate.clamp(-20, 20)).exp2())
-        return torch.where(new[:, 1, :1] > 0, share, 1)[..., None]
-
-    def _verdict(self, classes: Tensor, context: Tensor, usual: Tensor, colour: Tensor) -> tuple[Tensor, Tensor]:
+    def _noise_model(self, classes: Tensor, context: Tensor, usual: Tensor, colour: Tensor) -> tuple[Tensor, Tensor]:
         whole = classes.sum(2, keepdim=True)
         middle = means(whole)[..., 0]
         apart = means(self.nearness @ classes + TINY * whole)[..., 0] - middle
         shares = (classes[..., 0] / (whole[..., 0] + TINY) + 2**-8).log2() / 3 + 1
-        review = torch.cat([context, shares, squashed(apart), squashed(middle - usual)], -1)
-        verdict = self.layers["verdict"](self.layers["review"](review).relu())
-        belief, shift, falls, tint = verdict.split([CLASSES, CLASSES, 4 * (BINS - 1), 1], -1)
+        inputs = torch.cat([context, shares, squashed(apart), squashed(middle - usual)], -1)
+        outputs = self.layers["model_head"](self.layers["model_hidden"](inputs).relu())
+        belief, shift, falls, tint = outputs.split([CLASSES, CLASSES, 4 * (BINS - 1), 1], -1)
         curve = middle + (1 + belief).clamp(0, 2) * apart + shift
         falls = nn.functional.pad(falls.clamp(-20, 4).exp2().unflatten(-1, (2, 2, BINS - 1)).cumsum(-1), (1, 0))
         spectra = -falls / (1 + (falls / STEEPEST) ** 2).sqrt()

@@ -116,6 +116,9 @@ def spoilt(rng: Generator, seen: Picture) -> Picture:
     seen = seen.copy()
     _, height, width = seen.shape
     spread = seen.std()
+    if rng.random() < 0.08:  # a tilted sample
+        down, along = between(rng, 0.2, 6) * rng.normal(size=2) * rng.permutation([1, int(rng.integers(2))])
+        seen += np.add.outer(down * np.arange(height), along * np.arange(width))
     if rng.random() < 0.12:
         seen = seen.clip(*np.quantile(seen[:, ::3, ::3], [rng.uniform(0, 0.25), rng.uniform(0.8, 1)]))
     if rng.random() < 0.14:

@@ -32,6 +32,14 @@ def any_texture(rng: Generator, shape: Shape) -> Picture:
     return standardised(seen) + between(rng, 0.02, 3) * power_law(rng, shape, 2.5)
 
 
+def fingerprint(rng: Generator, shape: Shape) -> Picture:
+    """Ridges with hard edges, whose harmonics fold over into what looks like a floor of noise."""
+    radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    ring = np.exp(-(((radius * between(rng, 3.5, 16) - 1) / between(rng, 0.06, 0.3)) ** 2))
+    field = standardised(np.fft.irfft2(np.fft.rfft2(rng.normal(size=shape)) * ring, shape))
+    return np.tanh(between(rng, 1, 5) * field)
+
+
 def strewn(rng: Generator, shape: Shape) -> Picture:
     """Copies of a few small shapes: grains, pores, chips or scratches."""
     picture = np.zeros(shape)
@@ -57,4 +65,4 @@ def drawing(rng: Generator, shape: Shape) -> Picture:
     return picture + int(rng.choice([0, 1])) * blurred(power_law(rng, shape, 3), 5)
 
 
-ALL_SCENES: list[Scene] = [*SCENES, any_texture, any_texture, any_texture, strewn, strewn, drawing]
+ALL_SCENES: list[Scene] = [*SCENES, any_texture, any_texture, any_texture, strewn, strewn, drawing, fingerprint]

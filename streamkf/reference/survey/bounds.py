@@ -1,0 +1,109 @@
+"""Holds the network's claim between the floor and a little above it. All powers are logarithms to base two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.survey import BINS
+from .blocks import Floats, ramp
+from .floor import TINY, Floor, smoothed
+from .network import BIN_SHARES, Model
+
+HEADROOM = 0.55  # by which a claim may exceed the floor: 1.2 times in sigma, and more while blocks are few
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    """The floor's along the line, over its curve."""
+
+    flat: Floats  # what is the same at every frequency down the lines
+    fastest: Floats  # all that there is at the fastest of them
+    white: float  # `flat` in the upper half of the band
+    leak: float  # how far the power there is still falling down the lines, where it should have levelled off
+    misfit: float  # the root mean square by which the three rows differ from `flat`
+
+
+@dataclass(frozen=True)
+class _Bounds:
+    """For each class of level, over the floor."""
+
+    lowest: Floats
+    highest: Floats
+    trust: Floats  # the share of the way by which a claim under `lowest` is raised
+
+
+def _total(spectrum: Floats) -> float:
+    return float(np.log2(np.exp2(spectrum) @ BIN_SHARES))
+
+
+def _at_bins(bands: Floats) -> Floats:
+    """A band's centre lies a quarter of a bin above the bin."""
+    return np.asarray(np.interp(np.arange(BINS) - 0.25, np.arange(len(bands)), bands))
+
+
+def _spectrum(floor: Floor) -> _Spectrum:
+    """From the top band down, a rise counts as far as it is flat down the lines. And no peak counts."""
+    slow, middle, fast = floor.grid[1:] / (floor.grid[0] + TINY)
+    tilt = smoothed(middle - fast)
+    least = (middle + fast - np.maximum(tilt, 0)) / 2
+    white, trust, flat = least[4:].mean(), ramp(abs(tilt), 0.85, 0.32), np.empty_like(least)
+    for u in reversed(range(len(flat))):
+        start = white if u >= 4 else flat[u + 1]
+        flat[u] = min(start + trust[u] * (least[u] - start), least[u])
+    flat = np.minimum(flat, np.minimum.accumulate(least))
+    misfit = np.sqrt(np.mean(np.square([np.minimum(slow - least, 0), middle - flat, fast - flat])))
+    return _Spectrum(_at_bins(flat), _at_bins((middle + fast) / 2), white, (middle - fast)[4:].mean(), misfit)
+
+
+def _bounds(floor: Floor, found: _Spectrum, claimed: Floats, evidence: float, room: float) -> _Bounds:
+    """`room` is what evidence adds to the upper bound."""
+    fit, missing = floor.fit, floor.weighted[1] / (floor.weighted[0] + TINY)
+    chance, chances = (floor.weighted[0] + 1e-3) ** -0.5, (fit.weights + 1) ** -0.5  # the size of a mean's error
+
+    # A floor that is still falling, or is uneven under a busy scene, may be no more than the scene's own tail. A claim
+    # that stays under it has mostly seen that itself, if it rests on many blocks. Few blocks would show neither sign.
+    busy = ramp(fit.mean_scene + chance / 2, 0.4, 0.8) * ramp(found.misfit, 0.6, 1.6)
+    doubt = 4 * max(abs(found.leak) - 0.35, 0) + 5.5 * busy
+    doubt *= np.max([ramp(floor.shares @ claimed, 0, 1), ramp(chance, 0.07, 0.15), 0.3])
+    doubt += ramp(fit.mean_scene, 0.5, 0.7) * (0.3 + 30 * np.clip(chance - 0.12, 0, 0.4))
+    gaps = 3 * missing + 40 * missing**2 / (1 - missing)  # their filling lowers the floor, until it says nothing
+    highest = HEADROOM + chances + gaps - (1 - evidence) * doubt + evidence * room
+    lowest = np.minimum(-chances / 4 - 0.3 * np.maximum(fit.scene, 0) - fit.spikes, highest)
+
+    # Only a floor that is flat down the lines can raise a claim, and the further, the flatter it must be.
+    trust = ramp(np.maximum(fit.scene - chances / 2, fit.mean_scene + 0.3 * chance), 0.6, 0.2)
+    trust *= ramp(-fit.mean_scene, 0.55, 0.3) * ramp(found.leak - chance / 2, 0.3, 0.12)
+    trust *= ramp(found.misfit - 1.2 * chance, 1.2, 0.45) * ramp(chance**2, 0.16, 0.008)
+    return _Bounds(lowest, highest, trust ** np.maximum((lowest - claimed) / 1.5, 1))
+
+
+def bounded(claim: Model, floor: Floor, evidence: float, *, colour: bool, white: bool) -> tuple[Model, float]:
+    """The estimate, and how far it lies under the floor without its spikes. With `white`, the spectra are flat.
+
+    With evidence, a claim is held to the floor only at the fastest frequencies down the lines.
+    """
+    found, shares = _spectrum(floor), floor.shares
+    mix, powers = np.array([1 / 3, 2 / 3] if colour else [1, 0]), np.exp2(claim.spectra)
+    at_fastest = np.log2(mix @ (powers[:, 1] @ BIN_SHARES * powers[:, 0, -3:].mean(1)))
+    power = found.white if white else _total(found.flat)
+    curve = floor.curve_at_levels()
+    claimed = np.interp(floor.levels, claim.levels, claim.curve) - curve - power
+    bounds = _bounds(floor, found, claimed, evidence, _total(found.fastest) - at_fastest - power)
+
+    raised, lowered = bounds.trust * np.maximum(bounds.lowest - claimed, 0), np.maximum(claimed - bounds.highest, 0)
+    # A class of few blocks, which may hold a star and no more noise, is raised little more than the rest.
+    raised -= np.maximum(raised - shares @ raised, 0) / (1 + (floor.fit.weights / 4) ** 2)
+    # A claim beyond the bound is of something else than the floor, so it does not get the headroom either.
+    above = claimed + raised - lowered - (1 - evidence) * ramp(shares @ (claimed - bounds.highest), 0, 1 / 3)
+    spectra = np.zeros_like(claim.spectra)
+    if not white:
+        # The claim's spectra hold as far as its size did, and along the line they have the same bounds.
+        agreement, shape = ramp(abs(shares @ (raised - lowered)), 1, 0.25), found.flat - power
+        along = shares @ claimed + np.log2(mix @ powers[:, 1])
+        along += shares @ bounds.trust * np.maximum(shape + shares @ bounds.lowest - along, 0)
+        along = np.minimum(along, shape + shares @ bounds.highest)
+        along = np.log2(agreement * np.exp2(along - _total(along)) + (1 - agreement) * np.exp2(shape))
+        spectra = agreement * claim.spectra
+        spectra[:, 0] -= [[_total(down)] for down in spectra[:, 0]]
+        spectra[:, 1] += along - np.log2(mix @ np.exp2(spectra[:, 1]))
+    return Model(floor.levels, curve + power + above, spectra), max(float(-shares @ (above + floor.fit.spikes)), 0)
