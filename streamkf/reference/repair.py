@@ -91,7 +91,7 @@ def _are_faults(watched: float, others: float, count: float, heights: float, squ
 
 def _ramp(values: Floats | float, start: float, end: float) -> Floats:
     """From 0 at `start` to 1 at `end`. NaN gives 0."""
-    return np.nan_to_num(np.clip((values - start) / (end - start), 0, 1))
+    return np.asarray(np.nan_to_num(np.clip((values - start) / (end - start), 0, 1)))
 
 
 def _sharpness(window: Floats, clearance: Floats, clipped: Flags) -> Floats:
