@@ -9,6 +9,7 @@ from streamkf import LineFilter, filter_image
 from tests.cli.running import invoke, one_line
 from tests.noise.sensors import cells, colour_scene, estimate, with_blurred_noise
 from tests.pictures import add_noise, rms, run, scene
+from tools.benchmarks.harm import error_ratio, unevenly_lit_grain
 
 SHAPE = (192, 384)
 LIGHT = 1 + 0.6 * np.cos(np.arange(SHAPE[1]) / 45) * np.cos(np.arange(SHAPE[0]) / 55)[:, None]
@@ -63,6 +64,12 @@ def test_a_grain_that_follows_the_light_or_shows_in_the_hues_is_removed(draw):
     stream = LineFilter(SHAPE[1], image.dtype, *image.shape[2:])
     assert rms(run(stream, image), clean) < 0.6 * rms(image, clean)
     assert stream.grain == "removed"
+
+
+@pytest.mark.parametrize("seed", [(14, 2, 751), (14, 2, 2215)])
+def test_a_surface_that_gives_evidence_for_a_moment_is_kept(seed):
+    ratio, _ = error_ratio(unevenly_lit_grain, seed)
+    assert ratio < 1.05
 
 
 def test_evidence_outlasts_a_stretch_that_shows_none():

@@ -24,11 +24,14 @@ cdef struct Estimate:
     Bounded found
     float age  # in surveys since the noise last jumped; zero until a block has been usable
     float evidence  # that a grain is noise
+    float mean_evidence
     float lasting_evidence
 
 
 cdef inline void weigh_evidence(Estimate* estimate, float now, float kept) noexcept nogil:
-    """Evidence from many blocks lasts for some hundreds of lines, so that a plain stretch does not undo it."""
+    """Evidence must hold for some surveys. From many blocks, it then outlasts a plain stretch."""
+    estimate.mean_evidence += (now - estimate.mean_evidence) / min(estimate.age, 16)
+    now = ramp(estimate.mean_evidence, 0.25, 0.75)
     estimate.lasting_evidence = max(
         <float>0.99 * kept * estimate.lasting_evidence, 2 * now * ramp(estimate.floor.totals.count, 64, 128)
     )

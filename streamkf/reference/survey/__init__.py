@@ -103,7 +103,7 @@ def _findings(
     knots = min(max(width // 24, 1), MOST_KNOTS)
     place = np.arange(width) * (knots - 1) / max(width - 1, 1)
     floor, votes = Floor(knots), Votes(colour=colour)
-    found, age, proof = None, 0.0, 0.0
+    found, age, mean, proof = None, 0.0, 0.0, 0.0
     for n, (lowest, span) in enumerate(zip(*ranges(blocks), strict=True)):
         if blocks.usable[n].any():
             at = n, blocks.usable[n]
@@ -119,8 +119,10 @@ def _findings(
                 loudness = described.loudness[at] - given - floor.fit.factors @ sample.knots
                 claim = votes.add(described.features[at], loudness, sample)
 
-            # Evidence from many blocks lasts for some hundreds of lines, so that a plain stretch does not undo it.
-            now = evidence(floor) if correlated == "auto" else float(correlated)
+            # A texture can give evidence by chance, so it must hold for some surveys. From many blocks, it then lasts
+            # for some hundreds of lines, so that a plain stretch does not undo it.
+            mean += ((evidence(floor) if correlated == "auto" else float(correlated)) - mean) / min(age, 16)
+            now = float(ramp(mean, 0.25, 0.75))
             proof = max(0.99 * kept * proof, 2 * now * float(ramp(floor.plain[0], 64, 128)))
             model, shortfall = bounded(claim, floor, min(max(now, proof), 1), colour=colour, white=correlated is False)
             factors = gains * np.interp(place, range(knots), np.exp2(_to_the_ends(floor.fit.factors) / 2)) ** 2
