@@ -50,10 +50,14 @@ class Frontend:
         self.lines_held = stage.latency - kernel_latency
 
     @property
+    def _repairs(self) -> bool:
+        return self._settings.method._needs_gaps_filled or self._settings.impulses is True
+
+    @property
     def _by_column(self) -> bool:
         """Whether the noise may change along the line, and some stage would follow that."""
         settings, method = self._settings, self._settings.method
-        if method._assumes_white_noise and not (method._needs_gaps_filled or settings.impulses is True):
+        if method._assumes_white_noise and not self._repairs:
             return False
         if settings.blind:
             return not method._estimates_noise
@@ -70,7 +74,7 @@ class Frontend:
             (self._without_column_offsets, patterns.columns),
             (self._surveyed, settings.blind and not method._estimates_noise),
             (self._unclipped, method._needs_unclipping),
-            (self._repaired, method._needs_gaps_filled or settings.impulses is True),
+            (self._repaired, self._repairs),
         ]
         return [wrap for wrap, wanted in stages if wanted]
 

@@ -10,6 +10,7 @@ from tests.cli.running import invoke, one_line
 from tests.noise.sensors import cells, colour_scene, estimate, with_blurred_noise
 from tests.pictures import add_noise, rms, run, scene
 from tools.benchmarks.harm import error_ratio, unevenly_lit_grain
+from tools.fitting.survey.textures import ridges
 
 SHAPE = (192, 384)
 LIGHT = 1 + 0.6 * np.cos(np.arange(SHAPE[1]) / 45) * np.cos(np.arange(SHAPE[0]) / 55)[:, None]
@@ -19,12 +20,6 @@ def grain(blur, seed=0):
     return with_blurred_noise(np.zeros(SHAPE), 1, blur, seed)
 
 
-def ridges():
-    radius = np.hypot(np.fft.fftfreq(SHAPE[0])[:, None], np.fft.rfftfreq(SHAPE[1]))
-    field = np.fft.irfft2(np.fft.rfft2(grain(0)) * np.exp(-(((9 * radius - 1) / 0.1) ** 2)))
-    return np.tanh(2 * field / field.std())
-
-
 SURFACES = {
     "soft": lambda: grain(0.8),
     "very soft": lambda: grain(1.5),
@@ -32,7 +27,7 @@ SURFACES = {
     "unevenly lit": lambda: LIGHT * (8 + grain(0.8)),
     "tinted": lambda: grain(0.8)[..., None] * [1, 0.6, 0.3],
     "in one colour": lambda: grain(0.8)[..., None] * [0, 1, 0],
-    "a fingerprint": ridges,
+    "a fingerprint": lambda: np.tanh(2 * ridges(np.random.default_rng(0), SHAPE, 9, 0.1)),
 }
 
 

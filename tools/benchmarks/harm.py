@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, zoom
 
 from streamkf import filter_image
 from tools.fitting.scenes import SCENES, Picture, Scene, Shape, between, blurred, power_law, standardised
-from tools.fitting.survey.textures import drawing
+from tools.fitting.survey.textures import drawing, ridges
 
 HARM = 1.05  # times the input's error
 
@@ -61,9 +61,7 @@ def seismic_section(rng: Generator, shape: Shape) -> Picture:
 
 
 def fingerprint(rng: Generator, shape: Shape) -> Picture:
-    radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
-    ring = np.exp(-(((radius * between(rng, 4, 12) - 1) / 0.1) ** 2))
-    return np.tanh(2 * standardised(np.fft.irfft2(np.fft.rfft2(rng.normal(size=shape)) * ring, shape)))
+    return np.tanh(2 * ridges(rng, shape, between(rng, 4, 12), 0.1))
 
 
 def soft_grain(rng: Generator, shape: Shape) -> Picture:
@@ -83,7 +81,7 @@ def unevenly_lit_grain(rng: Generator, shape: Shape) -> Picture:
 
 #: No network was fitted on these kinds. Keep it so.
 UNSEEN: list[Scene] = [wood, zone_plate, data_matrix, bricks, fibres, seismic_section]
-#: These pass for noise most easily. The survey's bounds were set with such scenes in view.
+#: These pass for noise most easily. The survey was fitted on fingerprints, and its bounds set with all in view.
 LIKE_NOISE: list[Scene] = [fingerprint, soft_grain, grain_on_steps, unevenly_lit_grain]
 
 

@@ -65,7 +65,7 @@ def ranges(blocks: Blocks) -> tuple[Floats, Floats]:
     kept: list[int] = []
     for now in np.flatnonzero(blocks.usable.any(1)):
         kept = [*kept, int(now)][-RANGES_KEPT:]
-        share = ((12 - (energy[kept] - energy[now])) / 2).clip(0, 1)
+        share = ramp(energy[kept] - energy[now], 12, 10)
         lowest[now:] = lows[now] + (share * (lows[kept] - lows[now])).min()
         span[now:] = highs[now] + (share * (highs[kept] - highs[now])).max() - lowest[now]
     return lowest, span

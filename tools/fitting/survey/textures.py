@@ -32,11 +32,16 @@ def any_texture(rng: Generator, shape: Shape) -> Picture:
     return standardised(seen) + between(rng, 0.02, 3) * power_law(rng, shape, 2.5)
 
 
+def ridges(rng: Generator, shape: Shape, period: float, bandwidth: float) -> Picture:
+    """Waves of about one period, in every direction. `bandwidth` is a share of their frequency."""
+    radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    ring = np.exp(-(((radius * period - 1) / bandwidth) ** 2))
+    return standardised(np.fft.irfft2(np.fft.rfft2(rng.normal(size=shape)) * ring, shape))
+
+
 def fingerprint(rng: Generator, shape: Shape) -> Picture:
     """Ridges with hard edges, whose harmonics fold over into what looks like a floor of noise."""
-    radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
-    ring = np.exp(-(((radius * between(rng, 3.5, 16) - 1) / between(rng, 0.06, 0.3)) ** 2))
-    field = standardised(np.fft.irfft2(np.fft.rfft2(rng.normal(size=shape)) * ring, shape))
+    field = ridges(rng, shape, between(rng, 3.5, 16), between(rng, 0.06, 0.3))
     return np.tanh(between(rng, 1, 5) * field)
 
 
