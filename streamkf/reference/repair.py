@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .known_noise import KnownNoise, curve_at, sigma_at
+from .ramp import ramp
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -31,11 +32,11 @@ def repair(
         sigma, sigma_around = sigma_at(curve, [np.fmax(line, high), high]) * np.sqrt(curve.factors)
         clearance, spread = np.maximum(line - high, low - line) / sigma, (high - low) / sigma
         clipped = (line <= black) | (line >= white)
-        rejected = _ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
+        rejected = ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
 
         if impulses == "auto":
             lifted = np.maximum(np.where(line > high, mirrored - low, high - mirrored), 0)
-            rejected *= _sharpness(lifted / sigma, clearance, clipped) * np.where(clipped, 1, _ramp(spread, 24, 12))
+            rejected *= _sharpness(lifted / sigma, clearance, clipped) * np.where(clipped, 1, ramp(spread, 24, 12))
             span = np.fmax.reduce(wide, axis=(0, 1)) - np.fmin.reduce(wide, axis=(0, 1))
             leeway = np.clip(span / (4.5 * sigma_around), 1, 2)
             unrest, clearance = (high - low) / (leeway * sigma_around), clearance / leeway
@@ -45,9 +46,9 @@ def repair(
             if n >= 16 and evidence == 0:
                 turn, rest = divmod(n, 2 if width > 1024 else 1)
                 watched &= (np.arange(width) // 128 == turn % -(-width // 128)) & (rest == 0)
-            found = sharp * np.where(clipped, 2 * _ramp(clearance, 4.25, 8), _ramp(clearance, 5, 8))
-            tail = ~clipped * np.minimum(_ramp(clearance, 3, 3.5), _ramp(clearance, 5, 4.5))
-            found *= _ramp(unrest, 3, 2)
+            found = sharp * np.where(clipped, 2 * ramp(clearance, 4.25, 8), ramp(clearance, 5, 8))
+            tail = ~clipped * np.minimum(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5))
+            found *= ramp(unrest, 3, 2)
             pulse = watched & quiet & ~clipped & (line > high) & (low - 5 * leeway * sigma_around < darkest)
             darkest = low[watched & quiet].min(initial=darkest)
             moments = [found[pulse] @ clearance[pulse] ** power for power in range(3)]
@@ -59,7 +60,7 @@ def repair(
             found[pulse] *= _are_faults(*pulse_sums)
             weights = np.where(quiet, found - tail / 2 - 1 / 2048, -1 / 16384)
             gained = float(weights[watched].sum())
-            evidence = float(np.clip(evidence + min(gained, gained * float(_ramp(curve.shortfall, 2, 1))), 0, 32))
+            evidence = float(np.clip(evidence + min(gained, gained * float(ramp(curve.shortfall, 2, 1))), 0, 32))
             tails = 63 / 64 * tails + tail[quiet & watched].sum() / 2
             rejecting = evidence > (0 if rejecting else np.clip(1 + tails, 2.5, 31))
 
@@ -83,15 +84,10 @@ def _are_faults(watched: float, others: float, count: float, heights: float, squ
     """
     count = max(count, 1e-6)
     height = heights / count
-    alike = _ramp((squares / count - height**2) / (4 + 0.01 * height**2), 2, 1) * _ramp(height, 10, 14)
-    hot = _ramp(height, 40, 60) * _ramp(count / max(watched, 1), 0.01, 0.005)
-    hot = np.maximum(hot, _ramp(others / (count + 1), 0.1, 0.25))
-    return np.asarray(hot + (1 - hot) * _ramp(count, 3, 6) * (2 * alike - 1), np.float64)
-
-
-def _ramp(values: Floats | float, start: float, end: float) -> Floats:
-    """From 0 at `start` to 1 at `end`. NaN gives 0."""
-    return np.asarray(np.nan_to_num(np.clip((values - start) / (end - start), 0, 1)))
+    alike = ramp((squares / count - height**2) / (4 + 0.01 * height**2), 2, 1) * ramp(height, 10, 14)
+    hot = ramp(height, 40, 60) * ramp(count / max(watched, 1), 0.01, 0.005)
+    hot = np.maximum(hot, ramp(others / (count + 1), 0.1, 0.25))
+    return np.asarray(hot + (1 - hot) * ramp(count, 3, 6) * (2 * alike - 1), np.float64)
 
 
 def _sharpness(window: Floats, clearance: Floats, clipped: Flags) -> Floats:
@@ -99,7 +95,7 @@ def _sharpness(window: Floats, clearance: Floats, clipped: Flags) -> Floats:
     corners = window[::2, ::2].mean(axis=(0, 1))
     lifts = [pair.mean(axis=0) - corners for pair in (window[1, ::2], window[::2, 1])]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _ramp((np.minimum(*lifts) + np.where(clipped, -1, 1)) / clearance, 0.25, 0.15)
+        return ramp((np.minimum(*lifts) + np.where(clipped, -1, 1)) / clearance, 0.25, 0.15)
 
 
 def _interpolate(window: Floats, present: Flags, sigma: float) -> Floats:

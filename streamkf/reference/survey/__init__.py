@@ -11,7 +11,8 @@ import numpy as np
 
 from ...models.survey import BINS, MOST_KNOTS, NETWORK_EVERY, WIDE, YOUNG_SURVEYS
 from ..adaptive import Noise
-from .blocks import Blocks, Floats, block_columns, cut, hats, prepared, ramp, ranges
+from ..ramp import ramp
+from .blocks import Blocks, Floats, block_columns, cut, hats, prepared, ranges
 from .bounds import bounded
 from .evidence import evidence
 from .features import Description, describe

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.survey import CLASSES, EARLY_SURVEYS, MOST_BLOCKS, RANGES_KEPT, TALL, WIDE
+from ..ramp import ramp
 
 Floats = NDArray[np.float64]
 
@@ -85,8 +86,3 @@ def class_levels(lowest: Floats, span: Floats) -> Floats:
 def hats(place: Floats, knots: int = CLASSES) -> Floats:
     """(knot, place): the share that each knot gets."""
     return np.asarray(np.maximum(1 - abs(place - np.arange(knots)[:, None]), 0))
-
-
-def ramp(values: Floats | float, start: float, end: float) -> Floats:
-    """From 0 at `start` to 1 at `end`."""
-    return np.asarray(np.clip((values - start) / (end - start), 0, 1))

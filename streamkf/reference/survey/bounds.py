@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.survey import BINS
-from .blocks import Floats, ramp
+from ..ramp import ramp
+from .blocks import Floats
 from .floor import TINY, Floor, smoothed
 from .network import BIN_SHARES, Model
 

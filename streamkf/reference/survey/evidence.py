@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .blocks import Floats, ramp
+from ..ramp import ramp
+from .blocks import Floats
 from .floor import TINY, Floor
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.survey import CLASSES, FLOOR_RETAINED, WIDE
-from .blocks import Floats, class_levels, hats, place_of, ramp
+from ..ramp import ramp
+from .blocks import Floats, class_levels, hats, place_of
 from .powers import Powers
 
 TINY = 1e-12

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.survey import BINS, CLASSES, FULL_COUNT, STEEPEST, TRAITS, VOTES_RETAINED, fitted_layers
-from .blocks import Floats, class_levels, hats, place_of, ramp
+from ..ramp import ramp
+from .blocks import Floats, class_levels, hats, place_of
 from .floor import TINY, Sample
 
 BIN_SHARES = np.array([0.5, *[1] * (BINS - 2), 0.5]) / (BINS - 1)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ...models.survey import WIDE, polynomials, windowed_cosines
 from ..gain_network import logarithm
-from .blocks import LEAST_SHARE, Blocks, Floats, ramp
+from ..ramp import ramp
+from .blocks import LEAST_SHARE, Blocks, Floats
 
 # By which the mean of `logarithm` lies under the true one, for a mean of 4 squares and of 8.
 SAG_OF_4, SAG_OF_8 = 0.447, 0.245

@@ -1,0 +1,9 @@
+"""The soft threshold that the references share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def ramp(values: NDArray[np.float64] | float, start: float, end: float) -> NDArray[np.float64]:
+    """From 0 at `start` to 1 at `end`. NaN gives 0."""
+    return np.asarray(np.nan_to_num(np.clip((values - start) / (end - start), 0, 1)))
