@@ -39,7 +39,17 @@ MODULE_FLAGS = dict.fromkeys(
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
     "baseline": {"channels", "cpu", "sensor", "stage"},
-    "avx2": {"arkf", "gap_error", "interpolate", "iskf", "residual", "scores", "vector_ar", "wavefront"},
+    "avx2": {
+        "arkf",
+        "gap_error",
+        "gap_variance",
+        "interpolate",
+        "iskf",
+        "residual",
+        "scores",
+        "vector_ar",
+        "wavefront",
+    },
 }
 DIRECTIVES = {
     "language_level": 3,

@@ -13,7 +13,7 @@ from ..io.pump import filter_for
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method
-from .noise_options import correlated_option, switches
+from .noise_options import correlated_option, protect_option, switches
 from .progress import size_text
 from .sheet import Panel, busiest_crops, draw_sheet
 from .table import echo_table
@@ -25,6 +25,7 @@ from .table import echo_table
 @click.option("--method", "-m", "names", multiple=True, metavar="NAME", help="Repeated, or with commas [default: all].")
 @click.option("--sigma", "-s", type=float, help="The noise's standard deviation [default: estimated].")
 @correlated_option
+@protect_option
 @click.option(
     "--crop",
     "corners",
@@ -47,6 +48,7 @@ def command(
     names: tuple[str, ...],
     sigma: float | None,
     correlated: str | None,
+    protect: str | None,
     corners: tuple[str, ...],
     size: int,
     zoom: int,
@@ -69,7 +71,7 @@ def command(
     def quality(result: Array) -> list[str]:
         return [] if truth is None else [f"{_psnr(result, truth, geometry):.2f}"]
 
-    noise = {"sigma": sigma, **switches({"correlated": correlated})}
+    noise = {"sigma": sigma, **switches({"correlated": correlated, "protect": protect})}
     panels = [Panel("input", [f"{score} dB" for score in quality(image)], image)]
     rows = [["input", "", "", "", *quality(image)]]
     for name, method in chosen.items():

@@ -10,7 +10,7 @@ from ..export import Export, write_folder
 from ..export.sources import KERNELS, PREFIX, TYPES
 from ..methods import DEFAULT
 from .method_options import filter_settings
-from .noise_options import noise_settings
+from .noise_options import noise_settings, protect_option
 from .program import printable
 from .progress import counted
 
@@ -41,6 +41,7 @@ class _Command(click.Command):
 @click.option("--strength", type=float, help="Filter as if the noise were this many times as large [default: 1].")
 @click.option("--limits", metavar="BLACK:WHITE", help="Where the sensor saturates [default: the type's range].")
 @click.option("--set", "assignments", multiple=True, metavar="OPTION=VALUE", help="Set one of the method's options.")
+@protect_option
 @click.option("--impulses", default="off", hidden=True)
 @click.option("--prefix", default=PREFIX, metavar="NAME", show_default=True, help="Of every public name in the C.")
 @click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors.")

@@ -26,6 +26,12 @@ correlated_option = click.option(
     help="Count a grain that is blurred both ways as noise: on evidence, always, or never [default: auto].",
 )
 
+protect_option = click.option(
+    "--protect",
+    type=click.Choice(list(_SWITCH), case_sensitive=False),
+    help="Give back what noise cannot have made, such as a pinhole [default: auto: on for the adaptive methods].",
+)
+
 #: Pass the command's parameters to `noise_settings`.
 noise_options = flags(
     click.option("--noise", metavar="FILE", help="A noise model from `streamkf fit --noise`, in place of --sigma."),
@@ -47,6 +53,7 @@ noise_options = flags(
         type=click.Choice(list(_SWITCH), case_sensitive=False),
         help="Reject lone samples: those that no optics could have made, all, or none [default: auto].",
     ),
+    protect_option,
     click.option("--dark", metavar="FILE", help="Lines taken with no light. Their mean is subtracted."),
     click.option("--flat", metavar="FILE", help="Lines taken with even light, to even out the columns' gains."),
     click.option("--remove-columns", is_flag=True, help="Estimate each column's offset, and subtract it."),
@@ -79,7 +86,7 @@ def _limits(text: str) -> tuple[float, float]:
 
 def switches(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Those of LineFilter's options that are auto, on or off, if the command has them and the user gave them."""
-    return {name: _SWITCH[parameters[name]] for name in ("impulses", "correlated") if parameters.get(name)}
+    return {name: _SWITCH[parameters[name]] for name in ("impulses", "correlated", "protect") if parameters.get(name)}
 
 
 def noise_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:

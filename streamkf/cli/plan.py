@@ -12,6 +12,7 @@ from .._checks import SAMPLE_TYPES, Array, real
 from ..stream.budget import parse_bytes, sized_methods
 from ..stream.line_filter import LineFilter
 from ..stream.settings import Settings
+from .noise_options import protect_option, switches
 from .table import echo_table
 
 _SECONDS = 0.15  # spent timing each method
@@ -40,6 +41,7 @@ class _Candidate:
 @click.option(
     "--sigma", "-s", type=click.FloatRange(0, min_open=True), help="Plan for a known sigma, which saves state."
 )
+@protect_option
 def command(width: int, memory: str | None, max_latency: int | None, line_rate: float | None, **stream: Any) -> None:
     """List the methods that fit a budget, best first, with their exact state and their speed on this machine.
 
@@ -51,6 +53,7 @@ def command(width: int, memory: str | None, max_latency: int | None, line_rate: 
     budget = parse_bytes("2G" if memory is None else memory)
     latest = math.inf if max_latency is None else max_latency
     given = stream.pop("sigma")
+    stream |= switches({"protect": stream.pop("protect")})
     settings = LineFilter(width, sigma=given, strength=0, **stream)._settings
     choices = [_candidates(settings, sigma) for sigma in ([None, _NOISE] if given is None else [_NOISE])]
     rows, refusals = [], []

@@ -1,6 +1,7 @@
 """One run from IN to OUT, as `filter` and `view` set it up."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -12,6 +13,7 @@ from ..io.files.formats import UNSIGNED_ONLY, for_writing
 from ..io.pump import Tap
 from ..io.source import Notes
 from ..io.times import TimesTable
+from ..stream.budget import BudgetWarning
 from .in_place import is_in_place, warn_of_cuts, warn_of_loss
 from .input_options import open_input
 from .noise_options import GRAIN_REMARKS
@@ -37,6 +39,7 @@ class Run:
         parameters: Mapping[str, Any],
         settings: dict[str, Any] | None = None,
     ) -> None:
+        warnings.simplefilter("ignore", BudgetWarning)  # the closing line says it
         self.has_begun = False  # the outputs are open
         self._is_idle = target is None and not any(map(parameters.get, _FILTERED_FILES))
         if target is None:
@@ -70,6 +73,8 @@ class Run:
             _note_what_is_left(error, source, sink)
             raise
         notes = source.notes | sink.notes
+        for fallback in sorted(self.tally.fallbacks):
+            notes.remark(fallback)
         for grain in sorted(self.tally.grains):
             notes.remark(GRAIN_REMARKS[grain])
         if not (parameters["quiet"] or self._is_idle):

@@ -9,14 +9,15 @@ from .._checks import Array
 from ..gains.block import group_precisions, integer_layers
 from ..models import adaptive as model
 from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
+from ..noise.columns import column_factors
 from ..stream.settings import Settings
 from .kernel import Kernel
 from .literals import define, floats, integers
-from .noise import curve_constants, usual_variance, variance_at
+from .noise import curve_constants, curve_of, usual_variance, variance_at
 
-_LATENCY = SIDE  # a block's other lines, and one to fill a lost line from
 _PUSH = 0.7  # sigmas by which a clipped sample is moved
 _BAND = 0.3371  # sigmas
+_DEBT_COLUMNS = 16
 
 
 def kernel(settings: Settings) -> Kernel:
@@ -24,15 +25,18 @@ def kernel(settings: Settings) -> Kernel:
     shape = fitted.shape
     assert shape.depth == 1, "the C mixes the blocks' codes once"
     strips = -(-settings.width // STEP) + 1
-    lines = (_LATENCY + 1) * (STEP * strips + 12) + SIDE * (STEP * strips + 4)
+    ring, groups = SIDE + 2 * settings.protects, -(-settings.width // _DEBT_COLUMNS) if settings.protects else 1
+    lines = (ring + 1) * (STEP * strips + 12) + ring * (STEP * strips + 4)
     return Kernel(
         name="adaptive",
-        latency=_LATENCY,
-        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + 9),
+        latency=SIDE + settings.protects,  # a block's other lines, and one to fill a lost line from
+        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + groups + 20),
         stack_bytes=4096,  # about half that on a Cortex-M; a compiler with vectors copies weights to the stack
         sizes=[
             define("SKF_STRIPS", strips, "of blocks, side by side"),
             define("SKF_TOLD", shape.shared, "numbers that a block tells its neighbours"),
+            define("SKF_RING", ring, "lines of what was removed that are kept"),
+            define("SKF_DEBT_GROUPS", groups, "of columns, side by side"),
         ],
         constants=[
             *curve_constants(settings, STEP * np.arange(-2, strips)[:, None] + np.arange(SIDE)),
@@ -46,6 +50,9 @@ def kernel(settings: Settings) -> Kernel:
 def _front_end(settings: Settings) -> list[str]:
     usual = usual_variance(settings)
     at_black, at_white = (variance_at(settings, limit) for limit in settings.limits)
+    factors = column_factors(settings.noise, 0, settings.width)
+    variances = curve_of(settings)[1]
+    least = max(variances.min(), 0.5**2 * (len(variances) > 1))
     band = _BAND * at_black**0.5
     return [
         "",
@@ -54,6 +61,11 @@ def _front_end(settings: Settings) -> list[str]:
         floats("WHITE_PUSH", _PUSH * min(at_white, usual) ** 0.5, "counts"),
         define("FIRST_BAND_END", math.ceil(band), "counts above black: a third of a sigma"),
         define("SECOND_BAND_END", math.ceil(2 * band), "and two thirds"),
+        define(
+            "CEILING_BAND_END", math.ceil(3 * _BAND * min(at_white, usual) ** 0.5), "counts under a ceiling: a sigma"
+        ),
+        floats("LEAST_JUDGED", settings.strength**2 * least, "the least variance that protection reckons with"),
+        floats("COLUMN_FACTORS", factors if np.ptp(factors) else factors[:1], "On the noise's variance"),
     ]
 
 

@@ -36,7 +36,7 @@ _C_FILES = ("streamkf.h", "streamkf.c", "streamkf_wire.h", "streamkf_wire.c", "m
 
 
 class Export:
-    """A filter of one channel as C. The options are LineFilter's method, sigma, noise, strength and limits."""
+    """A filter of one channel as C. The options are LineFilter's method, sigma, noise, strength, limits and protect."""
 
     def __init__(self, width: int, dtype: DTypeLike = "uint8", *, prefix: str = PREFIX, **options: Any) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", prefix):
@@ -50,7 +50,7 @@ class Export:
     def library_options(self) -> dict[str, Any]:
         """With these a LineFilter gives the same picture as the C, to within one count."""
         method: Any = self.settings.method
-        options = {name: getattr(self.settings, name) for name in ("sigma", "noise", "strength", "limits")}
+        options = {name: getattr(self.settings, name) for name in ("sigma", "noise", "strength", "limits", "protect")}
         method = replace(method, model=self.kernel.model) if self.kernel.model else method
         return options | {"method": method, "impulses": False}
 
@@ -130,6 +130,8 @@ def _exported_method(settings: Settings) -> str:
         raise ValueError(f"{name or type(method).__name__} cannot be exported; choose {', '.join(KERNELS)}")
     if settings.dtype.name not in TYPES:
         raise ValueError(f"{settings.dtype} samples cannot be exported; choose {' or '.join(TYPES)}")
+    if settings.protects and not method._protected_by_default:
+        raise ValueError(f"{name} cannot be exported with protection; the adaptive methods can")
     if settings.blind:
         raise ValueError("a noise estimate cannot be exported: give --sigma, or --noise from `streamkf fit --noise`")
     if settings.passthrough:
@@ -143,7 +145,8 @@ def _exported_method(settings: Settings) -> str:
 
 
 def _read(name: str) -> str:
-    return (files(__package__) / "c" / name).read_text(encoding="utf-8")
+    folder = files("streamkf.kernels") if name.startswith("constants/") else files(__package__) / "c"
+    return (folder / name).read_text(encoding="utf-8")
 
 
 def _joined(text: str, parts: Mapping[str, str]) -> str:

@@ -2,21 +2,26 @@
 
 import numpy as np
 
+from ..methods.still import Still
 from ..stream.settings import Settings
 from .kernel import Kernel
+from .literals import floats
 from .noise import curve_constants
 
 _LEAST_VARIANCE = 0.5**2  # or one count, where there are mostly none, would be a change in the scene
 
 
 def kernel(settings: Settings) -> Kernel:
+    method, width = settings.method, settings.width
+    assert isinstance(method, Still)
     return Kernel(
         name="still",
         latency=0,
-        state_bytes=4 * (3 * settings.width + 2),
+        state_bytes=4 * (4 * width + 14),
         stack_bytes=256,
         sizes=[],
-        constants=curve_constants(
-            settings, np.arange(settings.width)[:, None], _LEAST_VARIANCE if settings.noise else 0
-        ),
+        constants=[
+            *curve_constants(settings, np.arange(width)[:, None], _LEAST_VARIANCE if settings.noise else 0),
+            floats("WANDER", method._wander, f"the process noise at rest, to average about {method.average:g} lines"),
+        ],
     )

@@ -39,6 +39,7 @@ class Tally:
     unfiltered: int = 0  # lines that the filter had to pass through
     impulses: int = 0  # samples rejected
     grains: set[str] = field(default_factory=set)  # what LineFilter.grain said of each frame
+    fallbacks: set[str] = field(default_factory=set)  # what a memory budget changed, for each kind of frame
     removed: Removed | None = None  # unless patterns are taken out too, it can say whether this looks like noise
     filter: LineFilter | None = None  # the latest frame's
     designed: float | None = None  # while gains are being designed, the share that is done
@@ -174,6 +175,7 @@ class _Run:
         if kind != self._kind:
             std = self._std_sink is not None
             tally.filter = filter_for(geometry, self._options | {"std": std})
+            tally.fallbacks.update(filter(None, [tally.filter._fallback]))
             self._slicer = Slicer(tally.filter, std)
             self._kind, self._passed, self._rejected = kind, 0, 0
             self._room = np.empty((0, *geometry.line_shape), self._options.get("output_dtype") or geometry.dtype)

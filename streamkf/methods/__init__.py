@@ -17,7 +17,7 @@ class Entry:
     options_class: str
     summary: str
     preset: Mapping[str, object] = field(default_factory=dict)
-    general: bool = True  # it suits any picture, so a memory budget may choose it
+    general: bool = True  # it suits any picture and removes no speck by design, so a memory budget may choose it
 
     def options(self, **changes: object) -> "Method":
         build = getattr(import_module(f".{self.module}", __name__), self.options_class)
@@ -31,8 +31,12 @@ DEFAULT = "adaptive"
 METHODS: dict[str, Entry] = {
     "adaptive-best": Entry("adaptive", "Adaptive", "The default, with a second pass: the cleanest", {"best": True}),
     "adaptive": Entry("adaptive", "Adaptive", "Blocks whose gains a small network sets: the default"),
-    "mrukf": Entry("mrukf", "MRUKF", "Wu and Kundu's whole scheme: hmsmd, then a strip RUKF that drops impulses"),
-    "hmsmd": Entry("hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses"),
+    "mrukf": Entry(
+        "mrukf", "MRUKF", "Wu and Kundu's whole scheme: hmsmd, then a strip RUKF that drops impulses", general=False
+    ),
+    "hmsmd": Entry(
+        "hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses", general=False
+    ),
     "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),
     "rukf": Entry("rukf", "RUKF", "Woods and Radewan's reduced update filter with steady gains: the fastest"),
     "strip": Entry("strip", "Strip", "Woods and Radewan's vector filter on overlapping strips"),

@@ -21,6 +21,8 @@ class Adaptive(Method):
     _joins_colours: ClassVar[bool] = True
     _assumes_white_noise: ClassVar[bool] = False
     _reports_variance: ClassVar[bool] = True
+    _models_gaps: ClassVar[bool] = False
+    _protected_by_default: ClassVar[bool] = True
     _shares_work: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

@@ -43,6 +43,10 @@ class Method(ABC):
     _assumes_white_noise: ClassVar[bool] = True
     #: The kernel fills Line.variance.
     _reports_variance: ClassVar[bool] = False
+    #: That variance grows in a gap, as the method's model says. If not, the front end adds what the picture shows.
+    _models_gaps: ClassVar[bool] = True
+    #: protect="auto" is on. A paper's method stays as its paper has it.
+    _protected_by_default: ClassVar[bool] = False
     #: With no sigma the kernel estimates the noise itself, so the stream needs no survey.
     _estimates_noise: ClassVar[bool] = False
     #: The kernel shares its steps with Line.queue.

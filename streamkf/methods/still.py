@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._checks import real
 from ..kernels.still.kernel import StillKernel
 from .base import Design, Method
 
@@ -14,11 +15,25 @@ class Still(Method):
     It blurs no peak and is no line late. A column is averaged for as long as it rests, and starts afresh when it jumps
     or creeps. A drift of offset or gain that the whole line shares is followed as one. With no sigma, each column's
     noise is estimated from the differences between lines.
+
+    average
+        About how many lines a resting column is averaged over. A weak peak that passes in fewer lines reads low.
     """
+
+    average: float = 100
 
     _assumes_white_noise: ClassVar[bool] = False
     _reports_variance: ClassVar[bool] = True
+    _models_gaps: ClassVar[bool] = False
     _estimates_noise: ClassVar[bool] = True
 
+    def __post_init__(self) -> None:
+        real("average", self.average, 1, 1e6)
+
+    @property
+    def _wander(self) -> float:
+        """The process noise, over the noise's variance, at which the steady gain K is 1 / average: K² / (1 - K)."""
+        return 1 / max(self.average * (self.average - 1.0), 1e-6)
+
     def _design(self, width: int, std: bool) -> Design:
-        return Design(StillKernel(width))
+        return Design(StillKernel(width, self._wander))

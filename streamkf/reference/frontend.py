@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from .known_noise import Curve
 from .levels import unclip, within_shown
-from .repair import repair
+from .protection import protected
+from .repair import repair_with_verdicts
 
 Floats = NDArray[np.float64]
 Kernel = Callable[[Floats, Any], Floats]  # (grey or colour picture with no gaps, its noise in the form given)
@@ -22,6 +23,7 @@ def with_frontend(
     *,
     latency: int,
     impulses: bool | str = "auto",
+    protect: bool = True,
 ) -> Floats:
     """Filter a picture of shape (height, width) or (height, width, channels), with NaN for gaps.
 
@@ -32,14 +34,18 @@ def with_frontend(
 
     def told(channels: int | slice, late: int) -> Any:
         """Repair, and so the kernel, takes a line when the next comes in."""
-        return [each[channels] for each in noise[late:] or noise] if isinstance(noise, Sequence) else noise
+        return [each[channels] for each in noise[late:] or noise[-1:]] if isinstance(noise, Sequence) else noise
 
-    unclipped = [unclip(plane, told(c, 0), limits) if limits else plane for c, plane in enumerate(given)]
-    planes = np.dstack([repair(plane, told(c, 1), limits, impulses) for c, plane in enumerate(unclipped)])
+    unclipped = [unclip(plane, told(c, 0), limits) for c, plane in enumerate(given)]
+    repaired = [repair_with_verdicts(plane, told(c, 1), limits, impulses) for c, plane in enumerate(unclipped)]
+    planes = np.dstack([plane for plane, _ in repaired])
     if len(given) == 3:
         filtered = kernel(planes, told(slice(3), 1))
     else:
         filtered = np.dstack([kernel(planes[..., c], told(slice(c, c + 1), 1)) for c in range(len(given))])
+    for c, (plane, verdicts) in enumerate(repaired if protect else []):
+        impulsive = verdicts.take(np.arange(len(image)) + latency - 2, mode="clip")
+        filtered[..., c] = protected(plane, filtered[..., c], told(c, latency - 1), impulsive=impulsive)
     bounded = [within_shown(filtered[..., c], shown, latency) for c, shown in enumerate(given)]
     result: Floats = np.dstack(bounded).reshape(image.shape)
     return result.clip(*limits) if limits else result

@@ -7,19 +7,28 @@ from .known_noise import Curve, KnownNoise, curve_at, sigma_at
 
 Floats = NDArray[np.float64]
 
+_BAND = 0.3371  # sigmas
 
-def unclip(image: Floats, noise: KnownNoise, limits: tuple[float, float]) -> Floats:
-    """Push samples at white outward, and those at black as far as the samples above them look like a Gaussian's."""
-    black, white = limits
+
+def unclip(image: Floats, noise: KnownNoise, limits: tuple[float, float] | None) -> Floats:
+    """Push samples at white outward, and those at black as far as the samples above them look like a Gaussian's.
+
+    The highest value so far is pushed as white is, once a line has four of it in a row and two values just under it.
+    """
+    black, white = limits or (-np.inf, np.inf)
     pushed = image.copy()
-    counts = np.zeros(3)
+    counts, top, ceiling = np.zeros(3), -np.inf, np.nan
     for n, line in enumerate(image):
         curve = curve_at(noise, n)
         sigma, usual, at_white = sigma_at(curve, [black, curve.usual_level, white])
-        pushed[n, line == white] += 0.7 * min(at_white, usual)
+        at_white, top = min(at_white, usual), np.fmax.reduce(line, initial=top)
+        has_run = np.convolve(line == top, np.ones(4)).max() == 4
+        if has_run and black < top < white and len(set(line[(top - 3 * _BAND * at_white < line) & (line < top)])) > 1:
+            ceiling = top
+        pushed[n, (line == white) | (line == ceiling) & (ceiling == top)] += 0.7 * at_white
         if n < 16 or n % 8 == 0:
-            bands = (line[line > black] - black) // (0.3371 * sigma)
-            counts = 15 / 16 * counts + [np.sum(line == black), np.sum(bands == 0), np.sum(bands == 1)]
+            below = [np.sum((line > black) & (line - black < bands * _BAND * sigma)) for bands in (0, 1, 2)]
+            counts = 15 / 16 * counts + [np.sum(line == black), *np.diff(below)]
         first, second = counts[1:] / max(counts[0], 1e-3)
         if 2 * sigma**2 > usual**2:
             pushed[n, line == black] -= 0.7 * sigma * np.clip(min(10 * min(first, second) - 1, 3 - first), 0, 1)

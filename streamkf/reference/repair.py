@@ -14,10 +14,17 @@ def repair(
     image: Floats, noise: KnownNoise, limits: tuple[float, float] | None = None, impulses: bool | str = "auto"
 ) -> Floats:
     """Fill the gaps, and reject impulses: with "auto", from the line at which the picture proves to have them."""
+    return repair_with_verdicts(image, noise, limits, impulses)[0]
+
+
+def repair_with_verdicts(
+    image: Floats, noise: KnownNoise, limits: tuple[float, float] | None, impulses: bool | str
+) -> tuple[Floats, Flags]:
+    """Also whether impulses were being rejected, for each line."""
     width = image.shape[1]
     black, white = limits or (-np.inf, np.inf)
     known = np.pad(image, 2, constant_values=np.nan)[1:]
-    result = np.empty_like(image)
+    result, verdicts = np.empty_like(image), np.empty(len(image), bool)
     evidence, tails, rejecting = 0.0, 0.0, impulses is True
     darkest, pulse_sums = np.inf, np.zeros(5)
     for n, line in enumerate(image):
@@ -64,17 +71,33 @@ def repair(
             tails = 63 / 64 * tails + tail[quiet & watched].sum() / 2
             rejecting = evidence > (0 if rejecting else np.clip(1 + tails, 2.5, 31))
 
+        verdicts[n] = rejecting
         guess = _interpolate(
             window.clip(low, high) if rejecting else window, present, sigma_at(curve, curve.usual_level)
         )
         mended = np.where(rejecting & (rejected > 0), line + rejected * (guess - line), line)
-        mended = np.where(np.isnan(line), guess, mended)
+        mended = _leaning_to_shores(np.where(np.isnan(line), guess, mended), np.isnan(line), ~present[2, 1])
         filled = np.flatnonzero(~np.isnan(mended))
         if filled.size:
             result[n] = mended[filled[np.maximum(np.searchsorted(filled, np.arange(width), side="right") - 1, 0)]]
             known[n + 1, 2:-2] = np.where(np.isnan(line), result[n], line)
         else:
             result[n] = 0
+    return result, verdicts
+
+
+def _leaning_to_shores(line: Floats, missing: Flags, missing_below: Flags) -> Floats:
+    """In a gap of three columns or more, a fill with nothing below it moves toward the level on both sides."""
+    result = line.copy()
+    for start, stop in np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2):
+        if not 3 <= stop - start < len(line):
+            continue
+        x = np.arange(start, stop)
+        shores = [(slice(max(start - 4, 0), start), x - start + 1), (slice(stop, stop + 4), stop - x)]
+        found = [(line[at][~missing[at]].mean(), 1 / distance) for at, distance in shores if line[at].size]
+        level = sum(mean * weight for mean, weight in found) / sum(weight for _, weight in found)
+        distance = 1 / np.max([weight for _, weight in found], axis=0)
+        result[x] = np.where(np.isnan(line[x]), level, line[x] + missing_below[x] * (level - line[x]) / (1 + distance))
     return result
 
 

@@ -12,6 +12,10 @@ from .settings import Settings
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(?:i?b)?|b)?\s*", re.IGNORECASE | re.ASCII)
 
 
+class BudgetWarning(UserWarning):
+    """A memory budget changed what the filter does."""
+
+
 def parse_bytes(size: object) -> int:
     """A number of bytes, or text such as "64K" or "1.5 MiB". Every prefix is a power of 1024, as memory is sold."""
     if not isinstance(size, str):
@@ -40,18 +44,34 @@ def smallest_method(settings: Settings) -> str:
     return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes{hint}"
 
 
-def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> Pipeline:
-    """With `choose`, fall back from the default method to the best that fits. A budget never picks a slower preset."""
+def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> tuple[Pipeline, str | None]:
+    """With `choose`, fall back from the default method to the best that fits. A budget never picks a slower preset.
+
+    If it fell back, the second result says on what.
+    """
     limit = _checks.MOST_STATE_BYTES if memory is None else memory
     pipeline = Pipeline(settings)
     needed = pipeline.engine.state_bytes
     if needed <= limit:
-        return pipeline
+        return pipeline, None
     if memory is None:
         raise ValueError(f"the state would take {needed:,} bytes, which is over 2 GiB; allow it with memory=")
-    if not choose:
-        raise ValueError(f"this method needs {needed:,} bytes, but memory is {limit:,}; {smallest_method(settings)}")
-    for _, pipeline in _general_methods(settings):
+    for fallback, pipeline in _fallbacks(settings, choose=choose):
         if pipeline.engine.state_bytes <= limit:
-            return pipeline
-    raise ValueError(f"no method fits in {limit:,} bytes; {smallest_method(settings)}")
+            return pipeline, f"to fit in {limit:,} bytes, {fallback}"
+    if choose:
+        raise ValueError(f"no method fits in {limit:,} bytes; {smallest_method(settings)}")
+    raise ValueError(f"this method needs {needed:,} bytes, but memory is {limit:,}; {smallest_method(settings)}")
+
+
+def _fallbacks(settings: Settings, *, choose: bool) -> Iterator[tuple[str, Pipeline]]:
+    """Best first. Protection that was not asked for by name is given up, but only when nothing fits with it."""
+    unprotected = "with no protection of small defects"
+    if choose:
+        for name, pipeline in _general_methods(replace(settings, protect=bool(settings.protect))):
+            yield f"filtering with {name}", pipeline
+    if settings.protect == "auto" and choose:
+        for name, pipeline in _general_methods(replace(settings, protect=False)):
+            yield f"filtering with {name}, {unprotected}", pipeline
+    elif settings.protect == "auto":
+        yield f"filtering {unprotected}", Pipeline(replace(settings, protect=False))

@@ -47,7 +47,7 @@ class Frontend:
         for wrap in reversed(self._stages()):
             stage = wrap(stage)
         self.stage = NoiseLevel(stage, self._sensor, white=settings.method._assumes_white_noise)
-        self.lines_held = stage.latency - kernel_latency
+        self.lines_held = stage.latency - kernel_latency - settings.protects  # on the way to the kernel
 
     @property
     def _repairs(self) -> bool:
@@ -57,7 +57,7 @@ class Frontend:
     def _by_column(self) -> bool:
         """Whether the noise may change along the line, and some stage would follow that."""
         settings, method = self._settings, self._settings.method
-        if method._assumes_white_noise and not self._repairs:
+        if method._assumes_white_noise and not (self._repairs or settings.protects):
             return False
         if settings.blind:
             return not method._estimates_noise
@@ -73,8 +73,10 @@ class Frontend:
             (self._without_flicker, patterns.flicker),
             (self._without_column_offsets, patterns.columns),
             (self._surveyed, settings.blind and not method._estimates_noise),
-            (self._unclipped, method._needs_unclipping),
+            (self._with_gap_variance, settings.std and not method._models_gaps),
+            (self._unclipped, method._needs_unclipping or settings.protects),
             (self._repaired, self._repairs),
+            (self._protected, settings.protects),
         ]
         return [wrap for wrap, wanted in stages if wanted]
 
@@ -116,8 +118,14 @@ class Frontend:
             colour=settings.colour,
             correlated=settings.correlated,
             unrounded=unrounded,
+            waits=settings.method._assumes_white_noise,
         )
         return self._survey
+
+    def _with_gap_variance(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.gap_variance import GapVariance
+
+        return GapVariance(inner, self._settings.filtered, sideways=self._settings.method._needs_gaps_filled)
 
     def _unclipped(self, inner: Stage) -> Stage:
         from ..kernels.frontend.clipping import Clipping
@@ -129,6 +137,13 @@ class Frontend:
 
         self._repair = Repair(inner, self._sensor, impulses=self._settings.impulses, std=self._settings.std)
         return self._repair
+
+    def _protected(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.protection import Protection
+
+        settings = self._settings
+        by_level = settings.sigma is None
+        return Protection(inner, self._sensor, strength=settings.strength, std=settings.std, by_level=by_level)
 
     @property
     def impulses_rejected(self) -> int:

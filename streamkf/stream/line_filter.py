@@ -1,5 +1,6 @@
 """LineFilter: the checks, buffering and channels that are the same for every method."""
 
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +13,12 @@ from ..methods import DEFAULT, resolve
 from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
-from .budget import parse_bytes, pipeline_within
+from .budget import BudgetWarning, parse_bytes, pipeline_within
 from .pickling import fields_of, from_plain, to_plain
 from .pipeline import Pipeline
 from .sample_types import convert
 from .settings import Grain, Settings
+from .unfiltered import unfiltered_std
 
 _BUILD = f"streamkf {__version__} on {ISA}"
 
@@ -47,6 +49,9 @@ class LineFilter:
     correlated
         Whether the estimate counts a grain that is blurred both ways as noise: "auto" does on evidence, and `grain`
         then says what happened. True always does. False estimates white noise alone.
+    protect
+        Give back what was removed wherever noise cannot have made it, so that small defects stay. It costs one line of
+        latency. "auto" is on for the adaptive methods, and for any method that `memory` chose.
     output_dtype
         The type of the result, if not that of the lines.
     strength
@@ -61,12 +66,13 @@ class LineFilter:
         How many threads share a large push of the adaptive methods. The result has the same bits.
     memory
         The most that the state may take, as bytes or text such as "64K". If no method is named and the default does
-        not fit, the best that does is used.
+        not fit, the best that does is used, with a warning.
     buffer
         Writable memory of at least `state_bytes`, to keep the state in.
     """
 
     __module__ = "streamkf"  # as a pickle names it
+    _fallback: str | None = None  # what a memory budget changed
 
     def __init__(
         self,
@@ -83,6 +89,7 @@ class LineFilter:
         bayer: str | None = None,
         impulses: bool | Literal["auto"] = "auto",
         correlated: bool | Literal["auto"] = "auto",
+        protect: bool | Literal["auto"] = "auto",
         output_dtype: DTypeLike | None = None,
         strength: float = 1.0,
         std: bool = False,
@@ -110,6 +117,7 @@ class LineFilter:
             patterns=patterns,
             impulses=_checks.auto_or_bool("impulses", impulses),
             correlated=_checks.auto_or_bool("correlated", correlated),
+            protect=_checks.auto_or_bool("protect", protect),
             bayer=_checks.bayer_pattern(bayer),
             nodata=_checks.nodata_value(nodata, dtype),
             output_dtype=None if output_dtype is None else np.dtype(output.name),
@@ -119,8 +127,12 @@ class LineFilter:
         if std and not settings.method._reports_variance:
             raise ValueError(f"{type(settings.method).__name__} cannot report its error; the default method can")
         budget = None if memory is None else parse_bytes(memory)
-        pipeline = None if settings.passthrough else pipeline_within(settings, budget, choose=method is None)
+        pipeline = None
+        if not settings.passthrough:
+            pipeline, self._fallback = pipeline_within(settings, budget, choose=method is None)
         self._open(output, pipeline.settings if pipeline else settings, pipeline, buffer)
+        if self._fallback:
+            warnings.warn(self._fallback, BudgetWarning, stacklevel=2)
 
     def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
         """`dtype` is the output's, with its byte order."""
@@ -254,6 +266,8 @@ class LineFilter:
         pipeline = self._pipeline
         if pipeline is None:
             result[...] = convert(block, self._native)
+            if std is not None:
+                std = unfiltered_std(self._settings, block.reshape(shape))
             return self._deliver(result, std, shape[0])
         written = pipeline.run(block, flags, result, std)
         if pipeline.engine.event:

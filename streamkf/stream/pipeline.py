@@ -12,6 +12,7 @@ from .mosaic import site_settings
 from .sample_types import convert
 from .settings import SITES, Grain, Settings
 from .threads import ThreadPool
+from .unfiltered import unfiltered_std
 from .units import Units, choose_units, fixed_unit, medians
 
 
@@ -123,10 +124,9 @@ class Pipeline:
         return written
 
     def _samples(self, line: Array, valid: Array | None) -> tuple[Array, Array]:
-        """The filtered channels as (width, channels), with NaN for what is missing, and where `nodata` is."""
-        nodata = self.settings.nodata
+        """The filtered channels as (width, channels), with NaN for what is missing, and where there is no data."""
         samples = line.astype(np.float64)
-        declared = np.isnan(samples) if nodata != nodata else samples == nodata
+        declared = self.settings.no_data(samples)
         samples[declared | ~(np.isfinite(samples) if valid is None else np.isfinite(samples) & valid)] = np.nan
         return self._filtered(samples), self._filtered(declared)
 
@@ -174,7 +174,7 @@ class Pipeline:
         np.copyto(self._filtered(whole), medians(samples), where=np.isnan(samples) & ~declared)
         out[...] = convert(whole, out.dtype)
         if std is not None:
-            std[...] = self.settings.given_sigma or 0
+            std[...] = unfiltered_std(self.settings, line)
         self.lines_passed += 1
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import type_limits
+from .._checks import Array, type_limits
 from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
@@ -35,6 +35,7 @@ class Settings:
     nodata: float | None = None
     output_dtype: np.dtype[Any] | None = None  # in native byte order
     correlated: bool | str = "auto"
+    protect: bool | str = "auto"
 
     def __post_init__(self) -> None:
         for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
@@ -64,6 +65,10 @@ class Settings:
         return self.sigma is None and self.noise is None
 
     @property
+    def protects(self) -> bool:
+        return self.method._protected_by_default if self.protect == "auto" else bool(self.protect)
+
+    @property
     def given_sigma(self) -> float | None:
         """A noise model's is the mean of its channels' at their usual levels, or its largest if those are zero."""
         if self.noise is None:
@@ -89,6 +94,11 @@ class Settings:
             return lowest, highest
         black, white = (min(max(limit, lowest), highest) for limit in self.limits)
         return (black, white) if self.result_dtype.kind == "f" else (math.floor(black + 0.5), math.ceil(white - 0.5))
+
+    def no_data(self, samples: Array) -> Array:
+        """Which are of the value `nodata`, or of a pixel whose alpha is 0. Alpha is last on the last axis."""
+        declared: Array = np.isnan(samples) if self.nodata != self.nodata else samples == self.nodata
+        return declared | (samples[..., -1:] == 0) if self.alpha else declared
 
     @property
     def line_shape(self) -> tuple[int, ...]:

@@ -165,6 +165,7 @@ class _Worker:
 def _with_errors_if_possible(geometry: Geometry, settings: Mapping[str, Any]) -> tuple[LineFilter, bool]:
     """The errors take memory, which must not make a budget choose another method than the run's."""
     plain = filter_for(geometry, settings)
+    chosen = {"method": plain.method, "protect": plain._settings.protect}
     with suppress(ValueError):
-        return filter_for(geometry, {**settings, "method": plain.method, "memory": None, "std": True}), True
+        return filter_for(geometry, {**settings, **chosen, "memory": None, "std": True}), True
     return plain, False

@@ -108,3 +108,15 @@ def test_a_pattern_that_starts_late_in_a_long_wide_scan_is_seen():
         removed.take(noise + stripes * (block > 20), None)
         assert not len(removed.subtract(0 * noise))
     assert "repeats" in removed.warning
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"), [("", True), ("--protect off", False), ("-m rukf", False), ("-m rukf --protect on", True)]
+)
+def test_protect_keeps_a_pinhole(filtered, flags, kept):
+    image = add_noise(np.where((ROWS == 50) & (COLUMNS == 50), 40, 120), 10, dtype="uint8")
+    assert (filtered(image, *flags.split())[0][50, 50] < 60) == kept
+
+
+def test_the_closing_line_alone_names_the_method_that_a_budget_fell_back_on(filtered):
+    assert "to fit in 30,720 bytes, filtering with rukf" in filtered(NOISY, "--sigma=10", "--memory=30K")[1]

@@ -14,6 +14,7 @@ from streamkf import LineFilter, filter_image
 from streamkf.kernels import ISA
 from streamkf.kernels.engine.loop import VECTOR_LANES
 from streamkf.methods import METHODS
+from streamkf.stream.sample_types import convert
 from tests.contract import cases
 from tests.contract.cases import SIGMA
 from tests.pictures import add_noise, rms, run, scene
@@ -243,6 +244,23 @@ def test_any_finite_input_gives_finite_output(name, data, sigma, dtype):
     result = run(filter_for(image, name, sigma), image, sizes=[7])
     assert result.shape == image.shape
     assert np.isfinite(result).all()
+
+
+@every_method
+@given(
+    stream=streams(),
+    sigma=st.sampled_from([0.3, SIGMA / 3, SIGMA, 3 * SIGMA]),
+    share=st.sampled_from([0, 0.003, 0.2]),
+    size=st.sampled_from([4, 8, 1000]),
+    seed=seeds,
+)
+def test_with_protection_no_measured_sample_moves_by_five_sigmas(name, stream, sigma, share, size, seed):
+    (image, valid), rng = stream, np.random.default_rng(seed)
+    specks = (rng.random(image.shape) < share) * rng.normal(0, size * sigma, image.shape)
+    image = convert(image + specks, image.dtype)
+    result = run(filter_for(image, name, sigma, protect=True, impulses=False), image, valid)
+    moves = abs(result.astype(float) - image)[True if valid is None else valid]
+    assert moves.max(initial=0) < 5 * sigma + (image.dtype.kind != "f")
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from streamkf import Adaptive, NoiseModel, filter_image
@@ -37,6 +37,17 @@ def curve_of(model, channel=0):
     impulses=st.sampled_from(["auto", "auto", True]),
     seed=st.integers(0, 2**31),
 )
+@example(  # an impulse on line 0 is pushed by its own channel's noise
+    shape=(20, 1100, 2),
+    sigmas=[6, 7, 8],
+    slope=0,
+    share=0.003,
+    values=[0, 255],
+    start=0,
+    gaps=0.05,
+    impulses="auto",
+    seed=0,
+)
 def test_gaps_impulses_and_range_equal_the_reference(shape, sigmas, slope, share, values, start, gaps, impulses, seed):
     rng = np.random.default_rng(seed)
     image = add_noise(np.atleast_3d(scene(*shape[:2], seed, shape[2])) - 60, 7, seed).clip(0, 255)
@@ -48,7 +59,7 @@ def test_gaps_impulses_and_range_equal_the_reference(shape, sigmas, slope, share
     noise = [[curve_of(model, c) for c in range(shape[2])]] if model else 7
     options = {"noise": model} if model else {"sigma": 7}
     result = filter_image(image, method=Idle(), limits=(0, 255), impulses=impulses, **options)
-    expected = with_frontend(lambda plane, noise: plane, image, noise, (0, 255), latency=1, impulses=impulses)
+    expected = with_frontend(lambda plane, noise: plane, image, noise, (0, 255), latency=2, impulses=impulses)
     np.testing.assert_allclose(result, expected, rtol=0, atol=0.014)
 
 

@@ -13,7 +13,7 @@ from streamkf.reference.survey import survey
 from tests.contract.cases import SIGMA
 from tests.contract.test_contract import TOLERANCE, batch_sizes, seeds, sizes
 from tests.noise.sensors import with_impulses
-from tests.pictures import run, scene
+from tests.pictures import assert_matches, run, scene
 
 pytestmark = pytest.mark.kernels
 
@@ -58,7 +58,8 @@ def reference(image, method, limits, **options):
 def test_the_stream_equals_the_references(method, shape, kind):
     image = picture(kind, *shape, 0)
     result = filter_image(image, method=method, limits=(0, 255))
-    np.testing.assert_allclose(result, reference(image, method, (0, 255)), rtol=0, atol=TOLERANCE * SIGMA)
+    unprotected = filter_image(image, method=method, limits=(0, 255), protect=False)
+    assert_matches(result, reference(image, method, (0, 255)), TOLERANCE * SIGMA, unprotected)
 
 
 @settings(max_examples=2 * settings.default.max_examples)
@@ -70,7 +71,8 @@ def test_at_any_size_and_for_each_choice_of_correlated(kind, height, width, seed
     )
     expected = reference(image, "adaptive", (0, 255), correlated=correlated)
     sigma = max(SIGMA, np.nanstd(image - expected))  # that of the speckle is five times the others'
-    np.testing.assert_allclose(result, expected, rtol=0, atol=TOLERANCE * sigma)
+    unprotected = filter_image(image, limits=(0, 255), correlated=correlated, protect=False)
+    assert_matches(result, expected, TOLERANCE * sigma, unprotected)
 
 
 def test_with_a_flat_line():

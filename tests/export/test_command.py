@@ -83,6 +83,7 @@ def test_links_and_the_record_lead_to_no_file_outside(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "named"),
     [
+        ("--method rukf --sigma 5 --protect on", "rukf cannot be exported with protection"),
         ("--method strip --sigma 5", "strip cannot be exported"),
         ("--method adaptive-best --sigma 5", "adaptive-best cannot be exported"),
         ("--method adaptive --set best=true --sigma 5", "adaptive-best cannot be exported"),

@@ -13,10 +13,12 @@ from streamkf.export.sources import KERNELS
 from streamkf.reference.adaptive import Noise, adaptive
 from streamkf.reference.levels import unclip, within_shown
 from streamkf.reference.mean import around_mean
+from streamkf.reference.protection import protected
 from streamkf.reference.repair import repair
 from streamkf.reference.rukf import rukf
 from streamkf.reference.still import still
 from tests.contract.cases.rukf import options as rukf_options
+from tests.contract.cases.still import options as still_options
 from tests.export.compiled import STRICT, Compiled, run
 from tests.pictures import run as run_library
 from tests.pictures import scene
@@ -48,7 +50,8 @@ def exports(draw, name):
     return Export(
         draw(st.integers(1, 70)),
         dtype,
-        method=draw(st.just("rukf") | rukf_options()) if name == "rukf" else name,
+        method=draw(st.just(name) | {"rukf": rukf_options(), "still": still_options}.get(name, st.nothing())),
+        protect=draw(st.sampled_from(["auto", "auto", False])),
         limits=(black, white),
         strength=draw(st.sampled_from([1, 0.5, 2])),
         **draw(st.sampled_from([{"sigma": sigma}, {"noise": curve}])),
@@ -68,14 +71,20 @@ def factors_of(given):
 
 @st.composite
 def frames(draw, export):
-    """A picture that reaches beyond both limits, or one that rests and drifts; and which of its lines are lost."""
+    """A picture that reaches beyond both limits, or one that rests and drifts; and which of its lines are lost.
+
+    It may have specks, saturate below white, or send each line three times.
+    """
     black, white = export.settings.limits
     height, seed = draw(st.integers(1, 26)), draw(st.integers(0, 999))
     rng = np.random.default_rng(seed)
     clean = black + (white - black) * (scene(height, export.settings.width, seed) - 80) / 90
     if draw(st.booleans()):
         clean = clean[:1] * rng.normal(0.8, 0.02, (height, 1))
-    noisy = np.rint(rng.normal(clean, noise_at(export, clean))).clip(black, white)
+    specks = draw(st.sampled_from([0, 0.003, 0.05])) > rng.random(clean.shape)
+    clean += specks * rng.normal(0, 8) * noise_at(export, clean)
+    noisy = np.rint(rng.normal(clean, noise_at(export, clean))).clip(black, draw(st.sampled_from([white, white // 2])))
+    noisy = noisy[np.arange(height) // draw(st.sampled_from([1, 1, 3]))]
     return noisy.astype(export.settings.dtype), rng.random(height) < draw(st.sampled_from([0, 0.15, 0.6, 1]))
 
 
@@ -83,7 +92,7 @@ def adaptive_reference(given, image):
     """with_frontend's steps, but for a noise curve too. Those here all fade toward black, which is then not pushed."""
     noise, usual = given.noise or NoiseModel([0], [given.sigma]), given.given_sigma
     white = given.limits[1]
-    pushed = image + 0.7 * usual * (image == white) if given.noise else unclip(image, usual, given.limits)
+    pushed = unclip(image, usual, (-np.inf, white) if given.noise else given.limits)
     centre = np.sort(image[~np.isnan(image[:, 0])][0])[given.width // 2]  # for lines that nothing can fill
     known = Noise(
         noise.levels[0],
@@ -92,7 +101,12 @@ def adaptive_reference(given, image):
         noise.spectrum_down[0],
         factors_of(given),
     )
-    return within_shown(adaptive(centre + repair(pushed - centre, usual, None, False), [[known]])[0], image, 8)
+    repaired = centre + repair(pushed - centre, usual, None, False)
+    estimate = adaptive(repaired, [[known]])[0]
+    if given.protects:
+        noise = [known] if given.noise else given.sigma * given.strength
+        estimate = protected(repaired, estimate, noise, least_sigma=0.5 * given.strength * bool(given.noise))
+    return within_shown(estimate, image, 8 + given.protects)
 
 
 def reference(export, image):
@@ -100,7 +114,7 @@ def reference(export, image):
     if export.kernel.name == "still":
         gains = given.strength**2 * factors_of(given)
         variance = (lambda levels: np.maximum(noise.sigma_at(levels), 0.5) ** 2 * gains) if noise else None
-        return still(image, variance or given.sigma * given.strength)[0]
+        return still(image, variance or given.sigma * given.strength, average=given.method.average)[0]
     if export.kernel.name == "adaptive":
         return adaptive_reference(given, image)
     sigma = noise.sigma_at(noise.usual_levels[0]) * noise.spectrum[0, 3] ** 0.5 if noise else given.sigma

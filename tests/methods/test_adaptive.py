@@ -26,7 +26,8 @@ def test_tiles_join_as_if_there_were_none(best, width):
 
 def test_latency_and_state_are_within_their_promises():
     default = LineFilter(2048, sigma=25)
-    assert default.latency <= 8
+    assert default.latency <= 9
+    assert LineFilter(2048, sigma=25, protect=False).latency <= 8
     assert default.state_bytes <= 137 * 2048
     assert LineFilter(2048).latency <= 16
     best = LineFilter(2048, method="adaptive-best", sigma=25)
@@ -43,10 +44,11 @@ def test_a_curve_both_spectra_and_the_columns_are_used_as_in_the_reference(best,
     image = add_noise(scene(30, 90, 0, channels), 10)
     columns = rng.uniform(0.5, 2, (channels, 90))
     noise = NoiseModel(levels, sigmas, spectrum=along, spectrum_down=down, columns=columns)
-    result = filter_image(image, method=Adaptive(best=best), noise=noise, strength=1.5, std=True, limits=(-999, 999))
+    options = {"method": Adaptive(best=best), "noise": noise, "protect": False}
+    result = filter_image(image, **options, strength=1.5, std=True, limits=(-999, 999))
     told = [Noise(levels, (1.5 * sigmas[c]) ** 2, along[c], down[c], columns[c] ** 2) for c in range(channels)]
     estimate, std = adaptive(image, [told], best=best)
-    estimate = within_shown(estimate, image, LineFilter(1, method=Adaptive(best=best), sigma=1).latency)
+    estimate = within_shown(estimate, image, LineFilter(90, channels=channels, **options).latency)
     np.testing.assert_allclose(result, (estimate, std), atol=0.02, rtol=0)
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from streamkf import LineFilter, NoiseModel, filter_image
+from streamkf import LineFilter, NoiseModel, Still, filter_image
+from streamkf.reference.gap_variance import gap_variance
 from streamkf.reference.still import still
 from tests.pictures import rms
 
@@ -93,10 +94,75 @@ def test_the_stream_equals_the_reference_with_a_curve_or_its_own_estimate(blind)
     clean[60:, 20:50] += 9
     image = noisy(clean, model.sigma_at(clean) * np.where(np.arange(120) < 80, 1, 10)[:, None] ** blind)
     image[rng.random(image.shape) < 0.03] = image[40] = np.nan
+    image[50:53] = image[49]
     result, std = filter_image(image, method="still", noise=None if blind else model, std=True)
     expected, variances = still(image, None if blind else lambda level: model.sigma_at(level) ** 2)
     np.testing.assert_allclose(result, expected, rtol=0, atol=0.02)
+    variances += gap_variance(np.isnan(image), expected, 1, sideways=False)
     np.testing.assert_allclose(std[5:], np.sqrt(variances[5:]), rtol=0.01)
+
+
+@given_or_blind
+@pytest.mark.parametrize("size", [1.5, 4, 50])
+@pytest.mark.parametrize("period", [None, 3, 12, 100])
+def test_a_peak_that_keeps_moving_comes_out_no_worse_than_it_went_in(sigma, size, period):
+    peaks = np.exp(-0.5 * (np.arange(256) % 40 - 20) ** 2)
+    lines = np.arange(500)[:, None]
+    swing = 2**0.5 * np.sin(2 * np.pi * lines / period) if period else np.random.default_rng(2).normal(size=lines.shape)
+    assert rms(errors((100 + size * swing) * peaks, sigma)[100:, peaks == 1]) < 1.06
+
+
+@given_or_blind
+@pytest.mark.parametrize("kind", ["power", "decibels", "squares", "photons"])
+def test_lopsided_noise_keeps_its_mean(sigma, kind):
+    rng, shape = np.random.default_rng(0), (1000, 256)
+    image = {
+        "power": rng.exponential(1, shape),
+        "decibels": np.log(rng.exponential(1, shape)),
+        "squares": rng.normal(size=shape) ** 2,
+        "photons": rng.poisson(0.3, shape),
+    }[kind]
+    image = image / image.std()
+    result = filter_image(image, method="still", sigma=sigma)
+    assert abs(result.mean() - image.mean()) < 0.006
+    assert result[300:].std() < 0.2
+
+
+@given_or_blind
+def test_a_repeated_line_is_no_new_measurement(sigma):
+    image, times = noisy(spectrum(60)), np.random.default_rng(2).integers(1, 5, 60)
+    once = filter_image(image, method="still", sigma=sigma, std=True)
+    repeated = filter_image(np.repeat(image, times, axis=0), method="still", sigma=sigma, std=True)
+    assert np.array_equal(repeated[0], np.repeat(once[0], times, axis=0))
+    np.testing.assert_allclose(repeated[1][30:], np.repeat(once[1], times, axis=0)[30:], rtol=0.3)
+
+
+def test_lines_of_no_photons_are_measurements_though_they_repeat():
+    counts = np.random.default_rng(0).poisson(0.02, (20_000, 16)).astype("uint8")
+    assert filter_image(counts, method="still", output_dtype="float32").mean() == pytest.approx(counts.mean(), rel=0.03)
+
+
+def test_a_step_with_no_noise_is_reached_in_the_end():
+    clean = spectrum(1200)
+    clean[300:, ::3] += 2
+    assert rms(filter_image(clean, method="still", sigma=1)[-1], clean[-1]) < 0.05
+
+
+@pytest.mark.parametrize("average", [1, 4, 30])
+def test_average_sets_the_gain_of_a_resting_column(average):
+    _, std = filter_image(noisy(spectrum(300)), method=Still(average=average), sigma=1, std=True)
+    assert np.median(std[-1]) ** 2 == pytest.approx(1 / average, rel=0.02)
+
+
+@pytest.mark.parametrize("average", [0.5, np.nan, "long"])
+def test_a_wrong_average_is_named(average):
+    with pytest.raises((TypeError, ValueError), match="average"):
+        Still(average=average)
+
+
+def test_the_first_lines_report_the_noise_that_they_still_hold():
+    _, std = filter_image(noisy(np.zeros((6, 200)), 40), method="still", std=True)
+    np.testing.assert_allclose(np.median(std[:3], axis=1), 40, rtol=0.25)
 
 
 def test_a_budget_never_chooses_it():

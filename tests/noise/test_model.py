@@ -35,7 +35,7 @@ def test_an_estimate_that_is_saved_and_given_back_filters_as_well_and_sooner(kin
     assert model == blind.noise == pickle.loads(pickle.dumps(model))
     told = LineFilter(256, image.dtype, *image.shape[2:], noise=model)
     assert rms(run(told, image), clean) < 1.03 * rms(result, clean)
-    assert (told.noise, told.latency) == (model, blind.latency - 8)
+    assert (told.noise, told.latency) == (model, blind.latency - 7)
     assert told.sigma == pytest.approx(blind.sigma, rel=0.02)
 
 

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from streamkf import LineFilter, Patterns, filter_image
 from streamkf.reference.adaptive import adaptive
 from streamkf.reference.frontend import with_frontend
+from streamkf.reference.levels import unclip
 from tests.noise.sensors import colour_scene, with_impulses
-from tests.pictures import add_noise, rms, scene
+from tests.pictures import add_noise, assert_matches, rms, scene
 
 pytestmark = pytest.mark.kernels
 given_or_blind = pytest.mark.parametrize("sigma", [10, None], ids=["given", "blind"])
@@ -30,9 +32,8 @@ def test_the_stream_equals_the_reference(shape, channels, impulses, gaps, choice
     image[missing] = np.nan
     latency = LineFilter(1, sigma=10).latency
     expected = with_frontend(lambda *plain: adaptive(*plain)[0], image, 10, (0, 255), latency=latency, impulses=choice)
-    np.testing.assert_allclose(
-        filter_image(image, sigma=10, limits=(0, 255), impulses=choice), expected, rtol=0, atol=0.02
-    )
+    options = {"sigma": 10, "limits": (0, 255), "impulses": choice}
+    assert_matches(filter_image(image, **options), expected, 0.02, filter_image(image, protect=False, **options))
 
 
 @given_or_blind
@@ -62,6 +63,23 @@ def test_clipping_leaves_no_bias(sigma, dtype, white):
         patch = np.s_[20:, left + 16 : left + 112]
         assert abs(image[patch].mean() - level) > 7
         assert abs(result[patch].mean() - level) < 2
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 80}, {"sigma": 80, "method": "rukf", "protect": True}], ids=str)
+@pytest.mark.parametrize(("dtype", "ceiling"), [("uint16", 4095), ("int16", 4000), ("float32", 4100.5)])
+def test_samples_at_a_ceiling_that_nobody_named_stay_there(options, dtype, ceiling):
+    clean = 32 * ndimage.gaussian_filter(scene(200, 256), 3)
+    image = np.minimum(add_noise(clean, 80), ceiling).astype(dtype)
+    result = filter_image(image, **options)
+    assert (result[clean > ceiling + 240] == ceiling).mean() > 0.9
+
+
+def test_the_push_at_a_ceiling_equals_the_reference():
+    image = np.minimum(add_noise(scene(60, 200), 10).round(), np.where(np.arange(60) < 30, 130, 150)[:, None])
+    latency = LineFilter(1, sigma=10, protect=False).latency
+    expected = with_frontend(lambda *plain: adaptive(*plain)[0], image, 10, latency=latency, protect=False)
+    assert (unclip(image, 10, None) > image).any(axis=1)[[20, 50]].all()
+    np.testing.assert_allclose(filter_image(image, sigma=10, protect=False), expected, rtol=0, atol=0.02)
 
 
 @pytest.mark.parametrize("level", [0, 12])
@@ -116,5 +134,6 @@ def test_colour_beats_the_channels_apart_and_reports_its_error(sigma):
 
 
 def test_the_stages_keep_the_latency_low():
-    assert LineFilter(2048, sigma=10).latency <= 8
+    assert LineFilter(2048, sigma=10, protect=False).latency <= 8
+    assert LineFilter(2048, sigma=10).latency <= 9
     assert LineFilter(2048).latency <= 16

@@ -57,13 +57,13 @@ def test_a_filter_pickled_between_frames_is_the_filter_that_its_arguments_make(r
 
 @every_release
 def test_a_paper_s_filter_with_a_given_sigma_returns_what_it_did(release):
-    """The adaptive filter, the noise estimate, the removal of patterns and the impulse detector may improve.
+    """The adaptive filters, `still`, the noise estimate, the removal of patterns and the impulse detector may improve.
 
     That detector screens what mrukf fits its own model to, so mrukf is held here with a model given.
     """
     fixed = [name for name, options in OPTIONS[release].items() if {"method", "sigma"} <= set(options)]
     with np.load(STORED / release / "outputs.npz") as outputs:
-        for name in set(fixed) - {"adaptive", "adaptive-best", "patterns", "mrukf"}:
+        for name in set(fixed) - {"adaptive", "adaptive-best", "still", "patterns", "mrukf"}:
             result = samples.one_frame(
                 pickle.loads(PICKLES[release]["filters"][name]["pickle"]), samples.picture_for(OPTIONS[release][name])
             )

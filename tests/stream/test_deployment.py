@@ -11,9 +11,11 @@ from streamkf.methods import METHODS
 from streamkf.stream.budget import parse_bytes
 from tests.pictures import add_noise, run, scene
 
+SPECIAL = ("still", "hmsmd", "mrukf")  # the last two remove specks by design
+
 
 def sizes(width, **options):
-    return {name: LineFilter(width, method=name, **options).state_bytes for name in METHODS if name != "still"}
+    return {name: LineFilter(width, method=name, **options).state_bytes for name in METHODS if name not in SPECIAL}
 
 
 @pytest.mark.parametrize(
@@ -25,13 +27,26 @@ def test_sizes_are_read_in_powers_of_1024(text, count):
 
 
 @pytest.mark.parametrize("sigma", [5, None])
-def test_a_budget_takes_the_best_method_that_fits(sigma):
-    needs = sizes(2048, sigma=sigma)
+def test_a_budget_takes_the_best_method_that_fits_with_protection_and_says_so(sigma):
+    needs = sizes(2048, sigma=sigma, protect=True)
     del needs["adaptive-best"]
-    for budget in needs.values():
+    assert LineFilter(2048, sigma=sigma, memory=needs.pop("adaptive")).method == Adaptive()
+    for budget in filter(LineFilter(2048, sigma=sigma).state_bytes.__gt__, needs.values()):
         best = next(name for name, size in needs.items() if size <= budget)
-        assert LineFilter(2048, sigma=sigma, memory=budget).method == METHODS[best].options()
-    assert LineFilter(2048, sigma=sigma, memory="1G").method == Adaptive()
+        with pytest.warns(UserWarning, match=f"filtering with {best}$"):
+            stream = LineFilter(2048, sigma=sigma, memory=budget)
+        assert (stream.method, stream.state_bytes) == (METHODS[best].options(), needs[best])
+        assert pickle.loads(pickle.dumps(stream)).state_bytes == needs[best]
+
+
+@pytest.mark.parametrize("method", [None, "adaptive"])
+def test_a_budget_gives_up_protection_only_if_nothing_fits_with_it_and_it_was_not_asked_for(method):
+    needs = sizes(2048, sigma=5, protect=True)
+    options = {"sigma": 5, "method": method, "memory": (needs[method] if method else min(needs.values())) - 1}
+    with pytest.warns(UserWarning, match="no protection"):
+        assert LineFilter(2048, **options).state_bytes <= options["memory"]
+    with pytest.raises(ValueError, match="bytes"):
+        LineFilter(2048, protect=True, **options)
 
 
 def test_a_budget_that_is_too_small_names_the_smallest_that_would_do():

@@ -114,3 +114,16 @@ def test_each_site_of_a_mosaic_has_its_own_dark_line_and_noise():
 def test_faulty_options_are_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         LineFilter(8, **options)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "rukf", "still"])
+@pytest.mark.parametrize(("dtype", "output"), [("uint8", None), ("uint16", "float32"), ("float64", None)])
+def test_pixels_of_alpha_0_touch_no_others_and_come_out_as_they_went_in(method, dtype, output):
+    colours, seen = add_noise(scene(40, 60, channels=3), 10, dtype=dtype), np.add(*np.indices((40, 60))) > 30
+    colours[~seen] = np.random.default_rng(0).integers(0, 9, colours[~seen].shape)
+    image = np.dstack([colours, 200 * seen]).astype(dtype)
+    options = {"method": method, "output_dtype": output, "std": True}
+    result, std = filter_image(image, alpha=True, **options)
+    assert np.array_equal(result[seen][:, :3], filter_image(colours, mask=seen, **options)[0][seen])
+    assert np.array_equal(result[~seen], image[~seen])
+    assert not std[~seen].any()

@@ -73,6 +73,8 @@ def main() -> None:
     photons = (4 * np.random.default_rng(0).poisson(speed_picture(pictures, sigma=0) / 8)).clip(0, 255).astype(np.uint8)
     jobs = {
         "blocks": in_blocks(LineFilter(2048, sigma=SIGMA), picture),
+        "unprotected": in_blocks(LineFilter(2048, sigma=SIGMA, protect=False), picture),
+        "white, unprotected": in_blocks(LineFilter(2048, protect=False), picture),
         "lines": line_by_line(LineFilter(2048, sigma=SIGMA), picture),
         "white": in_blocks(LineFilter(2048), picture),
         "photon": in_blocks(LineFilter(2048), photons),
@@ -82,6 +84,8 @@ def main() -> None:
     print(f"single 2,048-pixel lines: {seconds['blocks'] / seconds['lines']:.0%} of the block speed")
     for noise, given in ("white", "blocks"), ("photon", "photon, given"):
         print(f"no settings, {noise} noise: {seconds[given] / seconds[noise]:.0%} of the speed with sigma given")
+    for name, on, off in ("sigma given", "blocks", "unprotected"), ("no settings", "white", "white, unprotected"):
+        print(f"protection, {name}: costs {1 - seconds[off] / seconds[on]:.0%} of the speed")
     print(f"Python overhead of a push: {push_overhead():.1f} numpy.add calls")
     median, tail = np.percentile(line_times(picture), [50, 99.9])
     print(f"line time with no settings: median {median * 1e6:.1f} µs, 99.9th percentile {tail / median:.1f} times that")

@@ -6,12 +6,14 @@
 
 #include "lost_lines.c"
 
+#include "protection.c"
+
 /* ---- The lines, and when each row of blocks is due ---- */
 
 enum {
-    RING = SKF_LATENCY + 1,
-    TURN = RING * SIDE, /* lines after which both rings are back where they were */
-    BORDER = 2 * STEP,  /* mirrored columns before a line */
+    PROTECTS = SKF_LATENCY > SIDE,
+    TURN = (SKF_RING + 1) * SKF_RING * SIDE, /* lines after which the rings and the counts are back where they were */
+    BORDER = 2 * STEP,                       /* mirrored columns before a line */
     PADDED = STEP * SKF_STRIPS + BORDER + STEP
 };
 
@@ -24,7 +26,7 @@ static inline int32_t mirrored(int32_t index, int32_t count)
 
 static inline float *line_at(skf_kernel *kernel, int32_t index)
 {
-    return kernel->lines[index % RING] + BORDER;
+    return kernel->lines[index % (SKF_RING + 1)] + BORDER;
 }
 
 static void mirror_ends(float *line)
@@ -75,7 +77,7 @@ static void start_row(skf_kernel *kernel, int32_t top)
     float *removed[SIDE];
     for (int k = 0; k < SIDE; k++) {
         lines[k] = line_at(kernel, mirrored(top + k, kernel->count)) - BORDER;
-        removed[k] = kernel->removed[(top + k + SIDE) % SIDE];
+        removed[k] = kernel->removed[(top + k + SKF_RING) % SKF_RING];
         if (k >= STEP) {
             memset(removed[k], 0, sizeof kernel->removed[0]);
         }
@@ -83,18 +85,36 @@ static void start_row(skf_kernel *kernel, int32_t top)
     filter_row(kernel, lines, removed, top < 0);
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
+/* Protection may still change a line when the next is finished. */
+static void finish_line(skf_kernel *kernel, int32_t index)
 {
-    const int32_t index = kernel->count - 1 - lines_up;
-    const float *line = line_at(kernel, index), *removed = kernel->removed[index % SIDE] + STEP;
-    if (lines_up < SKF_LATENCY) { /* the frame has ended */
-        fill_newest(kernel, NULL);
-    }
     if (index == 0) {
         start_row(kernel, -STEP);
     }
     if (index % STEP == 0) {
         start_row(kernel, index);
+    }
+    if (PROTECTS) {
+        Recent recent;
+        for (int up = 0; up < PATCH_SIZES; up++) {
+            recent.inputs[up] = line_at(kernel, index + TURN - up);
+            recent.removed[up] = kernel->removed[(index + TURN - up) % SKF_RING] + STEP;
+        }
+        recent.debts = kernel->protection.debts;
+        recent.centre = kernel->centre;
+        protect(&kernel->protection, &recent, index);
+    }
+}
+
+static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
+{
+    const int32_t index = kernel->count - 1 - lines_up;
+    const float *line = line_at(kernel, index), *removed = kernel->removed[index % SKF_RING] + STEP;
+    if (lines_up < SKF_LATENCY) { /* the frame has ended */
+        fill_newest(kernel, NULL);
+    }
+    for (int32_t next = index ? index + PROTECTS : 0; next <= index + PROTECTS && next < kernel->count; next++) {
+        finish_line(kernel, next);
     }
     const float centre = kernel->centre, lowest = (float)kernel->lowest, highest = (float)kernel->highest;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {

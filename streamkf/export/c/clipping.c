@@ -2,11 +2,13 @@
  *
  * Such a sample is pushed outward to where it likely was, or clipping would bias the mean. But one at black may be a
  * true count of no photons, so it is pushed only as far as the samples just above black look like a clipped Gaussian's.
+ * The frame's highest value is pushed as white is, once a line has a run of it and also two values just under it.
  */
 
 enum {
     FIRST_LINES = 16, /* are all counted */
-    COUNT_EVERY = 8   /* lines, after those */
+    COUNT_EVERY = 8,  /* lines, after those */
+    CEILING_RUN = 4   /* samples */
 };
 
 static const float RETENTION = 15.0f / 16.0f; /* of the running counts */
@@ -33,12 +35,38 @@ static float share_clipped(const skf_darkness *darkness)
     return clamped(smaller(10.0f * smaller(first, second) - 1.0f, 3.0f - first), 0.0f, 1.0f);
 }
 
+static int piles_up(const skf_sample *in, uint32_t top)
+{
+    uint32_t lowest = top, highest = 0; /* of the samples just under it */
+    int has_run = 0;
+    for (int32_t m = 0, run = 0; m < SKF_WIDTH; m++) {
+        run = in[m] == top ? run + 1 : 0;
+        has_run |= run >= CEILING_RUN;
+        if (in[m] < top && top - in[m] < CEILING_BAND_END) {
+            lowest = in[m] < lowest ? in[m] : lowest;
+            highest = in[m] > highest ? in[m] : highest;
+        }
+    }
+    return has_run && lowest < highest;
+}
+
+static void push_ceiling(skf_kernel *kernel, const skf_sample *in, float *line)
+{
+    const uint32_t top = kernel->highest;
+    if (kernel->ceiling != top && piles_up(in, top)) {
+        kernel->ceiling = top;
+    }
+    for (int32_t m = 0; m < (kernel->ceiling == top ? SKF_WIDTH : 0); m++) {
+        line[m] += in[m] == top ? WHITE_PUSH : 0.0f;
+    }
+}
+
 /* The samples less the centre. It also widens the range that the frame has shown. */
 static void unclip(skf_kernel *kernel, const skf_sample *in, float *line)
 {
     const float blacker = (float)SKF_BLACK - BLACK_PUSH * share_clipped(&kernel->darkness);
     const float whiter = (float)SKF_WHITE + WHITE_PUSH, centre = kernel->centre;
-    uint32_t lowest = kernel->lowest, highest = kernel->highest;
+    uint32_t lowest = kernel->lowest, highest = 0;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const uint32_t sample = in[m];
         lowest = sample < lowest ? sample : lowest;
@@ -46,5 +74,10 @@ static void unclip(skf_kernel *kernel, const skf_sample *in, float *line)
         line[m] = (sample == SKF_BLACK ? blacker : sample == SKF_WHITE ? whiter : (float)sample) - centre;
     }
     kernel->lowest = lowest;
-    kernel->highest = highest;
+    if (highest >= kernel->highest) {
+        kernel->highest = highest;
+        if (highest > SKF_BLACK && highest < SKF_WHITE) {
+            push_ceiling(kernel, in, line);
+        }
+    }
 }

@@ -8,6 +8,13 @@
 #define UNROLLED(times)
 #endif
 
+/* Keeps a seldom true condition a branch, where a compiler would else work out both sides. */
+#ifdef __GNUC__
+#define RARELY(condition) __builtin_expect(condition, 0)
+#else
+#define RARELY(condition) (condition)
+#endif
+
 static inline float larger(float a, float b)
 {
     return a > b ? a : b;
@@ -18,9 +25,25 @@ static inline float smaller(float a, float b)
     return a < b ? a : b;
 }
 
+static inline float size_of(float value)
+{
+#ifdef __GNUC__
+    return __builtin_fabsf(value);
+#else
+    return larger(value, -value);
+#endif
+}
+
 static inline float clamped(float value, float low, float high)
 {
     return larger(smaller(value, high), low);
+}
+
+static inline uint32_t bits_of(float value)
+{
+    uint32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
 }
 
 /* Round to the nearest count, and saturate at the sensor's limits.
@@ -29,13 +52,9 @@ static inline float clamped(float value, float low, float high)
  * Unlike a cast, that is defined for every value. */
 static inline int32_t to_count(float value)
 {
-    const float sum = value + 8388608.0f;
-    uint32_t bits;
-    memcpy(&bits, &sum, sizeof bits);
-    int32_t count = (int32_t)(bits - 0x4B000000);
-    count = count > SKF_WHITE ? SKF_WHITE : count;
-    count = count < SKF_BLACK ? SKF_BLACK : count;
-    return count;
+    const int32_t count = (int32_t)(bits_of(value + 8388608.0f) - 0x4B000000);
+    const int32_t raised = count < SKF_BLACK ? SKF_BLACK : count;
+    return raised > SKF_WHITE ? SKF_WHITE : raised;
 }
 
 /* The part of a count, in 65,536ths, that is carried along a line. */
@@ -57,7 +76,7 @@ static inline skf_sample to_sample(float value, Rounding *rounding)
     int32_t count = to_count(value);
     if (EVER_FAINT && value < FAINT_BELOW) {
         const float error = clamped(value, (float)SKF_BLACK, (float)SKF_WHITE) - (float)count;
-        if (larger(error, -error) > 0x1p-22f * (float)count) { /* a smaller one is the float's own */
+        if (size_of(error) > 0x1p-22f * (float)count) { /* a smaller one is the float's own */
             const uint32_t sum = rounding->carry + (uint32_t)((int32_t)(error * 65536.0f) + 65536);
             count += (int32_t)(sum >> 16) - 1;
             rounding->carry = sum & 0xFFFF;

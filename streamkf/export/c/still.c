@@ -1,5 +1,7 @@
 #include "curve.c"
 
+#include "constants/still.h"
+
 /* ---- A scalar Kalman filter down each column ----
  *
  * Its process noise is next to none until the column shows a change. A drift of offset or gain that the whole line
@@ -7,16 +9,11 @@
  */
 
 /* In variances R of the noise. */
-static const float WANDER = 1e-4f;    /* the process noise of a column at rest */
-static const float JUMP = 25.0f;      /* an innovation's square beyond this is a change */
-static const float CREEP = 1.3f;      /* and so is the square of their running mean beyond this */
 static const float FAR_OFF = 64.0f;   /* a column with such an innovation has a quarter of its say in the drift */
 static const float RIDGE = 100.0f;    /* a line that spans under 10 sigmas shows no gain */
 static const float CHANCE = 10.0f;    /* the drift that noise alone explains, in one line of 150 */
 static const float SKEW = 0.0064f;    /* for each column: skewed noise moves a weighted mean by up to 0.08 sigma */
 static const float MISFIT = 1.2f;     /* for each column: more is left only where columns change on their own */
-
-static const float RECENT = 0.2f; /* the newest innovation's share of their running mean */
 
 /* offset + slope (x - level) */
 typedef struct {
@@ -30,23 +27,26 @@ typedef struct {
 
 static Sums add_up(const skf_kernel *kernel, const skf_sample *in)
 {
+    const float unit = variance_of(0, 0.0f); /* where the noise is even, w is then the share itself */
     Sums sums = {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f};
     UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const float x = kernel->columns[m].estimate, e = (float)in[m] - x, u = x - kernel->level;
-        const float variance = variance_of(m, x), ee = e * e, uu = u * u;
+        const float variance = variance_of(m, x), ee = e * e;
         const float root = FAR_OFF * variance / (FAR_OFF * variance + ee);
-        const float share = root * root, w = share * (1.0f / variance), wu = w * u;
+        const float share = root * root, w = share * (unit / variance), wu = w * u, wuu = wu * u;
         sums.share += share;
         sums.w += w;
         sums.wu += wu;
-        sums.wuu += w * uu;
-        sums.wuuuu += w * uu * uu;
+        sums.wuu += wuu;
+        sums.wuuuu += wuu * (u * u);
         sums.we += w * e;
         sums.wue += wu * e;
         sums.wee += w * ee;
     }
-    return sums;
+    const Sums scaled = {sums.share,      sums.w / unit,  sums.wu / unit,  sums.wuu / unit,
+                         sums.wuuuu / unit, sums.we / unit, sums.wue / unit, sums.wee / unit};
+    return scaled;
 }
 
 /* A weighted regression of e on x, believed only as far as the columns agree on it. */
@@ -70,45 +70,114 @@ static Drift fit_drift(Sums sums, float level)
     return drift;
 }
 
-static inline void update(skf_column *column, int32_t m, float y, Drift drift)
+static void follow_drift(skf_kernel *kernel, Drift drift)
 {
-    /* At the higher of the two levels, so that one photon in a dark column is no change. */
-    const float variance = variance_of(m, larger(column->estimate, y));
-    const float x = column->estimate + (drift.offset + drift.slope * (column->estimate - drift.level));
-    const float e = y - x;
-    const float d = column->creep + RECENT * (e - column->creep);
-    /* q = WANDER + max(e^2 / R - JUMP, 0) + max(d^2 / R - CREEP, 0) */
-    float p = column->error + WANDER;
-    if (e * e > JUMP * variance) {
-        p += e * e / variance - JUMP;
+    kernel->level = drift.level;
+    for (int32_t m = 0; m < (drift.offset != 0.0f || drift.slope != 0.0f ? SKF_WIDTH : 0); m++) {
+        kernel->columns[m].estimate += drift.offset + drift.slope * (kernel->columns[m].estimate - drift.level);
     }
-    if (d * d > CREEP * variance) {
-        p += d * d / variance - CREEP;
+}
+
+/* At the higher of the two levels, so that one photon in a dark column is no change. */
+static inline float noise_of(const skf_column *column, int32_t m, float y)
+{
+    return variance_of(m, larger(column->estimate, y));
+}
+
+/* Lopsided noise would pass for changes mostly on its long side, and following those adds to the mean. */
+static float change_of_skew(const skf_kernel *kernel, const skf_sample *in)
+{
+    float sum = 0.0f;
+    UNROLLED(4)
+    for (int32_t m = 0; m < SKF_WIDTH; m++) {
+        const skf_column *column = &kernel->columns[m];
+        const float y = (float)in[m], e = y - column->estimate - column->creep;
+        const float square = e * size_of(e) * (1.0f / noise_of(column, m, y));
+        sum += RARELY(size_of(square) > SKEW_LIMIT) ? clamped(square, -SKEW_LIMIT, SKEW_LIMIT) : square;
     }
-    const float gain = p / (p + 1.0f); /* K = (p + q) / (p + q + 1) */
+    return clamped((sum - (float)SKF_WIDTH * kernel->skew) / larger((float)SKF_WIDTH, SKEW_COLUMNS), -1.0f, 1.0f);
+}
+
+/* The innovations' variance is (p + 1) R. If they have kept on being far larger, p is what they say. */
+static inline float with_unrest(float p, float u)
+{
+    return larger(p, smaller(u - 1.0f, 4.0f * (u - UNREST)));
+}
+
+static inline void update(skf_column *column, int32_t m, float y, float allowance)
+{
+    const float variance = noise_of(column, m, y), x = column->estimate, u = column->unrest;
+    const float e = y - x, d = column->creep + RECENT * (e - column->creep), allowed = allowance * variance;
+    float square = e * e, p = column->error + WANDER;
+    /* q = WANDER + max(e^2 / a R - JUMP, 0) + max(d^2 / a R - CREEP, 0), with the allowance a */
+    if (RARELY(square > UNREST_LIMIT * variance)) {
+        p += square > JUMP * allowed ? square / allowed - JUMP : 0.0f;
+        square = smaller(square, UNREST_LIMIT * variance * larger(0.5f * u, 1.0f));
+    }
+    if (RARELY(d * d > CREEP * allowed)) {
+        p += d * d / allowed - CREEP;
+    }
+    if (RARELY(u > UNREST)) {
+        p = with_unrest(p, u);
+    }
+    const float gain = p / (p + 1.0f);
     column->estimate = x + gain * e;
     column->error = gain;
     column->creep = d;
+    column->unrest = u + UNREST_RATE * (square * (1.0f / variance) - u);
+}
+
+/* A sensor that is read faster than it updates sends a line again, and that is no new measurement.
+ * Checksums stand for the last line, to save its room. */
+static int is_repeat(skf_kernel *kernel, const skf_sample *in)
+{
+    uint32_t checksums[COMBS] = {0};
+    int changed = 0;
+    for (int32_t m = 0; m < SKF_WIDTH; m += COMBS) {
+        UNROLLED(8)
+        for (int comb = 0; comb < COMBS; comb++) {
+            const int is_inside = SKF_WIDTH % COMBS == 0 || m + comb < SKF_WIDTH;
+            checksums[comb] = checksums[comb] * UINT32_C(0x9E3779B1) + (is_inside ? in[m + comb] : 0u);
+        }
+    }
+    for (int comb = 0; comb < COMBS && comb < SKF_WIDTH; comb++) {
+        changed += !kernel->has_last || checksums[comb] != kernel->checksums[comb];
+        kernel->checksums[comb] = checksums[comb];
+    }
+    if (changed) {
+        kernel->repeats_left = changed == COMBS ? MOST_REPEATS : 0;
+    } else if (kernel->repeats_left) {
+        kernel->repeats_left--;
+        return 1;
+    }
+    return 0;
 }
 
 static void take_line(skf_kernel *kernel, const skf_sample *in)
 {
+    if (in && is_repeat(kernel, in)) {
+        return;
+    }
+    const int counts_skew = ++kernel->lines % SKEW_EVERY == 0;
+    kernel->has_last = in != NULL;
     if (!in) {
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
-            kernel->columns[m].error += WANDER;
+            kernel->columns[m].error = with_unrest(kernel->columns[m].error + WANDER, kernel->columns[m].unrest);
         }
     } else if (!kernel->seen) {
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
             kernel->columns[m].estimate = (float)in[m];
-            kernel->columns[m].error = 1.0f;
+            kernel->columns[m].error = kernel->columns[m].unrest = 1.0f;
         }
         kernel->level = (float)median_of(in);
         kernel->seen = 1;
     } else {
-        const Drift drift = fit_drift(add_up(kernel, in), kernel->level);
-        kernel->level = drift.level;
+        follow_drift(kernel, fit_drift(add_up(kernel, in), kernel->level));
+        kernel->skew += counts_skew ? SKEW_RATE * change_of_skew(kernel, in) : 0.0f;
+        const float allowance = 1.0f + SKEW_ALLOWANCE * kernel->skew * kernel->skew;
+        UNROLLED(8)
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
-            update(&kernel->columns[m], m, (float)in[m], drift);
+            update(&kernel->columns[m], m, (float)in[m], allowance);
         }
     }
 }

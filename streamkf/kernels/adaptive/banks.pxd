@@ -31,17 +31,21 @@ cdef inline void split_columns(const float* samples, float* rows, Py_ssize_t str
             rows[p * TILE + x] = samples[STEP * x + p]
 
 
-cdef inline void join_columns(float* samples, const float* rows, Py_ssize_t strips) noexcept nogil:
+cdef inline void join_columns(float* samples, const float* rows, const float* less, Py_ssize_t strips) noexcept nogil:
+    """`less`, unless it is NULL, is subtracted."""
     cdef vec four[STEP]
     cdef Py_ssize_t x, at, p
     if strips < LANES:
         for x in range(STEP * strips):
-            samples[x] = rows[x % STEP * TILE + x // STEP]
+            at = x % STEP * TILE + x // STEP
+            samples[x] = rows[at] - less[at] if less else rows[at]
         return
     for x in range((strips + LANES - 1) // LANES):
         at = min(x * LANES, strips - LANES)
         for p in range(STEP):
             four[p] = load(rows + p * TILE + at)
+            if less:
+                four[p] -= load(less + p * TILE + at)
         transpose_quads(four)
         for p in range(STEP):
             store_quads(samples + STEP * (at + p), four[p])

@@ -70,6 +70,18 @@ cdef inline void mirror_borders(float* samples, Py_ssize_t width) noexcept nogil
         samples[width + x] = samples[width - 1 - mirrored(x, width)]
 
 
+cdef inline void join_tiles(const Pass* plan, float* samples, const float* rows, const float* less) noexcept nogil:
+    cdef Tile tile
+    cdef Py_ssize_t t, at
+    for t in range(plan.tiles):
+        tile = tile_at(t, plan.strips, plan.network.depth)
+        at = t * STEP * TILE + tile.start
+        join_columns(
+            samples + STEP * (tile.first + tile.start) - plan.lead, rows + at, less + at if less else NULL,
+            tile.stop - tile.start,
+        )
+
+
 cdef inline void spread_noise(const Constants* constants, const Response* response, Channel* channel) noexcept nogil:
     """A coefficient's noise is that which its filter along the line passes, times that which its filter down does.
 
@@ -111,6 +123,7 @@ cdef class BlockKernel(SensorReader):
         if not (1 <= len(passes) <= MOST_PASSES and width > 0):
             raise ValueError("the block filter takes one or two passes")
         self.width = width
+        self.keeps_inputs = True
         self.reports = std
         self.tables = []
         for sizes, lead, constants, weights in passes:
@@ -228,21 +241,16 @@ cdef class BlockKernel(SensorReader):
         parallel_for(<WorkQueue*>line.queue, tile_task, &row, plan.tiles)
 
     cdef void give_line(self, const Pass* plan, int64_t index, const Line* line) noexcept nogil:
-        cdef float* samples
-        cdef const float* results
-        cdef Tile tile
-        cdef Py_ssize_t c, t
+        cdef int c
         for c in range(self.channels):
-            samples = line.samples + c * line.stride - plan.lead
-            results = channel_row(&plan.results, index + plan.lead, c)
-            for t in range(plan.tiles):
-                tile = tile_at(t, plan.strips, plan.network.depth)
-                join_columns(
-                    samples + STEP * (tile.first + tile.start), results + t * STEP * TILE + tile.start,
-                    tile.stop - tile.start,
-                )
+            join_tiles(plan, line.samples + c * line.stride, channel_row(&plan.results, index + plan.lead, c), NULL)
             if plan.errors.lines:
                 self.give_errors(plan, index + plan.lead, c, line.variance + c * line.stride)
+
+    cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil:
+        cdef const Pass* plan = &self.passes[self.count - 1]
+        cdef int64_t index = line.index - self.latency
+        join_tiles(plan, removed, channel_row(&plan.inputs, index, c), channel_row(&plan.results, index + plan.lead, c))
 
     cdef void give_errors(self, const Pass* plan, int64_t place, int c, float* variance) noexcept nogil:
         """Straight between the centres of the four blocks that hold each pixel."""

@@ -1,4 +1,5 @@
-# Samples that go round the filter, and come out as they went in: alpha, the declared no-data value, and strays.
+# Samples that go round the filter, and come out as they went in: alpha, pixels of alpha 0, the declared no-data
+# value, and strays.
 #
 # A stray is a value that marks no data without having been declared: the one value in a line that is huge, or else the
 # one that is beyond the working range. Inside the filter no-data samples are missing.
@@ -6,7 +7,7 @@
 from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY, NAN, fabs, fabsf, nextafter, nextafterf
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from .convert cimport Conversion, Extent, Format, extent_of, is_real, next_equal, put_value, value_at
 from .stage cimport Arena
@@ -112,17 +113,28 @@ cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodat
         x = next_equal(line, x + 1, width, nodata)
 
 
-cdef inline void keep_alpha(const char* line, Format format, int channels, Py_ssize_t width, char* row) noexcept nogil:
-    cdef Py_ssize_t x, size = format.item_bytes
-    for x in range(width):
-        memcpy(row + x * size, line + ((x + 1) * channels - 1) * size, size)
+# A line in the caller's own bytes, whose last channel is alpha.
+cdef struct Pixels:
+    const char* data
+    Format format
+    int channels
 
 
-cdef inline void write_alpha(
-    const char* row, Format kept, int channels, Py_ssize_t width, Format format, char* line
-) noexcept nogil:
+cdef inline double sample_of(Pixels pixels, Py_ssize_t x, int c) noexcept nogil:
+    return value_at(pixels.format.kind, pixels.data + (x * pixels.channels + c) * pixels.format.item_bytes)
+
+
+cdef inline void fill_transparent(Pixels pixels, float* values, Py_ssize_t width, float value) noexcept nogil:
     cdef Py_ssize_t x
-    cdef double value
     for x in range(width):
-        value = value_at(kept.kind, row + x * kept.item_bytes)
-        put_value(format.kind, line + ((x + 1) * channels - 1) * format.item_bytes, value)
+        if sample_of(pixels, x, pixels.channels - 1) == 0:
+            values[x] = value
+
+
+cdef inline void write_alpha(Pixels pixels, Py_ssize_t width, Format format, char* line) noexcept nogil:
+    """And the whole of each pixel whose alpha is 0."""
+    cdef Py_ssize_t x
+    cdef int c, last = pixels.channels - 1
+    for x in range(width):
+        for c in range(last if sample_of(pixels, x, last) else 0, pixels.channels):
+            put_value(format.kind, line + (x * pixels.channels + c) * format.item_bytes, sample_of(pixels, x, c))

@@ -25,6 +25,7 @@ cdef class Channels(Stage):
             self.count += 1
         self.width = kernel.width
         self.latency = kernel.latency
+        self.keeps_inputs = kernel.keeps_inputs
         self.noise_gain = strength * strength
 
     cdef void place(self, Arena* arena) noexcept nogil:
@@ -50,3 +51,8 @@ cdef class Channels(Stage):
             if line.variance:
                 channel.variance += c * line.stride
             (<Stage>self.kernels[c]).step(&channel)
+
+    cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil:
+        """A kernel that is alone has all the channels."""
+        cdef int kernel = min(c, self.count - 1)
+        (<Stage>self.kernels[kernel]).find_removed(line, c - kernel, removed)

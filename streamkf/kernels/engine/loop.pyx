@@ -4,12 +4,13 @@ cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, sqrtf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t, uintptr_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
 from .aside cimport (
-    Marks, clear_marked, keep_alpha, marks_of, put_back, set_aside, step_off, take_marks, without_stray, write_alpha,
+    Marks, Pixels, clear_marked, fill_transparent, marks_of, put_back, set_aside, step_off, take_marks, without_stray,
+    write_alpha,
 )
 from .convert cimport Conversion, Extent, Format, Scale, extent_of, is_real, read_span, write_span
 from .stage cimport ALIGNMENT, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
@@ -72,7 +73,7 @@ cdef class Engine:
     cdef Format input, output
     cdef int channels, filtered
     cdef Py_ssize_t width, stride
-    cdef bint real, has_nodata, blind, tunes, wants_std, busy, shares
+    cdef bint real, has_alpha, has_nodata, blind, tunes, wants_std, busy, shares
     cdef WorkQueue queue
     cdef double lowest, highest, nodata
     cdef Py_buffer memory
@@ -82,7 +83,7 @@ cdef class Engine:
     cdef Noise* noise
     cdef float* samples
     cdef float* variance
-    cdef LineWindow alpha  # the caller's own bytes
+    cdef LineWindow originals  # the caller's own bytes, if they have alpha
     cdef LineWindow declared, strays  # of Marks
     cdef readonly Py_ssize_t used_bytes, state_bytes
     cdef readonly Py_ssize_t taken  # lines that the last run consumed
@@ -97,6 +98,7 @@ cdef class Engine:
         self.input = Format(kind=ord(dtype.char), item_bytes=dtype.itemsize)
         self.output = Format(kind=ord(output_dtype.char), item_bytes=output_dtype.itemsize)
         self.real = is_real(self.input.kind)
+        self.has_alpha = alpha
         self.has_nodata = nodata is not None
         self.nodata = nodata if self.has_nodata else NAN
         self.channels = channels
@@ -115,15 +117,23 @@ cdef class Engine:
         if self.block:
             PyBuffer_Release(&self.memory)
 
+    cdef inline Py_ssize_t line_bytes(self) noexcept nogil:
+        return self.width * self.channels * self.input.item_bytes
+
+    cdef inline Pixels pixels(self, const void* data) noexcept nogil:
+        cdef Pixels pixels
+        pixels.data, pixels.format, pixels.channels = <const char*>data, self.input, self.channels
+        return pixels
+
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Py_ssize_t planes = self.filtered * self.stride
-        cdef int lines = self.stage.latency + 1, alpha_lines = (self.channels - self.filtered) * lines
+        cdef int lines = self.stage.latency + 1
         self.progress = <Progress*>take(arena, sizeof(Progress))
         self.channel = <Channel*>take(arena, self.filtered * sizeof(Channel))
         self.noise = <Noise*>take(arena, self.filtered * sizeof(Noise))
         self.samples = take_floats(arena, planes)
         self.variance = take_floats(arena, planes * self.wants_std)
-        self.alpha = take_window(arena, alpha_lines, 1, (self.width * self.input.item_bytes + 3) // sizeof(float), 0)
+        self.originals = take_window(arena, self.has_alpha * lines, 1, (self.line_bytes() + 3) // sizeof(float), 0)
         self.declared = take_marks(arena, self.has_nodata * lines, self.filtered, self.width)
         self.strays = take_marks(arena, self.real * lines, self.filtered, self.width)
         self.stage.place(arena)
@@ -253,7 +263,7 @@ cdef class Engine:
                 self.read_nothing(&line)
             else:
                 self.event = self.read(
-                    arrays.lines + self.taken * samples * self.input.item_bytes,
+                    arrays.lines + self.taken * self.line_bytes(),
                     arrays.mask + self.taken * samples if arrays.mask else NULL,
                     &line,
                 )
@@ -323,9 +333,11 @@ cdef class Engine:
             if mask:
                 for x in range(width):
                     job.samples[x] = job.samples[x] if mask[x * step + c] else NAN
+            if self.has_alpha:
+                fill_transparent(self.pixels(source), job.samples, width, NAN)
             if self.real:
                 extent = without_stray(marks_of(&self.strays, line.index, c), &job, width, HUGE, farthest)
-            elif mask or self.has_nodata or not self.progress.has_centre:
+            elif mask or self.has_alpha or self.has_nodata or not self.progress.has_centre:
                 extent = extent_of(job.samples, width)
             else:
                 continue
@@ -335,8 +347,8 @@ cdef class Engine:
         if self.real and line.index % STALE_LINES == STALE_LINES - 1:
             self.progress.stale = self.is_stale()
             self.forget_extents()
-        if self.filtered < self.channels:
-            keep_alpha(source, self.input, self.channels, width, <char*>row_at(&self.alpha, line.index))
+        if self.has_alpha:
+            memcpy(row_at(&self.originals, line.index), source, self.line_bytes())
         return NONE
 
     cdef Event inspect(self, int c, Extent extent, Line* line) noexcept nogil:
@@ -381,6 +393,7 @@ cdef class Engine:
 
     cdef void write(self, char* target) noexcept nogil:
         cdef int64_t index = self.progress.index - self.stage.latency
+        cdef Pixels original
         cdef Conversion job
         cdef int c
         for c in range(self.filtered):
@@ -391,8 +404,11 @@ cdef class Engine:
                 self.restore(marks_of(&self.declared, index, c), &job, c)
             if self.real:
                 self.restore(marks_of(&self.strays, index, c), &job, c)
-        if self.filtered < self.channels:
-            write_alpha(<char*>row_at(&self.alpha, index), self.input, self.channels, self.width, self.output, target)
+        if self.has_alpha:
+            original = self.pixels(row_at(&self.originals, index))
+            write_alpha(original, self.width, self.output, target)
+            for c in range(self.filtered * self.wants_std):
+                fill_transparent(original, &self.variance[MARGIN + c * self.stride], self.width, 0)
 
     cdef void restore(self, const Marks* marks, const Conversion* job, int c) noexcept nogil:
         put_back(marks, job, self.width)

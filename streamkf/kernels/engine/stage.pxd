@@ -56,6 +56,7 @@ cdef inline Py_ssize_t reflected(Py_ssize_t position, Py_ssize_t size) noexcept 
 cdef class Stage:
     cdef readonly Py_ssize_t width
     cdef readonly int latency
+    cdef readonly bint keeps_inputs  # it has `find_removed`, so the stage around it need not keep them too
 
     # Take memory for all that changes. It runs once to measure, with NULL pointers, and once to bind.
     # The block holds no pointers, so that a copy of it is the whole filter.
@@ -64,6 +65,8 @@ cdef class Stage:
     cdef void start(self) noexcept nogil
     # Runs for index = 0 .. height + latency - 1. What it leaves before index reaches latency is ignored.
     cdef void step(self, Line* line) noexcept nogil
+    # After a step that gave a line out: channel c of that line as it went in, less the result. `removed` has margins.
+    cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil
 
 
 cdef class Wrapper(Stage):

@@ -11,6 +11,9 @@ cdef class Stage:
     cdef void step(self, Line* line) noexcept nogil:
         pass
 
+    cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil:
+        pass
+
 
 cdef class Wrapper(Stage):
     """A stage that works on the line before and after another stage does."""

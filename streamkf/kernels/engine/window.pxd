@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from ..simd.lanes cimport LANES, load, store, vec
 from .stage cimport Arena, Line, padded, take, take_floats
 
 
@@ -74,17 +75,25 @@ cdef inline Line recall(const LineWindow* window, const Line* line, int back) no
     return earlier
 
 
-cdef inline Line delay(const LineWindow* window, const Line* line) noexcept nogil:
-    """Exchange the incoming line for the oldest, in one pass, and describe that as `recall` does."""
-    cdef Line oldest = line[0]
-    cdef float* kept
-    cdef float* samples
+cdef inline void exchange(float* samples, float* newest, const float* earlier, Py_ssize_t width) noexcept nogil:
+    """Move the samples to the row `newest`, and the row `earlier`, which may be the same, to the samples."""
+    cdef vec incoming
     cdef Py_ssize_t x
+    for x in range(padded(width) // LANES):
+        incoming = load(samples + x * LANES)
+        store(samples + x * LANES, load(earlier + x * LANES))
+        store(newest + x * LANES, incoming)
+
+
+cdef inline Line delay(const LineWindow* window, const Line* line, int back) noexcept nogil:
+    """`remember` and `recall` in one pass. `back` is from 1 to the window's lines."""
+    cdef Line earlier = line[0]
     cdef int c
-    oldest.index -= window.lines
-    oldest.gaps, window.gaps[slot_of(window, line.index)] = had_gaps(window, line.index), line.gaps
+    earlier.index -= back
+    earlier.gaps, window.gaps[slot_of(window, line.index)] = had_gaps(window, earlier.index), line.gaps
     for c in range(window.channels):
-        kept, samples = channel_row(window, line.index, c), line.samples + c * line.stride
-        for x in range(window.width):
-            kept[x], samples[x] = samples[x], kept[x]
-    return oldest
+        exchange(
+            line.samples + c * line.stride, channel_row(window, line.index, c), channel_row(window, earlier.index, c),
+            window.width,
+        )
+    return earlier

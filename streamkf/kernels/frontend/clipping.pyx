@@ -5,11 +5,14 @@ Given that it was clipped, a sample lay beyond the limit by 0.8 sigma on average
 
 A sample at black may also be a true count of no photons, and a push would then take light away. So it is pushed only
 where the noise does not fade toward black, and the samples just above black are as many as a clipped Gaussian's.
+
+A sensor may saturate below white, as 12 bits do in a 16-bit file. The frame's highest value is taken for its ceiling
+once a line has a run of it, and also two values just under it. Noise makes no such run, and a drawn bar no such values.
 """
 
 from libc.math cimport INFINITY, NAN, fabsf, sqrtf
 
-from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take
+from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 from ..engine.work_queue cimport WorkQueue, parallel_columns
 from ..noise.sensor cimport Response, Sensor, variance_at
 from ..simd.lanes cimport LANES, choose, equal, keep, lane_of, less, load, splat, store, total, vec, vmax, vmin
@@ -20,6 +23,7 @@ cdef extern from "engine/work_queue.h":
 cdef enum:
     FIRST_LINES = 16  # are all counted
     COUNT_EVERY = 8  # lines, after those
+    CEILING_RUN = 4  # samples
 
 cdef float PUSH = 0.7  # sigmas
 cdef float BAND = 0.3371  # sigmas: a third, but no whole number of counts for any round sigma
@@ -32,6 +36,12 @@ cdef struct Range:
     float highest
 
 
+# Of one span of columns.
+cdef struct Shown:
+    Range frame
+    float line_highest
+
+
 # Running counts of the samples at black, and in the first two bands above it.
 cdef struct Darkness:
     float black
@@ -41,7 +51,7 @@ cdef struct Darkness:
 
 cdef struct Moves:
     float* samples
-    Range* shown  # for each span of columns
+    Shown* shown
     float black
     float white
     float down
@@ -75,6 +85,18 @@ cdef inline float share_clipped(Darkness darkness) noexcept nogil:
     return min(max(min(10 * min(darkness.first, darkness.second) / blacks - 1, 3 - darkness.first / blacks), 0), 1)
 
 
+cdef inline bint piles_up(const float* samples, Py_ssize_t width, float top, float sigma) noexcept nogil:
+    cdef Range under = Range(lowest=INFINITY, highest=-INFINITY)
+    cdef bint has_run = False
+    cdef Py_ssize_t x, run = 0
+    for x in range(width):
+        run = run + 1 if samples[x] == top else 0
+        has_run |= run >= CEILING_RUN
+        if top - 3 * BAND * sigma < samples[x] < top:
+            under = Range(lowest=min(under.lowest, samples[x]), highest=max(under.highest, samples[x]))
+    return has_run and under.lowest < under.highest
+
+
 cdef inline vec moved(Moves moves, vec value) noexcept nogil:
     cdef vec up = keep(equal(value, splat(moves.white)), splat(moves.up))
     return value + up - keep(equal(value, splat(moves.black)), splat(moves.down))
@@ -90,7 +112,7 @@ cdef void move(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nog
 
 cdef void measure_and_move(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
     cdef const Moves* moves = <const Moves*>job
-    cdef Range* shown = moves.shown + start // SPAN_COLUMNS
+    cdef Shown* shown = moves.shown + start // SPAN_COLUMNS
     cdef const float* samples = moves.samples + start
     cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), lower = lowest, higher = highest, value
     cdef Py_ssize_t x
@@ -102,7 +124,7 @@ cdef void measure_and_move(const void* job, Py_ssize_t start, Py_ssize_t count) 
     for x in range(LANES):
         low = min(low, lane_of(vmin(lowest, lower), x))
         high = max(high, lane_of(vmax(highest, higher), x))
-    shown.lowest, shown.highest = min(shown.lowest, low), max(shown.highest, high)
+    shown[0] = Shown(Range(lowest=min(shown.frame.lowest, low), highest=max(shown.frame.highest, high)), high)
     if low <= moves.black or high >= moves.white:
         move(job, start, count)
 
@@ -121,8 +143,9 @@ cdef class Clipping(Wrapper):
     cdef Sensor sensor
     cdef bint saturates
     cdef Py_ssize_t spans
-    cdef Range* shown
+    cdef Shown* shown
     cdef Darkness* darkness
+    cdef float* ceilings  # for each channel; it holds while it is the highest value
 
     def __init__(self, Stage inner not None, Sensor sensor not None, *, bint saturates):
         """With `saturates`, the engine keeps the result between black and white."""
@@ -132,14 +155,17 @@ cdef class Clipping(Wrapper):
         self.spans = (self.width + SPAN_COLUMNS - 1) // SPAN_COLUMNS
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.shown = <Range*>take(arena, self.sensor.channels * self.spans * sizeof(Range))
+        self.shown = <Shown*>take(arena, self.sensor.channels * self.spans * sizeof(Shown))
         self.darkness = <Darkness*>take(arena, self.sensor.channels * sizeof(Darkness))
+        self.ceilings = take_floats(arena, self.sensor.channels)
         self.inner.place(arena)
 
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.sensor.channels * self.spans):
-            self.shown[k] = Range(lowest=INFINITY, highest=-INFINITY)
+            self.shown[k].frame = Range(lowest=INFINITY, highest=-INFINITY)
+        for k in range(self.sensor.channels):
+            self.ceilings[k] = NAN
         self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:
@@ -157,11 +183,11 @@ cdef class Clipping(Wrapper):
                 parallel_columns(<WorkQueue*>line.queue, clamp, &job, self.width)
 
     cdef Range bounds(self, int c) noexcept nogil:
-        cdef Range whole = self.shown[c * self.spans]
+        cdef Range whole = self.shown[c * self.spans].frame
         cdef Py_ssize_t k
         for k in range(c * self.spans, (c + 1) * self.spans):
-            whole.lowest = min(whole.lowest, self.shown[k].lowest)
-            whole.highest = max(whole.highest, self.shown[k].highest)
+            whole.lowest = min(whole.lowest, self.shown[k].frame.lowest)
+            whole.highest = max(whole.highest, self.shown[k].frame.highest)
         return whole
 
     cdef bint is_bounded(self, int c) noexcept nogil:
@@ -192,3 +218,19 @@ cdef class Clipping(Wrapper):
             parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
         else:
             parallel_columns(<WorkQueue*>line.queue, measure_and_move, &moves, self.width)
+            moves.black, moves.white = NAN, self.ceiling_reached(moves.samples, c, sqrtf(at_white))
+            if moves.white == moves.white:
+                parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
+
+    cdef float ceiling_reached(self, const float* samples, int c, float sigma) noexcept nogil:
+        """The ceiling below white, if there is one and this line reaches it; or else NaN."""
+        cdef float top = self.bounds(c).highest
+        cdef bint reached = False
+        cdef Py_ssize_t k
+        for k in range(c * self.spans, (c + 1) * self.spans):
+            reached |= self.shown[k].line_highest == top
+        if not (reached and self.sensor.response[c].black < top < self.sensor.response[c].white):
+            return NAN
+        if self.ceilings[c] != top and piles_up(samples, self.width, top, sigma):
+            self.ceilings[c] = top
+        return top if self.ceilings[c] == top else NAN

@@ -16,6 +16,7 @@ from .neighbours cimport (
     AROUND, EAST, NORTH, NORTH_EAST, NORTH_WEST, SOUTH, SOUTH_EAST, SOUTH_WEST, WEST, Span, all_present, beyond,
     inner_span, look_around,
 )
+from .ramp cimport ramp
 
 cdef enum:
     WATCHED = 128  # columns of each line, while there is no sign of impulses
@@ -63,11 +64,6 @@ cdef struct Findings:
     vec pulses
     vec heights
     vec squares
-
-
-cdef inline vec ramp(vec value, float start, float end) noexcept nogil:
-    """From 0 at `start` to 1 at `end`. NaN gives 0."""
-    return vmin(vmax((value - splat(start)) * splat(1 / (end - start)), splat(0)), splat(1))
 
 
 cdef inline ivec is_clipped(const Detector* detector, vec value) noexcept nogil:

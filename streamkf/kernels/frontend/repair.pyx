@@ -15,6 +15,7 @@ from ..simd.lanes cimport LANES, any_lane, choose, keep, less, load, present, sp
 from .curve cimport set_ramps
 from .impulses cimport Detector, Rows, Watch, rejection, weigh_evidence
 from .neighbours cimport AROUND, Guess, Span, inner_span, interpolate, look_around, stand_in
+from .wide_gaps cimport bridge, lean_to_shores
 
 cdef float LEAST_VARIANCE = 2.0 ** -24
 
@@ -60,19 +61,6 @@ cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept n
         value += keep(less(splat(0), rejected), rejected * (guess.value - value))
         store(job.samples + x, choose(present(value), value, guess.value))
     return <Py_ssize_t>total(count)
-
-
-cdef inline bint bridge(float* samples, Py_ssize_t width) noexcept nogil:
-    """Give pixels with no neighbour the last value before them, or else the first. False if there is none: zeros."""
-    cdef Py_ssize_t x = 0
-    while x < width and samples[x] != samples[x]:
-        x += 1
-    cdef bint found = x < width
-    cdef float last = samples[x] if found else 0
-    for x in range(width):
-        last = samples[x] if samples[x] == samples[x] else last
-        samples[x] = last
-    return found
 
 
 cdef class Repair(Wrapper):
@@ -133,7 +121,7 @@ cdef class Repair(Wrapper):
 
     cdef void repair(self, const Line* line, int c) noexcept nogil:
         """Put one channel of line `index` in the line's samples."""
-        cdef const Response* response = self.sensor.response + c
+        cdef Response* response = self.sensor.response + c
         cdef Rows rows = Rows(
             above=channel_row(&self.history, line.index - 1, c), here=channel_row(&self.history, line.index, c),
             below=channel_row(&self.history, line.index + 1, c),
@@ -150,7 +138,8 @@ cdef class Repair(Wrapper):
         set_ramps(&detector.noise, &response.curve, job.variance, 1, LEAST_VARIANCE)
         if self.watches:
             weigh_evidence(self.watch + c, &detector, rows, self.width, line.index, response.shortfall)
-        if self.always_rejects or self.watch[c].rejecting:
+        response.impulsive = self.always_rejects or self.watch[c].rejecting
+        if response.impulsive:
             job.detector = &detector
         parallel_copy(<WorkQueue*>line.queue, job.samples, rows.here, self.width)
         if self.reports:
@@ -160,6 +149,8 @@ cdef class Repair(Wrapper):
             for x in range(self.width, padded(self.width)):
                 job.samples[x] = 0
             self.count[0] += mend(job, rows, self.width)
+        if gaps:
+            lean_to_shores(job.samples, rows.here, rows.below, self.width)
         # Only before a frame's first sample can the row above be missing.
         if gaps and (rows.above[0] == rows.above[0] or bridge(job.samples, self.width)):
             for x in range(self.width):

@@ -1,6 +1,6 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
-from ..engine.stage cimport BINS, Stage, padded
+from ..engine.stage cimport BINS, Noise, Stage, padded
 
 cdef enum:
     KNOTS = 16
@@ -25,6 +25,7 @@ cdef struct Response:
     Curve curve
     float spectrum[BINS]  # these two are as in NoiseModel
     float spectrum_down[BINS]
+    bint impulsive  # impulses are being rejected, so a lone sample may be one that was missed
     bint uneven  # whether the factors by column hold anything. If not, all are 1
 
 
@@ -36,6 +37,12 @@ cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
         return curve.variances[max(k - 1, 0)]
     cdef float along = (level - curve.levels[k - 1]) / (curve.levels[k] - curve.levels[k - 1])
     return (1 - along) * curve.variances[k - 1] + along * curve.variances[k]
+
+
+cdef inline void tell_variance(const Response* response, float gain, Noise* noise) noexcept nogil:
+    """`gain` times the variance at the usual level, once there is a curve."""
+    if response.curve.count:
+        noise.variance = max(response.usual_variance * gain, <float>(2.0 ** -24))
 
 
 cdef class Sensor:

@@ -1,8 +1,7 @@
 """Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
 
-from ..engine.stage cimport BINS, Arena, Line, Stage, Wrapper, padded, take, take_floats
+from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, Wrapper, padded, take, take_floats
 
-cdef float LEAST_VARIANCE = 2.0 ** -24
 cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
 
 
@@ -92,17 +91,21 @@ cdef class NoiseLevel(Wrapper):
         self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef int c
+        if line.index == 0 and not self.white:  # the engine starts all channels from their mean
+            self.tell(line)
         self.inner.step(line)
+        self.tell(line)
+
+    cdef void tell(self, Line* line) noexcept nogil:
+        cdef int c
         for c in range(self.sensor.channels):
-            if self.sensor.response[c].curve.count:
-                line.noise[c].variance = self.told_variance(c)
+            tell_variance(self.sensor.response + c, self.gain(c), line.noise + c)
 
     def variance(self, int c):
-        return self.told_variance(c)
-
-    cdef float told_variance(self, int c) noexcept nogil:
-        return max(self.sensor.response[c].usual_variance * self.gain(c), LEAST_VARIANCE)
+        """Of a sensor that has a curve."""
+        cdef Noise noise = Noise(variance=0)
+        tell_variance(self.sensor.response + c, self.gain(c), &noise)
+        return noise.variance
 
     cdef float gain(self, int c) noexcept nogil:
         cdef Response* response = self.sensor.response

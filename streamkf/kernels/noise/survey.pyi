@@ -15,6 +15,7 @@ class Survey(Wrapper):
         colour: bool,
         correlated: bool | str,
         unrounded: float,
+        waits: bool,
     ) -> None: ...
     @property
     def grain(self) -> Literal["left", "removed"] | None: ...

@@ -1,7 +1,7 @@
-"""Holds eight lines back, and estimates the noise from a few blocks of each eight.
+"""Holds lines back, and estimates the noise from a few blocks of each eight.
 
-The estimate is handed over after a line has been filtered, so that a kernel whose gains are designed in Python has
-them before the next. reference/survey has the same steps over a whole image.
+The first of the eight goes on as soon as the last has come, or one line later for a kernel whose gains must first be
+designed in Python. reference/survey has the same steps over a whole image.
 """
 
 from libc.math cimport log2f
@@ -20,7 +20,7 @@ from .floor cimport add_to_floor
 from .network cimport WIDEST, Layer, Network
 from .powers cimport Powers, hue_grain_of, measure
 from .sample cimport Sample, classify, note_blocks
-from .sensor cimport COLOURS, KNOTS, Sensor
+from .sensor cimport COLOURS, KNOTS, Sensor, tell_variance
 from .votes cimport MOST_VECTORS, add_votes, forget, is_outgrown
 
 cdef int EARLY_SURVEYS = 16  # after which half as many blocks will do
@@ -46,7 +46,7 @@ cdef class Survey(Wrapper):
     cdef Sensor sensor
     cdef int together  # channels that are surveyed as one: three colours, or else each alone
     cdef int knots  # along the line
-    cdef bint on_evidence, white
+    cdef bint on_evidence, white, waits
     cdef float unrounded
     cdef Bases bases
     cdef Network network
@@ -56,11 +56,12 @@ cdef class Survey(Wrapper):
     cdef Counts* counts
 
     def __init__(
-        self, Stage inner not None, Sensor sensor not None, bytes bases, layers, *, colour, correlated, float unrounded
+        self, Stage inner not None, Sensor sensor not None, bytes bases, layers, *, colour, correlated, float unrounded,
+        bint waits,
     ):
         """Each layer is its inputs, outputs and pitch, and its weights' bytes. `correlated` is "auto", True or False.
 
-        Noise fades out as its variance falls from twice `unrounded` to that.
+        Noise fades out as its variance falls from twice `unrounded` to that. With `waits`, it is that one line later.
         """
         cdef Layer* layer = <Layer*>&self.network
         cdef bytes weights
@@ -73,7 +74,8 @@ cdef class Survey(Wrapper):
         self.on_evidence = correlated == "auto"
         self.white = correlated is False
         self.unrounded = unrounded
-        self.latency += TALL
+        self.waits = waits
+        self.latency += TALL - 1 + waits
         self.tables = list(layers)
         memcpy(&self.bases, <const char*>bases, sizeof(Bases))
         for inputs, outputs, pitch, weights in self.tables:
@@ -100,10 +102,16 @@ cdef class Survey(Wrapper):
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Line earlier = delay(&self.window, line)
+        cdef Line earlier = delay(&self.window, line, TALL - 1 + self.waits)
+        cdef bint due = line.index % TALL == TALL - 1 and line.index < max(line.height, TALL)
+        cdef int c
+        if due and not self.waits:
+            self.survey(line.index // TALL)
+            for c in range(self.sensor.channels):
+                tell_variance(self.sensor.response + c, 1, line.noise + c)
         if earlier.index >= 0:
             self.inner.step(&earlier)
-        if line.index % TALL == TALL - 1 and line.index < max(line.height, TALL):
+        if due and self.waits:
             self.survey(line.index // TALL)
 
     cdef void survey(self, int64_t number) noexcept nogil:

@@ -67,7 +67,13 @@ INLINE vec vsqrt(vec a) { EACH_LANE a[lane] = sqrtf(a[lane]); return a; }
 
 INLINE vec lane_numbers(void) { vec n = {0}; EACH_LANE n[lane] = lane; return n; }
 INLINE float lane_of(vec a, int lane) { return a[lane]; }
+
+/* Of a comparison's result. */
+#if defined(X86) && LANES <= 8
+INLINE int any_lane(ivec a) { return X86(movemask_ps)((vec)a) != 0; }
+#else
 INLINE int any_lane(ivec a) { int32_t any = 0; EACH_LANE any |= a[lane]; return any != 0; }
+#endif
 
 /* Perfect shuffles of the 2 LANES values in a then b. Repeated, they split a line into strips, or join strips. */
 #if LANES == 4
@@ -91,6 +97,12 @@ INLINE vec evens(vec a, vec b) { return SHUFFLE(a, b, EVEN); }
 INLINE vec odds(vec a, vec b) { return SHUFFLE(a, b, ODD); }
 INLINE vec zip_low(vec a, vec b) { return SHUFFLE(a, b, LOW_ZIPPED); }
 INLINE vec zip_high(vec a, vec b) { return SHUFFLE(a, b, HIGH_ZIPPED); }
+
+/* The vector that starts one lane into a then b, or two. */
+#define ONE_ON(i) (i + 1)
+#define TWO_ON(i) (i + 2)
+INLINE vec one_on(vec a, vec b) { return SHUFFLE(a, b, ONE_ON); }
+INLINE vec two_on(vec a, vec b) { return SHUFFLE(a, b, TWO_ON); }
 
 /* The sum of the lanes, added in pairs, since it may sit on a recursion's critical path. */
 #define ACROSS_8(i) ((i) ^ (8 % LANES))

@@ -33,3 +33,5 @@ cdef extern from "simd/lanes.h" nogil:
 
     vec evens(vec a, vec b)
     vec odds(vec a, vec b)
+    vec one_on(vec a, vec b)
+    vec two_on(vec a, vec b)

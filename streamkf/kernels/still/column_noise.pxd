@@ -1,12 +1,18 @@
 # Each column's noise variance, from its second differences down the lines, which a steady change does not show in.
 #
+# A peak that flickers shows in them, but its columns move together, where noise is each one's own. So a second estimate
+# takes the second difference along the line as well. Where that is a far lower share of the first than is usual in the
+# line, the column is moving, and its noise is taken to be low.
+#
 # A run of columns is seeded with one variance, since one column alone would take many lines to show its own. It is
 # seeded again when the noise has plainly changed: at once if it fell, and only after some lines if it rose.
 
 from libc.math cimport NAN
 
-from ..engine.stage cimport Arena, padded, take, take_floats
-from ..simd.lanes cimport LANES, ivec, keep, load, present, splat, store, total, vec, vmax, vmin
+from ..engine.gaps cimport or_else
+from ..engine.stage cimport MARGIN, Arena, padded, take, take_floats
+from ..frontend.ramp cimport ramp
+from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, store, total, vec, vmax, vmin
 
 cdef enum:
     RUN = 64  # columns
@@ -24,35 +30,51 @@ cdef struct Run:
     float count
 
 
+cdef struct Usual:
+    float share  # of the variances that is the columns' own: about 1, unless the noise is smeared along the line
+    float variance  # a harmonic mean, which peaks hardly move
+
+
 cdef struct ColumnNoise:
-    float* variances  # zero until their run is seeded
-    float* last  # sample
-    float* steps  # to it from the one before, less the line's drift
-    float* squares  # this line's second differences, each an estimate of the variance
+    float* variances  # these two are zero until their run is seeded
+    float* own_variances  # the second estimate
+    float* steps  # from the line before, less the line's drift
+    float* bends  # this line's second differences, with NaN beyond both ends
+    Usual* usual
     Run* runs
+    Py_ssize_t width
     Py_ssize_t columns
 
 
 cdef inline ColumnNoise take_column_noise(Arena* arena, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t columns = padded(width)
+    cdef float* bends = take_floats(arena, columns + 2 * MARGIN)
+    if bends:
+        bends += MARGIN
     return ColumnNoise(
-        variances=take_floats(arena, columns), last=take_floats(arena, columns), steps=take_floats(arena, columns),
-        squares=take_floats(arena, columns), runs=<Run*>take(arena, (columns + RUN - 1) // RUN * sizeof(Run)),
-        columns=columns,
+        variances=take_floats(arena, columns), own_variances=take_floats(arena, columns),
+        steps=take_floats(arena, columns), bends=bends, usual=<Usual*>take(arena, sizeof(Usual)),
+        runs=<Run*>take(arena, (columns + RUN - 1) // RUN * sizeof(Run)), width=width, columns=columns,
     )
 
 
 cdef inline void forget_lines(const ColumnNoise* noise) noexcept nogil:
     cdef Py_ssize_t x
     for x in range(noise.columns):
-        noise.last[x] = noise.steps[x] = NAN
+        noise.steps[x] = NAN
+    (noise.bends - 1)[0] = noise.bends[noise.columns] = NAN
+    noise.usual.share = 1
 
 
-cdef inline void note_samples(const ColumnNoise* noise, Py_ssize_t x, vec y, vec drift) noexcept nogil:
-    cdef vec step = y - load(noise.last + x) - drift, bend = step - load(noise.steps + x)
-    store(noise.last + x, y)
+cdef inline vec noise_variance(const ColumnNoise* noise, Py_ssize_t x) noexcept nogil:
+    """A lone noisy column's second estimate is two thirds of its first, so the change begins below that."""
+    cdef vec variance = load(noise.variances + x), own = load(noise.own_variances + x) * splat(1 / noise.usual.share)
+    return variance + ramp(own / variance, 0.55, 0.4) * (vmin(own, splat(noise.usual.variance)) - variance)
+
+
+cdef inline void note_step(const ColumnNoise* noise, Py_ssize_t x, vec step) noexcept nogil:
+    store(noise.bends + x, step - load(noise.steps + x))
     store(noise.steps + x, step)
-    store(noise.squares + x, bend * bend * splat(1.0 / 6))
 
 
 cdef inline float trimmed_mean(const float* squares, Py_ssize_t vectors) noexcept nogil:
@@ -70,20 +92,26 @@ cdef inline float trimmed_mean(const float* squares, Py_ssize_t vectors) noexcep
     return variance
 
 
-cdef inline void follow_run(
-    Run* run, float* variances, const float* squares, Py_ssize_t vectors, float least
-) noexcept nogil:
+cdef inline vec followed(vec variance, vec square, vec rate, float least) noexcept nogil:
     """R ← R + (min(square, 9 R) - R) / lines"""
+    return vmax(variance + keep(present(square), rate * (vmin(square, splat(9) * variance) - variance)), splat(least))
+
+
+cdef inline void follow_run(
+    Run* run, float* variances, float* own_variances, const float* squares, const float* own_squares,
+    Py_ssize_t vectors, float least,
+) noexcept nogil:
     cdef vec rate = splat(<float>1 / run.lines), ratios = splat(0), counts = splat(0), variance, square
     cdef ivec seen
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, x
     for k in range(vectors):
-        variance = load(variances + k * LANES)
-        seen = present(load(squares + k * LANES))
-        square = vmin(load(squares + k * LANES), splat(9) * variance)
-        ratios += keep(seen, vmax(square, splat(least)) / variance)
+        x = k * LANES
+        variance, square = load(variances + x), load(squares + x)
+        seen = present(square)
+        ratios += keep(seen, vmin(vmax(square, splat(least)) / variance, splat(9)))
         counts += keep(seen, splat(1))
-        store(variances + k * LANES, vmax(variance + keep(seen, rate * (square - variance)), splat(least)))
+        store(variances + x, followed(variance, square, rate, least))
+        store(own_variances + x, followed(load(own_variances + x), load(own_squares + x), rate, least))
     run.lines = min(run.lines + 1, MEMORY)
     run.ratios += total(ratios)
     run.count += total(counts)
@@ -94,30 +122,73 @@ cdef inline void follow_run(
         run.ratios = run.count = 0
 
 
+cdef inline void learn_run(const ColumnNoise* noise, Run* run, Py_ssize_t start, float least) noexcept nogil:
+    cdef Py_ssize_t vectors = min(RUN, noise.columns - start) // LANES, k, x
+    cdef float squares[RUN]
+    cdef float own_squares[RUN]
+    cdef const float* bends
+    cdef vec square, own
+    for k in range(vectors):
+        bends = noise.bends + start + k * LANES
+        square = load(bends) * load(bends) * splat(1.0 / 6)
+        own = load(bends - 1) + load(bends + 1) - splat(2) * load(bends)
+        store(&squares[k * LANES], square)
+        store(&own_squares[k * LANES], or_else(own * own * splat(1.0 / 36), square))
+    if run.lines:
+        follow_run(run, noise.variances + start, noise.own_variances + start, squares, own_squares, vectors, least)
+    if run.lines:
+        return
+    cdef float seed = trimmed_mean(squares, vectors), own_seed = trimmed_mean(own_squares, vectors)
+    if seed == seed:
+        run[0] = Run(lines=SEED_WORTH, high=0, ratios=0, count=0)
+        for x in range(start, start + vectors * LANES):
+            noise.variances[x], noise.own_variances[x] = max(seed, least), max(own_seed, least)
+
+
+cdef inline ivec in_line(const ColumnNoise* noise, Py_ssize_t x) noexcept nogil:
+    return less(lane_numbers(), splat(noise.width - x))
+
+
 cdef inline void learn(const ColumnNoise* noise, float least) noexcept nogil:
-    """From the line whose samples have just been noted."""
-    cdef Py_ssize_t index, start, count, x
-    cdef Run* run
-    cdef float seed
-    for index in range((noise.columns + RUN - 1) // RUN):
-        run, start = noise.runs + index, index * RUN
-        count = min(RUN, noise.columns - start)
-        if run.lines:
-            follow_run(run, noise.variances + start, noise.squares + start, count // LANES, least)
-        if not run.lines:
-            seed = trimmed_mean(noise.squares + start, count // LANES)
-            if seed == seed:
-                run[0] = Run(lines=SEED_WORTH, high=0, ratios=0, count=0)
-                for x in range(start, start + count):
-                    noise.variances[x] = max(seed, least)
+    """From the line whose steps have just been noted."""
+    cdef vec shares = splat(0), precisions = splat(0), precision
+    cdef Py_ssize_t k
+    for k in range((noise.columns + RUN - 1) // RUN):
+        learn_run(noise, noise.runs + k, k * RUN, least)
+    for k in range(noise.columns // LANES):
+        precision = keep(in_line(noise, k * LANES), splat(1) / vmax(load(noise.variances + k * LANES), splat(least)))
+        precisions += precision
+        shares += vmin(vmax(load(noise.own_variances + k * LANES), splat(least)) * precision, splat(1))
+    noise.usual.share = max(total(shares) / noise.width, <float>1e-6)
+    noise.usual.variance = noise.width / total(precisions)
 
 
-cdef inline float mean_variance(const ColumnNoise* noise, Py_ssize_t width) noexcept nogil:
+cdef inline void report_unseeded(
+    const ColumnNoise* noise, const float* samples, float* variances, float least
+) noexcept nogil:
+    """Until a run is seeded its samples pass unfiltered, and only differences along the line can show their noise.
+
+    That errs high where the spectrum is busy, and is NaN with no three samples in a row.
+    """
+    cdef float squares[RUN]
+    cdef float variance, bend
+    cdef Py_ssize_t k, x, start, stop
+    for k in range((noise.columns + RUN - 1) // RUN):
+        if noise.runs[k].lines:
+            continue
+        stop = min((k + 1) * RUN, noise.width)
+        start = max(stop - RUN, 0)
+        for x in range(start, start + RUN):
+            bend = samples[x] - 2 * samples[x + 1] + samples[x + 2] if x + 2 < stop else NAN
+            squares[x - start] = bend * bend / 6
+        variance = trimmed_mean(squares, RUN // LANES)
+        for x in range(k * RUN, stop):
+            variances[x] = least if variance < least else variance
+
+
+cdef inline float mean_variance(const ColumnNoise* noise) noexcept nogil:
     cdef vec sums = splat(0)
-    cdef Py_ssize_t k, x, whole = width // LANES
-    for k in range(whole):
-        sums += load(noise.variances + k * LANES)
-    cdef float rest = 0
-    for x in range(whole * LANES, width):
-        rest += noise.variances[x]
-    return (total(sums) + rest) / width
+    cdef Py_ssize_t k
+    for k in range(noise.columns // LANES):
+        sums += keep(in_line(noise, k * LANES), noise_variance(noise, k * LANES))
+    return total(sums) / noise.width

@@ -4,20 +4,27 @@ reference/still.py has the same steps over a whole image.
 """
 
 from libc.math cimport NAN
+from libc.stdint cimport int64_t
 
+from ..engine.gaps cimport has_sample
 from ..engine.stage cimport Arena, Line, padded, take, take_floats
 from ..frontend.curve cimport Ramps, factors_at, set_ramps, variances_at
 from ..noise.sensor cimport Response, SensorReader
-from ..simd.lanes cimport LANES, choose, isplat, ivec, keep, load, present, splat, store, vec, vmax
-from .column_noise cimport ColumnNoise, forget_lines, learn, mean_variance, note_samples, take_column_noise
+from ..simd.lanes cimport (
+    LANES, choose, isplat, ivec, keep, less, load, present, splat, store, total, vabs, vec, vmax, vmin,
+)
+from .column_noise cimport (
+    ColumnNoise, forget_lines, learn, mean_variance, noise_variance, note_step, report_unseeded, take_column_noise,
+)
 from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
 
+cdef extern from "constants/still.h":
+    const float JUMP, CREEP, RECENT, UNREST, UNREST_RATE, UNREST_LIMIT, SKEW_LIMIT, SKEW_RATE, SKEW_COLUMNS
+    const float SKEW_ALLOWANCE
+    enum: SKEW_EVERY, COMBS, MOST_REPEATS
+
 cdef const float LEAST_VARIANCE = 2.0 ** -24
-# In variances of the noise.
-cdef const float WANDER = 1e-4  # the process noise of a column at rest
-cdef const float JUMP = 25  # an innovation's square beyond this is a change
-cdef const float CREEP = 1.3  # and so is the square of their running mean beyond this
-cdef const float RECENT = 0.2  # the newest innovation's share of that mean
+cdef int ALL_COMBS = (1 << COMBS) - 1
 
 
 cdef enum Source:  # of the noise's variance
@@ -28,10 +35,22 @@ cdef struct Columns:
     float* estimates  # x; NaN until the column's first sample
     float* errors  # p, the variance of x over that of the noise
     float* creeps  # d, the running mean of the innovations
+    float* unrests  # u, that of their squares, over the noise's variance
+    float* last  # the samples of the last line
+
+
+# What is the same for all the columns of a line.
+cdef struct Shared:
+    Drift drift
+    float wander  # the process noise of a column at rest
+    float strictness  # one over the allowance for lopsided noise
 
 
 cdef struct Scalars:
+    int64_t lines  # that were no repeats
     float level  # of the last line
+    float skew  # the running mean of (e - d) |e - d| / R, over all columns
+    int repeats_left  # of the last line
     bint all_begun  # every column has had a sample
 
 
@@ -40,22 +59,38 @@ cdef inline ivec known(vec value, bint whole) noexcept nogil:
     return isplat(-1) if whole else present(value)
 
 
-cdef inline vec update(Columns columns, Py_ssize_t at, vec y, vec x, vec variance, bint whole) noexcept nogil:
+cdef inline vec update(
+    Columns columns, Shared shared, Py_ssize_t at, vec y, vec x, vec variance, bint whole
+) noexcept nogil:
     """Take sample y, predicted to be x, and return the estimate."""
-    cdef vec p = load(columns.errors + at), d = load(columns.creeps + at), one = splat(1)
+    cdef vec p = load(columns.errors + at), d = load(columns.creeps + at), u = load(columns.unrests + at)
     cdef ivec seen = known(y - x, whole)
-    cdef vec e = keep(seen, y - x), precision = one / variance
+    cdef vec e = keep(seen, y - x), one = splat(1), precision = one / variance, square = e * e * precision
     d += keep(seen, splat(RECENT) * (e - d))
-    # q = WANDER + max(e²/R - JUMP, 0) + max(d²/R - CREEP, 0)
-    cdef vec jump = vmax(e * e * precision - splat(JUMP), splat(0))
-    cdef vec creep = vmax(d * d * precision - splat(CREEP), splat(0))
-    p += splat(WANDER) + keep(seen, jump + creep)
-    cdef vec gain = keep(seen, p / (p + one))  # K = (p + q) / (p + q + 1)
+    # q = wander + max(e² / a R - JUMP, 0) + max(d² / a R - CREEP, 0), with the allowance a
+    cdef vec jump = vmax(square * splat(shared.strictness) - splat(JUMP), splat(0))
+    cdef vec creep = vmax(d * d * precision * splat(shared.strictness) - splat(CREEP), splat(0))
+    p += splat(shared.wander) + keep(seen, jump + creep)
+    # The innovations' variance is (p + 1) R. If they have kept on being far larger, p is what they say.
+    p = vmax(p, vmin(u - one, splat(4) * (u - splat(UNREST))))
+    u += keep(seen, splat(UNREST_RATE) * (vmin(square, splat(UNREST_LIMIT) * vmax(splat(0.5) * u, one)) - u))
+    cdef vec gain = keep(seen, p / (p + one))  # K = p / (p + 1)
     store(columns.errors + at, choose(seen, gain, choose(present(x), p, one)))
     store(columns.creeps + at, d)
+    store(columns.unrests + at, u)
     x = choose(known(x, whole), x + gain * e, y)
     store(columns.estimates + at, x)
     return x
+
+
+cdef inline int changed_combs(const float* samples, const float* last, Py_ssize_t width) noexcept nogil:
+    """A bit for each."""
+    cdef int changed = 0
+    cdef Py_ssize_t x = 0
+    while x < width and changed != ALL_COMBS:
+        changed |= (samples[x] != last[x] and (samples[x] == samples[x] or last[x] == last[x])) << x % COMBS
+        x += 1
+    return changed
 
 
 cdef inline void bridge(float* samples, float* variances, Py_ssize_t width) noexcept nogil:
@@ -83,22 +118,27 @@ cdef class StillKernel(SensorReader):
     cdef Columns columns
     cdef ColumnNoise noise
     cdef Scalars* scalars
+    cdef float wander
 
-    def __init__(self, Py_ssize_t width):
+    def __init__(self, Py_ssize_t width, float wander):
         self.width = width
+        self.wander = wander
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.scalars = <Scalars*>take(arena, sizeof(Scalars))
         self.columns.estimates = take_floats(arena, padded(self.width))
         self.columns.errors = take_floats(arena, padded(self.width))
         self.columns.creeps = take_floats(arena, padded(self.width))
+        self.columns.unrests = take_floats(arena, padded(self.width))
+        self.columns.last = take_floats(arena, padded(self.width))
         if self.sensor.blind:
             self.noise = take_column_noise(arena, self.width)
 
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t x
         for x in range(padded(self.width)):
-            self.columns.estimates[x] = NAN
+            self.columns.estimates[x] = self.columns.last[x] = NAN
+            self.columns.unrests[x] = 1
         if self.sensor.blind:
             forget_lines(&self.noise)
 
@@ -110,25 +150,56 @@ cdef class StillKernel(SensorReader):
         for x in range(self.width, padded(self.width)):
             line.samples[x] = NAN
         set_ramps(&ramps, &response.curve, line.noise.variance, self.noise_gain, self.noise_gain * least)
-        if self.sensor.blind:
+        cdef Source source = ESTIMATE if self.sensor.blind else CURVE if ramps.count or response.uneven else SIGMA
+        cdef bint repeats = self.is_repeat(line)
+        if repeats:
+            self.hold(line, &ramps, source)
+        elif source == ESTIMATE:
             self.filter(line, &ramps, ESTIMATE)
-            learn(&self.noise, least)
-            response.curve.count = 1
-            response.curve.levels[0] = response.usual_level = self.scalars.level
-            response.curve.variances[0] = response.usual_variance = mean_variance(&self.noise, self.width)
-        elif ramps.count or response.uneven:
+        elif source == CURVE:
             self.filter(line, &ramps, CURVE)
         else:
             self.filter(line, &ramps, SIGMA)
+        if source == ESTIMATE and line.variance:
+            report_unseeded(&self.noise, self.columns.last, line.variance, least)
+        if source == ESTIMATE and not repeats:
+            learn(&self.noise, least)
+            response.curve.count = 1
+            response.curve.levels[0] = response.usual_level = self.scalars.level
+            response.curve.variances[0] = response.usual_variance = mean_variance(&self.noise)
         if line.gaps:
             bridge(line.samples, line.variance, self.width)
+
+    cdef bint is_repeat(self, const Line* line) noexcept nogil:
+        """A sensor that is read faster than it updates sends a line again, and that is no new measurement.
+
+        Only a line that changed all along cannot come again by chance, as one of no photons can.
+        """
+        cdef int changed = changed_combs(line.samples, self.columns.last, self.width)
+        if changed:
+            self.scalars.repeats_left = MOST_REPEATS if changed == ALL_COMBS else 0
+        elif self.scalars.repeats_left and has_sample(line.samples, self.width):
+            self.scalars.repeats_left -= 1
+            return True
+        return False
+
+    cdef void hold(self, const Line* line, const Ramps* ramps, Source source) noexcept nogil:
+        cdef vec x, variance
+        cdef Py_ssize_t block, at
+        for block in range(padded(self.width) // LANES):
+            at = block * LANES
+            x = load(self.columns.estimates + at)
+            variance = self.variance(ramps, at, vmax(load(line.samples + at), x), source)
+            store(line.samples + at, x)
+            if line.variance:
+                store(line.variance + at, load(self.columns.errors + at) * variance)
 
     cdef inline vec variance(self, const Ramps* ramps, Py_ssize_t at, vec level, Source source) noexcept nogil:
         cdef const float* factors
         if source == SIGMA:
             return splat(max(ramps.first, ramps.least, LEAST_VARIANCE))
         if source == ESTIMATE:
-            return vmax(splat(self.noise_gain) * load(self.noise.variances + at), splat(LEAST_VARIANCE))
+            return vmax(splat(self.noise_gain) * noise_variance(&self.noise, at), splat(LEAST_VARIANCE))
         factors = self.sensor.column_factors(self.first)
         return vmax(variances_at(ramps, level) * factors_at(factors, at), splat(LEAST_VARIANCE))
 
@@ -146,31 +217,60 @@ cdef class StillKernel(SensorReader):
         for block in range(whole, vectors):
             self.compare(&sums, columns, samples, block * LANES, level, &curve, source, False)
         cdef Drift drift = fit_drift(&sums, level)
+        if self.scalars.lines % SKEW_EVERY == SKEW_EVERY - 1:
+            self.follow_skew(samples, drift, &curve, source)
+        cdef Shared shared
+        shared.drift, shared.wander = drift, self.wander
+        shared.strictness = 1 / (1 + SKEW_ALLOWANCE * self.scalars.skew * self.scalars.skew)
         cdef Line held = line[0]
         for block in range(whole):
-            self.advance(columns, &held, block * LANES, drift, &curve, source, True)
+            self.advance(columns, &held, block * LANES, shared, &curve, source, True)
         for block in range(whole, vectors):
-            self.advance(columns, &held, block * LANES, drift, &curve, source, False)
+            self.advance(columns, &held, block * LANES, shared, &curve, source, False)
         self.scalars.level = drift.level
         self.scalars.all_begun |= not line.gaps
+        self.scalars.lines += 1
+
+    cdef inline void follow_skew(
+        self, const float* samples, Drift drift, const Ramps* ramps, Source source
+    ) noexcept nogil:
+        """Lopsided noise would pass for changes mostly on its long side, and following those adds to the mean."""
+        cdef vec summed = splat(0), count = splat(0), x, y, e
+        cdef Py_ssize_t block, at
+        for block in range(padded(self.width) // LANES):
+            at = block * LANES
+            x, y = load(self.columns.estimates + at), load(samples + at)
+            x += drift_at(drift, x)
+            e = y - x - load(self.columns.creeps + at)
+            e *= vabs(e) / self.variance(ramps, at, vmax(y, x), source)
+            summed += keep(present(e), vmin(vmax(e, splat(-SKEW_LIMIT)), splat(SKEW_LIMIT)))
+            count += keep(present(e), splat(1))
+        cdef float change = (total(summed) - total(count) * self.scalars.skew) / max(total(count), SKEW_COLUMNS)
+        self.scalars.skew += SKEW_RATE * min(max(change, -1), 1)
 
     cdef inline void compare(
         self, Sums* sums, Columns columns, const float* samples, Py_ssize_t at, float level, const Ramps* ramps,
         Source source, bint whole,
     ) noexcept nogil:
         cdef vec x = load(columns.estimates + at), e = load(samples + at) - x
-        add_columns(sums, x - splat(level), e, splat(1) / self.variance(ramps, at, x, source), known(e, whole))
+        cdef vec variance = self.variance(ramps, at, x, source)
+        cdef ivec seen = known(e, whole)
+        if source == ESTIMATE:  # a column whose noise is not yet known has no say
+            seen &= less(splat(0), load(self.noise.variances + at))
+        add_columns(sums, x - splat(level), e, splat(1) / variance, seen)
 
     cdef inline void advance(
-        self, Columns columns, const Line* line, Py_ssize_t at, Drift drift, const Ramps* ramps, Source source,
+        self, Columns columns, const Line* line, Py_ssize_t at, Shared shared, const Ramps* ramps, Source source,
         bint whole,
     ) noexcept nogil:
         cdef vec x = load(columns.estimates + at), y = load(line.samples + at)
-        cdef vec shift = keep(known(x, whole), drift_at(drift, x))
+        cdef vec shift = keep(known(x, whole), drift_at(shared.drift, x))
+        x += shift
         # At the higher of the two levels, so that one photon in a dark column is no change.
         cdef vec variance = self.variance(ramps, at, vmax(y, choose(known(x, whole), x, y)), source)
-        store(line.samples + at, update(columns, at, y, x + shift, variance, whole))
+        store(line.samples + at, update(columns, shared, at, y, x, variance, whole))
         if line.variance:
             store(line.variance + at, load(columns.errors + at) * variance)
         if source == ESTIMATE:
-            note_samples(&self.noise, at, y, shift)
+            note_step(&self.noise, at, y - load(columns.last + at) - shift)
+        store(columns.last + at, y)

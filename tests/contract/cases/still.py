@@ -4,8 +4,11 @@ from streamkf import Still
 from streamkf.reference.still import still
 from tests.contract.cases import Case
 
-CASES = {
-    "still": Case(
-        st.just(Still()), lambda image, sigma, options: still(image, sigma)[0], largest=(80, 150), columns_alone=True
-    )
-}
+options = st.builds(Still, average=st.sampled_from([100, 1, 4, 1000]))
+
+
+def reference(image, sigma, options):
+    return still(image, sigma, average=options.average)[0]
+
+
+CASES = {"still": Case(options, reference, largest=(80, 150), columns_alone=True)}

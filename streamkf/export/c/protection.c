@@ -1,0 +1,202 @@
+#include "constants/protection.h"
+
+/* ---- Giving back what noise cannot have made ----
+ *
+ * Square patches of what was removed, with sides of 1, 2 and 3, end on the newest line. One whose mean stands out of
+ * the noise is given back. The filter has already spread that light, so it is taken again, very thinly, further down.
+ */
+
+/* The last lines, the newest first. A result is its input less what was removed, plus `centre`. */
+typedef struct {
+    const float *inputs[PATCH_SIZES];
+    float *removed[PATCH_SIZES];
+    float *debts;
+    float centre;
+} Recent;
+
+/* For a value above zero, to a float's precision. There may be no maths library. */
+static float square_root(float value)
+{
+    const uint32_t bits = (bits_of(value) >> 1) + 0x1FBD1DF5;
+    float root;
+    memcpy(&root, &bits, sizeof root);
+    for (int step = 0; step < 3; step++) {
+        root = 0.5f * (root + value / root);
+    }
+    return root;
+}
+
+/* For a value of 1 or more: a product of its square roots, one for each bit of TAIL_POWER. */
+static float to_tail_power(float value)
+{
+    float product = 1.0f, power = TAIL_POWER;
+    for (int bit = 0; bit < 24 && value > 1.0f; bit++) {
+        value = square_root(value);
+        power *= 2.0f;
+        if (power >= 1.0f) {
+            product *= value;
+            power -= 1.0f;
+        }
+    }
+    return product;
+}
+
+static inline float factor_of(int32_t m)
+{
+    return COLUMN_FACTORS[sizeof COLUMN_FACTORS > sizeof(float) ? m : 0];
+}
+
+/* A curve that fades to nothing would make a fraction of a count stand out. */
+static inline float judged_variance(float level)
+{
+    return larger(variance_at(level), LEAST_JUDGED);
+}
+
+/* Halfway from the estimate to a brighter sample, since a lone photon's noise is not that of the dark around it. */
+static inline float level_at(const Recent *recent, int up, int32_t m)
+{
+    const float removed = recent->removed[up][m];
+    return recent->centre + recent->inputs[up][m] - removed + 0.5f * larger(removed, 0.0f);
+}
+
+static inline float sum_of(const Recent *recent, int32_t m, int size)
+{
+    float sum = 0.0f;
+    for (int up = 0; up < size; up++) {
+        for (int right = 0; right < size; right++) {
+            sum += recent->removed[up][m + right];
+        }
+    }
+    return sum;
+}
+
+/* A patch's noise is that of its brightest sample, or of its first on the newest line, if that is more. */
+static float exact_score(const Recent *recent, int32_t m, int size, float sum)
+{
+    const float first = level_at(recent, 0, m);
+    float highest = first, factor = 0.0f;
+    for (int right = 0; right < size; right++) {
+        factor = larger(factor, factor_of(m + right));
+        for (int up = 0; up < size; up++) {
+            highest = larger(highest, level_at(recent, up, m + right));
+        }
+    }
+    return size_of(sum) / ((float)size * square_root(factor * larger(judged_variance(first), judged_variance(highest))));
+}
+
+/* 0 stands for any score under `least`, which nearly all are. */
+static inline float score_of(const Recent *recent, int32_t m, int size, float sum, float least)
+{
+    const float limit = least * least * (float)(size * size) * factor_of(m);
+    if (sum * sum <= limit * LEAST_JUDGED || sum * sum <= limit * judged_variance(level_at(recent, 0, m))) {
+        return 0.0f;
+    }
+    return exact_score(recent, m, size, sum);
+}
+
+static inline void give(const Recent *recent, int up, int32_t m, float gift)
+{
+    recent->removed[up][m] -= gift;
+    recent->debts[m / DEBT_COLUMNS] += gift;
+}
+
+/* Each sample pays in proportion to its sigma. */
+static void repay(const Recent *recent, int32_t group)
+{
+    const int32_t start = group * DEBT_COLUMNS, left = SKF_WIDTH - start;
+    const int32_t count = left < DEBT_COLUMNS ? left : DEBT_COLUMNS;
+    float shares[DEBT_COLUMNS], most = 0.0f;
+    for (int32_t k = 0; k < count; k++) {
+        const float estimate = recent->centre + recent->inputs[0][start + k] - recent->removed[0][start + k];
+        shares[k] = REPAYMENT * square_root(judged_variance(estimate) * factor_of(start + k));
+        most += shares[k];
+    }
+    const float paid = clamped(recent->debts[group], -most, most);
+    for (int32_t k = 0; k < count; k++) {
+        recent->removed[0][start + k] += paid / most * shares[k];
+    }
+    recent->debts[group] = clamped(recent->debts[group] - paid, -LONGEST_DEBT * most, LONGEST_DEBT * most);
+}
+
+/* Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far. */
+static void count_tail(skf_tail *tail, const Recent *recent, int32_t start, int size)
+{
+    float patches = 0.0f, outliers = 0.0f;
+    for (int32_t m = start; m < start + TAIL_COLUMNS && m + size <= SKF_WIDTH; m++) {
+        patches += 1.0f;
+        outliers += clamped(score_of(recent, m, size, sum_of(recent, m, size), OUTLIER) - OUTLIER, 0.0f, 1.0f);
+    }
+    tail->patches = TAIL_RETENTION * tail->patches + patches;
+    tail->outliers = TAIL_RETENTION * tail->outliers + outliers;
+    tail->threshold = LEAST_THRESHOLD * to_tail_power(tail->outliers / (USUAL_TAIL * tail->patches));
+}
+
+/* Each sample gets the most that any patch over it gives, upward and downward. The oldest line has left. */
+static inline void give_patches(const Recent *recent, int size, float threshold)
+{
+    float gifts[PATCH_SIZES] = {0.0f, 0.0f, 0.0f}; /* of the patches that begin here, and one and two columns back */
+    int32_t covered = 0;                           /* the first column that none of those covers */
+    for (int32_t m = 0; m < SKF_WIDTH; m++) {
+        const float sum = m + size <= SKF_WIDTH ? sum_of(recent, m, size) : 0.0f;
+        const float score = score_of(recent, m, size, sum, threshold);
+        covered = score > threshold ? m + size : covered;
+        if (m < covered) {
+            float upward = 0.0f, downward = 0.0f;
+            gifts[0] = sum / (float)(size * size) * clamped((score / threshold - 1.0f) / (FULL_SCORE - 1.0f), 0.0f, 1.0f);
+            for (int k = 0; k < size; k++) {
+                upward = larger(upward, gifts[k]);
+                downward = smaller(downward, gifts[k]);
+            }
+            for (int up = 0; up < size && up < 2; up++) {
+                give(recent, up, m, upward + downward);
+            }
+            gifts[2] = m + 1 < covered ? gifts[1] : 0.0f;
+            gifts[1] = m + 1 < covered ? gifts[0] : 0.0f;
+        }
+    }
+}
+
+/* For noise that does not change with the level. */
+static void limit_moves(const Recent *recent, int up)
+{
+    for (int32_t m = 0; m < SKF_WIDTH; m++) {
+        const float removed = recent->removed[up][m], limit = FURTHEST_MOVE * FURTHEST_MOVE * judged_variance(0.0f) * factor_of(m);
+        if (removed * removed > limit) {
+            give(recent, up, m, removed > 0.0f ? removed - square_root(limit) : removed + square_root(limit));
+        }
+    }
+}
+
+/* `index` is that of the newest line. Beyond the first lines it need be right only modulo TAIL_EVERY. */
+static void protect(skf_protection *state, const Recent *recent, int32_t index)
+{
+    const int32_t spans = (SKF_WIDTH + TAIL_COLUMNS - 1) / TAIL_COLUMNS;
+    for (int32_t group = 0; group * DEBT_COLUMNS < SKF_WIDTH; group++) {
+        if (recent->debts[group] != 0.0f) {
+            repay(recent, group);
+        }
+    }
+    if (index > 0 && index % TAIL_EVERY == 0) {
+        state->turn = (state->turn + 1) % spans;
+    }
+    for (int size = 1; size <= PATCH_SIZES; size++) {
+        skf_tail *tail = &state->tails[size - 1];
+        if (index == 0) {
+            tail->patches = FIRST_PATCHES;
+            tail->threshold = LEAST_THRESHOLD;
+        }
+        if (size <= index + 1 && (index < TAIL_FIRST_LINES || index % TAIL_EVERY == 0)) {
+            count_tail(tail, recent, (index < TAIL_FIRST_LINES ? index % spans : state->turn) * TAIL_COLUMNS, size);
+        }
+    }
+    give_patches(recent, 1, state->tails[0].threshold);
+    if (index >= 1) {
+        give_patches(recent, 2, state->tails[1].threshold);
+    }
+    if (index >= 2) {
+        give_patches(recent, 3, state->tails[2].threshold);
+    }
+    for (int up = 0; KNOTS == 1 && up < 2 && up <= index; up++) {
+        limit_moves(recent, up);
+    }
+}

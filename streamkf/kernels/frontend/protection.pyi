@@ -1,0 +1,5 @@
+from ..engine.stage import Stage, Wrapper
+from ..noise.sensor import Sensor
+
+class Protection(Wrapper):
+    def __init__(self, inner: Stage, sensor: Sensor, *, strength: float, std: bool, by_level: bool) -> None: ...

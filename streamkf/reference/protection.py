@@ -1,0 +1,88 @@
+"""Giving back what noise cannot have made, over a whole grey picture."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .known_noise import Curve, KnownNoise, curve_at, sigma_at
+from .ramp import ramp
+
+Floats = NDArray[np.float64]
+
+SIZES = (1, 2, 3)
+GROUP = 16  # columns that share a debt
+WATCHED = 256  # columns of a line whose tails are counted
+
+
+def protected(
+    image: Floats,
+    estimate: Floats,
+    noise: KnownNoise,
+    *,
+    strength: float = 1,
+    least_sigma: float = 0,
+    impulsive: NDArray[np.bool_] | None = None,
+) -> Floats:
+    """`image` is what the filter was given, with NaN for gaps, and `noise` what is known as each line leaves it.
+
+    A curve counts as at least `least_sigma`. With a plain sigma, no sample ends more than 4.75 from where it was.
+    In the lines that are `impulsive`, a lone sample may be an impulse that was missed, and is not given back.
+    """
+    width = image.shape[1]
+    result, removed = estimate.copy(), np.nan_to_num(image - estimate)
+    groups = np.arange(width) // GROUP
+    debts = np.zeros(groups[-1] + 1)
+    counted, outliers = np.full(len(SIZES), 1024.0), np.zeros(len(SIZES))
+
+    def give_back(rows: slice, gifts: Floats) -> None:
+        result[rows] += gifts
+        removed[rows] -= gifts
+        debts[:] += np.bincount(groups, np.broadcast_to(gifts, result[rows].shape).sum(axis=0))
+
+    for n in range(len(image)):
+        curve = curve_at(noise, n)
+        sigma = partial(_sigma_at, curve, least_sigma)
+        factors = strength * np.sqrt(np.broadcast_to(curve.factors, width))
+        shares = factors * sigma(result[n]) / 16
+        most = np.bincount(groups, shares)
+        paid = (debts / most).clip(-1, 1)
+        give_back(slice(n, n + 1), -paid[groups] * shares)
+        debts[:] = debts.clip(-64 * most, 64 * most)
+
+        patches = [(k, size, slice(n + 1 - size, n + 1)) for k, size in enumerate(SIZES) if size <= min(n + 1, width)]
+        if n < 16 or n % 8 == 0:
+            start = (n if n < 16 else n // 8) % -(-width // WATCHED) * WATCHED
+            for k, _, rows in patches:
+                scores = _means_and_scores(result[rows], removed[rows], sigma, factors)[1][start : start + WATCHED]
+                counted[k] = 63 / 64 * counted[k] + len(scores)
+                outliers[k] = 63 / 64 * outliers[k] + ramp(scores, 3, 4).sum()
+        last_two = slice(max(n - 1, 0), n + 1)
+        for k, size, rows in patches[int(impulsive is not None and impulsive[n]) :]:
+            means, scores = _means_and_scores(result[rows], removed[rows], sigma, factors)
+            threshold = 4.25 * max(outliers[k] / counted[k] / 0.001, 1) ** 0.4
+            gifts = means * ramp(scores / threshold, 1, 1.3)
+            covering = sliding_window_view(np.pad(gifts, size - 1), size)
+            give_back(rows if size < 3 else last_two, covering.max(1, initial=0) + covering.min(1, initial=0))
+        if not isinstance(noise, Sequence):
+            furthest = 4.75 * factors * noise
+            give_back(last_two, removed[last_two] - removed[last_two].clip(-furthest, furthest))
+    return result
+
+
+def _sigma_at(curve: Curve, least: float, levels: Floats) -> Floats:
+    return np.asarray(np.maximum(sigma_at(curve, levels), least))
+
+
+def _means_and_scores(
+    estimate: Floats, removed: Floats, sigma: Callable[[Floats], Floats], factors: Floats
+) -> tuple[Floats, Floats]:
+    """Of each square patch that these lines hold. A score is the size of the mean over its deviation."""
+    size = len(removed)
+    levels = estimate + removed.clip(0) / 2
+    means = sliding_window_view(removed.mean(axis=0), size).mean(axis=1)
+    highest = sliding_window_view(levels.max(axis=0), size).max(axis=1)
+    sigmas = np.maximum(sigma(highest), sigma(levels[-1, : len(means)]))
+    return means, size * abs(means) / (sigmas * sliding_window_view(factors, size).max(axis=1))
