@@ -48,6 +48,8 @@ def test_belt():
         spoilt = [row["status"] != "good" for row in csv.DictReader(table)]
     assert any(spoilt)
     assert np.isnan(removed).all(axis=1).tolist() == spoilt
+    kept, rejected = ((read(f"{name}.png") < 130).sum() for name in ("kept", "rejected"))
+    assert kept == 100 > 2 * rejected
     assert read("emulated.png").shape == (256, 512)
 
 

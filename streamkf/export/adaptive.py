@@ -30,7 +30,7 @@ def kernel(settings: Settings) -> Kernel:
     return Kernel(
         name="adaptive",
         latency=SIDE + settings.protects,  # a block's other lines, and one to fill a lost line from
-        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + groups + 20),
+        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + groups + 26),
         stack_bytes=4096,  # about half that on a Cortex-M; a compiler with vectors copies weights to the stack
         sizes=[
             define("SKF_STRIPS", strips, "of blocks, side by side"),

@@ -35,7 +35,7 @@ def protected(
     result, removed = estimate.copy(), np.nan_to_num(image - estimate)
     groups = np.arange(width) // GROUP
     debts = np.zeros(groups[-1] + 1)
-    counted, outliers = np.full(len(SIZES), 1024.0), np.zeros(len(SIZES))
+    counts = np.tile([1024.0, 0, 0, 0], (len(SIZES), 1))
 
     def give_back(rows: slice, gifts: Floats) -> None:
         result[rows] += gifts
@@ -57,19 +57,23 @@ def protected(
             start = (n if n < 16 else n // 8) % -(-width // WATCHED) * WATCHED
             for k, _, rows in patches:
                 scores = _means_and_scores(result[rows], removed[rows], sigma, factors)[1][start : start + WATCHED]
-                counted[k] = 63 / 64 * counted[k] + len(scores)
-                outliers[k] = 63 / 64 * outliers[k] + ramp(scores, 3, 4).sum()
+                counts[k] = 63 / 64 * counts[k] + [len(scores), *(ramp(scores, at, at + 1).sum() for at in (2, 3, 4.5))]
         last_two = slice(max(n - 1, 0), n + 1)
         for k, size, rows in patches[int(impulsive is not None and impulsive[n]) :]:
             means, scores = _means_and_scores(result[rows], removed[rows], sigma, factors)
-            threshold = 4.25 * max(outliers[k] / counted[k] / 0.001, 1) ** 0.4
-            gifts = means * ramp(scores / threshold, 1, 1.3)
+            gifts = means * ramp(scores / _threshold(*counts[k, 1:] / counts[k, 0]), 1, 1.3)
             covering = sliding_window_view(np.pad(gifts, size - 1), size)
             give_back(rows if size < 3 else last_two, covering.max(1, initial=0) + covering.min(1, initial=0))
         if not isinstance(noise, Sequence):
             furthest = 4.75 * factors * noise
             give_back(last_two, removed[last_two] - removed[last_two].clip(-furthest, furthest))
     return result
+
+
+def _threshold(near: float, outliers: float, far: float) -> float:
+    """From the shares of scores beyond 2, 3 and 4.5. Far ones on top of a Gaussian's near ones are defects."""
+    gaussian = ramp(near - outliers, 0.002, 0.004) * ramp(near - outliers, 0.04, 0.02)
+    return float(4.25 * max((outliers - gaussian * far) / 0.001, 1) ** 0.4)
 
 
 def _sigma_at(curve: Curve, least: float, levels: Floats) -> Floats:

@@ -57,6 +57,13 @@ def test_small_defects_keep_their_contrast_and_the_picture_its_light(sigma, way,
     assert abs((result - unprotected).sum()) < 0.1 * depth * defects(side).sum()
 
 
+@given_or_blind
+def test_dense_pinholes_are_not_taken_for_a_long_tail(sigma):
+    rng = np.random.default_rng(0)
+    holes = rng.random(LINE.shape) < 0.0025
+    assert filter_image(rng.normal(8.0 * holes), sigma=sigma, impulses=False)[holes].mean() > 0.8 * 8
+
+
 def test_a_defect_is_judged_by_the_noise_at_its_own_level():
     ground = np.where(COLUMN < 384, 400, 10_000)
     image = np.random.default_rng(0).poisson(ground - 8 * ground**0.5 * defects(1)).astype("uint16")

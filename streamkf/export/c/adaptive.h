@@ -5,7 +5,7 @@ typedef struct {
 
 /* Running counts of the patches of one size and of their outliers, and the score from which one is given back. */
 typedef struct {
-    float patches, outliers, threshold;
+    float patches, near_ones, outliers, far_ones, threshold;
 } skf_tail;
 
 typedef struct {

@@ -121,14 +121,23 @@ static void repay(const Recent *recent, int32_t group)
 /* Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far. */
 static void count_tail(skf_tail *tail, const Recent *recent, int32_t start, int size)
 {
-    float patches = 0.0f, outliers = 0.0f;
+    float patches = 0.0f, near_ones = 0.0f, outliers = 0.0f, far_ones = 0.0f;
     for (int32_t m = start; m < start + TAIL_COLUMNS && m + size <= SKF_WIDTH; m++) {
+        const float score = score_of(recent, m, size, sum_of(recent, m, size), NEAR_SCORE);
         patches += 1.0f;
-        outliers += clamped(score_of(recent, m, size, sum_of(recent, m, size), OUTLIER) - OUTLIER, 0.0f, 1.0f);
+        near_ones += clamped(score - NEAR_SCORE, 0.0f, 1.0f);
+        outliers += clamped(score - OUTLIER_SCORE, 0.0f, 1.0f);
+        far_ones += clamped(score - FAR_SCORE, 0.0f, 1.0f);
     }
     tail->patches = TAIL_RETENTION * tail->patches + patches;
+    tail->near_ones = TAIL_RETENTION * tail->near_ones + (near_ones - outliers);
     tail->outliers = TAIL_RETENTION * tail->outliers + outliers;
-    tail->threshold = LEAST_THRESHOLD * to_tail_power(tail->outliers / (USUAL_TAIL * tail->patches));
+    tail->far_ones = TAIL_RETENTION * tail->far_ones + far_ones;
+    /* Where the near scores are as many as Gaussian noise makes, the far ones are defects, and do not count. */
+    const float share = tail->near_ones / tail->patches;
+    const float gaussian = clamped(smaller(share / FEWEST_NEAR - 1.0f, 2.0f - share / MOST_NEAR), 0.0f, 1.0f);
+    const float excess = (tail->outliers - gaussian * tail->far_ones) / (USUAL_TAIL * tail->patches);
+    tail->threshold = LEAST_THRESHOLD * to_tail_power(excess);
 }
 
 /* Each sample gets the most that any patch over it gives, upward and downward. The oldest line has left. */

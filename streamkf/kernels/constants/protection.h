@@ -2,7 +2,11 @@
 #define PATCH_SIZES 3                  /* patches have sides of 1, 2 and 3 */
 #define LEAST_THRESHOLD 4.25f          /* the score from which a patch is given back, in Gaussian noise */
 #define FULL_SCORE 1.3f                /* times the threshold: from here all of it is */
-#define OUTLIER 3.0f                   /* a score counts as one in part from here, and in full from one more */
+#define NEAR_SCORE 2.0f                /* a score is beyond each of these three in part, and in full from one more */
+#define OUTLIER_SCORE 3.0f
+#define FAR_SCORE 4.5f
+#define FEWEST_NEAR 0.002f             /* of Gaussian noise's patches, over twice this share are near and no outliers */
+#define MOST_NEAR 0.02f                /* and under this */
 #define USUAL_TAIL 0.001f              /* a little over Gaussian noise's share of outliers */
 #define TAIL_POWER 0.4f                /* gives speckle as few false patches as Gaussian noise */
 #define TAIL_RETENTION (63.0f / 64.0f) /* of the counts, each time that they are added to */

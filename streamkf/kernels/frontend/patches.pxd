@@ -5,14 +5,15 @@
 from libc.math cimport powf
 
 from ..simd.lanes cimport (
-    LANES, ivec, keep, lane_numbers, less, load, splat, store, total, vabs, vec, vmax, vmin, vsqrt,
+    LANES, ivec, keep, lane_numbers, lane_of, less, load, splat, store, total, vabs, vec, vmax, vmin, vsqrt,
 )
 from .curve cimport Ramps, factors_at, variances_at
 from .ramp cimport ramp
 
 cdef extern from "constants/protection.h":
     enum: PATCH_SIZES, DEBT_COLUMNS
-    const float LEAST_THRESHOLD, FULL_SCORE, OUTLIER, USUAL_TAIL, TAIL_POWER, TAIL_RETENTION, FURTHEST_MOVE
+    const float LEAST_THRESHOLD, FULL_SCORE, NEAR_SCORE, OUTLIER_SCORE, FAR_SCORE, FEWEST_NEAR, MOST_NEAR
+    const float USUAL_TAIL, TAIL_POWER, TAIL_RETENTION, FURTHEST_MOVE
 
 
 # One channel's last lines, the newest first. What was removed is zero beyond the width.
@@ -35,7 +36,9 @@ cdef struct Patch:
 # Running counts, for one size.
 cdef struct Tail:
     float patches
+    float near
     float outliers
+    float far
     float threshold  # the score from which a patch is given back
 
 
@@ -75,16 +78,24 @@ cdef inline void count_tail(
     """Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far.
 
     threshold = LEAST_THRESHOLD × max(share of outliers / USUAL_TAIL, 1) ^ TAIL_POWER
+
+    Where the near scores are as many as Gaussian noise makes, the far ones are defects, and do not count.
     """
-    cdef vec outliers = splat(0)
+    cdef vec near = splat(0), outliers = splat(0), far = splat(0), score
     cdef Py_ssize_t block
     for block in range(start // LANES, (stop + LANES - 1) // LANES):
-        outliers += ramp(patch_at(recent, block * LANES, size).score, OUTLIER, OUTLIER + 1)
+        score = patch_at(recent, block * LANES, size).score
+        near += ramp(score, NEAR_SCORE, NEAR_SCORE + 1)
+        outliers += ramp(score, OUTLIER_SCORE, OUTLIER_SCORE + 1)
+        far += ramp(score, FAR_SCORE, FAR_SCORE + 1)
     tail.patches = TAIL_RETENTION * tail.patches + max(min(stop, recent.width - size + 1) - start, 0)
+    tail.near = TAIL_RETENTION * tail.near + total(near - outliers)
     tail.outliers = TAIL_RETENTION * tail.outliers + total(outliers)
-    tail.threshold = LEAST_THRESHOLD
-    if tail.outliers > USUAL_TAIL * tail.patches:
-        tail.threshold *= powf(tail.outliers / (USUAL_TAIL * tail.patches), TAIL_POWER)
+    tail.far = TAIL_RETENTION * tail.far + total(far)
+    near = splat(tail.near / tail.patches)
+    cdef vec gaussian = ramp(near, FEWEST_NEAR, 2 * FEWEST_NEAR) * ramp(near, 2 * MOST_NEAR, MOST_NEAR)
+    cdef float excess = (tail.outliers - lane_of(gaussian, 0) * tail.far) / (USUAL_TAIL * tail.patches)
+    tail.threshold = LEAST_THRESHOLD * powf(excess, TAIL_POWER) if excess > 1 else LEAST_THRESHOLD
 
 
 cdef inline void give(const Recent* recent, int up, Py_ssize_t x, vec gift) noexcept nogil:

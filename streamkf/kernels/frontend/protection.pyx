@@ -92,7 +92,7 @@ cdef class Protection(Wrapper):
     cdef void start(self) noexcept nogil:
         cdef int k
         for k in range(self.sensor.channels * PATCH_SIZES):
-            self.tails[k] = Tail(patches=FIRST_PATCHES, outliers=0, threshold=LEAST_THRESHOLD)
+            self.tails[k] = Tail(patches=FIRST_PATCHES, near=0, outliers=0, far=0, threshold=LEAST_THRESHOLD)
         self.inner.start()
 
     cdef void step(self, Line* line) noexcept nogil:

@@ -30,17 +30,12 @@ cdef struct Run:
     float count
 
 
-cdef struct Usual:
-    float share  # of the variances that is the columns' own: about 1, unless the noise is smeared along the line
-    float variance  # a harmonic mean, which peaks hardly move
-
-
 cdef struct ColumnNoise:
-    float* variances  # these two are zero until their run is seeded
+    float* variances  # these three are zero until their run is seeded
     float* own_variances  # the second estimate
+    float* chosen  # of the two. It shares the row of `bends`: a column reads this just before it writes that
     float* steps  # from the line before, less the line's drift
     float* bends  # this line's second differences, with NaN beyond both ends
-    Usual* usual
     Run* runs
     Py_ssize_t width
     Py_ssize_t columns
@@ -53,7 +48,7 @@ cdef inline ColumnNoise take_column_noise(Arena* arena, Py_ssize_t width) noexce
         bends += MARGIN
     return ColumnNoise(
         variances=take_floats(arena, columns), own_variances=take_floats(arena, columns),
-        steps=take_floats(arena, columns), bends=bends, usual=<Usual*>take(arena, sizeof(Usual)),
+        steps=take_floats(arena, columns), bends=bends, chosen=bends,
         runs=<Run*>take(arena, (columns + RUN - 1) // RUN * sizeof(Run)), width=width, columns=columns,
     )
 
@@ -63,13 +58,6 @@ cdef inline void forget_lines(const ColumnNoise* noise) noexcept nogil:
     for x in range(noise.columns):
         noise.steps[x] = NAN
     (noise.bends - 1)[0] = noise.bends[noise.columns] = NAN
-    noise.usual.share = 1
-
-
-cdef inline vec noise_variance(const ColumnNoise* noise, Py_ssize_t x) noexcept nogil:
-    """A lone noisy column's second estimate is two thirds of its first, so the change begins below that."""
-    cdef vec variance = load(noise.variances + x), own = load(noise.own_variances + x) * splat(1 / noise.usual.share)
-    return variance + ramp(own / variance, 0.55, 0.4) * (vmin(own, splat(noise.usual.variance)) - variance)
 
 
 cdef inline void note_step(const ColumnNoise* noise, Py_ssize_t x, vec step) noexcept nogil:
@@ -149,18 +137,31 @@ cdef inline ivec in_line(const ColumnNoise* noise, Py_ssize_t x) noexcept nogil:
     return less(lane_numbers(), splat(noise.width - x))
 
 
-cdef inline void learn(const ColumnNoise* noise, float least) noexcept nogil:
-    """From the line whose steps have just been noted."""
-    cdef vec shares = splat(0), precisions = splat(0), precision
-    cdef Py_ssize_t k
+cdef inline float learn(const ColumnNoise* noise, float least) noexcept nogil:
+    """From the line whose steps have just been noted. Return the mean variance."""
+    cdef vec shares = splat(0), precisions = splat(0), summed = splat(0), precision, variance
+    cdef Py_ssize_t k, x
     for k in range((noise.columns + RUN - 1) // RUN):
         learn_run(noise, noise.runs + k, k * RUN, least)
     for k in range(noise.columns // LANES):
-        precision = keep(in_line(noise, k * LANES), splat(1) / vmax(load(noise.variances + k * LANES), splat(least)))
+        x = k * LANES
+        precision = keep(in_line(noise, x), splat(1) / vmax(load(noise.variances + x), splat(least)))
         precisions += precision
-        shares += vmin(vmax(load(noise.own_variances + k * LANES), splat(least)) * precision, splat(1))
-    noise.usual.share = max(total(shares) / noise.width, <float>1e-6)
-    noise.usual.variance = noise.width / total(precisions)
+        store(noise.chosen + x, vmax(load(noise.own_variances + x), splat(least)) * precision)
+        shares += vmin(load(noise.chosen + x), splat(1))
+    # The usual share is about 1, unless the noise is smeared along the line. Peaks hardly move a harmonic mean.
+    cdef vec per_share = splat(noise.width / max(total(shares), <float>1e-6))
+    cdef vec usual = splat(noise.width / total(precisions))
+    for k in range(noise.columns // LANES):
+        x = k * LANES
+        variance = load(noise.variances + x)
+        # A lone noisy column's share is two thirds, so the change begins below that.
+        variance += ramp(load(noise.chosen + x) * per_share, 0.55, 0.4) * (
+            vmin(load(noise.own_variances + x) * per_share, usual) - variance
+        )
+        store(noise.chosen + x, variance)
+        summed += keep(in_line(noise, x), variance)
+    return total(summed) / noise.width
 
 
 cdef inline void report_unseeded(
@@ -184,11 +185,3 @@ cdef inline void report_unseeded(
         variance = trimmed_mean(squares, RUN // LANES)
         for x in range(k * RUN, stop):
             variances[x] = least if variance < least else variance
-
-
-cdef inline float mean_variance(const ColumnNoise* noise) noexcept nogil:
-    cdef vec sums = splat(0)
-    cdef Py_ssize_t k
-    for k in range(noise.columns // LANES):
-        sums += keep(in_line(noise, k * LANES), noise_variance(noise, k * LANES))
-    return total(sums) / noise.width

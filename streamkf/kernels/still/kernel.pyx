@@ -13,9 +13,7 @@ from ..noise.sensor cimport Response, SensorReader
 from ..simd.lanes cimport (
     LANES, choose, isplat, ivec, keep, less, load, present, splat, store, total, vabs, vec, vmax, vmin,
 )
-from .column_noise cimport (
-    ColumnNoise, forget_lines, learn, mean_variance, noise_variance, note_step, report_unseeded, take_column_noise,
-)
+from .column_noise cimport ColumnNoise, forget_lines, learn, note_step, report_unseeded, take_column_noise
 from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
 
 cdef extern from "constants/still.h":
@@ -163,10 +161,9 @@ cdef class StillKernel(SensorReader):
         if source == ESTIMATE and line.variance:
             report_unseeded(&self.noise, self.columns.last, line.variance, least)
         if source == ESTIMATE and not repeats:
-            learn(&self.noise, least)
             response.curve.count = 1
             response.curve.levels[0] = response.usual_level = self.scalars.level
-            response.curve.variances[0] = response.usual_variance = mean_variance(&self.noise)
+            response.curve.variances[0] = response.usual_variance = learn(&self.noise, least)
         if line.gaps:
             bridge(line.samples, line.variance, self.width)
 
@@ -199,7 +196,7 @@ cdef class StillKernel(SensorReader):
         if source == SIGMA:
             return splat(max(ramps.first, ramps.least, LEAST_VARIANCE))
         if source == ESTIMATE:
-            return vmax(splat(self.noise_gain) * noise_variance(&self.noise, at), splat(LEAST_VARIANCE))
+            return vmax(splat(self.noise_gain) * load(self.noise.chosen + at), splat(LEAST_VARIANCE))
         factors = self.sensor.column_factors(self.first)
         return vmax(variances_at(ramps, level) * factors_at(factors, at), splat(LEAST_VARIANCE))
 
