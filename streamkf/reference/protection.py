@@ -72,7 +72,7 @@ def protected(
 
 def _threshold(near: float, outliers: float, far: float) -> float:
     """From the shares of scores beyond 2, 3 and 4.5. Far ones on top of a Gaussian's near ones are defects."""
-    gaussian = ramp(near - outliers, 0.002, 0.004) * ramp(near - outliers, 0.04, 0.02)
+    gaussian = float(ramp(near - outliers, 0.002, 0.004) * ramp(near - outliers, 0.04, 0.02))
     return float(4.25 * max((outliers - gaussian * far) / 0.001, 1) ** 0.4)
 
 
