@@ -34,19 +34,21 @@ COMMON_FLAGS += [f"-DCYTHON_USE_{kind}_INTERNALS=0" for kind in ("PYLONG", "PYLI
 COMMON_FLAGS += ["-DCYTHON_FAST_THREAD_STATE=0", "-DCYTHON_UNPACK_METHODS=0"]
 # These kernels run, and build, faster without two passes of GCC. Clang has neither, and is told not to mind.
 MODULE_FLAGS = dict.fromkeys(
-    ["kernel", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
+    ["counts", "kernel", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
 )
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
     "baseline": {"channels", "cpu", "sensor", "stage"},
     "avx2": {
         "arkf",
+        "counts",
         "gap_error",
         "gap_variance",
         "interpolate",
         "iskf",
         "residual",
         "scores",
+        "survey",  # wider, its blocks would take too much stack
         "vector_ar",
         "wavefront",
     },

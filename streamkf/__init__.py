@@ -12,6 +12,7 @@ __version__ = "0.3.0"
 _HOMES = {
     "ARKF": "methods.arkf",
     "Adaptive": "methods.adaptive",
+    "AdaptiveFast": "methods.adaptive_fast",
     "HMSMD": "methods.hmsmd",
     "ISKF": "methods.iskf",
     "LineFilter": "stream.line_filter",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from .io import write_lines as write_lines
     from .io.devices.link_reader import Link as Link
     from .methods.adaptive import Adaptive as Adaptive
+    from .methods.adaptive_fast import AdaptiveFast as AdaptiveFast
     from .methods.arkf import ARKF as ARKF
     from .methods.hmsmd import HMSMD as HMSMD
     from .methods.iskf import ISKF as ISKF

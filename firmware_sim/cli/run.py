@@ -24,6 +24,7 @@ from .table import print_table
 
 _TIMED = "timed"
 _DRAWN_LINES = {_TIMED: 1000, cortex_m.NAME: 128}
+_CORE_NAMES = {"m4f": "a Cortex-M4F", "m0plus": "running code for a Cortex-M0+"}
 
 
 @click.command("run")
@@ -33,6 +34,11 @@ _DRAWN_LINES = {_TIMED: 1000, cortex_m.NAME: 128}
     default=_TIMED,
     show_default=True,
     help="The library under a stopwatch, or exported C on QEMU's Cortex-M4F.",
+)
+@click.option(
+    "--core",
+    type=click.Choice(list(_CORE_NAMES)),
+    help=f"What to build the C for, on {cortex_m.NAME}, which is then the board [default: m4f].",
 )
 @click.option("--ram", default="512K", metavar="SIZE", show_default=True, help="The board's memory.")
 @click.option("--fifo", type=int, default=4, metavar="LINES", show_default=True, help="Lines that can be waiting.")
@@ -59,9 +65,15 @@ def command(**parameters: Any) -> None:
     For example:
       firmware-sim run --width 512 --ram 264K --line-rate 100 --slowdown 20
       firmware-sim run --board mps2-an386 --method rukf --width 2048
+      firmware-sim run --core m0plus --method adaptive-fast --width 1024
     """
     if parameters["memory"] is not None:
         raise ValueError("on a board the filter's memory is what the line buffers leave of --ram")
+    if parameters["core"]:
+        board_was_named = click.get_current_context().get_parameter_source("board") is not ParameterSource.DEFAULT
+        if board_was_named and parameters["board"] == _TIMED:
+            raise ValueError(f"--core applies only to --board {cortex_m.NAME}")
+        parameters["board"] = cortex_m.NAME
     sensor = read_sensor(parameters, width=parameters["width"], bits=parameters["bits"])
     lines = parameters["lines"] or sensor.height or _DRAWN_LINES[parameters["board"]]
     options = filter_settings(parameters)
@@ -98,7 +110,9 @@ def _run_firmware(sensor: Sensor, lines: int, options: dict[str, Any], parameter
     if told:
         options["noise"] = sensor._noise()
     with _output(parameters["out"], sensor) as output:
-        report = cortex_m.run_firmware(sensor, lines, ram=parameters["ram"], output=output, **options)
+        report = cortex_m.run_firmware(
+            sensor, lines, ram=parameters["ram"], core=parameters["core"] or "m4f", output=output, **options
+        )
     print_table(_firmware_rows(report, parameters["line_rate"], told=told), err=parameters["out"] == "-")
 
 
@@ -106,7 +120,7 @@ def _firmware_rows(report: cortex_m.FirmwareReport, line_rate: float, *, told: b
     export, binary = report.export, report.binary
     each_second = report.instructions * export.settings.width * line_rate
     return {
-        "board": f"{cortex_m.NAME}, a Cortex-M4F in QEMU",
+        "board": f"{cortex_m.NAME}, {_CORE_NAMES[report.core]} in QEMU",
         "method": export.kernel.name + ", told the sensor's own noise" * told,
         "flash": f"{binary.flash:,} bytes, of which the filter takes {binary.filter_flash:,}",
         "RAM": f"{binary.ram:,} of {report.ram:,} bytes: {export.state_bytes:,} of state, {binary.stack:,} of stack",

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamkf import StreamError, filter_lines
-from streamkf._checks import whole
+from streamkf._checks import one_of, whole
 from streamkf.export import Export
 from streamkf.stream.budget import parse_bytes
 
 from ..score import Score
 from ..sensor import Sensor
 from .emulator import INSTRUCTIONS_IN_TICK, MACHINE, emulate
-from .toolchain import Binary, build
+from .toolchain import CORES, Binary, build
 
 NAME = MACHINE
 
@@ -30,6 +30,7 @@ class FirmwareReport:
     """Sizes are bytes. Instructions are those inside skf_push and skf_flush."""
 
     export: Export
+    core: str
     binary: Binary
     ram: int  # that the board has
     filter_stack: int  # high-water marks
@@ -46,12 +47,14 @@ def run_firmware(
     lines: int,
     *,
     ram: int | str = _MOST_RAM,
+    core: str = "m4f",
     output: Callable[[NDArray[Any]], object] | None = None,
     **options: Any,
 ) -> FirmwareReport:
     """Scan this many lines as one frame, handing each finished block to `output`. The options are Export's."""
     if sensor.channels > 1:
         raise ValueError("an exported filter takes one channel: scan this picture with --grey")
+    one_of("core", core, CORES)
     ram = whole("ram", parse_bytes(ram), 1, _MOST_RAM)
     options.setdefault("limits", (0, sensor.maxval))
     export = Export(sensor.width, sensor.dtype, **options)
@@ -72,7 +75,7 @@ def run_firmware(
             output(line[None])
 
     with tempfile.TemporaryDirectory(prefix="firmware-sim-") as folder:
-        binary = build(export, Path(folder))
+        binary = build(export, Path(folder), core)
         if binary.ram > ram:
             raise ValueError(f"the firmware takes {binary.ram:,} of {ram:,} bytes of RAM, with its line and its stack")
         figures = emulate(binary.path, islice(sensor, lines), receive)
@@ -80,6 +83,7 @@ def run_firmware(
         raise StreamError(f"the board sent back {received:,} of {lines:,} lines")
     return FirmwareReport(
         export=export,
+        core=core,
         binary=binary,
         ram=ram,
         filter_stack=figures["filter_stack"],

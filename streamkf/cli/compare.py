@@ -63,6 +63,8 @@ def command(
     if Path(out).resolve() in [Path(name).resolve() for name in (image_name, clean) if name]:
         raise ValueError(f"the sheet would overwrite {out}, which is an input")
     image, geometry = read_image(image_name)
+    if not names:
+        chosen = {name: method for name, method in chosen.items() if method._takes(geometry.dtype)}
     truth = None if clean is None else read_image(clean)[0]
     if truth is not None and (truth.shape, truth.dtype) != (image.shape, image.dtype):
         raise ValueError(f"the clean picture is {truth.shape} {truth.dtype}, but IMAGE is {image.shape} {image.dtype}")

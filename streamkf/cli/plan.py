@@ -1,24 +1,26 @@
 """`streamkf plan`"""
 
 import math
-import time
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-import numpy as np
 
-from .._checks import SAMPLE_TYPES, Array, real
+from .._checks import SAMPLE_TYPES, real
+from ..methods import METHODS
 from ..stream.budget import parse_bytes, sized_methods
 from ..stream.line_filter import LineFilter
 from ..stream.settings import Settings
 from .noise_options import protect_option, switches
 from .table import echo_table
+from .trial import NOISE, changing_scene, time_lines
+
+if TYPE_CHECKING:
+    from ..export import Export
 
 _SECONDS = 0.15  # spent timing each method
-_WARM_UP_LINES = 96  # an estimated model is designed again and again at first
-_MOST_SAMPLES = 1 << 18  # in the trial's block
-_NOISE = 10.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,18 @@ class _Candidate:
     state_bytes: int
     latency: int
     sigma: float | None
+
+
+@dataclass(frozen=True)
+class _Budget:
+    memory: int
+    latency: float
+    line_rate: float
+
+    def refusal(self, name: str, size: int, latency: int) -> str | None:
+        if size > self.memory:
+            return f"{name} needs {size:,} bytes"
+        return f"{name} is {latency} lines late" if latency > self.latency else None
 
 
 @click.command("plan")
@@ -42,42 +56,60 @@ class _Candidate:
     "--sigma", "-s", type=click.FloatRange(0, min_open=True), help="Plan for a known sigma, which saves state."
 )
 @protect_option
-def command(width: int, memory: str | None, max_latency: int | None, line_rate: float | None, **stream: Any) -> None:
+@click.option("--export", "exported", is_flag=True, help="Plan for the C that `streamkf export` writes.")
+def command(
+    width: int, memory: str | None, max_latency: int | None, line_rate: float | None, exported: bool, **stream: Any
+) -> None:
     """List the methods that fit a budget, best first, with their exact state and their speed on this machine.
 
-    The last column says whether there is room to estimate the noise, or sigma must be given.
+    Each is timed line by line on a changing scene, with no model, and with the noise estimated unless the last column
+    says that sigma must be given. A FIFO must hold the lines that come during the worst one.
+
+    With --export, --memory is for the C's state and stack, and its stack and flash are upper bounds.
     The exit status is 2 if none fits.
     """
-    if line_rate is not None:
-        real("--line-rate", line_rate, 0)
-    budget = parse_bytes("2G" if memory is None else memory)
-    latest = math.inf if max_latency is None else max_latency
+    budget = _Budget(
+        parse_bytes("2G" if memory is None else memory),
+        math.inf if max_latency is None else max_latency,
+        0 if line_rate is None else real("--line-rate", line_rate, 0),
+    )
     given = stream.pop("sigma")
     stream |= switches({"protect": stream.pop("protect")})
     settings = LineFilter(width, sigma=given, strength=0, **stream)._settings
-    choices = [_candidates(settings, sigma) for sigma in ([None, _NOISE] if given is None else [_NOISE])]
+    if exported:
+        _plan_export(settings, budget)
+    else:
+        _plan_library(settings, budget, stream)
+
+
+def _plan_library(settings: Settings, budget: _Budget, stream: dict[str, Any]) -> None:
+    choices = [_candidates(settings, sigma) for sigma in ([None, NOISE] if settings.blind else [NOISE])]
+    scene = changing_scene(settings.line_shape, settings.dtype)
     rows, refusals = [], []
     for forms in zip(*choices, strict=True):
-        candidate = next((form for form in forms if form.state_bytes <= budget and form.latency <= latest), forms[-1])
-        if candidate.state_bytes > budget:
-            refusals.append(f"{candidate.name} needs {candidate.state_bytes:,} bytes")
-        elif candidate.latency > latest:
-            refusals.append(f"{candidate.name} is {candidate.latency} lines late")
-        else:
-            trial = LineFilter(width, method=candidate.name, sigma=candidate.sigma, memory=budget, **stream)
-            rate = _lines_a_second(trial, _trial_lines(settings.line_shape, settings.dtype))
-            if line_rate is not None and rate < line_rate:
-                refusals.append(f"{candidate.name} keeps up with {rate:,.0f} lines/s")
-            else:
-                figures = f"{candidate.state_bytes:,}", str(candidate.latency), f"{rate:,.0f}"
-                source = "given" if candidate.sigma else "estimated"
-                rows.append([candidate.name, *figures, f"{rate * width / 1e6:.1f}", source])
+        for form in forms:
+            if refusal := budget.refusal(form.name, form.state_bytes, form.latency):
+                continue
+            trial = LineFilter(settings.width, method=form.name, sigma=form.sigma, memory=budget.memory, **stream)
+            mean, worst = time_lines(trial, scene, _SECONDS)
+            if mean * budget.line_rate <= 1:
+                speeds = (
+                    f"{1 / mean:,.0f}",
+                    f"{settings.width / mean / 1e6:.1f}",
+                    f"{mean * 1e6:,.0f}",
+                    f"{worst * 1e6:,.0f}",
+                )
+                source = "given" if form.sigma else "estimated"
+                rows.append([form.name, f"{form.state_bytes:,}", str(form.latency), *speeds, source])
+                break
+            refusal = f"{form.name} keeps up with {1 / mean:,.0f} lines/s"
+        refusals += [refusal] if refusal else []
     if not rows:
         smallest = min(choices[-1], key=lambda candidate: candidate.state_bytes)
-        if smallest.state_bytes > budget:
+        if smallest.state_bytes > budget.memory:
             refusals = [f"the smallest is {smallest.name}, at {smallest.state_bytes:,} bytes"]
         raise ValueError(f"no method fits, even with sigma given: {', '.join(refusals)}")
-    echo_table(["method", "state bytes", "lines late", "lines/s", "Mpixel/s", "sigma"], rows)
+    echo_table(["method", "state bytes", "lines late", "lines/s", "Mpixel/s", "mean µs", "worst µs", "sigma"], rows)
     if refusals:
         click.echo(f"Left out, even with sigma given: {', '.join(refusals)}.", err=True)
 
@@ -87,24 +119,33 @@ def _candidates(settings: Settings, sigma: float | None) -> list[_Candidate]:
     return [_Candidate(name, pipeline.engine.state_bytes, pipeline.latency, sigma) for name, pipeline in sized]
 
 
-def _trial_lines(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    rng = np.random.default_rng(0)
-    count = min(max(_MOST_SAMPLES // int(np.prod(shape)), 2), 64)
-    waves = 128 + 50 * np.sin(np.add.outer(np.arange(count) * 2 * np.pi / count, np.arange(shape[0]) / 9))
-    clean = waves.reshape(count, shape[0], *[1] * (len(shape) - 1))
-    lines: Array = clean + rng.normal(0, _NOISE, (count, *shape))
-    return lines.clip(1, 254).astype(dtype)
+def _plan_export(settings: Settings, budget: _Budget) -> None:
+    if budget.line_rate:
+        raise ValueError("this computer cannot time a board: `firmware-sim run --core` counts the C's instructions")
+    if settings.channels > 1:
+        raise ValueError("an exported filter takes one channel")
+    rows, refusals = [], []
+    for export in _exports(settings):
+        kernel = export.kernel
+        if refusal := budget.refusal(kernel.name, export.state_bytes + kernel.stack_bytes, kernel.latency):
+            refusals.append(refusal)
+            continue
+        sizes = (f"{size:,}" for size in (export.state_bytes, kernel.stack_bytes, kernel.flash_bytes))
+        arithmetic = "integers" if export.settings.method._works_in_counts else "floats"
+        rows.append([kernel.name, *sizes, str(kernel.latency), arithmetic])
+    if not rows:
+        raise ValueError(f"no export fits: {', '.join(refusals)}")
+    echo_table(["method", "state bytes", "stack bytes", "flash bytes", "lines late", "works in"], rows)
+    if refusals:
+        click.echo(f"Left out: {', '.join(refusals)}.", err=True)
 
 
-def _lines_a_second(stream: LineFilter, lines: Array) -> float:
-    out = np.empty_like(lines)
+def _exports(settings: Settings) -> Iterator["Export"]:
+    """Their sizes do not depend on sigma, nor on a model, whose lack an export would warn of."""
+    from ..export.sources import KERNELS, Export
 
-    def push_for(seconds: float, most_lines: float) -> float:
-        start, count = time.perf_counter(), 0
-        while count == 0 or (time.perf_counter() - start < seconds and count < most_lines):
-            stream.push(lines, out=out)
-            count += len(lines)
-        return count / (time.perf_counter() - start)
-
-    push_for(10 * _SECONDS, _WARM_UP_LINES)
-    return push_for(_SECONDS, np.inf)
+    for name in KERNELS:
+        if settings.protect is not True or METHODS[name].options()._protected_by_default:
+            with warnings.catch_warnings(action="ignore"):
+                export = Export(settings.width, settings.dtype, method=name, sigma=NOISE, protect=settings.protect)
+            yield export

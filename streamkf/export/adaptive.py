@@ -1,23 +1,21 @@
 """The constants of c/adaptive.c and the files that it includes, from the library's own fitted model."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from .._checks import Array
-from ..gains.block import group_precisions, integer_layers
+from ..gains.block import WEIGHT_BITS, group_precisions, integer_layers
+from ..kernels.constants import shared_constant
 from ..models import adaptive as model
 from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
 from ..noise.columns import column_factors
 from ..stream.settings import Settings
 from .kernel import Kernel
 from .literals import define, floats, integers
-from .noise import curve_constants, curve_of, usual_variance, variance_at
+from .noise import curve_constants, curve_of, rounding_constants, usual_variance, variance_at
 
-_PUSH = 0.7  # sigmas by which a clipped sample is moved
-_BAND = 0.3371  # sigmas
-_DEBT_COLUMNS = 16
+_DEBT_COLUMNS = int(shared_constant("DEBT_COLUMNS"))
 
 
 def kernel(settings: Settings) -> Kernel:
@@ -27,10 +25,11 @@ def kernel(settings: Settings) -> Kernel:
     strips = -(-settings.width // STEP) + 1
     ring, groups = SIDE + 2 * settings.protects, -(-settings.width // _DEBT_COLUMNS) if settings.protects else 1
     lines = (ring + 1) * (STEP * strips + 12) + ring * (STEP * strips + 4)
+    uneven = bool(settings.noise and not settings.noise._is_even)
     return Kernel(
         name="adaptive",
         latency=SIDE + settings.protects,  # a block's other lines, and one to fill a lost line from
-        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + groups + 26),
+        state_bytes=4 * (lines + 2 * strips + (shape.shared * strips + 1) // 2 + groups + 29),
         stack_bytes=4096,  # about half that on a Cortex-M; a compiler with vectors copies weights to the stack
         sizes=[
             define("SKF_STRIPS", strips, "of blocks, side by side"),
@@ -38,7 +37,9 @@ def kernel(settings: Settings) -> Kernel:
             define("SKF_RING", ring, "lines of what was removed that are kept"),
             define("SKF_DEBT_GROUPS", groups, "of columns, side by side"),
         ],
+        flash_bytes=22_000 + 5 * settings.width * uneven,
         constants=[
+            *rounding_constants(settings),
             *curve_constants(settings, STEP * np.arange(-2, strips)[:, None] + np.arange(SIDE)),
             *_front_end(settings),
             *_blocks(fitted, settings),
@@ -51,19 +52,13 @@ def _front_end(settings: Settings) -> list[str]:
     usual = usual_variance(settings)
     at_black, at_white = (variance_at(settings, limit) for limit in settings.limits)
     factors = column_factors(settings.noise, 0, settings.width)
-    variances = curve_of(settings)[1]
-    least = max(variances.min(), 0.5**2 * (len(variances) > 1))
-    band = _BAND * at_black**0.5
+    least = 0.5**2 * (len(curve_of(settings)[1]) > 1)
     return [
         "",
         floats("VARIANCE", usual, "of the noise at the picture's usual level"),
-        floats("BLACK_PUSH", _PUSH * at_black**0.5 * (2 * at_black > usual), "counts; none if the noise fades there"),
-        floats("WHITE_PUSH", _PUSH * min(at_white, usual) ** 0.5, "counts"),
-        define("FIRST_BAND_END", math.ceil(band), "counts above black: a third of a sigma"),
-        define("SECOND_BAND_END", math.ceil(2 * band), "and two thirds"),
-        define(
-            "CEILING_BAND_END", math.ceil(3 * _BAND * min(at_white, usual) ** 0.5), "counts under a ceiling: a sigma"
-        ),
+        floats("BLACK_SIGMA", at_black**0.5, "of the noise at black"),
+        floats("WHITE_SIGMA", min(at_white, usual) ** 0.5, "and at white, which speckle reaches from below"),
+        define("PUSHES_BLACK", int(2 * at_black > usual), "not if the noise fades there"),
         floats("LEAST_JUDGED", settings.strength**2 * least, "the least variance that protection reckons with"),
         floats("COLUMN_FACTORS", factors if np.ptp(factors) else factors[:1], "On the noise's variance"),
     ]
@@ -95,6 +90,7 @@ def _network(fitted: FittedPass) -> list[str]:
     least_logit, most_logit = model.LOGIT_RANGE
     return [
         "",
+        define("WEIGHT_BITS", WEIGHT_BITS, "of fraction"),
         define("CODE", fitted.shape.code, "numbers in which the network describes a block"),
         define("LEAST_LOGIT", least_logit, "lets a coefficient far above the noise pass, whatever it says"),
         define("MOST_LOGIT", most_logit, "likewise a power of two"),

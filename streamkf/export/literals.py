@@ -1,6 +1,7 @@
 """Numbers as C declarations."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,12 @@ def integers(name: str, values: Array, dtype: type[np.integer[Any]], meaning: st
     array = values.astype(dtype)
     assert (array == values).all(), f"{name} does not fit its type"
     return _declared(f"{array.dtype}_t", name, array, meaning)
+
+
+def initialiser(name: str, fields: Sequence[ArrayLike], meaning: str) -> str:
+    """A macro for the whole numbers of a struct, whose type is declared further down."""
+    body = "".join(f"    {_braced(np.asarray(field), '    ')},\n" for field in fields)
+    return f"\n/* {meaning} */\n" + f"#define {name} {{\n{body}}}".replace("\n", " \\\n")
 
 
 def _declared(c_type: str, name: str, array: Array, meaning: str) -> str:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._checks import Array
-from ..kernels.engine.loop import LEAST_VARIANCE
+from ..kernels.constants import LEAST_VARIANCE, shared_constant
 from ..noise.columns import column_factors
 from ..stream.settings import Settings
 from ..stream.units import fixed_unit
 from .literals import define, floats
 
 _FURTHEST = 2.0**20  # counts: no estimate goes so far, so no knot need
-_FAINT = 2  # counts²: noise of less variance does not dither the rounding
+_FAINT = shared_constant("FAINT_VARIANCE")
 
 
 def curve_of(settings: Settings) -> tuple[Array, Array]:
@@ -42,7 +42,7 @@ def curve_constants(settings: Settings, columns: Array, least_variance: float = 
     slopes = np.append(np.diff(variances) / np.diff(levels), 0)
     return [
         define("KNOTS", len(levels), "of the noise curve"),
-        floats("LEAST_VARIANCE", gain * max(least_variance, variances.min()), "counts squared"),
+        floats("CURVE_FLOOR", gain * max(least_variance, variances.min()), "counts squared"),
         floats("KNOT_LEVELS", levels, "In counts"),
         floats("KNOT_VARIANCES", gain * variances, f"Of the noise there, at a strength of {settings.strength:g}"),
         floats("KNOT_SLOPES", gain * slopes, "Of the variance, from each knot to the next"),
@@ -59,6 +59,7 @@ def rounding_constants(settings: Settings) -> list[str]:
         last = slice(faint[-1], faint[-1] + 2)
         below = _FURTHEST if variances[-1] < _FAINT else float(np.interp(_FAINT, variances[last], levels[last]))
     return [
-        define("EVER_FAINT", int(faint.size > 0), f"whether the noise's variance is anywhere under {_FAINT}"),
+        define("EVER_FAINT", int(faint.size > 0), f"whether the noise's variance is anywhere under {_FAINT:g}"),
         floats("FAINT_BELOW", below, "the highest level at which it is"),
+        "",
     ]

@@ -16,22 +16,24 @@ from ..methods import METHODS
 from ..stream import LineFilter
 from ..stream.settings import Settings
 from ..wire.native import FORMAT_CODES
-from . import adaptive, rukf, still
+from . import adaptive, adaptive_fast, rukf, still
 from .kernel import Kernel
 from .literals import define
-from .noise import rounding_constants
 
 KERNELS: Mapping[str, Callable[[Settings], Kernel]] = {
-    "still": still.kernel,
-    "rukf": rukf.kernel,
     "adaptive": adaptive.kernel,
+    "adaptive-fast": adaptive_fast.kernel,
+    "rukf": rukf.kernel,
+    "still": still.kernel,
 }
 TYPES = ("uint8", "uint16")
 PREFIX = "skf"
 
-_FRAME_BYTES = 12  # of skf_state, beside its kernel
+_FRAME_BYTES = 16  # of skf_state, beside its kernel
 _MOST_SIGMA = 1e6  # counts: far beyond any 16-bit sensor, and well within what float32 can square
 _LEAST_STRENGTH = 1e-3
+_IN_FLOATS = "It works in 32-bit floats, so it wants an FPU. `-O3 -ffp-contract=fast` makes it fastest."
+_IN_INTEGERS = "It works in integers alone, so it needs no FPU. `-O3` makes it fastest."
 _C_FILES = ("streamkf.h", "streamkf.c", "streamkf_wire.h", "streamkf_wire.c", "main.c")
 
 
@@ -48,7 +50,7 @@ class Export:
 
     @property
     def library_options(self) -> dict[str, Any]:
-        """With these a LineFilter gives the same picture as the C, to within one count."""
+        """With these a LineFilter gives the same picture as the C: to the bit in integers, and else within a count."""
         method: Any = self.settings.method
         options = {name: getattr(self.settings, name) for name in ("sigma", "noise", "strength", "limits", "protect")}
         method = replace(method, model=self.kernel.model) if self.kernel.model else method
@@ -56,10 +58,9 @@ class Export:
 
     def files(self, command: str) -> dict[str, bytes]:
         """Each file's content by its name. `command` is what the README says made them."""
-        constants = [*rounding_constants(self.settings), "", *self.kernel.constants]
         parts = {
             "sizes.h": self._sizes(),
-            "constants.h": "\n".join(["/* ---- Constants ---- */", "", *constants]),
+            "constants.h": "\n".join(["/* ---- Constants ---- */", "", *self.kernel.constants]),
             "wire_constants.h": define("PIXEL_FORMAT", FORMAT_CODES[self._pixel_format], self._pixel_format),
             "method.h": _read(f"{self.kernel.name}.h"),
             "method.c": _read(f"{self.kernel.name}.c"),
@@ -117,6 +118,7 @@ class Export:
             latency=f"{self.kernel.latency} line{'s' * (self.kernel.latency != 1)}",
             black=black,
             white=white,
+            arithmetic=_IN_INTEGERS if self.settings.method._works_in_counts else _IN_FLOATS,
             more_files=model if self.kernel.model else "",
         )
 
@@ -145,7 +147,7 @@ def _exported_method(settings: Settings) -> str:
 
 
 def _read(name: str) -> str:
-    folder = files("streamkf.kernels") if name.startswith("constants/") else files(__package__) / "c"
+    folder = files("streamkf.kernels") if "/" in name else files(__package__) / "c"
     return (folder / name).read_text(encoding="utf-8")
 
 

@@ -6,9 +6,9 @@ from ..methods.still import Still
 from ..stream.settings import Settings
 from .kernel import Kernel
 from .literals import floats
-from .noise import curve_constants
+from .noise import curve_constants, rounding_constants
 
-_LEAST_VARIANCE = 0.5**2  # or one count, where there are mostly none, would be a change in the scene
+_HALF_COUNT_SQUARED = 0.5**2  # or one count, where there are mostly none, would be a change in the scene
 
 
 def kernel(settings: Settings) -> Kernel:
@@ -17,11 +17,13 @@ def kernel(settings: Settings) -> Kernel:
     return Kernel(
         name="still",
         latency=0,
-        state_bytes=4 * (4 * width + 14),
+        state_bytes=4 * (4 * width + 17),
         stack_bytes=256,
         sizes=[],
+        flash_bytes=11_000 + 4 * width * bool(settings.noise and not settings.noise._is_even),
         constants=[
-            *curve_constants(settings, np.arange(width)[:, None], _LEAST_VARIANCE if settings.noise else 0),
+            *rounding_constants(settings),
+            *curve_constants(settings, np.arange(width)[:, None], _HALF_COUNT_SQUARED if settings.noise else 0),
             floats("WANDER", method._wander, f"the process noise at rest, to average about {method.average:g} lines"),
         ],
     )

@@ -9,7 +9,7 @@ from ..models import adaptive
 from ..models.adaptive import SIDE, STEP, FittedPass, fitted_passes
 
 _CODE_BITS = 11  # of fraction
-_WEIGHT_BITS = 12
+WEIGHT_BITS = 12
 
 
 @cache
@@ -34,7 +34,7 @@ def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
         if layer is fitted.layers[0]:
             biases += weights.sum(axis=1) // 2
         if layer is not fitted.layers[-1]:
-            biases += 2 ** (_WEIGHT_BITS - 1)
+            biases += 2 ** (WEIGHT_BITS - 1)
         layers.append((weights, biases))
     return layers
 
@@ -45,13 +45,13 @@ def group_precisions(fitted: FittedPass, down: Array, along: Array) -> Array:
     Noise that is smooth both ways comes in patches, which the network takes for detail. So it counts as stronger, by
     the root of how far its low frequencies stand above its mean: up to 1.6 times, which did best on Kodak's pictures.
     """
-    passed = _powers_passed(fitted.down) @ down, _powers_passed(fitted.along) @ along
+    passed = powers_passed(fitted.down) @ down, powers_passed(fitted.along) @ along
     allowance = max(min(each[:3].mean() / each.mean() for each in passed), 1) ** 0.5
     powers = np.outer(*passed)
     return np.asarray(1 / (allowance * powers.ravel() @ fitted.shape.members))
 
 
-def _powers_passed(bank: Array) -> Array:
+def powers_passed(bank: Array) -> Array:
     """(filter, bin): the variance that each filter passes from each of a spectrum's bins, at k/16 cycles a pixel."""
     powers: Array = abs(np.fft.rfft(bank, 2 * SIDE)) ** 2 / SIDE
     powers[:, [0, -1]] /= 2
@@ -63,8 +63,8 @@ def _constants(fitted: FittedPass) -> bytes:
     light = fitted.back_down[::2].sum(1)
     reals = [
         [bank[:, :STEP] for bank in (fitted.down, fitted.along, fitted.back_down, fitted.back_along)],
-        _powers_passed(fitted.down),
-        _powers_passed(fitted.along),
+        powers_passed(fitted.down),
+        powers_passed(fitted.along),
         light / (light[0] * fitted.back_along[0].sum()),
         fitted.down[0].sum() * fitted.along[0].sum(),
         [adaptive.ENERGY_FLOOR, adaptive.GUIDE_FLOOR, adaptive.MOST_ENERGY],

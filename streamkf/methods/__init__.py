@@ -31,6 +31,9 @@ DEFAULT = "adaptive"
 METHODS: dict[str, Entry] = {
     "adaptive-best": Entry("adaptive", "Adaptive", "The default, with a second pass: the cleanest", {"best": True}),
     "adaptive": Entry("adaptive", "Adaptive", "Blocks whose gains a small network sets: the default"),
+    "adaptive-fast": Entry(
+        "adaptive_fast", "AdaptiveFast", "The default in 16-bit integers: for speed, and for boards"
+    ),
     "mrukf": Entry(
         "mrukf", "MRUKF", "Wu and Kundu's whole scheme: hmsmd, then a strip RUKF that drops impulses", general=False
     ),

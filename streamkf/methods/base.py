@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
+    import numpy as np
     from numpy.typing import NDArray
 
     from ..kernels.engine.stage import Stage
@@ -49,8 +50,13 @@ class Method(ABC):
     _protected_by_default: ClassVar[bool] = False
     #: With no sigma the kernel estimates the noise itself, so the stream needs no survey.
     _estimates_noise: ClassVar[bool] = False
+    #: The kernel takes only integers, and itself fills gaps, unclips, protects and rounds. It is a CountsKernel.
+    _works_in_counts: ClassVar[bool] = False
     #: The kernel shares its steps with Line.queue.
     _shares_work: ClassVar[bool] = False
+
+    def _takes(self, dtype: "np.dtype[Any]") -> bool:
+        return dtype.kind != "f" or not self._works_in_counts
 
     @abstractmethod
     def _design(self, width: int, std: bool) -> Design:

@@ -30,7 +30,7 @@ def sized_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
     """Each method that can serve `settings`, best first, sized but with no memory yet."""
     for name, entry in METHODS.items():
         method = entry.options()
-        if method._reports_variance or not settings.std:
+        if method._takes(settings.dtype) and (method._reports_variance or not settings.std):
             yield name, Pipeline(replace(settings, method=method))
 
 

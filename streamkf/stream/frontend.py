@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import Array
+from ..kernels.constants import LEAST_VARIANCE
 from ..kernels.engine.channels import Channels
-from ..kernels.engine.loop import LEAST_VARIANCE
 from ..kernels.engine.stage import Stage
 from ..kernels.noise.sensor import NoiseLevel, Sensor, SensorReader
 from ..noise.columns import column_factors
@@ -30,28 +30,45 @@ _ROUNDING_VARIANCE = 0.1
 
 
 class Frontend:
-    def __init__(self, settings: Settings, kernels: Sequence[Stage]) -> None:
+    def __init__(self, settings: Settings, kernels: Sequence[Stage], *, in_counts: bool) -> None:
+        """With `in_counts` there is no stage to add, and the lines never become floats."""
         self._settings = settings
         patterns = settings.patterns or Patterns()
         self._dark_and_gains = calibration(patterns, settings.line_shape, settings.filtered)
         self._gains = self._dark_and_gains[1] if self._dark_and_gains and patterns.flat is not None else None
-        self._sensor = Sensor(settings.filtered, settings.width, blind=settings.blind, by_column=self._by_column)
+        self._sensor = Sensor(
+            settings.filtered, settings.width, blind=settings.blind, by_column=self._by_column, threads=settings.threads
+        )
         self._survey: Survey | None = None
         self._repair: Repair | None = None
         self._rounding: Rounding | None = None
         for c, kernel in enumerate(kernels):
             if isinstance(kernel, SensorReader):
                 kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
+            if settings.method._works_in_counts:
+                from .counts import set_up
+
+                set_up(kernel, settings, c, None if self._gains is None else self._gains[c], in_counts=in_counts)
         stage: Stage = Channels(kernels, settings.strength)
         kernel_latency = stage.latency
         for wrap in reversed(self._stages()):
             stage = wrap(stage)
         self.stage = NoiseLevel(stage, self._sensor, white=settings.method._assumes_white_noise)
-        self.lines_held = stage.latency - kernel_latency - settings.protects  # on the way to the kernel
+        self.lines_held = stage.latency - kernel_latency - self._protects  # on the way to the kernel
 
     @property
     def _repairs(self) -> bool:
         return self._settings.method._needs_gaps_filled or self._settings.impulses is True
+
+    @property
+    def _protects(self) -> bool:
+        return self._settings.protects and not self._settings.method._works_in_counts
+
+    @property
+    def _rounds(self) -> bool:
+        settings = self._settings
+        kernel_rounds = settings.method._works_in_counts and settings.result_dtype == settings.dtype
+        return settings.result_dtype.kind != "f" and (bool(settings.patterns) or not kernel_rounds)
 
     @property
     def _by_column(self) -> bool:
@@ -68,15 +85,15 @@ class Frontend:
         settings, method = self._settings, self._settings.method
         patterns = settings.patterns or Patterns()
         stages = [
-            (self._rounded, settings.result_dtype.kind != "f"),  # it acts only on the way out
+            (self._rounded, self._rounds),  # it acts only on the way out
             (self._calibrated, bool(self._dark_and_gains)),
             (self._without_flicker, patterns.flicker),
             (self._without_column_offsets, patterns.columns),
             (self._surveyed, settings.blind and not method._estimates_noise),
             (self._with_gap_variance, settings.std and not method._models_gaps),
-            (self._unclipped, method._needs_unclipping or settings.protects),
+            (self._unclipped, method._needs_unclipping or self._protects),
             (self._repaired, self._repairs),
-            (self._protected, settings.protects),
+            (self._protected, self._protects),
         ]
         return [wrap for wrap, wanted in stages if wanted]
 
@@ -172,6 +189,7 @@ class Frontend:
         least_variance = 0 if settings.dtype.kind == "f" else (0.5 / unit) ** 2
         for c, centre in enumerate(centres):
             black, white = self._as_read(settings.limits, centre, unit)
+            self._sensor.set_units(c, centre, unit)
             self._sensor.set_limits(c, black, white, least_variance)
             if self._rounding:
                 self._rounding.set_units(c, centre, unit, *settings.result_limits)

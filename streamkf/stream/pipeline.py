@@ -24,7 +24,9 @@ class Pipeline:
         planes = site_settings(settings) if settings.bayer else settings
         kernels = 1 if planes.colour and planes.method._joins_colours else planes.filtered
         self._designs = [planes.method._design(planes.width, planes.std) for _ in range(kernels)]
-        self._frontend = Frontend(planes, [design.kernel for design in self._designs])
+        self._frontend = Frontend(
+            planes, [design.kernel for design in self._designs], in_counts=settings.stays_in_counts
+        )
         stage: Stage = self._frontend.stage
         self._mosaic = None
         if settings.bayer:
@@ -43,6 +45,7 @@ class Pipeline:
             blind=settings.blind,
             tunes=self._designs[0].retune is not None,
             std=settings.std,
+            in_counts=settings.stays_in_counts,
         )
         self.lines_passed = 0
         self.rejected_before = 0  # impulses, before the stages last restarted

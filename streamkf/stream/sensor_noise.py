@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from ..kernels.engine.loop import LEAST_VARIANCE, RANGE
+from ..kernels.constants import LEAST_VARIANCE
+from ..kernels.engine.loop import RANGE
 from ..kernels.noise.sensor import Sensor
 from ..noise.columns import at_each_column, gain_factors
 from ..noise.model import NoiseModel

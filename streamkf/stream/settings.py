@@ -43,6 +43,8 @@ class Settings:
                 raise TypeError(f"{name} must be a streamkf.{kind.__name__}, not {type(getattr(self, name)).__name__}")
         if self.noise and self.sigma is not None:
             raise ValueError("give sigma or noise, not both")
+        if not self.method._takes(self.dtype):
+            raise ValueError(f"adaptive-fast takes uint8, int16 or uint16, not {self.dtype}: use adaptive for that")
         if self.bayer and self.channels > 1:
             raise ValueError(f"a Bayer mosaic has one channel, not {self.channels}")
         planes = SITES if self.bayer else self.filtered
@@ -67,6 +69,13 @@ class Settings:
     @property
     def protects(self) -> bool:
         return self.method._protected_by_default if self.protect == "auto" else bool(self.protect)
+
+    @property
+    def stays_in_counts(self) -> bool:
+        """No stage needs floats, so the kernels read and write the caller's own lines."""
+        needs_floats = self.blind or self.patterns or self.bayer or self.alpha or self.impulses is True
+        same_type = self.result_dtype == self.dtype
+        return self.method._works_in_counts and same_type and self.nodata is None and not needs_floats
 
     @property
     def given_sigma(self) -> float | None:

@@ -1,5 +1,8 @@
 """Lends the engine more threads for the length of a push."""
 
+import threading
+from itertools import count
+
 from .._checks import Array
 from ..kernels.engine.loop import Engine
 
@@ -12,7 +15,9 @@ class ThreadPool:
 
         self._engine = engine
         self._workers = threads - 1
-        self._pool = ThreadPoolExecutor(self._workers, "streamkf")
+        own, numbers = threading.local(), count(1)  # a thread's number says which scratch space is its own
+        self._pool = ThreadPoolExecutor(self._workers, "streamkf", lambda: setattr(own, "number", next(numbers)))
+        self._work = lambda: engine.work(own.number)
 
     def run(self, lines: Array | None, mask: Array | None, out: Array, std: Array | None) -> int:
         if lines is None or lines.size < _LEAST_SAMPLES:
@@ -20,7 +25,7 @@ class ThreadPool:
         self._engine.set_workers(self._workers)
         try:
             for _ in range(self._workers):
-                self._pool.submit(self._engine.work)
+                self._pool.submit(self._work)
             return self._engine.run(lines, mask, out, std)
         finally:
             self._engine.set_workers(0)

@@ -119,4 +119,4 @@ def test_protect_keeps_a_pinhole(filtered, flags, kept):
 
 
 def test_the_closing_line_alone_names_the_method_that_a_budget_fell_back_on(filtered):
-    assert "to fit in 30,720 bytes, filtering with rukf" in filtered(NOISY, "--sigma=10", "--memory=30K")[1]
+    assert "to fit in 30,720 bytes, filtering with adaptive-fast" in filtered(NOISY, "--sigma=10", "--memory=30K")[1]

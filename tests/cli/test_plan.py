@@ -1,6 +1,7 @@
 import pytest
 
 from streamkf import LineFilter
+from streamkf.export.sources import KERNELS, Export
 from streamkf.methods import METHODS
 from tests.cli.running import invoke, one_line
 
@@ -44,6 +45,21 @@ def test_too_small_a_budget_names_the_smallest_that_would_do():
     assert f"{least:,} bytes" in one_line(result.stderr)
 
 
+def test_a_method_that_stops_to_design_gains_shows_it_in_its_worst_line():
+    rows = [row.replace(",", "").split() for row in invoke("plan", "--width", 256).stdout.splitlines()]
+    mean, worst = next(map(int, row[5:7]) for row in rows if row[0] == "rukf")
+    assert worst > 5 * mean
+
+
+def test_for_an_export_it_lists_only_what_can_be_exported_with_the_c_s_own_sizes():
+    result = invoke("plan", "--export", "--width", 2048, "--memory", "32K")
+    export = Export(2048, method="rukf", sigma=8)
+    sizes = export.state_bytes, export.kernel.stack_bytes, export.kernel.flash_bytes
+    assert listed(result) == {"rukf": (*sizes, "floats")}
+    assert list(listed(invoke("plan", "--export", "--width", 64))) == list(KERNELS)
+    assert list(listed(invoke("plan", "--export", "--width", 64, "--protect", "on"))) == ["adaptive", "adaptive-fast"]
+
+
 def test_a_line_rate_leaves_out_what_is_too_slow():
     arguments = "plan", "--width", 64, "--max-latency", 0, "-s", 5, "--line-rate"
     assert "iskf" in listed(invoke(*arguments, 0.001))
@@ -55,6 +71,10 @@ def test_a_line_rate_leaves_out_what_is_too_slow():
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
+        (["--width", 64, "--export", "--dtype", "float32"], "float32"),
+        (["--width", 64, "--export", "--channels", 3], "one channel"),
+        (["--width", 64, "--export", "--line-rate", 5], "firmware-sim"),
+        (["--width", 64, "--export", "--memory", 100], "no export fits"),
         (["--width", 0], "width"),
         (["--width", 10**9], "width"),
         (["--width", 64, "--memory", "lots"], "'lots'"),

@@ -1,6 +1,8 @@
 """The stream contract, held against every method in the table."""
 
 import os
+import subprocess
+import sys
 import tracemalloc
 from functools import cache
 from itertools import cycle
@@ -27,10 +29,20 @@ CASES = cases.load()
 TYPES = ["uint8", "uint16", "int16", "float32", "float64"]
 
 every_method = pytest.mark.parametrize("name", METHODS)
+takes_floats = pytest.mark.parametrize("name", [name for name in METHODS if not CASES[name].in_integers])
 given_or_blind = pytest.mark.parametrize("sigma", [SIGMA, None], ids=["given", "blind"])
 seeds = st.integers(0, 2**31)
 sigmas = st.sampled_from([SIGMA, None])
 batch_sizes = st.lists(st.integers(0, 12), max_size=5).map(lambda sizes: [*sizes, 1])
+
+
+def type_for(name, dtype="float64"):
+    """tests/methods/test_adaptive_fast.py holds a method in integers to what these tests ask of floats alone."""
+    return "int16" if CASES[name].in_integers and np.dtype(dtype).kind == "f" else dtype
+
+
+def noisy_for(name, clean, dtype="float64"):
+    return add_noise(clean, SIGMA, dtype=type_for(name, dtype))
 
 
 def sizes(largest):
@@ -80,7 +92,7 @@ def test_stream_equals_the_whole_image_reference(name, data, seed, dtype):
     case = CASES[name]
     options = data.draw(case.options)
     shape = data.draw(sizes(case.largest[0])), data.draw(sizes(case.largest[1]))
-    image = add_noise(scene(*shape, seed), SIGMA, seed, dtype)
+    image = add_noise(scene(*shape, seed), SIGMA, seed, type_for(name, dtype))
     valid = data.draw(masks(shape))
     if valid is None:
         valid = np.ones(shape, bool)
@@ -91,8 +103,8 @@ def test_stream_equals_the_whole_image_reference(name, data, seed, dtype):
 
     streamed = run(filter_for(image, options, SIGMA), image, None if valid.all() else valid, data.draw(batch_sizes))
 
-    expected = case.reference(samples, SIGMA, options)
-    rounding = 0.5 if image.dtype.kind != "f" else 0
+    expected = case.reference(samples, SIGMA, options, *[image.dtype] * case.in_integers)
+    rounding = 0.5 if image.dtype.kind != "f" and not case.in_integers else 0
     if rounding:
         expected = expected.clip(np.iinfo(image.dtype).min, np.iinfo(image.dtype).max)
     np.testing.assert_allclose(streamed, expected, rtol=0, atol=TOLERANCE * SIGMA + rounding, equal_nan=False)
@@ -102,7 +114,7 @@ def test_stream_equals_the_whole_image_reference(name, data, seed, dtype):
 @given(stream=streams(), sigma=sigmas, split=batch_sizes, offset=st.integers(64, 127))
 def test_any_batching_in_any_block_gives_the_same_bits_within_the_latency(name, stream, sigma, split, offset):
     """Nothing outside the block is written, and neither its old content nor the bytes around it affect the result."""
-    image, valid = stream
+    image, valid = convert(stream[0], np.dtype(type_for(name, stream[0].dtype))), stream[1]
     plain = filter_for(image, name, sigma)
     whole = run(plain, image, valid)
     assert (whole.shape, whole.dtype) == (image.shape, image.dtype)
@@ -124,7 +136,7 @@ def test_any_batching_in_any_block_gives_the_same_bits_within_the_latency(name, 
 @every_method
 @given_or_blind
 def test_the_latency_holds_after_every_line(name, sigma):
-    image = add_noise(scene(48, 20), SIGMA)
+    image = noisy_for(name, scene(48, 20))
     f = filter_for(image, name, sigma)
     counts = np.cumsum([len(f.push(line)) for line in image])
     assert all(n - f.latency <= count <= n for n, count in enumerate(counts, 1))
@@ -133,7 +145,7 @@ def test_the_latency_holds_after_every_line(name, sigma):
 @every_method
 @given_or_blind
 def test_a_frame_owes_nothing_to_the_one_before(name, sigma):
-    image = add_noise(scene(40, 50), SIGMA)
+    image = noisy_for(name, scene(40, 50))
     f = filter_for(image, name, sigma)
     first = run(f, image)
     run(f, 3 * image[::-1])
@@ -146,7 +158,7 @@ def test_a_frame_owes_nothing_to_the_one_before(name, sigma):
 @every_method
 @given_or_blind
 def test_a_copy_of_the_block_is_the_whole_filter(name, sigma):
-    image = add_noise(scene(160, 40), SIGMA)
+    image = noisy_for(name, scene(160, 40))
     size = filter_for(image, name, sigma).state_bytes
     memory = np.zeros(2 * (size + 64), np.uint8)
     blocks = memory[:size], memory[(size + 63) // 64 * 64 :][:size]
@@ -170,7 +182,7 @@ def test_memory_does_not_grow_with_the_lines(name):
     assert kept < 100 * block.nbytes / 4
 
 
-@every_method
+@takes_floats
 @given_or_blind
 @pytest.mark.parametrize(("scale", "offset"), [(2.0**-100, 0), (2.0**100, 0), (1, 2.0**30), (256, -5000)])
 def test_scaling_and_offsetting_the_data_does_the_same_to_the_result(name, sigma, scale, offset):
@@ -183,7 +195,7 @@ def test_scaling_and_offsetting_the_data_does_the_same_to_the_result(name, sigma
 @every_method
 @pytest.mark.parametrize("dtype", TYPES)
 def test_byte_order_and_strides_do_not_matter(name, dtype):
-    image = add_noise(scene(20, 30), SIGMA, dtype=dtype)
+    image = noisy_for(name, scene(20, 30), dtype)
     expected = filter_image(image, method=name, sigma=SIGMA)
     swapped = image.astype(image.dtype.newbyteorder())
     for other in (swapped, np.asfortranarray(image), np.repeat(image[::-1], 2, axis=1)[::-1, ::2]):
@@ -201,7 +213,7 @@ def test_byte_order_and_strides_do_not_matter(name, dtype):
     sigma=sigmas,
 )
 def test_a_constant_stays_constant(name, shape, constant, sigma):
-    image = np.full(shape, constant)
+    image = convert(np.full(shape, constant), np.dtype(type_for(name, constant.dtype)))
     assert np.array_equal(filter_image(image, method=name, sigma=sigma), image)
 
 
@@ -209,14 +221,14 @@ def test_a_constant_stays_constant(name, shape, constant, sigma):
 @given_or_blind
 def test_noise_is_reduced_right_up_to_the_borders(name, sigma):
     clean = 120 + 20 * np.sin(np.add.outer(np.arange(96) / 15, np.arange(160) / 20))
-    error = filter_image(add_noise(clean, SIGMA), method=name, sigma=sigma) - clean
+    error = filter_image(noisy_for(name, clean), method=name, sigma=sigma) - clean
     assert rms(error) < 0.75 * SIGMA
     for border in (error[8 * CASES[name].columns_alone], error[-1], error[:, 0], error[:, -1]):
         assert rms(border) < SIGMA
         assert abs(border.mean()) < 0.35 * SIGMA
 
 
-@every_method
+@takes_floats
 @given_or_blind
 def test_nan_infinity_and_the_mask_all_mean_missing(name, sigma):
     clean = 120 + 20 * np.sin(np.add.outer(np.arange(60) / 15, np.arange(80) / 20))
@@ -229,7 +241,7 @@ def test_nan_infinity_and_the_mask_all_mean_missing(name, sigma):
     assert rms(masked[~valid], clean[~valid]) < SIGMA
 
 
-@every_method
+@takes_floats
 @given(data=st.data(), sigma=st.sampled_from([None, 1e-30, 1.0, 1e30]), dtype=st.sampled_from(["float32", "float64"]))
 def test_any_finite_input_gives_finite_output(name, data, sigma, dtype):
     floats = st.floats(allow_nan=False, allow_infinity=False, width=8 * np.dtype(dtype).itemsize)
@@ -257,7 +269,7 @@ def test_any_finite_input_gives_finite_output(name, data, sigma, dtype):
 def test_with_protection_no_measured_sample_moves_by_five_sigmas(name, stream, sigma, share, size, seed):
     (image, valid), rng = stream, np.random.default_rng(seed)
     specks = (rng.random(image.shape) < share) * rng.normal(0, size * sigma, image.shape)
-    image = convert(image + specks, image.dtype)
+    image = convert(image + specks, np.dtype(type_for(name, image.dtype)))
     result = run(filter_for(image, name, sigma, protect=True, impulses=False), image, valid)
     moves = abs(result.astype(float) - image)[True if valid is None else valid]
     assert moves.max(initial=0) < 5 * sigma + (image.dtype.kind != "f")
@@ -265,7 +277,7 @@ def test_with_protection_no_measured_sample_moves_by_five_sigmas(name, stream, s
 
 @cache
 def undisturbed(name, sigma, shape):
-    return filter_image(add_noise(scene(*shape), SIGMA), method=name, sigma=sigma)
+    return filter_image(noisy_for(name, scene(*shape)), method=name, sigma=sigma)
 
 
 @every_method
@@ -274,9 +286,8 @@ def undisturbed(name, sigma, shape):
 @pytest.mark.parametrize("first", [0, 60])
 def test_a_burst_of_garbage_is_forgotten(name, sigma, size, first):
     clean = scene(420, 128)
-    image = add_noise(clean, SIGMA)
-    spoilt = image.copy()
-    spoilt[first : first + 20] = np.random.default_rng(2).uniform(-size, size, (20, 128)) * SIGMA
+    spoilt = noisy_for(name, clean)
+    spoilt[first : first + 20] = convert(np.random.default_rng(2).uniform(-size, size, (20, 128)) * SIGMA, spoilt.dtype)
     later = slice(first + 220, None)
     usual = rms(undisturbed(name, sigma, clean.shape)[later], clean[later])
     assert rms(filter_image(spoilt, method=name, sigma=sigma)[later], clean[later]) < 1.1 * usual
@@ -287,9 +298,26 @@ def test_a_burst_of_garbage_is_forgotten(name, sigma, size, first):
 @pytest.mark.parametrize("dtype", ["uint8", "float32"])
 def test_a_blank_start_does_not_spoil_the_rest(name, sigma, dtype):
     clean = scene(200, 128)
-    image = add_noise(clean, SIGMA, dtype=dtype)
-    late = filter_image(np.vstack([np.full((100, 128), 30, dtype), image]), method=name, sigma=sigma)[100:]
+    image = noisy_for(name, clean, dtype)
+    late = filter_image(np.vstack([np.full((100, 128), 30, image.dtype), image]), method=name, sigma=sigma)[100:]
     assert rms(late[40:], clean[40:]) < 1.1 * rms(filter_image(image, method=name, sigma=sigma)[40:], clean[40:])
+
+
+@every_method
+def test_it_runs_on_a_thread_with_128_kib_of_stack(name):
+    """In a process of its own, since running out would be a crash."""
+    program = f"""
+import threading, numpy as np, streamkf
+image, results = np.random.default_rng(0).normal(120, 10, (40, 4200, 3)).astype("uint8"), []
+streamkf.filter_image(image[:, :40], method={name!r})  # importing takes stack too
+threading.stack_size(128 * 1024)
+options = dict(method={name!r}, protect=True, impulses=True, threads=2)
+thread = threading.Thread(target=lambda: results.append(streamkf.filter_image(image, **options)))
+thread.start()
+thread.join()
+assert results[0].std() < 0.95 * image.std()
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 @every_method

@@ -1,7 +1,7 @@
 /* Calls an exported filter as standard input says, and writes what each call returns, with the line if there is one.
  *
  * L and a line: push it    S and a line: likewise, with `out` the same array as `in`    M: push a lost line
- * F: flush once            I: init
+ * F: flush once            I: init                                                  G and a uint32_t: set the gain
  *
  * Every array is on the heap and of its exact size, for AddressSanitizer. The state moves before each call.
  */
@@ -21,6 +21,7 @@ int main(void)
     skf_init(state);
     for (int command; (command = getchar()) != EOF;) {
         skf_state *moved = memcpy(malloc(SKF_STATE_BYTES), state, SKF_STATE_BYTES);
+        uint32_t gain = 0;
         int finished = 0;
         free(state);
         state = moved;
@@ -32,6 +33,9 @@ int main(void)
         case 'S': finished = skf_push(state, out, out); break;
         case 'M': finished = skf_push(state, NULL, out); break;
         case 'F': finished = skf_flush(state, out); break;
+        case 'G':
+            skf_set_gain(state, fread(&gain, sizeof gain, 1, stdin) ? gain : 0);
+            break;
         default: skf_init(state);
         }
         putchar(finished);

@@ -17,6 +17,7 @@ from streamkf.reference.protection import protected
 from streamkf.reference.repair import repair
 from streamkf.reference.rukf import rukf
 from streamkf.reference.still import still
+from tests.contract.cases.adaptive_fast import whole_reference
 from tests.contract.cases.rukf import options as rukf_options
 from tests.contract.cases.still import options as still_options
 from tests.export.compiled import STRICT, Compiled, run
@@ -30,7 +31,9 @@ EXPORTS = {
     "still": {"width": 150, "method": "still", **TWELVE_BITS},
     "rukf": {"width": 37, "method": RUKF(model=LOPSIDED, update=(3, 2)), **TWELVE_BITS},
     "adaptive": {"width": 45, "method": "adaptive", **TWELVE_BITS},
+    "adaptive-fast": {"width": 45, "method": "adaptive-fast", **TWELVE_BITS},
 }
+FUNCTIONS = "init", "push", "flush", "set_gain", "flat_gains", "calibrate"
 every_method = pytest.mark.parametrize("name", KERNELS)
 
 
@@ -129,7 +132,13 @@ def check(compiled, scan):
     assert library.latency == compiled.latency
     for (picture, lost), result in zip(scan, compiled.filter(scan), strict=True):
         mask = np.broadcast_to(~lost[:, None], picture.shape)
-        assert np.abs(result.astype(int) - run_library(library, picture, mask)).max() <= 1
+        difference = np.abs(result.astype(int) - run_library(library, picture, mask)).max()
+        if export.kernel.name == "adaptive-fast":
+            assert difference == 0
+            expected = whole_reference(np.where(mask, picture, np.nan), compiled.dtype, **export.library_options)
+            assert np.array_equal(result, expected)
+            continue
+        assert difference <= 1
         if not lost.all():  # what comes out before a frame's first sample is the stream's guess, and no reference's
             expected = reference(export, np.where(mask, picture, np.nan)).clip(black, white)
             rounding = np.where(noise_at(export, expected - 0.1) ** 2 < 2, 1, 0.5)  # faint noise has its errors carried
@@ -143,6 +152,7 @@ def test_frames_of_any_height_with_lost_lines(compiled, data):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:rukf will remove")
 @settings(max_examples=max(2, settings.default.max_examples // 10))
 @given(st.data())
 def test_any_width_type_and_noise(tmp_path_factory, name, data):
@@ -165,6 +175,36 @@ def test_a_faint_picture_keeps_its_light_and_a_constant_stays(compiled):
     from_faint, from_constant = compiled.filter([(faint, whole), (constant, whole)])
     assert from_faint.mean() == pytest.approx(faint.mean(), abs=0.03)
     assert np.array_equal(from_constant, constant)
+
+
+def test_extreme_lines_pass_the_sanitizers_at_any_gain(compiled):
+    rng = np.random.default_rng(0)
+    lines = rng.choice([0, 64, 1000, 4095, 65535], (60, compiled.width)).astype(compiled.dtype)
+    commands = [
+        each for line in lines for each in (gain_of(rng.choice([0, 30, 256, 2**32 - 1])), b"L" + line.tobytes())
+    ]
+    results = np.array([line for line in compiled.call(commands) if line is not None])
+    assert 64 <= results.min() < results.max() <= 4095
+
+
+def gain_of(gain):
+    return b"G" + np.uint32(gain).tobytes()
+
+
+@every_method
+@pytest.mark.filterwarnings("ignore:rukf will remove")
+def test_a_change_of_gain_is_as_an_export_for_that_gain_and_outlasts_the_frame(tmp_path, name):
+    method = RUKF(model=LOPSIDED) if name == "rukf" else name
+    low, high = (
+        Export(40, "uint16", method=method, limits=(0, 4095), noise=NoiseModel([0, 1000 * k], [10 * k, 30 * k]))
+        for k in (1, 2)
+    )
+    picture = np.random.default_rng(0).normal(6 * scene(30, 40), 40).astype("uint16")
+    frame = [b"L" + line.tobytes() for line in picture] + [b"F"] * (low.kernel.latency + 1)
+    replies = Compiled(low, tmp_path).call([*frame, gain_of(512), *frame, *frame])
+    before, *after = np.split(np.array([line for line in replies if line is not None], int), 3)
+    expected = run_library(LineFilter(40, "uint16", **high.library_options), picture)
+    assert abs(np.array(after) - expected).max() <= 2 < abs(before - expected).mean()
 
 
 def test_a_frame_that_is_broken_off_leaves_no_trace(compiled):
@@ -190,7 +230,10 @@ def test_the_source_is_clean_and_small_and_needs_only_memset(tmp_path, name, com
     run(compiler, *STRICT, *flags, "-c", "streamkf.c", folder=tmp_path)
     symbols = [row.split()[-2:] for row in run("nm", "streamkf.o", folder=tmp_path).decode().splitlines()]
     assert {kind for kind, _ in symbols} <= set("TtrU")  # code, constants, and what is needed: no data
-    assert {symbol for kind, symbol in symbols if kind == "T"} == {"skf_init", "skf_push", "skf_flush"}
+    assert {symbol for kind, symbol in symbols if kind == "T"} == {f"skf_{each}" for each in FUNCTIONS}
     assert {symbol for kind, symbol in symbols if kind == "U"} <= {"memset", "memcpy", "__aeabi_ul2f"}
     frames = [int(row.split("\t")[1]) for row in (tmp_path / "streamkf.su").read_text().splitlines()]
     assert sum(frames) <= export.kernel.stack_bytes
+    if compiler.startswith("arm"):
+        flash = int(run("arm-none-eabi-size", "streamkf.o", folder=tmp_path).split()[6])
+        assert export.kernel.flash_bytes / 2 < flash <= export.kernel.flash_bytes

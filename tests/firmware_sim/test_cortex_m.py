@@ -39,6 +39,18 @@ def test_each_method_runs_on_the_board_and_agrees_with_the_library(method, bits,
 
 
 @needs_tools
+@pytest.mark.parametrize(("core", "bits"), [("m0plus", 8), ("m0plus", 12), ("m4f", 12)])
+def test_the_filter_in_integers_gives_the_library_s_bits_on_either_core(core, bits):
+    sensor = Sensor(DrawnScene(400, seed=1), bits=bits, read_noise=2**bits / 16)
+    report = run_firmware(sensor, 48, core=core, method="adaptive-fast", sigma=2**bits / 16)
+    assert report.largest_difference == 0
+    assert report.filtered_psnr > report.noisy_psnr + 6
+    assert report.filter_stack <= report.export.kernel.stack_bytes
+    assert report.binary.filter_flash <= report.export.kernel.flash_bytes
+    assert 400 < report.instructions < 1500
+
+
+@needs_tools
 def test_a_fault_in_the_firmware_is_reported(monkeypatch):
     files = Export.files
     trapping = b"""#include "streamkf.h"
@@ -61,6 +73,7 @@ def test_missing_tools_are_named_by_their_packages(monkeypatch, tmp_path):
     ("arguments", "named"),
     [
         ("--method strip", "strip cannot be exported"),
+        ("--board timed --core m0plus", "--core applies only"),
         ("--method rukf --fifo 4", "--fifo does not apply"),
         ("--method rukf --ram 4K", r"state alone takes [\d,]+ of 4,096 bytes"),
     ],

@@ -59,7 +59,7 @@ def test_a_budget_that_is_too_small_names_the_smallest_that_would_do():
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize("sigma", [10, None])
 def test_a_pickled_filter_resumes_with_the_same_bits(name, sigma):
-    image = add_noise(scene(90, 50, channels=3), 10, dtype=">f4")
+    image = add_noise(scene(90, 50, channels=3), 10, dtype=">i2" if name == "adaptive-fast" else ">f4")
     f = LineFilter(50, image.dtype, 3, method=name, sigma=sigma)
     parts = []
     for block in np.split(image, [0, 3, 41]):

@@ -1,3 +1,5 @@
+#include "samples.c"
+
 #include "curve.c"
 
 #include "blocks.c"
@@ -44,7 +46,7 @@ static void fill_newest(skf_kernel *kernel, const float *below)
 {
     if (kernel->lost && (kernel->seen || below)) {
         float *line = line_at(kernel, kernel->count - 1);
-        fill_line(line, kernel->seen ? line_at(kernel, kernel->count - 2) : NULL, below);
+        fill_line(line, kernel->seen ? line_at(kernel, kernel->count - 2) : NULL, below, kernel->gain.squared * VARIANCE);
         mirror_ends(line);
     }
     kernel->lost = 0;
@@ -57,8 +59,8 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
         kernel->lowest = kernel->highest = median_of(in);
         kernel->centre = (float)kernel->lowest;
     }
-    if (kernel->count < FIRST_LINES || kernel->count % COUNT_EVERY == 0) {
-        count_darkness(&kernel->darkness, in);
+    if (kernel->count < DARK_FIRST_LINES || kernel->count % DARK_EVERY == 0) {
+        count_darkness(&kernel->darkness, in, kernel->gain.factor * BLACK_SIGMA);
     }
     if (in) {
         unclip(kernel, in, line);
@@ -102,12 +104,14 @@ static void finish_line(skf_kernel *kernel, int32_t index)
         }
         recent.debts = kernel->protection.debts;
         recent.centre = kernel->centre;
+        recent.gain = kernel->gain;
         protect(&kernel->protection, &recent, index);
     }
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
+static void give_line(skf_kernel *kernel, int lines_up, uint32_t number, skf_sample *out)
 {
+    Rounding rounding = rounding_of_line(number);
     const int32_t index = kernel->count - 1 - lines_up;
     const float *line = line_at(kernel, index), *removed = kernel->removed[index % SKF_RING] + STEP;
     if (lines_up < SKF_LATENCY) { /* the frame has ended */

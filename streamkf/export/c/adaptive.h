@@ -1,3 +1,5 @@
+#include "gain.h"
+
 /* Running counts of the samples at black, and in the first two bands above it. */
 typedef struct {
     float black, first, second;
@@ -28,4 +30,5 @@ typedef struct {
     int32_t count;                                     /* of lines, less whole turns of the rings */
     uint32_t seen;                                     /* the frame has had a line that was not lost */
     uint32_t lost;                                     /* the newest line was, and is not yet filled */
+    skf_gain gain;
 } skf_kernel;

@@ -43,7 +43,7 @@ static inline void synthesise(const float bank[SIDE][STEP], const float *in, int
 }
 
 /* All but the level is predicted to be zero, so those coefficients are their own innovations. */
-static void observe(const float *const lines[SIDE], int32_t column, float centre, Block *block)
+static void observe(const skf_kernel *kernel, const float *const lines[SIDE], int32_t column, Block *block)
 {
     float along[AREA], sums[GROUPS] = {0.0f};
     for (int line = 0; line < SIDE; line++) {
@@ -52,7 +52,7 @@ static void observe(const float *const lines[SIDE], int32_t column, float centre
     for (int u = 0; u < SIDE; u++) {
         analyse(DOWN, along + u * SIDE, block->z + u, SIDE);
     }
-    block->precision = 1.0f / variance_of(column / STEP, centre + block->z[0] * (1.0f / LEVEL_GAIN));
+    block->precision = 1.0f / variance_of(kernel->gain, column / STEP, kernel->centre + block->z[0] * (1.0f / LEVEL_GAIN));
     UNROLLED(64)
     for (int k = 1; k < AREA; k++) {
         sums[GROUP_OF[k]] += block->z[k] * block->z[k];
@@ -121,7 +121,7 @@ static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float
         if (strip >= 0) {
             memcpy(left, right->code, sizeof left); /* before that block is overwritten */
         }
-        observe(lines, (strip + 2) * STEP, kernel->centre, right);
+        observe(kernel, lines, (strip + 2) * STEP, right);
         if (strip < 0) {
             continue;
         }

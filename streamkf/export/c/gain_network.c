@@ -8,7 +8,6 @@
 enum {
     FEATURES = GROUPS - 1,       /* the level's energy is not one */
     HEARD = CODE + 2 * SKF_TOLD, /* a block's own code, and what it hears of those beside and above it */
-    WEIGHT_BITS = 12,
     MOST_CODE = 32767
 };
 

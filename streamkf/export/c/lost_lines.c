@@ -42,7 +42,7 @@ static float roughness(const Window *window, int right)
 }
 
 /* A weighted mean of the pairs of opposite neighbours, which favours the direction of least change. */
-static float interpolate(const Window *window)
+static float interpolate(const Window *window, float variance)
 {
     static const float TRUST[3] = {0.0f, 0.1f, 1.0f}; /* by how many of a pair are known */
     float sum = 0.0f, weights = 0.0f;
@@ -50,7 +50,7 @@ static float interpolate(const Window *window)
         const float upper = window->value[0][1 - right], lower = window->value[2][1 + right];
         const int has_upper = window->known[0][1 - right], has_lower = window->known[2][1 + right];
         const float change = 0.75f * roughness(window, right) + 0.25f * squared(upper - lower);
-        const float weight = TRUST[has_upper + has_lower] * (right ? 0.4f : 1.0f) / squared(change / VARIANCE + 8.0f);
+        const float weight = TRUST[has_upper + has_lower] * (right ? 0.4f : 1.0f) / squared(change / variance + 8.0f);
         sum += weight * (has_upper && has_lower ? 0.5f * (upper + lower) : has_upper ? upper : lower);
         weights += weight;
     }
@@ -58,11 +58,11 @@ static float interpolate(const Window *window)
 }
 
 /* One of `above` and `below` may be NULL. */
-static void fill_line(float *line, const float *above, const float *below)
+static void fill_line(float *line, const float *above, const float *below, float variance)
 {
     Window window;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         look_around(above, below, m, &window);
-        line[m] = interpolate(&window);
+        line[m] = interpolate(&window, variance);
     }
 }

@@ -1,6 +1,9 @@
 /* An example for a computer: raw lines on standard input, filtered, and out in the native wire format.
  * On a board, read the sensor in place of fread, and write to a UART in place of fwrite. */
 
+/* Arduino builds every .c file of a sketch, and this main would replace its own in silence. */
+#ifndef ARDUINO
+
 #include <stdio.h>
 
 #include "streamkf.h"
@@ -36,3 +39,7 @@ int main(void)
     }
     return got || ferror(stdin) || fflush(stdout) || ferror(stdout);
 }
+
+#else
+typedef int skf_no_example; /* C allows no empty file */
+#endif

@@ -1,4 +1,4 @@
-#include "constants/protection.h"
+#include "constants/protection_floats.h"
 
 /* ---- Giving back what noise cannot have made ----
  *
@@ -12,13 +12,16 @@ typedef struct {
     float *removed[PATCH_SIZES];
     float *debts;
     float centre;
+    skf_gain gain;
 } Recent;
 
 /* For a value above zero, to a float's precision. There may be no maths library. */
 static float square_root(float value)
 {
-    const uint32_t bits = (bits_of(value) >> 1) + 0x1FBD1DF5;
+    uint32_t bits;
     float root;
+    memcpy(&bits, &value, sizeof bits);
+    bits = (bits >> 1) + 0x1FBD1DF5;
     memcpy(&root, &bits, sizeof root);
     for (int step = 0; step < 3; step++) {
         root = 0.5f * (root + value / root);
@@ -47,9 +50,9 @@ static inline float factor_of(int32_t m)
 }
 
 /* A curve that fades to nothing would make a fraction of a count stand out. */
-static inline float judged_variance(float level)
+static inline float judged_variance(const Recent *recent, float level)
 {
-    return larger(variance_at(level), LEAST_JUDGED);
+    return larger(variance_at(recent->gain, level), LEAST_JUDGED);
 }
 
 /* Halfway from the estimate to a brighter sample, since a lone photon's noise is not that of the dark around it. */
@@ -81,14 +84,14 @@ static float exact_score(const Recent *recent, int32_t m, int size, float sum)
             highest = larger(highest, level_at(recent, up, m + right));
         }
     }
-    return size_of(sum) / ((float)size * square_root(factor * larger(judged_variance(first), judged_variance(highest))));
+    return size_of(sum) / ((float)size * square_root(factor * larger(judged_variance(recent, first), judged_variance(recent, highest))));
 }
 
 /* 0 stands for any score under `least`, which nearly all are. */
 static inline float score_of(const Recent *recent, int32_t m, int size, float sum, float least)
 {
     const float limit = least * least * (float)(size * size) * factor_of(m);
-    if (sum * sum <= limit * LEAST_JUDGED || sum * sum <= limit * judged_variance(level_at(recent, 0, m))) {
+    if (sum * sum <= limit * recent->gain.squared * CURVE_FLOOR || sum * sum <= limit * judged_variance(recent, level_at(recent, 0, m))) {
         return 0.0f;
     }
     return exact_score(recent, m, size, sum);
@@ -108,7 +111,7 @@ static void repay(const Recent *recent, int32_t group)
     float shares[DEBT_COLUMNS], most = 0.0f;
     for (int32_t k = 0; k < count; k++) {
         const float estimate = recent->centre + recent->inputs[0][start + k] - recent->removed[0][start + k];
-        shares[k] = REPAYMENT * square_root(judged_variance(estimate) * factor_of(start + k));
+        shares[k] = REPAYMENT * square_root(judged_variance(recent, estimate) * factor_of(start + k));
         most += shares[k];
     }
     const float paid = clamped(recent->debts[group], -most, most);
@@ -169,7 +172,7 @@ static inline void give_patches(const Recent *recent, int size, float threshold)
 static void limit_moves(const Recent *recent, int up)
 {
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        const float removed = recent->removed[up][m], limit = FURTHEST_MOVE * FURTHEST_MOVE * judged_variance(0.0f) * factor_of(m);
+        const float removed = recent->removed[up][m], limit = FURTHEST_MOVE * FURTHEST_MOVE * judged_variance(recent, 0.0f) * factor_of(m);
         if (removed * removed > limit) {
             give(recent, up, m, removed > 0.0f ? removed - square_root(limit) : removed + square_root(limit));
         }
@@ -191,7 +194,7 @@ static void protect(skf_protection *state, const Recent *recent, int32_t index)
     for (int size = 1; size <= PATCH_SIZES; size++) {
         skf_tail *tail = &state->tails[size - 1];
         if (index == 0) {
-            tail->patches = FIRST_PATCHES;
+            tail->patches = (float)FIRST_PATCHES;
             tail->threshold = LEAST_THRESHOLD;
         }
         if (size <= index + 1 && (index < TAIL_FIRST_LINES || index % TAIL_EVERY == 0)) {

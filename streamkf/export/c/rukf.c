@@ -1,3 +1,7 @@
+#include "samples.c"
+
+#include "constants/rukf.h"
+
 /* ---- The reduced update Kalman filter, with its steady gain ----
  *
  * Woods and Radewan, "Kalman filtering in two dimensions" (1977), whose equations are cited by number. Each pixel is
@@ -8,11 +12,17 @@
 enum {
     RING = SKF_LATENCY + 1,
     HERE = UPDATE_COLUMNS,
-    LENGTH = SKF_WIDTH + 2 * RUN_IN, /* of a line with its run-in */
-    SEED_REACH = 4                   /* columns */
+    LENGTH = SKF_WIDTH + 2 * RUN_IN /* of a line with its run-in */
 };
 
-static const float MEAN_MEMORY = 16.0f; /* lines */
+/* The gains were designed for levels of noise half an octave apart, from a quarter of the export's. Take the nearest. */
+static void set_gain(skf_kernel *kernel, uint32_t gain)
+{
+    kernel->design = 0;
+    for (uint32_t square = 76 * 76; gain * gain > square && kernel->design < DESIGNS - 1; square *= 2) {
+        kernel->design++;
+    }
+}
 
 /* The place among `count` that `index` falls on, when they are mirrored about the first and the last. */
 static inline int32_t reflected(int32_t index, int32_t count)
@@ -50,18 +60,18 @@ static inline float predict(Region region)
 }
 
 /* (60): x(r, k) += K(r, k) innovation. Then the region moves on from column m, and leaves its last column behind. */
-static inline void update(Region region, float innovation, float *const x[RING], int32_t m)
+static inline void update(Region region, uint32_t design, float innovation, float *const x[RING], int32_t m)
 {
     for (int r = 0; r < RING; r++) {
-        x[r][m - HERE] = region[r][2 * HERE] + GAINS[r][2 * HERE] * innovation;
+        x[r][m - HERE] = region[r][2 * HERE] + GAINS[design][r][2 * HERE] * innovation;
         for (int j = 2 * HERE - 1; j >= (r ? 0 : HERE); j--) {
-            region[r][j + 1] = region[r][j] + GAINS[r][j] * innovation;
+            region[r][j + 1] = region[r][j] + GAINS[design][r][j] * innovation;
         }
     }
 }
 
 /* x[r] is the line r up. x[0] holds the samples, unless they were lost, and each gives way to its estimate. */
-static inline void sweep(float *const x[RING], int lost)
+static inline void sweep(float *const x[RING], uint32_t design, int lost)
 {
     Region region;
     for (int r = 0; r < RING; r++) {
@@ -76,7 +86,7 @@ static inline void sweep(float *const x[RING], int lost)
         const float prediction = region[0][HERE] = predict(region);
         /* A lost sample is its own prediction, within a bound: some patterns of gaps unsettle a stable filter. */
         const float sample = lost ? clamped(prediction, -GUESS_LIMIT, GUESS_LIMIT) : x[0][m];
-        update(region, sample - prediction, x, m);
+        update(region, design, sample - prediction, x, m);
     }
     for (int r = 0; r < RING; r++) {
         for (int j = r ? 1 : HERE + 1; j <= 2 * HERE; j++) {
@@ -154,15 +164,16 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
         if (!kernel->started) {
             seed(x);
         }
-        sweep(x, 0);
+        sweep(x, kernel->design, 0);
     } else {
-        sweep(x, 1);
+        sweep(x, kernel->design, 1);
     }
     kernel->started = 1;
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
+static void give_line(skf_kernel *kernel, int lines_up, uint32_t number, skf_sample *out)
 {
+    Rounding rounding = rounding_of_line(number);
     const float *x = estimates_of(kernel, lines_up) + RUN_IN;
     const float mean = kernel->means[slot_of(kernel, lines_up)];
     UNROLLED(8)

@@ -4,4 +4,5 @@ typedef struct {
     uint32_t newest;                                              /* its place in the ring */
     uint32_t started;                                             /* the frame has had a line */
     uint32_t seen;                                                /* and one that was not lost */
+    uint32_t design;                                              /* which gains suit the noise */
 } skf_kernel;

@@ -1,19 +1,6 @@
-/* ---- What the methods share ---- */
+#include "constants/rounding.h"
 
-/* Before a loop so short that its own counting matters. */
-#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
-#define PRAGMA(text) _Pragma(#text)
-#define UNROLLED(times) PRAGMA(GCC unroll times)
-#else
-#define UNROLLED(times)
-#endif
-
-/* Keeps a seldom true condition a branch, where a compiler would else work out both sides. */
-#ifdef __GNUC__
-#define RARELY(condition) __builtin_expect(condition, 0)
-#else
-#define RARELY(condition) (condition)
-#endif
+/* ---- What the methods that work in floats share ---- */
 
 static inline float larger(float a, float b)
 {
@@ -39,20 +26,11 @@ static inline float clamped(float value, float low, float high)
     return larger(smaller(value, high), low);
 }
 
-static inline uint32_t bits_of(float value)
-{
-    uint32_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
-
-/* Round to the nearest count, and saturate at the sensor's limits.
- *
- * A float of 2^23 or more has no bits left for a fraction, so the sum rounds, and its bits count up in ones.
- * Unlike a cast, that is defined for every value. */
+/* Round to the nearest count, and saturate at the sensor's limits. The filters are stable, so the value fits the cast.
+ * Rounding by adding 2^23 would not survive -Ofast, which regroups that sum with the one before it. */
 static inline int32_t to_count(float value)
 {
-    const int32_t count = (int32_t)(bits_of(value + 8388608.0f) - 0x4B000000);
+    const int32_t count = (int32_t)(value + 0.5f);
     const int32_t raised = count < SKF_BLACK ? SKF_BLACK : count;
     return raised > SKF_WHITE ? SKF_WHITE : raised;
 }
@@ -62,10 +40,9 @@ typedef struct {
     uint32_t carry;
 } Rounding;
 
-/* Each line starts 0.618 of a count on from the last, so that every column gets its share. */
 static inline Rounding rounding_of_line(uint32_t number)
 {
-    const Rounding rounding = {(number * 40503 + 32768) & 0xFFFF};
+    const Rounding rounding = {(number * CARRY_STEP + 32768) & 0xFFFF};
     return rounding;
 }
 

@@ -1,4 +1,8 @@
+#include "samples.c"
+
 #include "curve.c"
+
+#include "constants/drift.h"
 
 #include "constants/still.h"
 
@@ -7,13 +11,6 @@
  * Its process noise is next to none until the column shows a change. A drift of offset or gain that the whole line
  * shares is followed as one.
  */
-
-/* In variances R of the noise. */
-static const float FAR_OFF = 64.0f;   /* a column with such an innovation has a quarter of its say in the drift */
-static const float RIDGE = 100.0f;    /* a line that spans under 10 sigmas shows no gain */
-static const float CHANCE = 10.0f;    /* the drift that noise alone explains, in one line of 150 */
-static const float SKEW = 0.0064f;    /* for each column: skewed noise moves a weighted mean by up to 0.08 sigma */
-static const float MISFIT = 1.2f;     /* for each column: more is left only where columns change on their own */
 
 /* offset + slope (x - level) */
 typedef struct {
@@ -27,14 +24,16 @@ typedef struct {
 
 static Sums add_up(const skf_kernel *kernel, const skf_sample *in)
 {
-    const float unit = variance_of(0, 0.0f); /* where the noise is even, w is then the share itself */
+    const skf_gain gain = kernel->gain;
+    const float unit = variance_of(gain, 0, 0.0f); /* where the noise is even, w is then the share itself */
     Sums sums = {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f};
     UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const float x = kernel->columns[m].estimate, e = (float)in[m] - x, u = x - kernel->level;
-        const float variance = variance_of(m, x), ee = e * e;
+        const float variance = variance_of(gain, m, x), ee = e * e;
         const float root = FAR_OFF * variance / (FAR_OFF * variance + ee);
-        const float share = root * root, w = share * (unit / variance), wu = w * u, wuu = wu * u;
+        const float share = root * root, w = KNOTS + PLACES > 2 ? share * (unit / variance) : share;
+        const float wu = w * u, wuu = wu * u;
         sums.share += share;
         sums.w += w;
         sums.wu += wu;
@@ -61,7 +60,7 @@ static Drift fit_drift(Sums sums, float level)
         const float slope = clamped(10.0f * breadth - 0.5f, 0.0f, 1.0f) * moment / (spread + RIDGE * sums.share);
         const float explained = sums.we * offset + slope * moment;
         const float unexplained = larger(sums.wee - explained - MISFIT * sums.share, 0.0f);
-        const float doubt = CHANCE + SKEW * sums.share + 2.0f * unexplained;
+        const float doubt = CHANCE + SKEW_DRIFT * sums.share + 2.0f * unexplained;
         const float trust = 1.0f - doubt / larger(explained, doubt);
         drift.level += middle;
         drift.offset = trust * offset;
@@ -79,9 +78,9 @@ static void follow_drift(skf_kernel *kernel, Drift drift)
 }
 
 /* At the higher of the two levels, so that one photon in a dark column is no change. */
-static inline float noise_of(const skf_column *column, int32_t m, float y)
+static inline float noise_of(skf_gain gain, const skf_column *column, int32_t m, float y)
 {
-    return variance_of(m, larger(column->estimate, y));
+    return variance_of(gain, m, larger(column->estimate, y));
 }
 
 /* Lopsided noise would pass for changes mostly on its long side, and following those adds to the mean. */
@@ -92,7 +91,7 @@ static float change_of_skew(const skf_kernel *kernel, const skf_sample *in)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const skf_column *column = &kernel->columns[m];
         const float y = (float)in[m], e = y - column->estimate - column->creep;
-        const float square = e * size_of(e) * (1.0f / noise_of(column, m, y));
+        const float square = e * size_of(e) * (1.0f / noise_of(kernel->gain, column, m, y));
         sum += RARELY(size_of(square) > SKEW_LIMIT) ? clamped(square, -SKEW_LIMIT, SKEW_LIMIT) : square;
     }
     return clamped((sum - (float)SKF_WIDTH * kernel->skew) / larger((float)SKF_WIDTH, SKEW_COLUMNS), -1.0f, 1.0f);
@@ -104,9 +103,9 @@ static inline float with_unrest(float p, float u)
     return larger(p, smaller(u - 1.0f, 4.0f * (u - UNREST)));
 }
 
-static inline void update(skf_column *column, int32_t m, float y, float allowance)
+static inline void update(skf_gain gain, skf_column *column, int32_t m, float y, float allowance)
 {
-    const float variance = noise_of(column, m, y), x = column->estimate, u = column->unrest;
+    const float variance = noise_of(gain, column, m, y), x = column->estimate, u = column->unrest;
     const float e = y - x, d = column->creep + RECENT * (e - column->creep), allowed = allowance * variance;
     float square = e * e, p = column->error + WANDER;
     /* q = WANDER + max(e^2 / a R - JUMP, 0) + max(d^2 / a R - CREEP, 0), with the allowance a */
@@ -120,9 +119,8 @@ static inline void update(skf_column *column, int32_t m, float y, float allowanc
     if (RARELY(u > UNREST)) {
         p = with_unrest(p, u);
     }
-    const float gain = p / (p + 1.0f);
-    column->estimate = x + gain * e;
-    column->error = gain;
+    column->error = p / (p + 1.0f); /* which is also the Kalman gain */
+    column->estimate = x + column->error * e;
     column->creep = d;
     column->unrest = u + UNREST_RATE * (square * (1.0f / variance) - u);
 }
@@ -174,16 +172,18 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
     } else {
         follow_drift(kernel, fit_drift(add_up(kernel, in), kernel->level));
         kernel->skew += counts_skew ? SKEW_RATE * change_of_skew(kernel, in) : 0.0f;
+        const skf_gain gain = kernel->gain;
         const float allowance = 1.0f + SKEW_ALLOWANCE * kernel->skew * kernel->skew;
         UNROLLED(8)
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
-            update(&kernel->columns[m], m, (float)in[m], allowance);
+            update(gain, &kernel->columns[m], m, (float)in[m], allowance);
         }
     }
 }
 
-static void give_line(skf_kernel *kernel, int lines_up, Rounding rounding, skf_sample *out)
+static void give_line(skf_kernel *kernel, int lines_up, uint32_t number, skf_sample *out)
 {
+    Rounding rounding = rounding_of_line(number);
     (void)lines_up; /* there is only the newest */
     UNROLLED(8)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {

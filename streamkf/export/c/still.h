@@ -1,3 +1,5 @@
+#include "gain.h"
+
 typedef struct {
     float estimate; /* x, in counts */
     float error;    /* p, the variance of x over that of the noise */
@@ -14,4 +16,5 @@ typedef struct {
     uint32_t repeats_left; /* of the last line */
     uint32_t has_last;     /* that was not lost */
     uint32_t seen;         /* the frame has had a line that was not lost */
+    skf_gain gain;
 } skf_kernel;

@@ -8,6 +8,7 @@ from libc.math cimport sqrtf
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.string cimport memcpy
 
+from ..constants cimport VANISHING_VARIANCE
 from ..engine.stage cimport ALIGNMENT, BINS, Arena, Line, take
 from ..engine.window cimport LineWindow, channel_row, take_window
 from ..engine.work_queue cimport WorkQueue, parallel_for
@@ -15,8 +16,8 @@ from ..noise.sensor cimport Response, SensorReader
 from ..simd.lanes cimport splat, vec
 from .banks cimport SIDE, STEP, Bank, join_columns, split_columns
 from .lanes cimport TILE
-from .network cimport MOST_MIXED, Network
-from .tile cimport Channel, Constants, Row, Tile, owned_strips, run_tile, state_bytes, tile_at
+from .network cimport Network
+from .tile cimport Channel, Constants, Row, Tile, network_rows, owned_strips, run_tile, state_bytes, tile_at, work_rows
 
 cdef enum:
     MOST_PASSES = 2
@@ -24,8 +25,6 @@ cdef enum:
     BORDER = 20  # mirrored columns at each end of a line: a block's lead, and MOST_DEPTH strips
     LATENCY = SIDE - 1  # of each pass
     SMOOTH_BINS = 3
-
-cdef float LEAST_VARIANCE = 2.0 ** -40
 
 
 cdef struct Pass:
@@ -43,8 +42,8 @@ cdef struct Pass:
     LineWindow errors
 
 
-cdef void tile_task(void* row, int tile) noexcept nogil:
-    run_tile(<const Row*>row, tile)
+cdef void tile_task(void* row, int tile, int thread) noexcept nogil:
+    run_tile(<const Row*>row, tile, thread)
 
 
 cdef inline int64_t mirrored(int64_t position, int64_t size) noexcept nogil:
@@ -137,9 +136,7 @@ cdef class BlockKernel(SensorReader):
             weights=<const int32_t*><const char*>weights, features=sizes["features"], code=sizes["code"],
             shared=sizes["shared"], outputs=sizes["outputs"], depth=sizes["depth"],
         )
-        if len(constants) != sizeof(Constants) or plan.network.depth > MOST_DEPTH or (
-            plan.network.code + 2 * plan.network.shared > MOST_MIXED
-        ):
+        if len(constants) != sizeof(Constants) or plan.network.depth > MOST_DEPTH:
             raise ValueError("these constants do not fit the block filter")
         memcpy(&plan.constants, <const char*>constants, sizeof(Constants))
         plan.banks = <Bank*>(<char*>banks + -<uintptr_t><char*>banks % ALIGNMENT)
@@ -166,6 +163,13 @@ cdef class BlockKernel(SensorReader):
             plan.debts = take_window(arena, 2, self.channels, length, 1 + MOST_DEPTH)
             plan.errors = take_window(arena, 2 * (self.reports and p == self.count - 1), self.channels, length, 0)
             plan.states = <char*>take(arena, plan.tiles * self.channels * state_bytes(&plan.network))
+        if self.first == 0:
+            self.sensor.scratch = <char*>take(arena, self.sensor.threads * self.scratch_rows() * TILE * sizeof(float))
+
+    cdef Py_ssize_t scratch_rows(self) noexcept nogil:
+        """The last pass needs the most."""
+        cdef const Pass* plan = &self.passes[self.count - 1]
+        return network_rows(&plan.network) + self.channels * work_rows(plan.constants.groups, self.count > 1)
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef int64_t index, top
@@ -213,6 +217,7 @@ cdef class BlockKernel(SensorReader):
         cdef int c, k
         row.constants, row.banks, row.network = &plan.constants, plan.banks, plan.network
         row.channels, row.strips, row.states = self.channels, plan.strips, plan.states
+        row.scratch, row.scratch_rows = <vec*>self.sensor.scratch, self.scratch_rows()
         row.guided = plan != &self.passes[0]
         row.top = number == 0
         for c in range(self.channels):
@@ -235,9 +240,9 @@ cdef class BlockKernel(SensorReader):
                 channel.factors -= plan.lead
             channel.curve = response.curve
             for k in range(response.curve.count):
-                channel.curve.variances[k] = max(response.curve.variances[k] * self.noise_gain, LEAST_VARIANCE)
+                channel.curve.variances[k] = max(response.curve.variances[k] * self.noise_gain, VANISHING_VARIANCE)
             if response.curve.count == 0:
-                channel.curve.variances[0] = max(line.noise.variance, LEAST_VARIANCE)
+                channel.curve.variances[0] = max(line.noise.variance, VANISHING_VARIANCE)
         parallel_for(<WorkQueue*>line.queue, tile_task, &row, plan.tiles)
 
     cdef void give_line(self, const Pass* plan, int64_t index, const Line* line) noexcept nogil:

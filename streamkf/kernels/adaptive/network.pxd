@@ -9,9 +9,6 @@ from .lanes cimport (
     BATCH, ROW, accumulate, add_pairs, batches, dot_pairs, in_register, mean_pairs, pair_of_rectified, shifted,
 )
 
-cdef enum:
-    MOST_MIXED = 48  # pairs: a block's code, and what it hears of those beside and above it
-
 
 cdef struct Network:
     # For each two outputs of each layer: their biases, then the two pairs of weights for each pair of inputs.
@@ -72,20 +69,24 @@ cdef inline void listen(const Network* net, ivec* mixed, ivec* above, bint top, 
             above[x] = mean_pairs(remembered, around)
 
 
+cdef inline int mixed_pairs(const Network* net) noexcept nogil:
+    """A block's code, and what it hears of those beside and above it."""
+    return net.code + 2 * net.shared
+
+
 cdef inline void run_network(
-    const Network* net, const ivec* features, ivec* above, bint top, ivec* outputs, int vectors
+    const Network* net, const ivec* features, ivec* above, bint top, ivec* outputs, ivec* room, int vectors
 ) noexcept nogil:
-    """Each layer that mixes spoils one more strip at each end of the tile."""
-    cdef ivec room[2 * MOST_MIXED * ROW + 1]
+    """Each layer that mixes spoils one more strip at each end of the tile. `room` has twice `mixed_pairs` rows."""
     cdef ivec sums[2 * BATCH]
-    cdef ivec* code = &room[1]
-    cdef ivec* spare = &room[1 + MOST_MIXED * ROW]
+    cdef ivec* code = room
+    cdef ivec* spare = room + mixed_pairs(net) * ROW
     cdef const int32_t* weights = hidden_layer(net.weights, features, net.features, code, net.code, False, vectors)
     cdef const int32_t* following
     cdef Py_ssize_t layer, batch, j, k
     for layer in range(net.depth):
         listen(net, code, above + layer * net.shared * ROW, top, vectors)
-        weights = hidden_layer(weights, code, net.code + 2 * net.shared, spare, net.code, True, vectors)
+        weights = hidden_layer(weights, code, mixed_pairs(net), spare, net.code, True, vectors)
         code, spare = spare, code
     for batch in range(batches(vectors)):
         following = weights

@@ -11,7 +11,7 @@ from ..simd.lanes cimport (
 )
 from .banks cimport AREA, SIDE, STEP, Bank, analyse_blocks, subtract_blocks, synthesise_along
 from .lanes cimport BATCH, ROW, TILE, accumulate, batches, pair_of_logs
-from .network cimport Network, run_network
+from .network cimport Network, mixed_pairs, run_network
 
 
 # What is fixed for a pass. methods/adaptive.py fills it.
@@ -56,15 +56,31 @@ cdef struct Row:
     bint top
     Py_ssize_t strips
     char* states
+    vec* scratch
+    Py_ssize_t scratch_rows  # of each thread
 
 
-# One channel's rows while a tile is worked.
+# One channel's rows while a tile is worked. They lie in a thread's scratch space, after the network's.
 cdef struct Work:
-    vec z[AREA * ROW]  # the innovations, and then what is removed
-    vec variance[ROW]  # of a sample, at the block's level
-    vec error[ROW]
-    vec rest[2 * AREA * ROW]  # for each group its energy, and then 1 - K; after those, a second pass's blends
-    vec guide[AREA * ROW]
+    vec* z  # the innovations, and then what is removed
+    vec* variance  # of a sample, at the block's level
+    vec* error
+    vec* rest  # for each group its energy, and then 1 - K; after those, a second pass's blends
+    vec* guide
+
+
+cdef inline Py_ssize_t network_rows(const Network* network) noexcept nogil:
+    return network.features + 2 * network.outputs + 2 * mixed_pairs(network)
+
+
+cdef inline Py_ssize_t work_rows(int groups, bint guided) noexcept nogil:
+    return (AREA + groups) * (1 + guided) + 3
+
+
+cdef inline Work work_of(const Row* row, vec* scratch, Py_ssize_t c) noexcept nogil:
+    cdef vec* z = scratch + ROW * (network_rows(&row.network) + c * work_rows(row.constants.groups, row.guided))
+    cdef vec* variance = z + AREA * (1 + row.guided) * ROW
+    return Work(z=z, variance=variance, error=variance + ROW, rest=variance + 2 * ROW, guide=z + AREA * ROW)
 
 
 cdef inline int owned_strips(int depth) noexcept nogil:
@@ -216,20 +232,19 @@ cdef inline vec odds_of(ivec logit, vec least, vec most) noexcept nogil:
 
 
 cdef inline void choose_gains(
-    const Row* row, const Channel* channel, Work* work, ivec* above, int vectors
+    const Row* row, const Channel* channel, Work* work, ivec* above, ivec* features, int vectors
 ) noexcept nogil:
     """The prediction's variance is P = odds × E × R, with the network's odds. So 1 - K = 1 / (1 + odds × E)."""
     cdef const Constants* constants = row.constants
     cdef vec least = splat(constants.odds_range[0]), most = splat(constants.odds_range[1])
-    cdef ivec features[AREA * ROW]
-    cdef ivec outputs[(2 * AREA + 2) * ROW]
+    cdef ivec* outputs = features + row.network.features * ROW
     cdef Py_ssize_t groups = constants.groups, group, x
     measure(row, channel, work.variance, work.z, constants.energy_floor, work.rest, vectors)
     take_logs(constants, work.rest, features, vectors)
     if row.guided:
         measure(row, channel, work.variance, work.guide, constants.guide_floor, work.rest, vectors)
         take_logs(constants, work.rest, &features[groups // 2 * ROW], vectors)
-    run_network(&row.network, features, above, row.top, outputs, vectors)
+    run_network(&row.network, features, above, row.top, outputs, outputs + 2 * row.network.outputs * ROW, vectors)
     if row.guided:
         for group in range(groups, 2 * groups):
             for x in range(group * ROW, group * ROW + vectors):
@@ -322,7 +337,8 @@ cdef inline void take_out(
     subtract_blocks(&row.banks[2], work.z, <vec**>channel.lines, <vec**>channel.results, tile, state.pending, vectors)
 
 
-cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
+cdef inline void run_tile(const Row* row, Py_ssize_t tile, int thread) noexcept nogil:
+    cdef vec* scratch = row.scratch + thread * row.scratch_rows * ROW
     cdef Work work[COLOURS]
     cdef State* states[COLOURS]
     cdef Tile place = tile_at(tile, row.strips, row.network.depth)
@@ -331,7 +347,7 @@ cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
     cdef Channel* channel
     cdef Py_ssize_t c, guide
     for c in range(row.channels):
-        channel = <Channel*>&row.channel[c]
+        channel, work[c] = <Channel*>&row.channel[c], work_of(row, scratch, c)
         states[c] = <State*>(row.states + (tile * row.channels + c) * state_bytes(&row.network))
         for guide in range(1 + row.guided):
             analyse_blocks(
@@ -345,7 +361,7 @@ cdef inline void run_tile(const Row* row, Py_ssize_t tile) noexcept nogil:
         for guide in range(1 + row.guided):
             decorrelate(work, guide, vectors)
     for c in range(row.channels):
-        choose_gains(row, &row.channel[c], &work[c], <ivec*>(states[c] + 1), vectors)
+        choose_gains(row, &row.channel[c], &work[c], <ivec*>(states[c] + 1), <ivec*>scratch, vectors)
         update(row, &work[c], 1 if late else AREA, vectors)
     if row.channels == COLOURS:
         recolour(work, row.channel[0].errors != NULL, vectors)

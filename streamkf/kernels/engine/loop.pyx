@@ -13,13 +13,12 @@ from .aside cimport (
     write_alpha,
 )
 from .convert cimport Conversion, Extent, Format, Scale, extent_of, is_real, read_span, write_span
-from .stage cimport ALIGNMENT, MARGIN, Arena, Line, Noise, Stage, padded, take, take_floats
+from .stage cimport ALIGNMENT, MARGIN, Arena, Counts, Line, Noise, Stage, padded, take, take_floats
 from .window cimport LineWindow, row_at, take_window
 from .work_queue cimport SpanTask, WorkQueue, parallel_columns, set_workers, worker_loop
 
 VECTOR_LANES = LANES
 RANGE = 2.0 ** 22  # working units either side of the centre: beyond, float32 cannot hold the noise
-LEAST_VARIANCE = 2.0 ** -24
 HUGE_VALUE = 2.0 ** 66  # just under 1e20, the least of the large values that files use for no data
 
 cdef float IN_RANGE = RANGE
@@ -73,7 +72,7 @@ cdef class Engine:
     cdef Format input, output
     cdef int channels, filtered
     cdef Py_ssize_t width, stride
-    cdef bint real, has_alpha, has_nodata, blind, tunes, wants_std, busy, shares
+    cdef bint in_counts, real, has_alpha, has_nodata, blind, tunes, wants_std, busy, shares
     cdef WorkQueue queue
     cdef double lowest, highest, nodata
     cdef Py_buffer memory
@@ -90,9 +89,13 @@ cdef class Engine:
     cdef readonly int event
 
     def __init__(
-        self, Stage stage not None, dtype, output_dtype, int channels, bint alpha, limits, *, nodata, blind, tunes, std
+        self, Stage stage not None, dtype, output_dtype, int channels, bint alpha, limits, *, nodata, blind, tunes, std,
+        in_counts,
     ):
-        """The output saturates at `limits`. With `tunes`, a drift of the noise level asks for a new design."""
+        """The output saturates at `limits`. With `tunes`, a drift of the noise level asks for a new design.
+
+        With `in_counts`, the stage is handed the caller's lines as they are.
+        """
         cdef Arena arena = Arena(base=NULL, used=0)
         self.stage = stage
         self.input = Format(kind=ord(dtype.char), item_bytes=dtype.itemsize)
@@ -104,8 +107,9 @@ cdef class Engine:
         self.channels = channels
         self.filtered = channels - alpha
         self.width = stage.width
-        self.stride = padded(self.width) + 2 * MARGIN
+        self.stride = (0 if in_counts else padded(self.width)) + 2 * MARGIN
         self.lowest, self.highest = limits
+        self.in_counts = in_counts
         self.blind = blind
         self.tunes = tunes
         self.wants_std = std
@@ -199,11 +203,12 @@ cdef class Engine:
         self.shares = workers > 0
         set_workers(&self.queue, workers)
 
-    def work(self):
+    def work(self, int thread):
+        """No two threads at work may have the same number, which is from 1 to that of the workers."""
         cdef uint64_t mode
         with nogil:
             mode = flush_denormals()
-            worker_loop(&self.queue)
+            worker_loop(&self.queue, thread)
             set_float_mode(mode)
 
     def run(self, lines, mask, out, std):
@@ -251,6 +256,7 @@ cdef class Engine:
         cdef uint64_t mode = flush_denormals()
         cdef Py_ssize_t written = 0, samples = self.width * self.channels
         cdef bint retune = False, finishes
+        cdef Counts counts
         cdef Line line
         self.event = NONE
         self.taken = 0
@@ -259,22 +265,24 @@ cdef class Engine:
             if finishes and written == arrays.room:
                 break
             line = self.next_line(&retune)
-            if line.index >= line.height:
+            counts.source = arrays.lines + self.taken * self.line_bytes() if arrays.lines else NULL
+            counts.mask = arrays.mask + self.taken * samples if arrays.mask else NULL
+            counts.target = arrays.out + written * samples * self.output.item_bytes
+            counts.channels = self.channels
+            if self.in_counts:
+                line.counts = &counts
+            elif line.index >= line.height:
                 self.read_nothing(&line)
             else:
-                self.event = self.read(
-                    arrays.lines + self.taken * self.line_bytes(),
-                    arrays.mask + self.taken * samples if arrays.mask else NULL,
-                    &line,
-                )
+                self.event = self.read(counts.source, counts.mask, &line)
                 if self.event != NONE:
                     break
             self.stage.step(&line)
-            if finishes:
-                self.write(arrays.out + written * samples * self.output.item_bytes)
+            if finishes and not self.in_counts:
+                self.write(counts.target)
                 if arrays.std:
                     self.write_std(arrays.std + written * samples)
-                written += 1
+            written += finishes
             self.progress.index += 1
             self.taken += 1
             if retune or self.tunes and self.noise_drifted():
@@ -284,6 +292,7 @@ cdef class Engine:
 
     cdef inline Line next_line(self, bint* retune) noexcept nogil:
         cdef Line line
+        line.counts = NULL
         line.samples = self.plane(0)
         line.variance = &self.variance[MARGIN] if self.wants_std else NULL
         line.noise = self.noise

@@ -1,6 +1,6 @@
 # What every kernel is: a stage that takes one line, and puts the line `latency` earlier in its place.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 
 cdef enum:
     ALIGNMENT = 64  # bytes: a cache line, and the widest vector
@@ -12,7 +12,16 @@ cdef struct Noise:
     float variance  # of one sample, in working units; always above zero
 
 
+# The incoming line and the room for the outgoing one, in the caller's own type.
+cdef struct Counts:
+    const char* source
+    const uint8_t* mask  # false for a missing sample; may be NULL
+    char* target
+    int channels
+
+
 cdef struct Line:
+    const Counts* counts  # NULL, unless the kernels work in counts and no stage needs floats. Then there are no samples
     float* samples  # in working units, NaN if missing; channel c starts at c * stride. Margins hold anything
     float* variance  # laid out likewise, for the error variance of the outgoing line; NULL unless asked for
     Noise* noise  # one for each channel

@@ -8,7 +8,7 @@
 #include <stdint.h>
 #include <string.h>
 
-typedef void (*Task)(void *job, int part);
+typedef void (*Task)(void *job, int part, int thread); /* the leader is thread 0 */
 
 typedef struct {
     uint32_t unclaimed; /* the first part in the low half, one past the last in the high half */
@@ -40,12 +40,12 @@ static inline int has_busy_worker(WorkQueue *queue, int parts) {
     return __atomic_load_n(&queue->unclaimed, __ATOMIC_RELAXED) >> 16 < (uint32_t)parts;
 }
 
-/* Runs task(job, part) for each of fewer than 65,536 parts, and returns when all are done. `queue` may be NULL. */
+/* Runs the task for each of fewer than 65,536 parts, and returns when all are done. `queue` may be NULL. */
 static inline void parallel_for(WorkQueue *queue, Task task, void *job, int parts) {
     unsigned spins = 0;
     int part, own;
     if (!queue) {
-        for (part = 0; part < parts; part++) task(job, part);
+        for (part = 0; part < parts; part++) task(job, part, 0);
         return;
     }
     queue->task = task;
@@ -53,9 +53,9 @@ static inline void parallel_for(WorkQueue *queue, Task task, void *job, int part
     __atomic_store_n(&queue->finished, 0, __ATOMIC_RELAXED);
     own = (parts + queue->workers / 2) / (queue->workers + 1);
     __atomic_store_n(&queue->unclaimed, (uint32_t)parts << 16 | own, __ATOMIC_RELEASE);
-    for (part = 0; part < own; part++) task(job, part);
+    for (part = 0; part < own; part++) task(job, part, 0);
     /* A part that changes hands drags its state from core to core, so the last is left to a worker that is at work. */
-    for (; (part = claim_part(queue, 1, has_busy_worker(queue, parts))) >= 0; own++) task(job, part);
+    for (; (part = claim_part(queue, 1, has_busy_worker(queue, parts))) >= 0; own++) task(job, part, 0);
     while (__atomic_load_n(&queue->finished, __ATOMIC_ACQUIRE) < parts - own) spin_wait(&spins);
 }
 
@@ -69,7 +69,7 @@ typedef struct {
     ptrdiff_t width;
 } Spans;
 
-static inline void run_span(void *shared, int part) {
+static inline void run_span(void *shared, int part, int thread) {
     const Spans *spans = shared;
     ptrdiff_t start = (ptrdiff_t)part * SPAN_COLUMNS, left = spans->width - start;
     spans->task(spans->job, start, left < SPAN_COLUMNS ? left : SPAN_COLUMNS);
@@ -97,7 +97,7 @@ static inline void parallel_copy(WorkQueue *queue, float *to, const float *from,
 static inline void set_workers(WorkQueue *queue, int workers) { __atomic_store_n(&queue->workers, workers, __ATOMIC_RELEASE); }
 
 /* A worker's loop, until their number is set to 0. */
-static inline void worker_loop(WorkQueue *queue) {
+static inline void worker_loop(WorkQueue *queue, int thread) {
     unsigned spins = 0;
     while (__atomic_load_n(&queue->workers, __ATOMIC_ACQUIRE)) {
         int part = claim_part(queue, 0, 0);
@@ -105,7 +105,7 @@ static inline void worker_loop(WorkQueue *queue) {
             spin_wait(&spins);
             continue;
         }
-        queue->task(queue->job, part);
+        queue->task(queue->job, part, thread);
         __atomic_fetch_add(&queue->finished, 1, __ATOMIC_RELEASE);
     }
 }

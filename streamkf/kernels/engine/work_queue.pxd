@@ -1,5 +1,5 @@
 cdef extern from "engine/work_queue.h" nogil:
-    ctypedef void (*Task)(void* job, int part) noexcept nogil
+    ctypedef void (*Task)(void* job, int part, int thread) noexcept nogil
     ctypedef void (*SpanTask)(const void* job, Py_ssize_t start, Py_ssize_t count) noexcept nogil
     ctypedef struct WorkQueue:
         pass
@@ -8,4 +8,4 @@ cdef extern from "engine/work_queue.h" nogil:
     void parallel_columns(WorkQueue* queue, SpanTask task, const void* job, Py_ssize_t width)
     void parallel_copy(WorkQueue* queue, float* target, const float* source, Py_ssize_t width)
     void set_workers(WorkQueue* queue, int workers)
-    void worker_loop(WorkQueue* queue)
+    void worker_loop(WorkQueue* queue, int thread)

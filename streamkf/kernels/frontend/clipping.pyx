@@ -20,14 +20,10 @@ from ..simd.lanes cimport LANES, choose, equal, keep, lane_of, less, load, splat
 cdef extern from "engine/work_queue.h":
     enum: SPAN_COLUMNS
 
-cdef enum:
-    FIRST_LINES = 16  # are all counted
-    COUNT_EVERY = 8  # lines, after those
-    CEILING_RUN = 4  # samples
+cdef extern from "constants/clipping_floats.h":
+    const float CLIPPED_PUSH, DARK_BAND, DARK_RETENTION
+    enum: DARK_FIRST_LINES, DARK_EVERY, CEILING_RUN
 
-cdef float PUSH = 0.7  # sigmas
-cdef float BAND = 0.3371  # sigmas: a third, but no whole number of counts for any round sigma
-cdef float RETENTION = 15.0 / 16
 cdef float INWARD = 2.0 ** -22  # of a bound, so that the way back to the data's units cannot round beyond it
 
 
@@ -72,11 +68,11 @@ cdef inline void count_darkness(
         value = load(samples + x * LANES)
         value = choose(less(value, splat(black)), splat(NAN), value)
         blacks += keep(equal(value, splat(black)), one)
-        to_first += keep(less(value - splat(black), splat(BAND * sigma)), one)
-        to_second += keep(less(value - splat(black), splat(2 * BAND * sigma)), one)
-    darkness.black = RETENTION * darkness.black + total(blacks)
-    darkness.first = RETENTION * darkness.first + total(to_first - blacks)
-    darkness.second = RETENTION * darkness.second + total(to_second - to_first)
+        to_first += keep(less(value - splat(black), splat(DARK_BAND * sigma)), one)
+        to_second += keep(less(value - splat(black), splat(2 * DARK_BAND * sigma)), one)
+    darkness.black = DARK_RETENTION * darkness.black + total(blacks)
+    darkness.first = DARK_RETENTION * darkness.first + total(to_first - blacks)
+    darkness.second = DARK_RETENTION * darkness.second + total(to_second - to_first)
 
 
 cdef inline float share_clipped(Darkness darkness) noexcept nogil:
@@ -92,7 +88,7 @@ cdef inline bint piles_up(const float* samples, Py_ssize_t width, float top, flo
     for x in range(width):
         run = run + 1 if samples[x] == top else 0
         has_run |= run >= CEILING_RUN
-        if top - 3 * BAND * sigma < samples[x] < top:
+        if top - 3 * DARK_BAND * sigma < samples[x] < top:
             under = Range(lowest=min(under.lowest, samples[x]), highest=max(under.highest, samples[x]))
     return has_run and under.lowest < under.highest
 
@@ -209,11 +205,11 @@ cdef class Clipping(Wrapper):
         if response.curve.count:
             at_black = variance_at(&response.curve, response.black)
             at_white = min(variance_at(&response.curve, response.white), usual)  # speckle reaches white from below
-        if line.index < FIRST_LINES or line.index % COUNT_EVERY == 0:
+        if line.index < DARK_FIRST_LINES or line.index % DARK_EVERY == 0:
             count_darkness(self.darkness + c, moves.samples, self.width, response.black, sqrtf(at_black))
         if 2 * at_black > usual:
-            moves.down = PUSH * sqrtf(at_black) * share_clipped(self.darkness[c])
-        moves.up = PUSH * sqrtf(at_white)
+            moves.down = CLIPPED_PUSH * sqrtf(at_black) * share_clipped(self.darkness[c])
+        moves.up = CLIPPED_PUSH * sqrtf(at_white)
         if self.is_bounded(c):
             parallel_columns(<WorkQueue*>line.queue, move, &moves, self.width)
         else:

@@ -10,7 +10,7 @@ from ..simd.lanes cimport (
 from .curve cimport Ramps, factors_at, variances_at
 from .ramp cimport ramp
 
-cdef extern from "constants/protection.h":
+cdef extern from "constants/protection_floats.h":
     enum: PATCH_SIZES, DEBT_COLUMNS
     const float LEAST_THRESHOLD, FULL_SCORE, NEAR_SCORE, OUTLIER_SCORE, FAR_SCORE, FEWEST_NEAR, MOST_NEAR
     const float USUAL_TAIL, TAIL_POWER, TAIL_RETENTION, FURTHEST_MOVE

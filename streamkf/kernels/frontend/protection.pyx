@@ -9,9 +9,11 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from ..constants cimport VANISHING_VARIANCE
+from ..engine.delay cimport exchange
 from ..engine.gaps cimport or_zero
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
-from ..engine.window cimport LineWindow, channel_row, exchange, remember, take_window
+from ..engine.window cimport LineWindow, channel_row, remember, take_window
 from ..noise.sensor cimport Response, Sensor
 from ..simd.lanes cimport LANES, any_lane, equal, keep, load, splat, store, total, vec, vsqrt
 from .curve cimport set_ramps
@@ -21,11 +23,9 @@ from .patches cimport (
 )
 from .screen cimport SPAN, Bound, is_suspect, lower_bound, screen_and_delay
 
-cdef extern from "constants/protection.h":
-    enum: TAIL_COLUMNS, TAIL_FIRST_LINES, TAIL_EVERY
-    const float FIRST_PATCHES, REPAYMENT, LONGEST_DEBT
-
-cdef float LEAST_VARIANCE = 2.0 ** -40
+cdef extern from "constants/protection_floats.h":
+    enum: TAIL_COLUMNS, TAIL_FIRST_LINES, TAIL_EVERY, FIRST_PATCHES
+    const float REPAYMENT, LONGEST_DEBT
 
 
 cdef inline void repay_group(const Recent* recent, Py_ssize_t group) noexcept nogil:
@@ -128,7 +128,7 @@ cdef class Protection(Wrapper):
         recent.width = self.width
         recent.factors = self.sensor.column_factors(c)
         cdef const Response* response = self.sensor.response + c
-        cdef float plain = max(self.noise_gain * line.noise[c].variance, LEAST_VARIANCE), least = LEAST_VARIANCE
+        cdef float plain = max(self.noise_gain * line.noise[c].variance, VANISHING_VARIANCE), least = VANISHING_VARIANCE
         if response.curve.count > 1:  # one that fades to nothing would make a fraction of a count stand out
             least = max(self.noise_gain * response.least_variance, least)
         set_ramps(&recent.noise, &response.curve, plain, self.noise_gain, least)

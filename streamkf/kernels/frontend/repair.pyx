@@ -7,6 +7,7 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from ..constants cimport LEAST_VARIANCE
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take
 from ..engine.window cimport LineWindow, channel_row, fill_window, had_gaps, slot_of, take_window
 from ..engine.work_queue cimport WorkQueue, parallel_copy
@@ -16,8 +17,6 @@ from .curve cimport set_ramps
 from .impulses cimport Detector, Rows, Watch, rejection, weigh_evidence
 from .neighbours cimport AROUND, Guess, Span, inner_span, interpolate, look_around, stand_in
 from .wide_gaps cimport bridge, lean_to_shores
-
-cdef float LEAST_VARIANCE = 2.0 ** -24
 
 
 cdef struct Mending:

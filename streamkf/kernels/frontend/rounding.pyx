@@ -6,14 +6,16 @@ Plain rounding turns a level of 0.25 counts into none. Here each sample's roundi
 from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport int32_t, uint32_t
 
+from ..constants cimport FAINT_VARIANCE
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
 from ..noise.sensor cimport Curve, Sensor
 
+cdef extern from "constants/rounding.h":
+    enum: CARRY_STEP
+
 cdef enum:
     FRACTION_BITS = 16
-    GOLDEN = 40503  # 0.618 of a count: each line starts with this much more, so that every column gets its share
 
-cdef float FAINT = 2  # counts², the variance below which the error is carried
 cdef float ROUNDER = 12582912  # 1.5 × 2²³: a sum of this size has no bits left for a fraction
 cdef float EXACT = 2.0 ** -22  # an error under this share of the value is float32's own
 
@@ -72,12 +74,14 @@ cdef class Rounding(Wrapper):
 
     cdef void step(self, Line* line) noexcept nogil:
         self.inner.step(line)
-        cdef uint32_t start = <uint32_t>(line.index - self.latency) * <uint32_t>GOLDEN + (1 << FRACTION_BITS - 1)
+        cdef uint32_t number = <uint32_t>(line.index - self.latency)
+        cdef uint32_t start = number * <uint32_t>CARRY_STEP + (1 << FRACTION_BITS - 1)
         cdef Counts counts
-        cdef float below
+        cdef float faint, below
         cdef int c
         for c in range(self.sensor.channels):
             counts = self.counts[c]
-            below = faint_below(&self.sensor.response[c].curve, line.noise[c].variance, FAINT / counts.unit ** 2)
+            faint = FAINT_VARIANCE / counts.unit ** 2
+            below = faint_below(&self.sensor.response[c].curve, line.noise[c].variance, faint)
             if below > -INFINITY:
                 round_line(line.samples + c * line.stride, self.width, counts, below, start % (1 << FRACTION_BITS))

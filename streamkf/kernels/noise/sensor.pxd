@@ -1,5 +1,6 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
+from ..constants cimport LEAST_VARIANCE
 from ..engine.stage cimport BINS, Noise, Stage, padded
 
 cdef enum:
@@ -16,6 +17,8 @@ cdef struct Curve:
 
 
 cdef struct Response:
+    double centre  # a count is a sample times the unit, plus this
+    float unit
     float black  # what a sample that sits at the limit reads, to the bit
     float white
     float least_variance  # that of half a count, or zero for floats
@@ -42,13 +45,15 @@ cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
 cdef inline void tell_variance(const Response* response, float gain, Noise* noise) noexcept nogil:
     """`gain` times the variance at the usual level, once there is a curve."""
     if response.curve.count:
-        noise.variance = max(response.usual_variance * gain, <float>(2.0 ** -24))
+        noise.variance = max(response.usual_variance * gain, LEAST_VARIANCE)
 
 
 cdef class Sensor:
     cdef readonly int channels
     cdef readonly bint blind  # no noise was given
     cdef Response* response  # one for each channel
+    cdef int threads  # that may share a step
+    cdef char* scratch  # that the first channel's kernel took, and that the others use in turn
     cdef bint by_column  # there is room for `factors`
     cdef Py_ssize_t width
     cdef float* factors  # on the curve's variance, for each channel and column

@@ -1,18 +1,22 @@
 """Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
 
+from ..constants cimport MIDDLE_BIN
 from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, Wrapper, padded, take, take_floats
-
-cdef int MIDDLE_BIN = 3  # about where a smoother's passband ends
 
 
 cdef class Sensor:
     """Usable once its NoiseLevel has memory."""
 
-    def __init__(self, int channels, Py_ssize_t width, *, bint blind, bint by_column):
+    def __init__(self, int channels, Py_ssize_t width, *, bint blind, bint by_column, int threads):
+        self.threads = threads
         self.channels = channels
         self.width = width
         self.blind = blind
         self.by_column = by_column
+
+    def set_units(self, int c, double centre, float unit):
+        self.response[c].centre = centre
+        self.response[c].unit = unit
 
     def set_limits(self, int c, float black, float white, float least_variance):
         self.response[c].black = black

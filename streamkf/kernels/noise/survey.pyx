@@ -8,8 +8,9 @@ from libc.math cimport log2f
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from ..engine.delay cimport delay
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
-from ..engine.window cimport LineWindow, channel_row, delay, take_window
+from ..engine.window cimport LineWindow, channel_row, take_window
 from ..simd.lanes cimport LANES, splat, vec
 from .blocks cimport MOST_BLOCKS, TALL, WIDE, Bases, Block, between, gather, prepare, transform_block, value_at
 from .bounds cimport bound
@@ -29,7 +30,7 @@ cdef int NETWORK_EVERY = 4  # surveys, after those
 
 
 # Of the surveys in a frame, and of those in which some channel had a grain.
-cdef struct Counts:
+cdef struct Tally:
     int64_t surveys
     int64_t left
     int64_t removed
@@ -53,7 +54,7 @@ cdef class Survey(Wrapper):
     cdef list tables
     cdef LineWindow window
     cdef Estimate* estimates  # one for each channel
-    cdef Counts* counts
+    cdef Tally* counts
 
     def __init__(
         self, Stage inner not None, Sensor sensor not None, bytes bases, layers, *, colour, correlated, float unrounded,
@@ -98,7 +99,7 @@ cdef class Survey(Wrapper):
     cdef void place(self, Arena* arena) noexcept nogil:
         self.window = take_window(arena, TALL, self.sensor.channels, self.width, 0)
         self.estimates = <Estimate*>take(arena, self.sensor.channels * sizeof(Estimate))
-        self.counts = <Counts*>take(arena, sizeof(Counts))
+        self.counts = <Tally*>take(arena, sizeof(Tally))
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
@@ -203,26 +204,33 @@ cdef class Survey(Wrapper):
                     &estimate.found,
                 )
 
+    # These three are methods so that they are not inlined: their arrays then take turns on the stack.
     cdef void run_network(self, const Places* places, int first, const Sample* samples, bint* due) noexcept nogil:
         cdef Description found[COLOURS][MOST_VECTORS]
+        cdef int vector, c
+        for vector in range(places.vectors):
+            self.describe_blocks(places, vector, first, &found[0][vector])
+        for c in range(self.together):
+            if due[c]:
+                self.vote(self.estimates + first + c, found[c], &samples[c])
+
+    cdef void describe_blocks(self, const Places* places, int vector, int first, Description* found) noexcept nogil:
         cdef Block blocks[COLOURS]
         cdef Cosines cosines[COLOURS]
-        cdef float factors[MOST_BLOCKS]
-        cdef Estimate* estimate
-        cdef int vector, c, b
-        for vector in range(places.vectors):
-            self.take_blocks(places, vector, first, blocks)
-            for c in range(self.together):
-                transform_block(&self.bases, self.bases.cosines_down, TALL, blocks[c].scaled, cosines[c].z)
-            for c in range(self.together):
-                describe(blocks, cosines, c, self.together == COLOURS, &found[c][vector])
-        memset(factors, 0, sizeof(factors))
+        cdef int c
+        self.take_blocks(places, vector, first, blocks)
         for c in range(self.together):
-            estimate = self.estimates + first + c
-            if due[c]:
-                for b in range(places.count):
-                    factors[b] = samples[c].given[b] + value_at(estimate.floor.fit.factors, samples[c].knot[b])
-                add_votes(&self.network, &estimate.votes, found[c], &samples[c], factors, self.together == COLOURS)
+            transform_block(&self.bases, self.bases.cosines_down, TALL, blocks[c].scaled, cosines[c].z)
+        for c in range(self.together):
+            describe(blocks, cosines, c, self.together == COLOURS, found + c * MOST_VECTORS)
+
+    cdef void vote(self, Estimate* estimate, const Description* found, const Sample* sample) noexcept nogil:
+        cdef float factors[MOST_BLOCKS]
+        cdef int b
+        memset(factors, 0, sizeof(factors))
+        for b in range(sample.blocks):
+            factors[b] = sample.given[b] + value_at(estimate.floor.fit.factors, sample.knot[b])
+        add_votes(&self.network, &estimate.votes, found, sample, factors, self.together == COLOURS)
 
     cdef void hand_over(self, int first) noexcept nogil:
         cdef int c

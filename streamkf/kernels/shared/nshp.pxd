@@ -1,11 +1,8 @@
 # What the kernels of the half-plane filters share: the picture's borders, and a bound on guesses.
 
+from ..constants cimport RUN_IN, SEED_REACH
 from ..engine.gaps cimport mirror_ends
 from ..simd.lanes cimport LANES, lane_of, load, splat, vabs, vec, vmax
-
-cdef enum:
-    RUN_IN = 16  # mirrored samples at each end of a line, over which the recursion forgets that it started from zero
-    SEED_REACH = 4  # the lines above a frame are its first line, averaged this far either way
 
 
 cdef inline float* with_run_in(float* samples, Py_ssize_t width) noexcept nogil:

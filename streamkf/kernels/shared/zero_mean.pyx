@@ -1,10 +1,9 @@
 """Takes a slow running mean out of one channel and puts it back, since the papers' models have zero mean."""
 
+from ..constants cimport MEAN_MEMORY
 from ..engine.gaps cimport one_if_present, or_zero
 from ..engine.stage cimport Arena, Line, Wrapper, take, take_floats
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
-
-cdef double MEMORY = 16  # lines
 
 cdef enum:
     ROUND = 32  # floats
@@ -65,8 +64,8 @@ cdef class ZeroMean(Wrapper):
         cdef Py_ssize_t count = add_up(line.samples, self.width, line.gaps, &line_sum)
         cdef int depth = self.latency + 1
         if count:
-            # m(n) = m(n-1) + (mean of line n - m(n-1)) / MEMORY
-            self.mean.value += (<double>line_sum / count - self.mean.value) / (MEMORY if self.mean.seeded else 1)
+            # m(n) = m(n-1) + (mean of line n - m(n-1)) / MEAN_MEMORY
+            self.mean.value += (<double>line_sum / count - self.mean.value) / (MEAN_MEMORY if self.mean.seeded else 1)
             self.mean.seeded = True
         self.removed[line.index % depth] = <float>self.mean.value
         shift(line.samples, self.width, -<float>self.mean.value)

@@ -4,6 +4,10 @@
 from ..simd.lanes cimport ivec, keep, splat, total, vec
 
 
+cdef extern from "constants/drift.h":
+    const float FAR_OFF, RIDGE, CHANCE, SKEW_DRIFT, MISFIT
+
+
 # offset + slope (x - level)
 cdef struct Drift:
     float level
@@ -32,7 +36,7 @@ cdef inline void add_columns(Sums* sums, vec u, vec e, vec precision, ivec seen)
     """w = 1 / (R (1 + e² / 64 R)²), so a column that is 8 sigmas off has a quarter of its say."""
     e = keep(seen, e)
     u = keep(seen, u)
-    cdef vec share = keep(seen, splat(1) / (splat(1) + e * e * precision * splat(1.0 / 64)))
+    cdef vec share = keep(seen, splat(1) / (splat(1) + e * e * precision * splat(1 / FAR_OFF)))
     cdef vec w = share * share * precision, wu = w * u, we = w * e
     sums.count += share * share
     sums.w += w
@@ -45,10 +49,6 @@ cdef inline void add_columns(Sums* sums, vec u, vec e, vec precision, ivec seen)
 
 
 cdef inline Drift fit_drift(const Sums* sums, float level) noexcept nogil:
-    cdef double ridge = 100  # variances: a line that spans under 10 sigmas shows no gain
-    cdef double chance = 10  # what noise alone explains, in one line of 150
-    cdef double least = 0.0064  # variances a column: skewed noise moves a weighted mean by up to 0.08 sigma
-    cdef double misfit = 1.2  # variances a column; more is left only where columns change on their own
     cdef double count = total(sums.count), w = total(sums.w), wuu = total(sums.wuu)
     if not (count > 1e-6 and w > 0):
         return Drift(level=level, offset=0, slope=0)
@@ -56,9 +56,9 @@ cdef inline Drift fit_drift(const Sums* sums, float level) noexcept nogil:
     cdef double spread = max(wuu - w * middle * middle, 0), moment = total(sums.wue) - w * middle * offset
     # The share of the columns that the slope rests on. A few peaks that change are no change of gain.
     cdef double breadth = wuu * wuu / (w * total(sums.wuuuu) + 1e-30)
-    cdef double slope = min(max(10 * breadth - 0.5, 0), 1) * moment / (spread + ridge * count)
+    cdef double slope = min(max(10 * breadth - 0.5, 0), 1) * moment / (spread + RIDGE * count)
     cdef double explained = w * offset * offset + slope * moment
-    cdef double doubt = chance + least * count + 2 * max(total(sums.wee) - explained - misfit * count, 0)
+    cdef double doubt = CHANCE + SKEW_DRIFT * count + 2 * max(total(sums.wee) - explained - MISFIT * count, 0)
     cdef double trust = 1 - doubt / max(explained, doubt)
     return Drift(level=level + middle, offset=trust * offset, slope=trust * slope)
 

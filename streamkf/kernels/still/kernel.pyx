@@ -6,6 +6,7 @@ reference/still.py has the same steps over a whole image.
 from libc.math cimport NAN
 from libc.stdint cimport int64_t
 
+from ..constants cimport LEAST_VARIANCE
 from ..engine.gaps cimport has_sample
 from ..engine.stage cimport Arena, Line, padded, take, take_floats
 from ..frontend.curve cimport Ramps, factors_at, set_ramps, variances_at
@@ -21,7 +22,6 @@ cdef extern from "constants/still.h":
     const float SKEW_ALLOWANCE
     enum: SKEW_EVERY, COMBS, MOST_REPEATS
 
-cdef const float LEAST_VARIANCE = 2.0 ** -24
 cdef int ALL_COMBS = (1 << COMBS) - 1
 
 

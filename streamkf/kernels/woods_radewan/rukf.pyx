@@ -15,10 +15,11 @@ innovations. So the two part into three passes, of which only the second is recu
 
 from libc.string cimport memcpy, memset
 
+from ..constants cimport RUN_IN
 from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
 from ..engine.tables cimport copy_table
 from ..engine.window cimport LineWindow, row_at, take_window
-from ..shared.nshp cimport RUN_IN, guess_limit, limited, seed_at, with_run_in
+from ..shared.nshp cimport guess_limit, limited, seed_at, with_run_in
 from ..simd.lanes cimport LANES, any_lane, load, present, splat, store, vec
 from ..simd.transpose cimport load_columns, store_columns
 

@@ -8,10 +8,11 @@ Vectors start at numbers that are multiples of LANES, wherever the window does, 
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove
 
+from ..constants cimport RUN_IN, SEED_REACH
 from ..engine.stage cimport Arena, Line, Stage, padded, take, take_floats
 from ..engine.tables cimport copy_table
 from ..engine.window cimport LineWindow, row_at, take_window
-from ..shared.nshp cimport RUN_IN, SEED_REACH, guess_limit, limited, seed_at, with_run_in
+from ..shared.nshp cimport guess_limit, limited, seed_at, with_run_in
 from ..simd.lanes cimport LANES, load, splat, store, total, vec
 from .edge_test cimport LINES_UP, OUTLIER_VARIANCES, is_edge
 from .frozen_gains cimport FROZEN, UNRECORDED, FrozenGains, Support, filter_frozen, record, row_for, take_frozen_gains

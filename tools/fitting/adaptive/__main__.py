@@ -7,13 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from streamkf.models.adaptive import SHAPES, SIDE, STEP, constants_file, fitted_passes
+from streamkf.models.adaptive import SHAPES, constants_file, fitted_passes
 
 from ..descent import descend, use_one_core
 from ..pictures import training_pictures
-from .examples import FLAT, Examples
+from .examples import Examples
 from .export import restore, write
 from .network import Pass
+from .scores import Unevenness, error_score
 
 STEPS = {"adaptive": 45_000, "adaptive-best": 24_000}
 EXAMPLES = 9
@@ -21,10 +22,6 @@ RATE = 0.012
 POLISH_STEPS = 12_000
 POLISH_EXAMPLES = 12
 POLISH_RATE = 0.003
-ERROR_FLOOR = 0.02  # of the noise's variance: an example that is this clean already has little more to give
-FLAT_WEIGHT = 0.02
-LIGHT_WEIGHT = 4
-EVENNESS_WEIGHT = 0.02
 FIRST_PASS_WEIGHT = 0.15
 
 
@@ -33,32 +30,17 @@ class Loss:
         self._passes = passes
         self._examples = examples
         self._count = count
-        self._usual_unevenness = torch.zeros(2 * STEP)
+        self._unevenness = Unevenness()
 
     def __call__(self) -> Tensor:
         batch = self._examples.batch(self._count)
         estimate, loss = None, torch.zeros(())
         for each in self._passes:
             estimate, variance = each(batch, estimate)
-            error = estimate - batch.clean
-            lost_light = (estimate - batch.noisy).mean((1, 2))
-            scores = (error.square().mean((1, 2)) + LIGHT_WEIGHT * lost_light.square() + ERROR_FLOOR).log()
-            loss = FIRST_PASS_WEIGHT * loss + scores[FLAT:].mean() + FLAT_WEIGHT * scores[:FLAT].mean()
-        squares = each.blocks(error.detach().square()).mean(3)
+            loss = FIRST_PASS_WEIGHT * loss + error_score(batch, estimate)
+        squares = each.blocks((estimate - batch.clean).detach().square()).mean(3)
         misfit = (squares / variance + variance.log()).mean()  # least where the reported variance is the true one
-        return loss + EVENNESS_WEIGHT * self._unevenness(error[:FLAT]) + 0.1 * (misfit - misfit.detach())
-
-    def _unevenness(self, flat: Tensor) -> Tensor:
-        """Streaks and a grid are steps that differ by direction or by their place in a block.
-
-        One crop says little, so the gradient is that of the squared running mean.
-        """
-        inside = flat[:, SIDE : 6 * SIDE + 1, SIDE : 6 * SIDE + 1]
-        steps = [side.diff(dim=2).square().mean((0, 1)).view(-1, STEP).mean(0) for side in (inside, inside.mT)]
-        sizes = (torch.cat(steps) + 1e-6).log()
-        sizes = sizes - sizes.mean()
-        self._usual_unevenness.lerp_(sizes.detach(), 0.03)
-        return 2 * (self._usual_unevenness * sizes).mean()
+        return loss + self._unevenness(estimate) + 0.1 * (misfit - misfit.detach())
 
 
 def main() -> None:

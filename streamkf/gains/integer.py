@@ -1,0 +1,112 @@
+"""The constants and the noise of the block filter in integers, as kernels/integer reads them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._checks import Array
+from ..models.adaptive import SIDE, STEP
+from ..models.adaptive_fast import MEMBERS, TAP_UNIT, WEIGHT_BITS, fitted_integers
+from ..noise.model import NoiseModel
+from .block import powers_passed
+
+MOST_KNOTS = 16
+DOUBLINGS = np.floor(np.log2(9.5 / MEMBERS.sum(0))).astype(int)  # that bring a group to 6 to 9 coefficients
+_MOST_SIGMA = 2**24 - 1  # 256ths of a count
+_FEATURE_SHORTFALL = 2  # a size is rounded down to 16ths of a sigma, which takes this from a feature on average
+
+
+@dataclass(frozen=True)
+class WholeNoise:
+    """A NoiseCurve of kernels/integer/noise.h, with levels in counts, and the factors on the strips' sigmas."""
+
+    levels: Array
+    sigmas: Array
+    usual_sigma: int
+    group_scales: Array
+    factors: Array | None
+
+
+@cache
+def whole_tables() -> dict[str, Array]:
+    """The struct Tables, in its order, with the signs that banks.h explains. A layer's last axis is a pair."""
+    fitted = fitted_integers()
+    filters, taps = np.indices((SIDE, STEP))
+    back_signs = (-1) ** (filters // 2 + (filters % 2 == 0) * taps)
+    tables = {name: getattr(fitted, name) * (-1) ** taps for name in ("down", "along")}
+    for name in ("back_down", "back_along"):
+        tables[name] = np.where(filters == 0, getattr(fitted, name) // 2, getattr(fitted, name) * back_signs)
+    for name, bank in tables.items():
+        bank[2 * name.startswith("back") :: 2, -1] = 0  # they follow from the filters' sums, and need not fit
+    (encode, mix, decode), names = fitted.layers, ("encode", "mix", "decode")
+    tables["encode_starts"] = encode[:, -1] + _FEATURE_SHORTFALL * encode[:, :-1].sum(1)
+    tables["mix_starts"] = mix[:, -1]
+    tables["decode_starts"] = decode[:, -1] - (_FEATURE_SHORTFALL << WEIGHT_BITS)
+    weights = np.pad(encode[:, :-1], ((0, 0), (1, 0))), mix[:, :-1], decode[:, :-1]
+    return tables | {name: each.reshape(len(each), -1, 2) for name, each in zip(names, weights, strict=True)}
+
+
+@cache
+def packed_tables(lanes: int, *, weights_share_a_lane: bool) -> bytes:
+    tables = [
+        each.astype(np.int8).view(np.int16) if each.ndim == 3 and weights_share_a_lane else each.astype(np.int16)
+        for each in whole_tables().values()
+    ]
+    return np.concatenate([each.ravel() for each in tables]).repeat(lanes).tobytes()
+
+
+@cache
+def powers_by_bank() -> Array:
+    """Down and along: the variance that each filter passes from each bin of a spectrum."""
+    halves = (getattr(fitted_integers(), name) * TAP_UNIT for name in ("down", "along"))
+    return np.array([powers_passed(np.hstack([h, h[:, ::-1] * (-1) ** np.arange(SIDE)[:, None]])) for h in halves])
+
+
+def packed_powers() -> bytes:
+    """As kernels/integer/estimate.pxd reads them."""
+    return b"".join(np.append(bank, bank.sum(1)).astype(np.float32).tobytes() for bank in powers_by_bank())
+
+
+def whole_noise(noise: NoiseModel, channel: int, strength: float, factors: Array) -> WholeNoise:
+    """`factors` are on the variance, for each column."""
+    row = channel % noise.channels
+    levels = _knots(noise, row)
+
+    def whole_sigmas(at: Array | float) -> Array:
+        sigmas = 256 * strength * noise._typical_factor(row) * noise.sigma_at(at, row)
+        return np.asarray(np.rint(np.minimum(sigmas, _MOST_SIGMA)), np.int64)
+
+    strips = STEP * (np.arange(-(-len(factors) // STEP) + 4)[:, None] - 3) + np.arange(SIDE)
+    by_strip = np.rint(4096 * factors.take(strips, mode="clip").mean(1) ** 0.5).clip(1, 32767).astype(np.int16)
+    return WholeNoise(
+        levels=levels,
+        sigmas=whole_sigmas(levels + 0.5),  # a block's level is rounded down
+        usual_sigma=int(whole_sigmas(noise.usual_levels[row])),
+        group_scales=_group_scales(noise.spectrum_down[row], noise.spectrum[row]),
+        factors=None if (by_strip == 4096).all() else by_strip,
+    )
+
+
+def _knots(noise: NoiseModel, row: int) -> Array:
+    """A model's variance is straight between its knots, and the filter's sigma. So more go where the two part most."""
+    levels = np.unique(np.rint(noise.levels[row].clip(-32768, 65535)))
+    if not np.ptp(noise.sigma_at(levels, row)):
+        return levels[:1].astype(np.int64)
+    while len(levels) < MOST_KNOTS:
+        ends, inside = noise.sigma_at(levels, row), np.rint(0.75 * levels[:-1] + 0.25 * levels[1:])
+        true = noise.sigma_at(inside, row)
+        gaps = abs(true - np.interp(inside, levels, ends)) / np.maximum(true, ends.max() / 16)
+        if gaps.max() < 0.02:
+            break
+        levels = np.union1d(levels, inside[[gaps.argmax()]])
+    return levels.astype(np.int64)
+
+
+def _group_scales(down: Array, along: Array) -> Array:
+    """Noise that is smooth both ways counts as stronger, for the reason that block.group_precisions gives."""
+    passed = [bank @ spectrum for bank, spectrum in zip(powers_by_bank(), (down, along), strict=True)]
+    spectra = np.array(passed) / powers_by_bank().sum(2)
+    allowance = max((spectra[:, :3].mean(1) / spectra.mean(1)).min(), 1) ** 0.25
+    summed = allowance * np.sqrt(np.outer(*passed)).ravel() @ MEMBERS
+    return np.asarray(np.rint(2.0 ** (17 - DOUBLINGS) / summed).clip(1, 65535), np.int64)

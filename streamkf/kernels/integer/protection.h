@@ -1,0 +1,211 @@
+/* ---- Giving back what noise cannot have made ----
+ *
+ * Square patches of what was removed, with sides of 1, 2 and 3, end on the newest line. One whose sum stands out of the
+ * noise is given back, and that light comes off its strip's debt. Scores are in 16ths of a deviation.
+ */
+
+enum {
+    HIGHEST_THRESHOLD = 341,
+    LARGEST_TERM = 32767 / 9, /* of a sum that cannot saturate */
+    TAIL_CELLS = TAIL_COLUMNS / STEP
+};
+
+enum { NEAR, OUTLYING, FAR };
+static const uint8_t TAIL_SCORES[3] = {38, 53, 80};
+
+typedef struct {
+    const Filter *filter;
+    int16_t *rows[PATCH_SIZES]; /* what was removed, the newest first; zero beyond the width */
+    int sizes;                  /* that fit below the top of the frame */
+} Recent;
+
+/* The sum beyond which a patch has this score. */
+LANE_FUNCTION Lanes limits_of(Lanes sigma, int32_t score, int size)
+{
+    const Lanes half = product_of_sizes(add(sigma, sigma), splat(64 * score * size));
+    return add_limited(half, half);
+}
+
+static inline int32_t limit_of(const Recent *recent, int32_t column, int32_t score, int size)
+{
+    return smaller(2 * (cell_sigmas(recent->filter)[column / STEP] * score * size >> 9), 32767);
+}
+
+/* The sizes of the sums of the patches that begin at each of a cell's columns. They saturate. */
+LANE_FUNCTION void find_sums(const Recent *recent, int32_t cell, Lanes sizes[PATCH_SIZES][STEP])
+{
+    const int32_t pitch = pitch_of(recent->filter->width);
+    Lanes one[STEP + 2], two[STEP + 2], three[STEP + 2];
+    UNROLLED(6)
+    for (int column = 0; column < STEP + 2; column++) {
+        const int32_t place = column % STEP * pitch + cell + column / STEP;
+        one[column] = load(recent->rows[0] + place);
+        two[column] = add_limited(one[column], load(recent->rows[1] + place));
+        three[column] = add_limited(two[column], load(recent->rows[2] + place));
+    }
+    UNROLLED(4)
+    for (int column = 0; column < STEP; column++) {
+        sizes[0][column] = size_of(one[column]);
+        sizes[1][column] = size_of(add_limited(two[column], two[column + 1]));
+        sizes[2][column] = size_of(add_limited(add_limited(three[column], three[column + 1]), three[column + 2]));
+    }
+}
+
+/* Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far.
+ * Where the near scores are as many as Gaussian noise makes, the far ones are defects, and do not count. */
+static int32_t threshold_for(const skf_tail *tail)
+{
+    const int32_t near_ones = tail->beyond[NEAR] - tail->beyond[OUTLYING];
+    const int is_gaussian = 333 * near_ones > tail->patches && 33 * near_ones < tail->patches;
+    const int32_t outliers = USUAL_PATCHES * (tail->beyond[OUTLYING] - (is_gaussian ? tail->beyond[FAR] : 0));
+    int32_t threshold = LEAST_SCORE;
+    for (int32_t usual = tail->patches + tail->patches / 8; usual < outliers; usual += usual / 4) {
+        threshold = smaller(threshold + threshold * 3 / 32, HIGHEST_THRESHOLD); /* 1.25 to the power of 0.4 */
+    }
+    return threshold;
+}
+
+/* The running counts are in 64ths. */
+static void count_tails(const Recent *recent, int32_t start)
+{
+    const Filter *filter = recent->filter;
+    Lanes sizes[PATCH_SIZES][STEP], counts[PATCH_SIZES][3];
+    memset(counts, 0, sizeof counts);
+    for (int32_t cell = start; cell < smaller(start + TAIL_CELLS, cells_of(filter->width)); cell += LANES) {
+        find_sums(recent, cell, sizes);
+        for (int k = 0; k < PATCH_SIZES; k++) {
+            for (int score = 0; score < 3; score++) {
+                const Lanes limits = limits_of(load(cell_sigmas(filter) + cell), TAIL_SCORES[score], k + 1);
+                for (int column = 0; column < STEP; column++) {
+                    counts[k][score] = sub(counts[k][score], is_greater(sizes[k][column], limits));
+                }
+            }
+        }
+    }
+    for (int k = 0; k < recent->sizes; k++) {
+        skf_tail *tail = &filter->scalars->tails[k];
+        tail->patches += 64 * smaller(filter->width - STEP * start, TAIL_COLUMNS) - tail->patches / 64;
+        for (int score = 0; score < 3; score++) {
+            tail->beyond[score] += 64 * total(counts[k][score]) - tail->beyond[score] / 64;
+        }
+        tail->threshold = threshold_for(tail);
+    }
+}
+
+static inline void give(const Recent *recent, int up, int32_t column, int32_t gift)
+{
+    const Filter *filter = recent->filter;
+    int16_t *removed = recent->rows[up] + place_of(filter, column);
+    int16_t *debt = strip_run(filter, filter->scalars->parity, DEBT) + (column + 2) / STEP + FIRST_STRIP - 1;
+    *removed = (int16_t)clamped(*removed - gift, -32767, 32767);
+    *debt = (int16_t)clamped(*debt - gift, -32767, 32767);
+}
+
+/* Some of a patch's mean from its threshold, and all of it from 1.3 times that. */
+static int32_t gift_of(const Recent *recent, int32_t column, int size)
+{
+    int32_t sum = 0;
+    for (int right = 0; right < size; right++) {
+        for (int up = 0; up < size; up++) {
+            sum += recent->rows[up][place_of(recent->filter, column + right)];
+        }
+    }
+    const int32_t limit = limit_of(recent, column, recent->filter->scalars->tails[size - 1].threshold, size);
+    const int32_t excess = larger(sum, -sum) - limit;
+    return excess > 0 ? sum * smaller(2560 * excess / (3 * limit), 256) / (256 * size * size) : 0;
+}
+
+LANE_FUNCTION int is_bounded(const Filter *filter) { return filter->bounds_moves && !filter->scalars->noise.pieces; }
+
+/* Each sample gets the most that any patch over it gives, upward and downward. The oldest line has left. */
+static void give_back(const Recent *recent, int32_t start, int32_t end)
+{
+    for (int size = 1; size <= recent->sizes; size++) {
+        int32_t gifts[PATCH_SIZES] = {0, 0, 0}; /* of the patches that begin here, and one and two columns back */
+        for (int32_t column = start; column < end; column++) {
+            gifts[2] = size > 2 ? gifts[1] : 0;
+            gifts[1] = size > 1 ? gifts[0] : 0;
+            gifts[0] = column + size <= recent->filter->width ? gift_of(recent, column, size) : 0;
+            const int32_t upward = larger(larger(gifts[0], gifts[1]), larger(gifts[2], 0));
+            const int32_t gift = upward + smaller(smaller(gifts[0], gifts[1]), smaller(gifts[2], 0));
+            for (int up = 0; gift && up < smaller(size, 2); up++) {
+                give(recent, up, column, gift);
+            }
+        }
+    }
+    for (int up = 0; is_bounded(recent->filter) && up < smaller(recent->sizes, 2); up++) {
+        for (int32_t column = start; column < end; column++) {
+            const int32_t removed = recent->rows[up][place_of(recent->filter, column)];
+            const int32_t furthest = limit_of(recent, column, FURTHEST_SCORE, 1);
+            give(recent, up, column, removed - clamped(removed, -furthest, furthest));
+        }
+    }
+}
+
+/* A mask of the cells in which a patch may pass its threshold. */
+LANE_FUNCTION Lanes suspects_at(const Recent *recent, int32_t cell, const int32_t thresholds[PATCH_SIZES])
+{
+    const Lanes sigma = load(cell_sigmas(recent->filter) + cell);
+    Lanes sizes[PATCH_SIZES][STEP], suspects = splat(0);
+    find_sums(recent, cell, sizes);
+    UNROLLED(3)
+    for (int k = 0; k < PATCH_SIZES; k++) {
+        const Lanes largest = most(most(sizes[k][0], sizes[k][1]), most(sizes[k][2], sizes[k][3]));
+        const Lanes limits = limits_of(sigma, thresholds[k], k + 1);
+        suspects = either(suspects, is_greater(largest, k ? limits : least(limits, splat(LARGEST_TERM))));
+    }
+    return suspects;
+}
+
+/* A gift changes the patches beside it, so each run of suspect cells is widened by one at both ends. */
+static void look_along(const Recent *recent)
+{
+    const Filter *filter = recent->filter;
+    const skf_tail *tails = filter->scalars->tails;
+    const int32_t lone = is_bounded(filter) ? smaller(tails[0].threshold, FURTHEST_SCORE) : tails[0].threshold;
+    const int32_t thresholds[PATCH_SIZES] = {lone, tails[1].threshold, tails[2].threshold};
+    const int32_t cells = cells_of(filter->width);
+    int32_t start = 0, end = 0;
+    for (int32_t cell = 0; cell < cells; cell += LANES) {
+        const Lanes suspects = suspects_at(recent, cell, thresholds);
+        int16_t flags[LANES];
+        if (!any(suspects)) {
+            continue;
+        }
+        store(flags, suspects);
+        for (int32_t at = cell; at < smaller(cell + LANES, cells); at++) {
+            if (flags[at - cell] && STEP * (at - 1) > end) {
+                give_back(recent, start, end);
+                start = STEP * (at - 1);
+            }
+            end = flags[at - cell] ? smaller(STEP * (at + 2), filter->width) : end;
+        }
+    }
+    give_back(recent, start, end);
+}
+
+/* `index` is that of the newest line. Beyond the first lines it need be right only modulo RING and TAIL_EVERY. */
+static void protect(const Filter *filter, int32_t index)
+{
+    const Recent recent = {filter, {removed_row(filter, index), removed_row(filter, index - 1), removed_row(filter, index - 2)},
+                           (int)smaller(index + 1, PATCH_SIZES)};
+    const int32_t cells = cells_of(filter->width), spans = (cells + TAIL_CELLS - 1) / TAIL_CELLS;
+    skf_scalars *scalars = filter->scalars;
+    for (int column = 0; column < STEP; column++) {
+        int16_t *beyond = recent.rows[0] + place_of(filter, filter->width + column);
+        store(beyond, splat(0));
+        beyond[LANES] = 0;
+    }
+    store(cell_sigmas(filter) + cells, splat(MOST_SIGMA));
+    for (int k = 0; index == 0 && k < PATCH_SIZES; k++) {
+        scalars->tails[k].patches = 64 * FIRST_PATCHES;
+        scalars->tails[k].threshold = LEAST_SCORE;
+    }
+    if (index > 0 && index % TAIL_EVERY == 0) {
+        scalars->turn = (scalars->turn + 1) % spans;
+    }
+    if (index < TAIL_FIRST_LINES || index % TAIL_EVERY == 0) {
+        count_tails(&recent, (index < TAIL_FIRST_LINES ? index % spans : scalars->turn) * TAIL_CELLS);
+    }
+    look_along(&recent);
+}

@@ -1,0 +1,1 @@
+"""Fits the constants of the block filter in integers."""
