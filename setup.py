@@ -32,10 +32,15 @@ COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wra
 # Cython's short cuts into Python's objects take long to compile, and no kernel's loop touches an object.
 COMMON_FLAGS += [f"-DCYTHON_USE_{kind}_INTERNALS=0" for kind in ("PYLONG", "PYLIST", "UNICODE")]
 COMMON_FLAGS += ["-DCYTHON_FAST_THREAD_STATE=0", "-DCYTHON_UNPACK_METHODS=0"]
-# These kernels run, and build, faster without two passes of GCC. Clang has neither, and is told not to mind.
-MODULE_FLAGS = dict.fromkeys(
-    ["counts", "kernel", "rukf"], ("-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument")
-)
+# These kernels run, and build, faster without some passes of GCC. Clang has none of them, and is told not to mind.
+WITHOUT_GCSE = ["-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument"]
+MODULE_FLAGS = {"kernel": WITHOUT_GCSE, "rukf": WITHOUT_GCSE, "counts": WITHOUT_GCSE}
+# Without these, GCC regroups the block filters' sums until they spill, and copies their taps. Clang refuses them.
+IN_ORDER = ["-fno-tree-reassoc", "-fno-tree-ter"]
+GCC_MODULE_FLAGS = {
+    "kernel": IN_ORDER,
+    "counts": [*IN_ORDER, "-fno-tree-loop-im", "-fno-tree-pre", "-fno-move-loop-invariants"],
+}
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
     "baseline": {"channels", "cpu", "sensor", "stage"},
@@ -105,6 +110,9 @@ class BuildKernels(build_ext):  # type: ignore[misc]
         self.parallel = os.cpu_count()
         sets = self._instruction_sets()
         self.extensions = [each for each in self.extensions if set_of(each) in builds_for(Path(each.sources[0]), sets)]
+        if "__clang__" not in self._macros():
+            for each in self.extensions:
+                each.extra_compile_args += GCC_MODULE_FLAGS.get(Path(each.sources[0]).stem, [])
         self._translate()
         self._stale = [
             each

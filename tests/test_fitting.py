@@ -39,14 +39,18 @@ def test_what_is_fitted_on_follows_from_the_seed(photographs):
 
 
 @pytest.mark.parametrize(("package", "words"), [("adaptive_fast", []), ("adaptive", ["adaptive"])])
-def test_a_fit_follows_from_its_seed_and_writes_constants_like_the_shipped_ones(photographs, monkeypatch, package, words):
+def test_a_fit_follows_from_its_seed_and_writes_constants_like_the_shipped_ones(
+    photographs, monkeypatch, package, words
+):
     torch = pytest.importorskip("torch")
     monkeypatch.setattr(torch, "set_flush_denormal", lambda flush: None)  # or it would outlast the test
     monkeypatch.setattr("tools.fitting.adaptive.examples.SCENES", SCENES[:1])
     written = []
     for seed in "001":
         out = photographs / "out.json"
-        monkeypatch.setattr("sys.argv", ["fit", *words, str(photographs), "--steps=4", f"--seed={seed}", f"--out={out}"])
+        monkeypatch.setattr(
+            "sys.argv", ["fit", *words, str(photographs), "--steps=4", f"--seed={seed}", f"--out={out}"]
+        )
         import_module(f"tools.fitting.{package}.__main__").main()
         written.append({**json.loads(out.read_text()), "fitted": None})
     assert written[0] == written[1] != written[2]

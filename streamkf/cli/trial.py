@@ -23,7 +23,7 @@ class Timing(NamedTuple):
 
 
 def changing_scene(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Plain stretches take turns with busy ones, and the noise with them, so that a method has to design its gains anew."""
+    """Plain stretches take turns with busy ones, and the noise with them, so that gains must be designed anew."""
     count = min(max(_MOST_SAMPLES // int(np.prod(shape)), 4), _SCENE_LINES)
     line, column = np.arange(count)[:, None], np.arange(shape[0])
     stretch = 4 * line // count
@@ -35,7 +35,7 @@ def changing_scene(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 
 def time_lines(stream: LineFilter, scene: Array, least_seconds: float) -> Timing:
-    """Through the whole scene at least once. It is in this thread's processor time, which other programs do not add to."""
+    """Through the whole scene at least once, in processor time, which other programs do not add to."""
     out, lines = np.empty_like(scene[:1]), cycle(list(scene))
 
     def push(least_lines: int, seconds: float) -> Array:

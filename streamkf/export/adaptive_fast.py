@@ -22,7 +22,7 @@ def kernel(settings: Settings) -> Kernel:
         name="adaptive-fast",
         latency=8 + settings.protects,
         state_bytes=_SCALAR_BYTES + 2 * rows,
-        stack_bytes=2560,
+        stack_bytes=4096,
         flash_bytes=36_000 + 2 * len(factors),
         sizes=[define("SKF_ROWS", rows, "16-bit values that hold the lines, and what is removed from them")],
         constants=[

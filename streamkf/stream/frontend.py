@@ -136,6 +136,7 @@ class Frontend:
             correlated=settings.correlated,
             unrounded=unrounded,
             waits=settings.method._assumes_white_noise,
+            sparing=settings.method._works_in_counts,
         )
         return self._survey
 

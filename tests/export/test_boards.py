@@ -1,4 +1,4 @@
-"""What firmware meets beside the filter: calibration, other builds, and programs that were written for release 0.2.0."""
+"""What firmware meets beside the filter: calibration, other builds, and programs written for release 0.2.0."""
 
 import re
 

@@ -99,9 +99,9 @@ def test_what_is_given_back_reports_the_noise_as_its_error():
 
 @pytest.mark.parametrize("name", METHODS)
 def test_auto_is_on_for_the_adaptive_methods_alone_and_costs_one_line(name):
-    image = np.random.default_rng(0).normal(8.0 * defects(1))[:80, :200]
+    image = np.random.default_rng(0).normal(80.0 * defects(1), 10)[:80, :200].astype("int16")
     streams = {
-        choice: LineFilter(200, "float64", method=name, sigma=1, protect=choice) for choice in ("auto", True, False)
+        choice: LineFilter(200, "int16", method=name, sigma=10, protect=choice) for choice in ("auto", True, False)
     }
     results = {choice: run(stream, image) for choice, stream in streams.items()}
     assert np.array_equal(results["auto"], results[name.startswith("adaptive")])

@@ -28,6 +28,7 @@ PLACES = {
     "OpenCV bilateral 5×5": RIGHT,
     "OpenCV Gaussian blur": ((0, -14), "center"),
     "SciPy wiener": LEFT,
+    "adaptive-fast": RIGHT,
     "hmsmd": LEFT,
     "vector-ar": LEFT,
     "strip-rukf": ((-3, 9), "center"),

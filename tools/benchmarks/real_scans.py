@@ -53,9 +53,17 @@ def best_means(scan: Scan) -> float:
     )
 
 
+def fast_gain(scan: Scan) -> float:
+    """A scan in floats is spread over 16 bits first."""
+    lowest, unit = (scan.noisy.min(), np.ptp(scan.noisy) / 60_000) if scan.noisy.dtype.kind == "f" else (0, 1)
+    counts = np.rint((scan.noisy - lowest) / unit).astype(np.uint16) if unit != 1 else scan.noisy
+    return scan.gain(lowest + unit * filter_image(counts, method="adaptive-fast", output_dtype="float32"))
+
+
 COLUMNS: dict[str, Callable[[Scan], float]] = {
     "The default": lambda scan: scan.gain(filter_image(scan.noisy, output_dtype="float32")),
     "With `correlated=True`": lambda scan: scan.gain(filter_image(scan.noisy, output_dtype="float32", correlated=True)),
+    "`adaptive-fast`": fast_gain,
     "Gaussian blur": best_blur,
     "Non-local means": best_means,
 }

@@ -25,6 +25,11 @@ def ours(**options: Any) -> Filter:
     return partial(filter_image, impulses=False, **options)
 
 
+def in_counts(picture: Array) -> Array:
+    """`adaptive-fast`, with 40 counts to the sigma."""
+    return np.asarray(ours(method="adaptive-fast")(np.rint(40 * picture).astype(np.int16)) / 40)
+
+
 GENERAL: Mapping[str, Filter] = {
     "No filter": lambda picture: picture,
     "Gaussian blur of 0.7": partial(gaussian_filter, sigma=0.7),
@@ -32,6 +37,7 @@ GENERAL: Mapping[str, Filter] = {
     "`adaptive`": ours(),
     "`adaptive`, `protect=False`": ours(protect=False),
     "`adaptive-best`": ours(method="adaptive-best"),
+    "`adaptive-fast`": in_counts,
     "`rukf`": ours(method="rukf"),
     "`rukf`, `protect=True`": ours(method="rukf", protect=True),
 }

@@ -1,3 +1,5 @@
+#include <stddef.h>
+
 #define UNROLLED_IF_VECTORS(times) UNROLLED(1)
 
 #include "integer/lanes_plain.h"
@@ -6,15 +8,25 @@
 
 /* ---- This export's filter ---- */
 
-typedef char rows_have_their_stated_length[SKF_ROWS == RUNS * (((SKF_WIDTH + STEP - 1) / STEP + 2 * MARGIN) | 1) ? 1 : -1];
+typedef char
+    rows_have_their_stated_length[SKF_ROWS == RUNS * (((SKF_WIDTH + STEP - 1) / STEP + 2 * MARGIN) | 1) ? 1 : -1];
 
 static const Tables TABLES = TABLE_VALUES;
 static const NoiseCurve NOISE = NOISE_VALUES;
 
 LANE_FUNCTION Filter filter_of(skf_kernel *kernel)
 {
-    const Filter filter = {&TABLES, &kernel->scalars, kernel->rows, NULL, sizeof FACTORS > sizeof *FACTORS ? FACTORS : NULL,
-                           SKF_WIDTH, SKF_BLACK - OFFSET, SKF_WHITE - OFFSET, SKF_LATENCY > SIDE, 1, NULL};
+    const Filter filter = {&TABLES,
+                           &kernel->scalars,
+                           kernel->rows,
+                           NULL,
+                           sizeof FACTORS > sizeof *FACTORS ? FACTORS : NULL,
+                           SKF_WIDTH,
+                           SKF_BLACK - OFFSET,
+                           SKF_WHITE - OFFSET,
+                           SKF_LATENCY > SIDE,
+                           1,
+                           NULL};
     return filter;
 }
 
@@ -29,7 +41,8 @@ static void set_gain(skf_kernel *kernel, uint32_t gain)
     const Filter filter = filter_of(kernel);
     NoiseCurve curve = NOISE;
     for (int k = 0; k < curve.knots; k++) {
-        curve.levels[k] = clamped(filter.black + ((curve.levels[k] - filter.black) * (int32_t)gain >> 8), -32768, 32767);
+        curve.levels[k] =
+            clamped(filter.black + ((curve.levels[k] - filter.black) * (int32_t)gain >> 8), -32768, 32767);
         curve.sigmas[k] = sigma_with_gain(curve.sigmas[k], (int32_t)gain);
     }
     curve.usual_sigma = sigma_with_gain(curve.usual_sigma, (int32_t)gain);

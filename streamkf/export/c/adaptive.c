@@ -46,7 +46,8 @@ static void fill_newest(skf_kernel *kernel, const float *below)
 {
     if (kernel->lost && (kernel->seen || below)) {
         float *line = line_at(kernel, kernel->count - 1);
-        fill_line(line, kernel->seen ? line_at(kernel, kernel->count - 2) : NULL, below, kernel->gain.squared * VARIANCE);
+        fill_line(line, kernel->seen ? line_at(kernel, kernel->count - 2) : NULL, below,
+                  kernel->gain.squared * VARIANCE);
         mirror_ends(line);
     }
     kernel->lost = 0;

@@ -52,7 +52,8 @@ static void observe(const skf_kernel *kernel, const float *const lines[SIDE], in
     for (int u = 0; u < SIDE; u++) {
         analyse(DOWN, along + u * SIDE, block->z + u, SIDE);
     }
-    block->precision = 1.0f / variance_of(kernel->gain, column / STEP, kernel->centre + block->z[0] * (1.0f / LEVEL_GAIN));
+    block->precision =
+        1.0f / variance_of(kernel->gain, column / STEP, kernel->centre + block->z[0] * (1.0f / LEVEL_GAIN));
     UNROLLED(64)
     for (int k = 1; k < AREA; k++) {
         sums[GROUP_OF[k]] += block->z[k] * block->z[k];

@@ -20,12 +20,14 @@ void skf_flat_gains(const skf_sample *dark, const skf_sample *flat, uint16_t *ga
     }
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const int32_t response = above_dark(flat, dark, m);
-        const uint32_t gain = response > 0 ? (4096 * mean + 4096 * rest / live + (uint32_t)response / 2) / (uint32_t)response : 0;
+        const uint32_t gain =
+            response > 0 ? (4096 * mean + 4096 * rest / live + (uint32_t)response / 2) / (uint32_t)response : 0;
         gains[m] = (uint16_t)(gain < 65535 ? gain : 65535);
     }
 }
 
-void skf_calibrate(const skf_sample *in, const skf_sample *dark, const uint16_t *gains, int32_t pedestal, skf_sample *out)
+void skf_calibrate(const skf_sample *in, const skf_sample *dark, const uint16_t *gains, int32_t pedestal,
+                   skf_sample *out)
 {
     int32_t result = pedestal;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {

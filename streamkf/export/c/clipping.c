@@ -67,7 +67,8 @@ static void push_ceiling(skf_kernel *kernel, const skf_sample *in, float *line)
 static void unclip(skf_kernel *kernel, const skf_sample *in, float *line)
 {
     const float push = CLIPPED_PUSH * kernel->gain.factor;
-    const float blacker = (float)SKF_BLACK - (PUSHES_BLACK ? push : 0.0f) * BLACK_SIGMA * share_clipped(&kernel->darkness);
+    const float blacker =
+        (float)SKF_BLACK - (PUSHES_BLACK ? push : 0.0f) * BLACK_SIGMA * share_clipped(&kernel->darkness);
     const float whiter = (float)SKF_WHITE + push * WHITE_SIGMA, centre = kernel->centre;
     uint32_t lowest = kernel->lowest, highest = 0;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {

@@ -84,14 +84,16 @@ static float exact_score(const Recent *recent, int32_t m, int size, float sum)
             highest = larger(highest, level_at(recent, up, m + right));
         }
     }
-    return size_of(sum) / ((float)size * square_root(factor * larger(judged_variance(recent, first), judged_variance(recent, highest))));
+    return size_of(sum) / ((float)size * square_root(factor * larger(judged_variance(recent, first),
+                                                                     judged_variance(recent, highest))));
 }
 
 /* 0 stands for any score under `least`, which nearly all are. */
 static inline float score_of(const Recent *recent, int32_t m, int size, float sum, float least)
 {
     const float limit = least * least * (float)(size * size) * factor_of(m);
-    if (sum * sum <= limit * recent->gain.squared * CURVE_FLOOR || sum * sum <= limit * judged_variance(recent, level_at(recent, 0, m))) {
+    if (sum * sum <= limit * recent->gain.squared * CURVE_FLOOR ||
+        sum * sum <= limit * judged_variance(recent, level_at(recent, 0, m))) {
         return 0.0f;
     }
     return exact_score(recent, m, size, sum);
@@ -154,7 +156,8 @@ static inline void give_patches(const Recent *recent, int size, float threshold)
         covered = score > threshold ? m + size : covered;
         if (m < covered) {
             float upward = 0.0f, downward = 0.0f;
-            gifts[0] = sum / (float)(size * size) * clamped((score / threshold - 1.0f) / (FULL_SCORE - 1.0f), 0.0f, 1.0f);
+            gifts[0] =
+                sum / (float)(size * size) * clamped((score / threshold - 1.0f) / (FULL_SCORE - 1.0f), 0.0f, 1.0f);
             for (int k = 0; k < size; k++) {
                 upward = larger(upward, gifts[k]);
                 downward = smaller(downward, gifts[k]);
@@ -172,7 +175,8 @@ static inline void give_patches(const Recent *recent, int size, float threshold)
 static void limit_moves(const Recent *recent, int up)
 {
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        const float removed = recent->removed[up][m], limit = FURTHEST_MOVE * FURTHEST_MOVE * judged_variance(recent, 0.0f) * factor_of(m);
+        const float removed = recent->removed[up][m],
+                    limit = FURTHEST_MOVE * FURTHEST_MOVE * judged_variance(recent, 0.0f) * factor_of(m);
         if (removed * removed > limit) {
             give(recent, up, m, removed > 0.0f ? removed - square_root(limit) : removed + square_root(limit));
         }

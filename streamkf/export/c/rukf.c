@@ -15,7 +15,8 @@ enum {
     LENGTH = SKF_WIDTH + 2 * RUN_IN /* of a line with its run-in */
 };
 
-/* The gains were designed for levels of noise half an octave apart, from a quarter of the export's. Take the nearest. */
+/* The gains were designed for levels of noise half an octave apart, from a quarter of the export's. Take the nearest.
+ */
 static void set_gain(skf_kernel *kernel, uint32_t gain)
 {
     kernel->design = 0;

@@ -33,19 +33,20 @@ int skf_push(skf_state *state, const skf_sample *in, skf_sample *out);
  * begins a new frame, which owes nothing to this one. */
 int skf_flush(skf_state *state, skf_sample *out);
 
-/* Say that the sensor's gain is now gain / 256 times what it was when its noise was measured for this export. Sigma grows
- * by that factor, and so do a noise curve's levels above black. It may be called between any two lines, and holds for
- * later frames too. Beyond 16 to 4096 it has no more effect; for rukf, beyond 64 to 1024. */
+/* Say that the sensor's gain is now gain / 256 times what it was when its noise was measured for this export. Sigma
+ * grows by that factor, and so do a noise curve's levels above black. It may be called between any two lines, and holds
+ * for later frames too. Beyond 16 to 4096 it has no more effect; for rukf, beyond 64 to 1024. */
 void skf_set_gain(skf_state *state, uint32_t gain);
 
 /* From a dark line, which may be NULL, and one of even light, fill SKF_WIDTH `gains` for skf_calibrate. They are in
  * 4096ths, and 0 for a dead column. Average many lines for each, or their noise becomes stripes. */
 void skf_flat_gains(const skf_sample *dark, const skf_sample *flat, uint16_t *gains);
 
-/* out = (in - dark) gains + pedestal, to be called before skf_push. `dark` or `gains` may be NULL, and `out` may be `in`.
- * A pedestal of three sigmas above SKF_BLACK keeps the noise in the dark from being cut off. A sample at SKF_WHITE stays
- * there, and a dead column repeats the last live one. */
-void skf_calibrate(const skf_sample *in, const skf_sample *dark, const uint16_t *gains, int32_t pedestal, skf_sample *out);
+/* out = (in - dark) gains + pedestal, to be called before skf_push. `dark` or `gains` may be NULL, and `out` may be
+ * `in`. A pedestal of three sigmas above SKF_BLACK keeps the noise in the dark from being cut off. A sample at
+ * SKF_WHITE stays there, and a dead column repeats the last live one. */
+void skf_calibrate(const skf_sample *in, const skf_sample *dark, const uint16_t *gains, int32_t pedestal,
+                   skf_sample *out);
 
 #ifdef __cplusplus
 }

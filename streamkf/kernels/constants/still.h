@@ -6,7 +6,7 @@
 #define UNREST_RATE (1.0f / 32.0f)  /* the newest square's share of that mean */
 #define UNREST_LIMIT 9.0f           /* a square counts as at most this, times half the mean if that is over 2 */
 #define SKEW_LIMIT 16.0f            /* a square counts toward the noise's skew as at most this */
-#define SKEW_RATE (1.0f / 8.0f)     /* the share of that skew which the newest line has, and the most that it moves it */
+#define SKEW_RATE (1.0f / 8.0f)     /* the newest line's share of that skew, and the most that it moves it */
 #define SKEW_COLUMNS 64.0f          /* a line of fewer samples has less of a share */
 #define SKEW_ALLOWANCE 32.0f        /* JUMP and CREEP grow by this times the skew's square */
 #define SKEW_EVERY 8                /* lines */

@@ -15,7 +15,8 @@ LANE_FUNCTION void analyse(const Lanes bank[SIDE][STEP], const Lanes y[SIDE], La
     for (int f = 0; f < SIDE; f += 2) {
         const Lanes *even = bank[f], *odd = bank[f + 1];
         z[f] = add(sub(product(a, even[0]), product(b, even[1])), product(c, even[2]));
-        z[f + 1] = add(sub(product(d[0], odd[0]), product(d[1], odd[1])), sub(product(d[2], odd[2]), product(d[3], odd[3])));
+        z[f + 1] =
+            add(sub(product(d[0], odd[0]), product(d[1], odd[1])), sub(product(d[2], odd[2]), product(d[3], odd[3])));
     }
     z[0] = add(z[0], middle);
 }

@@ -15,7 +15,7 @@ static const uint8_t DOUBLINGS[GROUPS] = {3, 2, 2, 1, 2, 1, 1, 0, 2, 1, 1, 0, 1,
 typedef struct {
     Lanes black, white; /* or the ceiling */
     Lanes black_push, white_push;
-    Lanes scales[GROUPS]; /* from a group's summed size to 16ths of a sigma; or if `is_uneven`, from the precision to that */
+    Lanes scales[GROUPS]; /* from a group's summed size to 16ths of a sigma; if `is_uneven`, times a precision */
     const Filter *filter;
     const skf_noise *noise;
     const int16_t *inputs[SIDE];
@@ -47,7 +47,8 @@ typedef struct {
 /* A clipped sample is moved outward to where it likely was, or clipping would bias the mean. */
 LANE_FUNCTION Lanes push_at(const Row *row, Lanes sample)
 {
-    return sub(where(is_equal(sample, row->white), row->white_push), where(is_equal(sample, row->black), row->black_push));
+    return sub(where(is_equal(sample, row->white), row->white_push),
+               where(is_equal(sample, row->black), row->black_push));
 }
 
 LANE_FUNCTION Lanes lies_inside(const Row *row, Lanes lowest, Lanes highest)
@@ -70,7 +71,8 @@ APART void observe_cell(const Row *row, int32_t cell, Cell *restrict out)
         for (int k = 0; k < SIDE; k++) {
             y[k] = load(row->inputs[k] + place);
         }
-        const Lanes low = least(least(least(y[0], y[1]), least(y[2], y[3])), least(least(y[4], y[5]), least(y[6], y[7])));
+        const Lanes low =
+            least(least(least(y[0], y[1]), least(y[2], y[3])), least(least(y[4], y[5]), least(y[6], y[7])));
         const Lanes high = most(most(most(y[0], y[1]), most(y[2], y[3])), most(most(y[4], y[5]), most(y[6], y[7])));
         lowest = least(lowest, low);
         highest = most(highest, high);
@@ -168,13 +170,15 @@ APART void observe_block(const Row *row, int32_t strip, const Cell *left, const 
 }
 
 /* The level is predicted to stay. Gains that follow the data are biased where the noise is lopsided, so the light that
- * this takes out is owed, and an eighth of the debt is repaid on each row. A unit of the coefficient is four of light. */
+ * this takes out is owed, and an eighth of the debt is repaid on each row. A unit of the coefficient is four of light.
+ */
 LANE_FUNCTION Lanes update_level(const Row *row, const Block *block, Lanes allowance, Lanes strip[STRIP_RUNS])
 {
     const Lanes observed = block->z[0][0], is_new = either(block->passes, row->is_top ? splat(-1) : strip[PASSED]);
     const Lanes e = unless(is_new, sub(observed, strip[LEVEL]));
     const Lanes noise = rounded_product(e, share_removed(allowance, judge_group(row, block, 0, size_of(e))));
-    const Lanes removed = sub(noise, rounded_product(strip[DEBT], splat(32768 / 32))), twice = add_limited(removed, removed);
+    const Lanes removed = sub(noise, rounded_product(strip[DEBT], splat(32768 / 32))),
+                twice = add_limited(removed, removed);
     strip[LEVEL] = sub(observed, noise);
     strip[PASSED] = block->passes;
     strip[DEBT] = add_limited(strip[DEBT], add_limited(twice, twice));
@@ -282,7 +286,8 @@ static void filter_strips(const Row *row, int32_t first, int32_t end)
             observe_block(row, vector * LANES, &cells[~vector & 1], &cells[vector & 1], right);
         }
         if (vector > start) {
-            update_block(row, (vector - 1) * LANES, left_code, &blocks[~vector & 1], right->code, &half, vector > first);
+            update_block(row, (vector - 1) * LANES, left_code, &blocks[~vector & 1], right->code, &half,
+                         vector > first);
         }
     }
 }

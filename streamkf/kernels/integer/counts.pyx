@@ -24,11 +24,13 @@ cdef int SURVEY_EVERY = 8  # lines
 cdef float ROUNDER = 12582912  # 1.5 × 2²³: a sum of this size has no bits left for a fraction
 
 
-cdef inline int16_t stored(float sample, Units units) noexcept nogil:
+cdef inline float within_16_bits(float count) noexcept nogil:
     """NaN gives the lowest count."""
-    cdef float count = sample * units.unit + units.origin
-    count = count if count > -32768 else -32768
-    return <int16_t>(<int32_t>((count if count < 32767 else 32767) + ROUNDER) - <int32_t>ROUNDER)
+    return min(count, <float>32767) if count > -32768 else -32768
+
+
+cdef inline int16_t stored(float count) noexcept nogil:
+    return <int16_t>(<int32_t>(count + ROUNDER) - <int32_t>ROUNDER)
 
 
 cdef class CountsKernel(SensorReader):
@@ -136,8 +138,12 @@ cdef class CountsKernel(SensorReader):
         cdef float* overflows
         cdef float count
         cdef Py_ssize_t x, width = self.width
-        for x in range(width):
-            counts[x] = stored(samples[x], units)
+        if line.gaps or self.calibrated:
+            for x in range(width):
+                counts[x] = stored(within_16_bits(samples[x] * units.unit + units.origin))
+        else:
+            for x in range(width):
+                counts[x] = stored(samples[x] * units.unit + units.origin)
         for x in range(width * line.gaps):
             self.valid[x] = samples[x] == samples[x]
         if self.calibrated:

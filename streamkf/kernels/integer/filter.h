@@ -20,4 +20,6 @@
 
 #include "integer/levels.h"
 
+#include "integer/samples.h"
+
 #include "integer/lines.h"

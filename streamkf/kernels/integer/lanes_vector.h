@@ -127,7 +127,8 @@ LANE_FUNCTION Lanes from_right(Lanes here, Lanes right)
 }
 LANE_FUNCTION Lanes pair_of(Lanes low, Lanes high)
 {
-    return (Lanes)_mm_unpacklo_epi8(_mm_packus_epi16((Native)low, (Native)low), _mm_packus_epi16((Native)high, (Native)high));
+    return (Lanes)_mm_unpacklo_epi8(_mm_packus_epi16((Native)low, (Native)low),
+                                    _mm_packus_epi16((Native)high, (Native)high));
 }
 LANE_FUNCTION Lanes across_halves(Lanes a) { return a; }
 #endif
@@ -163,7 +164,10 @@ LANE_FUNCTION Lanes product_of_sizes(Lanes a, Lanes b)
 }
 LANE_FUNCTION Lanes size_of(Lanes a) { return (Lanes)vabsq_s16((int16x8_t)a); }
 LANE_FUNCTION Lanes from_left(Lanes left, Lanes here) { return (Lanes)vextq_s16((int16x8_t)left, (int16x8_t)here, 7); }
-LANE_FUNCTION Lanes from_right(Lanes here, Lanes right) { return (Lanes)vextq_s16((int16x8_t)here, (int16x8_t)right, 1); }
+LANE_FUNCTION Lanes from_right(Lanes here, Lanes right)
+{
+    return (Lanes)vextq_s16((int16x8_t)here, (int16x8_t)right, 1);
+}
 LANE_FUNCTION Lanes to_byte(Lanes a) { return least(most(a, splat(0)), splat(255)); }
 LANE_FUNCTION Lanes pair_of(Lanes low, Lanes high) { return to_byte(low) | shift_left(to_byte(high), 8); }
 LANE_FUNCTION int any(Lanes mask) { return vmaxvq_u16((uint16x8_t)mask) != 0; }

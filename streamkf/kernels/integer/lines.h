@@ -1,44 +1,10 @@
-/* ---- Lines in and out, and when each row of blocks is due ---- */
+/* ---- The lines as they come: their gaps, and when each row of blocks is due ---- */
 
 enum { TURN = RING * SIDE }; /* lines after which the rings and the counts are back where they were */
 enum { NO_GAPS, SOME_GAPS, ALL_GAPS };
 
-/* One channel of a line, in the caller's type. */
-typedef struct {
-    const void *data;     /* NULL for a line that was lost */
-    const uint8_t *valid; /* false for a missing sample; NULL if none is. Laid out as the samples are */
-    int32_t step;         /* samples from one pixel to the next */
-    int bytes;            /* of a sample: 1 for uint8_t, or 2 */
-    int32_t offset;       /* 32768 for uint16_t, or else 0 */
-} Samples;
-
-LANE_FUNCTION int is_measured(Samples line, int32_t column)
-{
-    return line.data && (!line.valid || line.valid[column * line.step]);
-}
-
-static void read_samples(const Filter *filter, Samples line, int16_t *row)
-{
-    int32_t column = 0;
-#ifdef HAS_CELL_MOVES
-    const int32_t width = filter->width, pitch = pitch_of(width);
-    for (; line.step == 1 && column + STEP * LANES <= width; column += STEP * LANES) {
-        Lanes cells[STEP];
-        load_cells((const char *)line.data + column * line.bytes, line.bytes, cells);
-        for (int k = 0; k < STEP; k++) {
-            store(row + k * pitch + column / STEP, sub(cells[k], splat(line.offset)));
-        }
-    }
-#endif
-    for (; column < filter->width; column++) {
-        const int32_t at = column * line.step;
-        const int32_t sample = line.bytes == 1 ? ((const uint8_t *)line.data)[at] : ((const uint16_t *)line.data)[at];
-        row[place_of(filter, column)] = (int16_t)(sample - line.offset);
-    }
-}
-
-/* A weighted mean of the nearest measured samples on both sides, each by one over its distance, of the sample above, and
- * of the one below if that was measured. With none of those it is black. */
+/* A weighted mean of the nearest measured samples on both sides, each by one over its distance, of the sample above,
+ * and of the one below if that was measured. With none of those it is black. */
 static void fill_gaps(const Filter *filter, int32_t index, Samples below)
 {
     const skf_scalars *scalars = filter->scalars;
@@ -162,62 +128,4 @@ static int32_t finish_line(const Filter *filter, int32_t lines_up)
         }
     }
     return index;
-}
-
-/* Results stay within the range that the frame has shown, and within the limits. */
-LANE_FUNCTION int32_t lowest_result(const Filter *filter)
-{
-    return filter->scalars->seen ? clamped(filter->scalars->lowest, filter->black, filter->white) : filter->black;
-}
-LANE_FUNCTION int32_t highest_result(const Filter *filter)
-{
-    return filter->scalars->seen ? clamped(filter->scalars->highest, filter->black, filter->white) : filter->black;
-}
-
-/* Halves round up in even columns and down in odd ones, so that they add nothing to the mean. */
-LANE_FUNCTION int32_t half_count(const skf_noise *noise, int32_t column) { return ((1 << noise->up) - (column & 1)) >> 1; }
-
-/* Where the noise is too faint to dither it, plain rounding would turn a level of 0.25 counts into none. There each
- * sample's error is carried on to the next. `out` is laid out as `line` is. */
-static void write_samples(const Filter *filter, int32_t index, uint32_t number, Samples line, void *out)
-{
-    const skf_noise noise = filter->scalars->noise;
-    const int16_t *inputs = input_row(filter, index), *removed = removed_row(filter, index), *sigmas = cell_sigmas(filter);
-    const int32_t lowest = lowest_result(filter), highest = highest_result(filter), largest = 32767 >> noise.down;
-    const int32_t width = filter->width, unit = 1 << noise.up;
-    int32_t column = 0, carry = (int32_t)((number * CARRY_STEP + 32768) & 0xFFFF) >> (16 - noise.up);
-#ifdef HAS_CELL_MOVES
-    const int32_t pitch = pitch_of(width);
-    for (; line.step == 1 && !noise.faint_sigma && column + STEP * LANES <= width; column += STEP * LANES) {
-        Lanes cells[STEP];
-        UNROLLED(4)
-        for (int k = 0; k < STEP; k++) {
-            const int32_t place = k * pitch + column / STEP;
-            Lanes counts = shift_right(add_limited(load(removed + place), splat(half_count(&noise, k))), noise.up);
-            if (noise.down) {
-                counts = shift_left(least(most(counts, splat(-largest)), splat(largest)), noise.down);
-            }
-            cells[k] = least(most(sub_limited(load(inputs + place), counts), splat(lowest)), splat(highest));
-            cells[k] = add(cells[k], splat(line.offset));
-        }
-        store_cells((char *)out + column * line.bytes, line.bytes, cells);
-    }
-#endif
-    for (; column < width; column++) {
-        const int32_t place = place_of(filter, column), input = inputs[place];
-        int32_t counts = smaller(removed[place] + half_count(&noise, column), 32767) >> noise.up;
-        if (noise.down) {
-            counts = clamped(counts, -largest, largest) * (1 << noise.down);
-        } else if (noise.faint_sigma && sigmas[column / STEP] < noise.faint_sigma) {
-            carry += clamped(removed[place], (input - highest) * unit, (input - lowest) * unit);
-            counts = carry >> noise.up;
-            carry -= counts * unit;
-        }
-        const int32_t result = clamped(input - counts, lowest, highest) + line.offset;
-        if (line.bytes == 1) {
-            ((uint8_t *)out)[column * line.step] = (uint8_t)result;
-        } else {
-            ((uint16_t *)out)[column * line.step] = (uint16_t)result;
-        }
-    }
 }

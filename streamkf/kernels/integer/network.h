@@ -58,7 +58,8 @@ LANE_FUNCTION void decode(const Tables *tables, const Lanes heard[MIXED_PAIRS], 
     Lanes code[CODE_PAIRS];
     UNROLLED(4)
     for (int k = 0; k < CODE_PAIRS; k++) {
-        code[k] = add_pairs(heard[k], two_codes(&tables->mix_starts[2 * k], tables->mix[2 * k], tables->mix[2 * k + 1], heard));
+        code[k] = add_pairs(heard[k],
+                            two_codes(&tables->mix_starts[2 * k], tables->mix[2 * k], tables->mix[2 * k + 1], heard));
     }
     UNROLLED(16)
     for (int group = 0; group < GROUPS; group++) {

@@ -12,13 +12,15 @@ typedef struct {
     int32_t knots;
     int32_t levels[MOST_KNOTS], sigmas[MOST_KNOTS];
     int32_t usual_sigma;
-    uint16_t group_scales[GROUPS]; /* 2^17 over a group's summed sigmas, for a sample's of 1, once blocks.h has doubled it */
+    uint16_t group_scales[GROUPS]; /* 2^17 over a group's summed and doubled sigmas, where a sample's is 1 */
 } NoiseCurve;
 
 /* value x 2^exponent, rounded down, or `highest` if that is less. */
 static inline int32_t scaled(int32_t value, int32_t exponent, int32_t highest)
 {
-    return exponent < 0 ? smaller(value >> -exponent, highest) : value > highest >> exponent ? highest : value << exponent;
+    return exponent < 0                  ? smaller(value >> -exponent, highest)
+           : value > highest >> exponent ? highest
+                                         : value << exponent;
 }
 
 static inline int32_t push_of(int32_t sigma)
@@ -110,8 +112,10 @@ static void set_noise(const Filter *filter, const NoiseCurve *curve)
     }
     memcpy(noise->group_scales, curve->group_scales, sizeof noise->group_scales);
 
-    const int32_t usual = scaled(curve->usual_sigma, exponent - 4, MOST_SIGMA), count = scaled(16, exponent, MOST_SIGMA);
-    const int32_t at_black = one_sigma_at(noise, filter->black), at_white = smaller(one_sigma_at(noise, filter->white), usual);
+    const int32_t usual = scaled(curve->usual_sigma, exponent - 4, MOST_SIGMA),
+                  count = scaled(16, exponent, MOST_SIGMA);
+    const int32_t at_black = one_sigma_at(noise, filter->black),
+                  at_white = smaller(one_sigma_at(noise, filter->white), usual);
     noise->black_push = (int16_t)(10 * at_black > 7 * usual ? push_of(at_black) : 0); /* unless the noise fades there */
     noise->white_push = (int16_t)push_of(at_white);
     noise->black_band = scaled(at_black / 3, -exponent, INT32_C(1) << 20);

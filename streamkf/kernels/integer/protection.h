@@ -16,29 +16,31 @@ static const uint8_t TAIL_SCORES[3] = {38, 53, 80};
 typedef struct {
     const Filter *filter;
     int16_t *rows[PATCH_SIZES]; /* what was removed, the newest first; zero beyond the width */
+    const int16_t *sigmas;      /* of each cell */
+    ptrdiff_t pitch;
     int sizes;                  /* that fit below the top of the frame */
 } Recent;
 
 /* The sum beyond which a patch has this score. */
-LANE_FUNCTION Lanes limits_of(Lanes sigma, int32_t score, int size)
+LANE_FUNCTION Lanes multiplier_of(int32_t score, int size) { return splat(64 * score * size); }
+LANE_FUNCTION Lanes limits_of(Lanes sigma, Lanes multiplier)
 {
-    const Lanes half = product_of_sizes(add(sigma, sigma), splat(64 * score * size));
+    const Lanes half = product_of_sizes(add(sigma, sigma), multiplier);
     return add_limited(half, half);
 }
 
 static inline int32_t limit_of(const Recent *recent, int32_t column, int32_t score, int size)
 {
-    return smaller(2 * (cell_sigmas(recent->filter)[column / STEP] * score * size >> 9), 32767);
+    return smaller(2 * (recent->sigmas[column / STEP] * score * size >> 9), 32767);
 }
 
 /* The sizes of the sums of the patches that begin at each of a cell's columns. They saturate. */
 LANE_FUNCTION void find_sums(const Recent *recent, int32_t cell, Lanes sizes[PATCH_SIZES][STEP])
 {
-    const int32_t pitch = pitch_of(recent->filter->width);
     Lanes one[STEP + 2], two[STEP + 2], three[STEP + 2];
     UNROLLED(6)
     for (int column = 0; column < STEP + 2; column++) {
-        const int32_t place = column % STEP * pitch + cell + column / STEP;
+        const ptrdiff_t place = column % STEP * recent->pitch + cell + column / STEP;
         one[column] = load(recent->rows[0] + place);
         two[column] = add_limited(one[column], load(recent->rows[1] + place));
         three[column] = add_limited(two[column], load(recent->rows[2] + place));
@@ -75,7 +77,7 @@ static void count_tails(const Recent *recent, int32_t start)
         find_sums(recent, cell, sizes);
         for (int k = 0; k < PATCH_SIZES; k++) {
             for (int score = 0; score < 3; score++) {
-                const Lanes limits = limits_of(load(cell_sigmas(filter) + cell), TAIL_SCORES[score], k + 1);
+                const Lanes limits = limits_of(load(recent->sigmas + cell), multiplier_of(TAIL_SCORES[score], k + 1));
                 for (int column = 0; column < STEP; column++) {
                     counts[k][score] = sub(counts[k][score], is_greater(sizes[k][column], limits));
                 }
@@ -143,15 +145,15 @@ static void give_back(const Recent *recent, int32_t start, int32_t end)
 }
 
 /* A mask of the cells in which a patch may pass its threshold. */
-LANE_FUNCTION Lanes suspects_at(const Recent *recent, int32_t cell, const int32_t thresholds[PATCH_SIZES])
+LANE_FUNCTION Lanes suspects_at(const Recent *recent, int32_t cell, const Lanes multipliers[PATCH_SIZES])
 {
-    const Lanes sigma = load(cell_sigmas(recent->filter) + cell);
+    const Lanes sigma = load(recent->sigmas + cell);
     Lanes sizes[PATCH_SIZES][STEP], suspects = splat(0);
     find_sums(recent, cell, sizes);
     UNROLLED(3)
     for (int k = 0; k < PATCH_SIZES; k++) {
         const Lanes largest = most(most(sizes[k][0], sizes[k][1]), most(sizes[k][2], sizes[k][3]));
-        const Lanes limits = limits_of(sigma, thresholds[k], k + 1);
+        const Lanes limits = limits_of(sigma, multipliers[k]);
         suspects = either(suspects, is_greater(largest, k ? limits : least(limits, splat(LARGEST_TERM))));
     }
     return suspects;
@@ -163,11 +165,13 @@ static void look_along(const Recent *recent)
     const Filter *filter = recent->filter;
     const skf_tail *tails = filter->scalars->tails;
     const int32_t lone = is_bounded(filter) ? smaller(tails[0].threshold, FURTHEST_SCORE) : tails[0].threshold;
-    const int32_t thresholds[PATCH_SIZES] = {lone, tails[1].threshold, tails[2].threshold};
+    const Lanes multipliers[PATCH_SIZES] = {multiplier_of(lone, 1), multiplier_of(tails[1].threshold, 2),
+                                            multiplier_of(tails[2].threshold, 3)};
+    const Recent lines = *recent; /* which no store can change */
     const int32_t cells = cells_of(filter->width);
     int32_t start = 0, end = 0;
     for (int32_t cell = 0; cell < cells; cell += LANES) {
-        const Lanes suspects = suspects_at(recent, cell, thresholds);
+        const Lanes suspects = suspects_at(&lines, cell, multipliers);
         int16_t flags[LANES];
         if (!any(suspects)) {
             continue;
@@ -187,7 +191,10 @@ static void look_along(const Recent *recent)
 /* `index` is that of the newest line. Beyond the first lines it need be right only modulo RING and TAIL_EVERY. */
 static void protect(const Filter *filter, int32_t index)
 {
-    const Recent recent = {filter, {removed_row(filter, index), removed_row(filter, index - 1), removed_row(filter, index - 2)},
+    const Recent recent = {filter,
+                           {removed_row(filter, index), removed_row(filter, index - 1), removed_row(filter, index - 2)},
+                           cell_sigmas(filter),
+                           pitch_of(filter->width),
                            (int)smaller(index + 1, PATCH_SIZES)};
     const int32_t cells = cells_of(filter->width), spans = (cells + TAIL_CELLS - 1) / TAIL_CELLS;
     skf_scalars *scalars = filter->scalars;

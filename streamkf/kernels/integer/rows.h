@@ -20,7 +20,8 @@ enum {
 /* The runs that each strip has twice, for the row of blocks above and for this one. */
 enum { LEVEL, PASSED, DEBT, ABOVE, STRIP_RUNS = ABOVE + SHARED_PAIRS };
 
-/* The fitted constants. A bank holds the first half of each of 8 filters, in 65536ths, with the signs that blocks.h says. */
+/* The fitted constants. A bank holds the first half of each of 8 filters, in 65536ths, with the signs that blocks.h
+ * says. */
 typedef struct {
     Lanes down[SIDE][STEP], along[SIDE][STEP], back_down[SIDE][STEP], back_along[SIDE][STEP];
     Lanes encode_starts[2 * CODE_PAIRS], mix_starts[2 * CODE_PAIRS], decode_starts[GROUPS];

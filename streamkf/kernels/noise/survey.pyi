@@ -16,6 +16,7 @@ class Survey(Wrapper):
         correlated: bool | str,
         unrounded: float,
         waits: bool,
+        sparing: bool,
     ) -> None: ...
     @property
     def grain(self) -> Literal["left", "removed"] | None: ...

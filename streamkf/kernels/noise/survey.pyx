@@ -47,7 +47,7 @@ cdef class Survey(Wrapper):
     cdef Sensor sensor
     cdef int together  # channels that are surveyed as one: three colours, or else each alone
     cdef int knots  # along the line
-    cdef bint on_evidence, white, waits
+    cdef bint on_evidence, white, waits, sparing
     cdef float unrounded
     cdef Bases bases
     cdef Network network
@@ -58,11 +58,12 @@ cdef class Survey(Wrapper):
 
     def __init__(
         self, Stage inner not None, Sensor sensor not None, bytes bases, layers, *, colour, correlated, float unrounded,
-        bint waits,
+        bint waits, bint sparing,
     ):
         """Each layer is its inputs, outputs and pitch, and its weights' bytes. `correlated` is "auto", True or False.
 
         Noise fades out as its variance falls from twice `unrounded` to that. With `waits`, it is that one line later.
+        With `sparing`, it skips every other survey after the early ones.
         """
         cdef Layer* layer = <Layer*>&self.network
         cdef bytes weights
@@ -75,7 +76,7 @@ cdef class Survey(Wrapper):
         self.on_evidence = correlated == "auto"
         self.white = correlated is False
         self.unrounded = unrounded
-        self.waits = waits
+        self.waits, self.sparing = waits, sparing
         self.latency += TALL - 1 + waits
         self.tables = list(layers)
         memcpy(&self.bases, <const char*>bases, sizeof(Bases))
@@ -106,6 +107,7 @@ cdef class Survey(Wrapper):
         cdef Line earlier = delay(&self.window, line, TALL - 1 + self.waits)
         cdef bint due = line.index % TALL == TALL - 1 and line.index < max(line.height, TALL)
         cdef int c
+        due &= not (self.sparing and line.index // TALL >= EARLY_SURVEYS and line.index // TALL % 2)
         if due and not self.waits:
             self.survey(line.index // TALL)
             for c in range(self.sensor.channels):
@@ -190,7 +192,8 @@ cdef class Survey(Wrapper):
                 kept[c] = add_to_floor(&estimate.floor, &samples[c], self.knots)
                 forget(&estimate.votes, kept[c])
                 estimate.age = kept[c] * estimate.age + 1
-                due[c] = estimate.age < YOUNG_SURVEYS + <float>0.5 or places.number % NETWORK_EVERY == 0
+                due[c] = estimate.age < YOUNG_SURVEYS + <float>0.5
+                due[c] |= places.number % (NETWORK_EVERY << self.sparing) == 0
                 due[c] |= is_outgrown(&estimate.votes.claim, estimate.floor.levels)
         if due[0] or due[1] or due[2]:
             self.run_network(places, first, samples, due)

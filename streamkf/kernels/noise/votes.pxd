@@ -12,8 +12,10 @@ from .model cimport DOWN, Model, total_of
 from .network cimport CONTEXT, TRAITS, WIDEST, Network, rectify, weigh, weigh_lanes
 from .sample cimport Sample
 
+cdef extern from *:
+    enum: MOST_VECTORS "(32 / LANES)"  # that hold a survey's MOST_BLOCKS
+
 cdef enum:
-    MOST_VECTORS = 8  # that hold a survey's blocks, where vectors are narrowest
     FULL_COUNT = 128  # blocks, after which the estimate grows no bolder
     STEEPEST = 8  # octaves by which a spectrum may fall
 

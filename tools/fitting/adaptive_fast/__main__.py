@@ -1,4 +1,4 @@
-"""Fit the constants of the block filter in integers, and write them into the package. Needs PyTorch and scikit-image."""
+"""Fit the integer block filter's constants, and write them into the package. Needs PyTorch and scikit-image."""
 
 import argparse
 import json
