@@ -69,8 +69,8 @@ def test_stacks():
 def test_board():
     report = follow("board")[-1]
     preview, example, board = (read(f"{name}.png") for name in ("preview", "example", "board"))
-    assert np.abs(example - preview).max() <= 1
-    assert np.abs(board - preview).max() <= 1
+    assert np.array_equal(example, preview)
+    assert np.array_equal(board, preview)
     before, after = map(float, re.findall(r"([\d.]+) dB", report))
     assert after > before + 6
     for row in (

@@ -8,18 +8,15 @@ import numpy as np
 from .._checks import Array
 from ..models.adaptive import SIDE, STEP
 from ..models.adaptive_fast import MEMBERS, TAP_UNIT, WEIGHT_BITS, fitted_integers
-from ..noise.model import NoiseModel
 from .block import powers_passed
 
-MOST_KNOTS = 16
 DOUBLINGS = np.floor(np.log2(9.5 / MEMBERS.sum(0))).astype(int)  # that bring a group to 6 to 9 coefficients
-_MOST_SIGMA = 2**24 - 1  # 256ths of a count
 _FEATURE_SHORTFALL = 2  # a size is rounded down to 16ths of a sigma, which takes this from a feature on average
 
 
 @dataclass(frozen=True)
 class WholeNoise:
-    """A NoiseCurve of kernels/integer/noise.h, with levels in counts, and the factors on the strips' sigmas."""
+    """A NoiseCurve of kernels/integer/noise.h, and the factors on the strips' sigmas."""
 
     levels: Array
     sigmas: Array
@@ -68,42 +65,7 @@ def packed_powers() -> bytes:
     return b"".join(np.append(bank, bank.sum(1)).astype(np.float32).tobytes() for bank in powers_by_bank())
 
 
-def whole_noise(noise: NoiseModel, channel: int, strength: float, factors: Array) -> WholeNoise:
-    """`factors` are on the variance, for each column."""
-    row = channel % noise.channels
-    levels = _knots(noise, row)
-
-    def whole_sigmas(at: Array | float) -> Array:
-        sigmas = 256 * strength * noise._typical_factor(row) * noise.sigma_at(at, row)
-        return np.asarray(np.rint(np.minimum(sigmas, _MOST_SIGMA)), np.int64)
-
-    strips = STEP * (np.arange(-(-len(factors) // STEP) + 4)[:, None] - 3) + np.arange(SIDE)
-    by_strip = np.rint(4096 * factors.take(strips, mode="clip").mean(1) ** 0.5).clip(1, 32767).astype(np.int16)
-    return WholeNoise(
-        levels=levels,
-        sigmas=whole_sigmas(levels + 0.5),  # a block's level is rounded down
-        usual_sigma=int(whole_sigmas(noise.usual_levels[row])),
-        group_scales=_group_scales(noise.spectrum_down[row], noise.spectrum[row]),
-        factors=None if (by_strip == 4096).all() else by_strip,
-    )
-
-
-def _knots(noise: NoiseModel, row: int) -> Array:
-    """A model's variance is straight between its knots, and the filter's sigma. So more go where the two part most."""
-    levels = np.unique(np.rint(noise.levels[row].clip(-32768, 65535)))
-    if not np.ptp(noise.sigma_at(levels, row)):
-        return levels[:1].astype(np.int64)
-    while len(levels) < MOST_KNOTS:
-        ends, inside = noise.sigma_at(levels, row), np.rint(0.75 * levels[:-1] + 0.25 * levels[1:])
-        true = noise.sigma_at(inside, row)
-        gaps = abs(true - np.interp(inside, levels, ends)) / np.maximum(true, ends.max() / 16)
-        if gaps.max() < 0.02:
-            break
-        levels = np.union1d(levels, inside[[gaps.argmax()]])
-    return levels.astype(np.int64)
-
-
-def _group_scales(down: Array, along: Array) -> Array:
+def group_scales(down: Array, along: Array) -> Array:
     """Noise that is smooth both ways counts as stronger, for the reason that block.group_precisions gives."""
     passed = [bank @ spectrum for bank, spectrum in zip(powers_by_bank(), (down, along), strict=True)]
     spectra = np.array(passed) / powers_by_bank().sum(2)

@@ -44,7 +44,7 @@ class LineFilter:
     bayer
         "rggb", "bggr", "grbg" or "gbrg": the lines are a colour mosaic, and each colour is filtered as itself.
     impulses
-        "auto" has the adaptive methods reject lone samples that no optics could have made, once a frame proves to have
+        "auto" has `Adaptive` reject lone samples that no optics could have made, once a frame proves to have
         them. True rejects whatever stands alone, with any method. False rejects nothing.
     correlated
         Whether the estimate counts a grain that is blurred both ways as noise: "auto" does on evidence, and `grain`

@@ -31,7 +31,7 @@ PLACES = {
     "adaptive-fast": RIGHT,
     "hmsmd": LEFT,
     "vector-ar": LEFT,
-    "strip-rukf": ((-3, 9), "center"),
+    "strip-rukf": ((-10, 9), "center"),
     "wavefront": LEFT,
     "strip": ((4, 7), "center"),
 }
