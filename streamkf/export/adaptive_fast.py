@@ -1,6 +1,7 @@
 """The constants of c/adaptive-fast.c. The filter itself is the library's own C, from kernels/integer."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..gains.integer import whole_tables
 from ..stream.counts import stored_noise, stored_offset
@@ -17,7 +18,7 @@ def kernel(settings: Settings) -> Kernel:
     noise = stored_noise(settings, 0)
     factors = np.array([4096]) if noise.factors is None else noise.factors
     rows = _RUNS * (-(-settings.width // 4) + _MARGINS | 1)
-    curve = [len(noise.levels), noise.levels, noise.sigmas, noise.usual_sigma, noise.group_scales]
+    curve: list[ArrayLike] = [len(noise.levels), noise.levels, noise.sigmas, noise.usual_sigma, noise.group_scales]
     return Kernel(
         name="adaptive-fast",
         latency=8 + settings.protects,

@@ -1,6 +1,7 @@
 """`adaptive-fast` beside the default, the bilateral filter (B) and a Gaussian blur, all in one run."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +19,7 @@ WIDTHS = 2048, 8192
 def speeds(folder: Path, width: int) -> dict[str, float]:
     """Over B's."""
     picture, fast = speed_picture(read_set(folder), width), partial(LineFilter, width, method="adaptive-fast")
-    jobs = {
+    jobs: dict[str, Callable[[], object]] = {
         "uint8, sigma given": in_blocks(fast(sigma=25), picture),
         "With `protect=False`": in_blocks(fast(sigma=25, protect=False), picture),
         "With a noise curve": in_blocks(fast(noise=NoiseModel([0, 255], [20, 30])), picture),

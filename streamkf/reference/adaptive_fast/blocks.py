@@ -31,7 +31,7 @@ def filter_rows(
         z = _analysed(tables["along"], sliding_window_view(down, 8, axis=0)[::4]).reshape(-1, 64)
         sigmas, passes = _noise(sliding_window_view(lines, (8, 8))[0, ::4], z[:, 0], units)
         scales = (2**23 // np.maximum(sigmas, LEAST_SIGMA))[:, None] * units.given.group_scales >> 16
-        features = _features(abs(z) @ MEMBERS.astype(np.int64), scales, passes)
+        features = _features((abs(z) @ MEMBERS).astype(np.int64), scales, passes)
         allowances, above = _allowances(features * (np.arange(16) > 0), above)
         z, features, passes = z[_INSIDE], features[_INSIDE], passes[_INSIDE]
 

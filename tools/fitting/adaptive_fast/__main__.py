@@ -46,7 +46,7 @@ def main() -> None:
     use_one_core(args.seed)
     rng = np.random.default_rng(args.seed)
     model = fitted(Examples(rng, training_pictures(rng, args.photographs)), args.steps)
-    content = {"fitted": f"seed {args.seed}, {args.steps} steps", **model.described()}
+    content = {"fitted": f"seed {args.seed}, {args.steps} steps", **model.requires_grad_(False).described()}
     args.out.write_text(json.dumps(content, separators=(",", ":")).replace("]],", "]],\n") + "\n")
 
 

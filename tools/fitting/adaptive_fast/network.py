@@ -126,7 +126,6 @@ class IntegerFilter(nn.Module):  # type: ignore[misc]
         removed = (left[:, :, 1:] + right[:, :, :-1]).transpose(2, 3).flatten(3).flatten(1, 2)
         return batch.noisy - removed[:, :height, :width]
 
-    @torch.no_grad()
     def described(self) -> dict[str, object]:
         """As streamkf.models.adaptive_fast reads it. A sum that is cut short starts from what rounds it."""
         encode, mix, decode = self.layers
