@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
-from ..gains.steady_state import Places, steady_state
+from ..gains.constant_gain import Places
+from ..gains.steady_state import steady_state
 from ..kernels.engine.stage import Stage
 from ..kernels.shared.moments import Moments
 from ..kernels.wu_kundu.impulse_screen import ImpulseScreen, Passthrough

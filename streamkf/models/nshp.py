@@ -82,13 +82,7 @@ def covariance_of(model: NSHPModel, reach: Order) -> Floats:
     columns, rows = reach
     size = max(_LEAST_CIRCLE, 4 * columns)
     spectra = stability.by_frequency(whitener(model.coefficients), size)
-    predictors = list(stability.step_down(spectra / spectra[0]))[::-1]
-    unexplained = np.prod([1 - np.abs(predictor[-1]) ** 2 for predictor in predictors], axis=0)
-    by_line = [model.variance / np.abs(spectra[0]) ** 2 / unexplained]
-    for r in range(1, rows + 1):
-        predictor = predictors[min(r, len(predictors)) - 1]
-        by_line.append(-sum(predictor[k] * by_line[r - k] for k in range(1, len(predictor))))
-    return np.fft.irfft(by_line, size)[:, np.arange(-columns, columns + 1)]
+    return model.variance * np.fft.irfft(stability.covariance_down(spectra, rows + 1), size)[:, np.arange(-columns, columns + 1)]
 
 
 def variance_of(model: NSHPModel) -> float:

@@ -34,13 +34,24 @@ def step_down(monic: NDArray[Any]) -> Iterator[NDArray[Any]]:
         monic = (monic[:-1] - reflection * monic[:0:-1].conj()) / (1 - np.abs(reflection) ** 2)
 
 
-def _roots_within(polynomials: NDArray[Any], radius: float) -> bool:
+def covariance_down(spectra: NDArray[np.complex128], lines: int) -> NDArray[np.complex128]:
+    """Of 1/A driven by white noise of variance 1, at each frequency of `by_frequency`, for lags of 0 to `lines` - 1."""
+    predictors = list(step_down(spectra / spectra[0]))[::-1]
+    unexplained = np.prod([1 - np.abs(predictor[-1]) ** 2 for predictor in predictors], axis=0)
+    by_line = [1 / np.abs(spectra[0]) ** 2 / unexplained]
+    for r in range(1, lines):
+        predictor = predictors[min(r, len(predictors)) - 1]
+        by_line.append(-sum(predictor[k] * by_line[r - k] for k in range(1, len(predictor))))
+    return np.array(by_line, np.complex128)
+
+
+def roots_within(polynomials: NDArray[Any], radius: float) -> bool:
     with np.errstate(all="ignore"):
         scaled = polynomials / polynomials[0] / radius ** np.arange(len(polynomials))[:, None]
         return all((np.abs(predictor[-1]) < 1).all() for predictor in step_down(scaled))
 
 
-def _stable_along(polynomial: Floats, radius: float) -> bool:
+def stable_along(polynomial: Floats, radius: float) -> bool:
     """The same test on plain floats, which for one polynomial is many times quicker."""
     monic = [value / radius**k for k, value in enumerate(polynomial[0, polynomial.shape[1] // 2 :].tolist())]
     while len(monic) > 1 and abs(reflection := monic[-1]) < 1:
@@ -49,7 +60,7 @@ def _stable_along(polynomial: Floats, radius: float) -> bool:
 
 
 def is_stable(polynomial: Floats, radius: float = 1.0) -> bool:
-    return _stable_along(polynomial, radius) and _roots_within(by_frequency(polynomial), radius)
+    return stable_along(polynomial, radius) and roots_within(by_frequency(polynomial), radius)
 
 
 def damped(polynomial: Floats) -> Floats:
@@ -58,11 +69,11 @@ def damped(polynomial: Floats) -> Floats:
     along = polynomial.copy()
     for damping in _DAMPINGS:
         along[0, columns:] = polynomial[0, columns:] * damping ** np.arange(columns + 1)
-        if _stable_along(along, SAFE_RADIUS):
+        if stable_along(along, SAFE_RADIUS):
             break
     spectra = by_frequency(along)
     for damping in _DAMPINGS:
         scale = damping ** np.arange(rows + 1)[:, None]
-        if _roots_within(spectra * scale, SAFE_RADIUS):
+        if roots_within(spectra * scale, SAFE_RADIUS):
             break
     return along * scale

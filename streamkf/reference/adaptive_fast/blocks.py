@@ -31,11 +31,11 @@ def filter_rows(
         z = _analysed(tables["along"], sliding_window_view(down, 8, axis=0)[::4]).reshape(-1, 64)
         sigmas, passes = _noise(sliding_window_view(lines, (8, 8))[0, ::4], z[:, 0], units)
         scales = (2**23 // np.maximum(sigmas, LEAST_SIGMA))[:, None] * units.given.group_scales >> 16
-        features = _features((abs(z) @ MEMBERS).astype(np.int64), scales, passes)
+        features = _features(abs(z) @ MEMBERS.astype(np.int64), scales, passes)
         allowances, above = _allowances(features * (np.arange(16) > 0), above)
         z, features, passes = z[_INSIDE], features[_INSIDE], passes[_INSIDE]
 
-        innovations = np.where(passes | passed, 0, z[:, 0] - levels)
+        innovations: Integers = np.where(passes | passed, 0, z[:, 0] - levels)
         features[:, 0] = _features(abs(innovations)[:, None], scales[_INSIDE], passes)[:, 0]
         shares = _shares(allowances, features)[:, MEMBERS.argmax(1)]
         taken = rounded_product(np.column_stack([innovations, z[:, 1:]]), shares)
