@@ -4,6 +4,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from streamkf import NSHPModel, fit_model
+from streamkf.reference.learning import learned, white_variances
+from streamkf.reference.mean import running_mean
 from tests.pictures import add_noise, scene
 
 # Lopsided, so that a mirrored or transposed index shows.
@@ -15,6 +17,9 @@ def separable(along, down, variance=1.0):
     return NSHPModel([[0, 0, along], [0, down, -along * down]], variance)
 
 
+orders = st.tuples(st.integers(1, 3), st.integers(1, 3))
+
+
 @st.composite
 def models(draw, most=3):
     """Fitted to drawn scenes, at various orders and levels."""
@@ -22,6 +27,12 @@ def models(draw, most=3):
     seed = draw(st.integers(0, 50))
     fitted = fit_model(add_noise(scene(48, 64, seed), 3, seed), order)
     return NSHPModel(fitted.coefficients, fitted.variance * draw(st.sampled_from([0.02, 0.3, 1, 100])))
+
+
+def tuned_for(image, sigma, method):
+    """What `method` is designed for at each line of a picture, whose running mean it takes out."""
+    variances = white_variances(image, sigma, len(image) + 1)
+    return learned(method, image - running_mean(image), variances, filtered_late=int(method.model is None))
 
 
 def impulse_response(model, size):

@@ -71,7 +71,9 @@ class ConstantGain:
         """Of an estimate that has had its last update. Its error is e(p) - Σ K(k) e(p + k) - v(p)."""
         up, left = lags(order_of(self.gain))
         weights = np.eye(len(up))[0] - self.gain.ravel()[self.gain.shape[1] // 2 :]
-        return float(weights @ self.innovation_covariance(up, left) @ weights - 2 * weights @ self.with_noise[up, left] + 1)
+        return float(
+            weights @ self.innovation_covariance(up, left) @ weights - 2 * weights @ self.with_noise[up, left] + 1
+        )
 
 
 def with_gain(model: NSHPModel, gain: Floats, grid: int) -> ConstantGain | None:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..kernels.shared.moments import Moments
 from ..kernels.shared.zero_mean import ZeroMean
@@ -14,7 +14,7 @@ from ..models.fitting.online import built_in_model, model_from_moments, moment_r
 from ..models.fitting.picture import fit_model
 from ..models.nshp import NSHPModel, check_model, covariance_of
 from ..models.stability import SAFE_RADIUS
-from ..models.support import Floats, joint_matrix
+from ..models.support import Floats, Order, joint_matrix
 from .base import Design, Method, Tuning
 
 _ORDER = 1, 1
@@ -59,11 +59,21 @@ class ARKF(Method):
 
     model: NSHPModel | None = None
 
+    _order: ClassVar[Order] = _ORDER
+    _has_steady_gains: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         check_model(self.model)
 
     def _fit(self, image: NDArray[Any], sigma: float) -> NSHPModel:
         return fit_model(image, _ORDER, sigma)
+
+    def _first_model(self) -> NSHPModel:
+        """For noise of variance 1."""
+        return built_in_model(_ORDER, 1)
+
+    def _online_model(self, covariance: ArrayLike, samples: float, noise_variance: float) -> NSHPModel:
+        return model_from_moments(covariance, samples, _ORDER, _NOISE_TAKEN_OUT * noise_variance)
 
     def _design(self, width: int, std: bool) -> Design:
         kernel = ThreeNeighbours(width)
@@ -72,11 +82,10 @@ class ARKF(Method):
         def retune(tuning: Tuning) -> None:
             if self.model is not None:
                 model, unit = self.model, tuning.unit
-            elif tuning.starting:
-                model, unit = built_in_model(_ORDER, tuning.noise_variance), 1
+            elif moments.samples:
+                model, unit = self._online_model(moments.covariance(), moments.samples, tuning.noise_variance), 1
             else:
-                noise = _NOISE_TAKEN_OUT * tuning.noise_variance
-                model, unit = model_from_moments(moments.covariance(), moments.samples, _ORDER, noise), 1
+                model, unit = self._first_model(), tuning.noise_variance**-0.5
             covariance = neighbour_covariance(model)
             variance = float(covariance[0, 0])
             snr = min(max(variance / unit / unit / tuning.noise_variance, _SNRS[0]), _SNRS[1])

@@ -24,11 +24,23 @@ class Tuning:
 @dataclass(frozen=True)
 class Design:
     """`retune` writes gains into the kernel's state. It runs as a frame starts, when a stage asks for it, and when the
-    noise level drifts. It may depend only on its argument and on that state, so that a restored filter runs alike.
+    noise leaves `noise_range`. It may depend only on its argument and on that state, so that a restored filter runs
+    alike. It returns that function's `drive`, in working units, or None.
     """
 
     kernel: "Stage"
-    retune: Callable[[Tuning], None] | None = None
+    retune: Callable[[Tuning], float | None] | None = None
+
+
+def noise_range(variance: float, drive: float) -> tuple[float, float]:
+    """The variances that gains designed for this one also suit: those within 10%.
+
+    A kernel that takes nothing but its gains from the noise can give the variance of its model's `drive`. Where that is
+    the larger, the gains are near 1, and sigma may move by 5% of the drive's deviation, though not below half itself.
+    That adds at most 2% to the squared error, and spares a faint and unsteady estimate a design every few lines.
+    """
+    sigma, leeway = variance**0.5, 0.05 * drive**0.5
+    return min(variance / 1.1, max(sigma - leeway, sigma / 2) ** 2), max(variance * 1.1, (sigma + leeway) ** 2)
 
 
 class Method(ABC):

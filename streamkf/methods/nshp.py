@@ -37,6 +37,8 @@ class NSHPMethod(Method, Generic[Gains]):
     model: NSHPModel | None = None
 
     _reports_variance: ClassVar[bool] = True
+    #: The kernel keeps no covariance, so a design serves it over a wider `noise_range`.
+    _has_steady_gains: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_model(self.model)
@@ -70,7 +72,7 @@ class NSHPMethod(Method, Generic[Gains]):
         stage = gap_error or kernel
         stage, moments = (stage, None) if self.model else self._with_moments(stage)
 
-        def retune(tuning: Tuning) -> None:
+        def retune(tuning: Tuning) -> float | None:
             noise = tuning.noise_variance
             if moments and moments.samples:
                 online = self._online_model(moments.covariance(), moments.samples, noise)
@@ -82,6 +84,7 @@ class NSHPMethod(Method, Generic[Gains]):
             tune(gains, Levels(model.variance * noise, noise, guess_limit(variance * noise)))
             if gap_error:
                 gap_error.tune(model.variance * noise, variance * noise)
+            return model.variance * noise if self._has_steady_gains else None
 
         return Design(stage, retune)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class RUKF(NSHPMethod[Gains]):
 
     update: int | tuple[int, int] | None = None
 
+    _has_steady_gains: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if any(reach < least for reach, least in zip(self._update, self._order, strict=True)):
@@ -60,7 +63,7 @@ class RUKF(NSHPMethod[Gains]):
         kernel = RUKFKernel(width, *self._order, *self._update)
 
         def tune(gains: Gains, levels: Levels) -> None:
-            kernel.tune(gains.tables, gains.reach, gains.variance * levels.noise, levels.least_limit)
+            kernel.tune(gains.tables, gains.reach, gains.variance, levels.least_limit)
 
         return kernel, tune
 

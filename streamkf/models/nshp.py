@@ -82,7 +82,10 @@ def covariance_of(model: NSHPModel, reach: Order) -> Floats:
     columns, rows = reach
     size = max(_LEAST_CIRCLE, 4 * columns)
     spectra = stability.by_frequency(whitener(model.coefficients), size)
-    return model.variance * np.fft.irfft(stability.covariance_down(spectra, rows + 1), size)[:, np.arange(-columns, columns + 1)]
+    return (
+        model.variance
+        * np.fft.irfft(stability.covariance_down(spectra, rows + 1), size)[:, np.arange(-columns, columns + 1)]
+    )
 
 
 def variance_of(model: NSHPModel) -> float:

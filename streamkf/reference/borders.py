@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..models.nshp import NSHPModel, guess_limit, variance_of
+from ..models.nshp import guess_limit, variance_of
 from ..models.support import Floats
+from .learning import Tuned
 
 RUN_IN = 16
 SEED_REACH = 4
@@ -23,7 +24,8 @@ def first_estimates(image: Floats, above: int, margin: int, *, median: bool = Fa
     return estimates
 
 
-def guess_limits(image: Floats, model: NSHPModel) -> Floats:
+def guess_limits(image: Floats, tuned: list[Tuned]) -> Floats:
     """For each line, how large the prediction of a missing sample may be."""
-    limits: Floats = np.nanmax(np.abs(image), axis=1, initial=guess_limit(variance_of(model)))
+    least = {each: each.sigma * guess_limit(variance_of(each.model)) for each in set(tuned)}
+    limits: Floats = np.fmax(np.fmax.reduce(np.abs(image), axis=1), [least[each] for each in tuned[: len(image)]])
     return limits

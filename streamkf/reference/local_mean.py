@@ -38,10 +38,10 @@ def d_filter(samples: Floats) -> Floats:
     return _median(np.where(i < (count + 1) // 2, means, np.nan))
 
 
-def local_mean(image: Floats, form: str, window: int, reach: float) -> Floats:
-    """`reach` is q, in the image's units. Where a whole window is missing, the line above stands in."""
+def local_mean(image: Floats, form: str, window: int, reach: float | Floats) -> Floats:
+    """`reach` is q, in the image's units, for all lines or each. Where a whole window is missing, the line above stands in."""
     windows = sliding_window_view(np.pad(image, window // 2, "reflect"), (window, window))
-    samples = windows.reshape(*image.shape, -1)
+    samples, reach = windows.reshape(*image.shape, -1), np.reshape(reach, (-1, 1, 1))
     if form == "msm":
         mean = multistage_median(windows)
     elif form == "d":

@@ -30,16 +30,11 @@ def repair_with_verdicts(
     for n, line in enumerate(image):
         wide = np.stack([known[n + r, c : c + width] for r in range(3) for c in range(5)]).reshape(3, 5, width)
         wide[1, 2] = np.nan
-        present = ~np.isnan(wide[:, 1:4])
-        with np.errstate(invalid="ignore"):
-            window = np.where(present, wide[:, 1:4], np.nansum(wide[:, 1:4], axis=(0, 1)) / present.sum(axis=(0, 1)))
-        mirrored = np.where(present, window, window[::-1, ::-1])
-        low, high = np.sort(np.delete(mirrored.reshape(9, width), 4, axis=0), axis=0)[[1, -2]]
+        present, window, mirrored, low, high = _surroundings(wide[:, 1:4])
         curve = curve_at(noise, n)
         sigma, sigma_around = sigma_at(curve, [np.fmax(line, high), high]) * np.sqrt(curve.factors)
-        clearance, spread = np.maximum(line - high, low - line) / sigma, (high - low) / sigma
+        clearance, spread, rejected = _rejection(line, low, high, sigma)
         clipped = (line <= black) | (line >= white)
-        rejected = ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
 
         if impulses == "auto":
             lifted = np.maximum(np.where(line > high, mirrored - low, high - mirrored), 0)
@@ -84,6 +79,33 @@ def repair_with_verdicts(
         else:
             result[n] = 0
     return result, verdicts
+
+
+def without_impulses(image: Floats, sigmas: Floats) -> Floats:
+    """NaN for each sample that rejection would touch. There is a sigma for each line."""
+    padded = np.pad(image, 1, constant_values=np.nan)
+    around = np.moveaxis(np.lib.stride_tricks.sliding_window_view(padded, (3, 3)), (2, 3), (0, 1)).copy()
+    around[1, 1] = np.nan
+    *_, low, high = _surroundings(around)
+    return np.where(_rejection(image, low, high, sigmas[:, None])[2] > 0, np.nan, image)
+
+
+def _surroundings(around: Floats) -> tuple[Flags, Floats, Floats, Floats, Floats]:
+    """From 3×3 windows in the first axes, with NaN in the middle: which neighbours are present; the windows with their
+    mean for the others, and with the opposite neighbour; and the second lowest and second highest of those.
+    """
+    present = ~np.isnan(around)
+    with np.errstate(invalid="ignore"):
+        window = np.where(present, around, np.nansum(around, axis=(0, 1)) / present.sum(axis=(0, 1)))
+    mirrored = np.where(present, window, window[::-1, ::-1])
+    low, high = np.sort(np.delete(mirrored.reshape(9, *around.shape[2:]), 4, axis=0), axis=0)[[1, -2]]
+    return present, window, mirrored, low, high
+
+
+def _rejection(samples: Floats, low: Floats, high: Floats, sigma: Floats) -> tuple[Floats, Floats, Floats]:
+    """A sample's clearance from its neighbours and their spread, in sigmas, and how much of it is given up."""
+    clearance, spread = np.maximum(samples - high, low - samples) / sigma, (high - low) / sigma
+    return clearance, spread, ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
 
 
 def _leaning_to_shores(line: Floats, missing: Flags, missing_below: Flags) -> Floats:

@@ -2,39 +2,38 @@
 
 import numpy as np
 
-from ..gains.strip_model import StripModel, strip_model
-from ..models.nshp import NSHPModel, relative_to_noise
+from ..gains.strip_model import strip_model
 from ..models.support import Floats
 from .borders import guess_limits
+from .learning import Tuned, Tuning, at_each_line
 
 
-def strip(image: Floats, model: NSHPModel, sigma: float, strip_width: int, keep: int) -> Floats:
+def strip(image: Floats, tuning: Tuning, strip_width: int, keep: int) -> Floats:
     """Filter a zero-mean image with NaN for gaps."""
-    model = relative_to_noise(model, sigma)
-    z, width = image / sigma, image.shape[1]
+    tuned, width = at_each_line(tuning, len(image)), image.shape[1]
     W = min(strip_width, width)
     firsts = np.arange(0, width, keep)
     starts = np.clip(firsts - (strip_width - keep) // 2, 0, width - W)
-    lost = [bool(np.isnan(line).all()) for line in z]
-    estimates = _filter_strips(
-        z[:, starts + np.arange(W)[:, None]], strip_model(model, W), guess_limits(z, model), lost
-    )
+    lost = [bool(np.isnan(line).all()) for line in image]
+    estimates = _filter_strips(image[:, starts + np.arange(W)[:, None]], tuned, guess_limits(image, tuned), lost)
     columns = np.arange(width)
     result: Floats = estimates[:, columns - starts[columns // keep], columns // keep]
-    return result * sigma
+    return result
 
 
-def _filter_strips(z: Floats, model: StripModel, limits: Floats, lost: list[bool]) -> Floats:
+def _filter_strips(z: Floats, tuned: list[Tuned], limits: Floats, lost: list[bool]) -> Floats:
     """`z` is (lines, W, strips). Each strip is a column of x, and all share P and K."""
-    W, N = model.transition.shape
-    rows, strips = N // W, z.shape[2]
-    F = np.vstack([model.transition, np.eye(N)])  # from M lines to M + 1, of which the oldest is then dropped
-    x, P, result = np.zeros((N, strips)), model.prior, np.empty((rows + len(z), W, strips))
+    (W, strips), rows = z.shape[1:], tuned[0].model.order[1]
+    N, models = rows * W, {model: strip_model(model, W) for model, _ in set(tuned)}
+    x, result = np.zeros((N, strips)), np.empty((rows + len(z), W, strips))
+    P = tuned[0].sigma ** 2 * models[tuned[0].model].prior
     for n, line in enumerate(z):
+        model, R = models[tuned[n].model], tuned[n].sigma ** 2
+        F = np.vstack([model.transition, np.eye(N)])  # from M lines to M + 1, of which the oldest is then dropped
         x, P = F @ x[:N], F @ P[:N, :N] @ F.T  # (23)
-        P[:W, :W] += model.drive  # (25)
+        P[:W, :W] += R * model.drive  # (25)
         if not lost[n]:
-            S = P[:W, :W] + np.eye(W)
+            S = P[:W, :W] + R * np.eye(W)
             innovation = line - x[:W]
             for i in np.flatnonzero(np.isnan(line).any(axis=1)):
                 guess = x[i] + S[i, :i] @ np.linalg.solve(S[:i, :i], innovation[:i])

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array
 from ..kernels.engine.loop import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, RANGE, Engine
 from ..kernels.engine.stage import Stage
-from ..methods.base import Tuning
+from ..methods.base import Tuning, noise_range
 from ..noise.model import NoiseModel
 from .frontend import Frontend
 from .mosaic import site_settings
@@ -165,10 +165,15 @@ class Pipeline:
     def _retune(self, *, starting: bool) -> None:
         gain = self.settings.strength**2
         starting |= self.engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
-        for design, variance in zip(self._designs, (self._mosaic or self.engine).noise_variances(), strict=False):
-            if design.retune:
-                design.retune(Tuning(self.engine.unit, variance * gain, starting))
-        self.engine.mark_designed()
+        variances = (self._mosaic or self.engine).noise_variances()
+        drives = [
+            (design.retune(Tuning(self.engine.unit, variance * gain, starting)) or 0) / gain
+            for design, variance in zip(self._designs, variances, strict=False)
+            if design.retune
+        ]
+        if drives:
+            drives = [min(drives)] if self._mosaic else drives
+            self.engine.mark_designed(list(map(noise_range, self.engine.noise_variances(), drives)))
 
     def _pass_through(self, line: Array, valid: Array | None, out: Array, std: Array | None) -> None:
         """The line spans so many sigmas that its noise is beyond float32. Only its gaps are filled."""

@@ -122,7 +122,7 @@ def reference(export, image):
         return adaptive_reference(given, image)
     sigma = noise.sigma_at(noise.usual_levels[0]) * noise.spectrum[0, 3] ** 0.5 if noise else given.sigma
     update = given.method.update or export.kernel.model.order
-    return around_mean(lambda z: rukf(z, export.kernel.model, sigma * given.strength, update), image)
+    return around_mean(lambda z: rukf(z, (export.kernel.model, sigma * given.strength), update), image)
 
 
 def check(compiled, scan):

@@ -23,7 +23,6 @@ HUGE_VALUE = 2.0 ** 66  # just under 1e20, the least of the large values that fi
 
 cdef float IN_RANGE = RANGE
 cdef double HUGE = HUGE_VALUE
-cdef double NOISE_DRIFT = 1.1  # in variance: more than this since the last design calls for another
 cdef double STALE_RATIO = 1024  # of the data's distance from the centre to their spread
 
 cdef enum:
@@ -51,7 +50,8 @@ cdef struct Progress:
 
 cdef struct Channel:
     double centre
-    float designed_variance
+    float least_variance  # of the noise, for which the gains hold
+    float most_variance
     float lowest  # of the last few lines
     float highest
 
@@ -180,10 +180,11 @@ cdef class Engine:
     def noise_variances(self):
         return [self.noise[c].variance for c in range(self.filtered)]
 
-    def mark_designed(self):
+    def mark_designed(self, ranges):
+        """Each channel's gains hold while its noise's variance stays in a range."""
         cdef int c
         for c in range(self.filtered):
-            self.channel[c].designed_variance = self.noise[c].variance
+            self.channel[c].least_variance, self.channel[c].most_variance = ranges[c]
 
     @property
     def centres(self):
@@ -392,11 +393,9 @@ cdef class Engine:
             self.channel[c].highest = -INFINITY
 
     cdef bint noise_drifted(self) noexcept nogil:
-        cdef double ratio
         cdef int c
         for c in range(self.filtered):
-            ratio = self.noise[c].variance / self.channel[c].designed_variance
-            if ratio > NOISE_DRIFT or ratio * NOISE_DRIFT < 1:
+            if not self.channel[c].least_variance <= self.noise[c].variance <= self.channel[c].most_variance:
                 return True
         return False
 

@@ -204,7 +204,7 @@ cdef class RUKFKernel(Stage):
     cdef Recursion recursion
     cdef Py_ssize_t length  # of a line with its run-in
     cdef Settings* settings
-    cdef float* variance  # of a finished estimate
+    cdef float* variance  # of a finished estimate, over the noise's
     cdef float* coefficients
     cdef float* gain
     cdef float* innovations
@@ -258,7 +258,7 @@ cdef class RUKFKernel(Stage):
             memcpy(line.samples, x[self.latency] + <int>RUN_IN, self.width * sizeof(float))
         if line.variance:
             for m in range(self.width):
-                line.variance[m] = self.variance[0]
+                line.variance[m] = self.variance[0] * line.noise.variance
 
     cdef void filter(self, Line* line, float** x) noexcept nogil:
         cdef float* y = with_run_in(line.samples, self.width)

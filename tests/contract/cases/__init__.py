@@ -18,6 +18,8 @@ class Case:
     # For a method with a threshold or a rank: (image, sigma, options) -> an image like it that cannot tie.
     untie: Callable = lambda image, sigma, options: image
     columns_alone: bool = False  # no column borrows from another, so a frame's first line comes out as it went in
+    # For a method whose gains follow a model: options with none. The reference then also takes a sigma of None.
+    learning: SearchStrategy | None = None
     in_integers: bool = False  # it takes no floats, and its reference takes the type as a last argument
 
 

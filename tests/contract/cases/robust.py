@@ -10,6 +10,7 @@ from streamkf.reference.iskf import iskf
 from streamkf.reference.local_mean import local_mean
 from streamkf.reference.mean import around_mean
 from streamkf.reference.mrukf import mrukf
+from tests.nshp import tuned_for
 
 from . import Case
 
@@ -39,7 +40,8 @@ def iskf_reference(image, sigma, options):
 
 
 def arkf_reference(image, sigma, options):
-    return around_mean(lambda z: arkf(z, sigma, neighbour_covariance(options.model)), image)
+    covariances = [neighbour_covariance(model) for model, _ in tuned_for(image, sigma, options)]
+    return around_mean(lambda z: arkf(z, covariances, 0 if options.model else 0.3), image)
 
 
 CASES = {
@@ -56,6 +58,9 @@ CASES = {
         mrukf,
         largest=(10, 30),
         untie=whole_numbers,
+        learning=st.builds(
+            MRUKF, window=WINDOWS, threshold=THRESHOLDS, distribution=st.sampled_from(["impulsive", "gaussian"])
+        ),
     ),
     "hmsmd": Case(
         st.builds(HMSMD, form=FORMS, window=WINDOWS, threshold=THRESHOLDS), hmsmd_reference, untie=whole_numbers
@@ -71,5 +76,5 @@ CASES = {
         iskf_reference,
         largest=(16, 40),
     ),
-    "arkf": Case(st.builds(ARKF, model=MODELS), arkf_reference, largest=(30, 30)),
+    "arkf": Case(st.builds(ARKF, model=MODELS), arkf_reference, largest=(30, 30), learning=st.just(ARKF())),
 }

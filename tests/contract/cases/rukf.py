@@ -4,7 +4,7 @@ from streamkf import RUKF
 from streamkf.reference.mean import around_mean
 from streamkf.reference.rukf import rukf
 from tests.contract.cases import Case
-from tests.nshp import models
+from tests.nshp import models, orders, tuned_for
 
 
 @st.composite
@@ -14,7 +14,7 @@ def options(draw):
 
 
 def reference(image, sigma, method):
-    return around_mean(lambda z: rukf(z, method.model, sigma, method.update), image)
+    return around_mean(lambda z: rukf(z, tuned_for(image, sigma, method), method._update), image)
 
 
-CASES = {"rukf": Case(options(), reference, largest=(16, 140))}
+CASES = {"rukf": Case(options(), reference, largest=(16, 140), learning=st.builds(RUKF, order=orders))}

@@ -4,7 +4,7 @@ from streamkf import Strip
 from streamkf.reference.mean import around_mean
 from streamkf.reference.strip import strip
 from tests.contract.cases import Case
-from tests.nshp import models
+from tests.nshp import models, orders, tuned_for
 
 
 @st.composite
@@ -14,7 +14,7 @@ def options(draw):
 
 
 def reference(image, sigma, method):
-    return around_mean(lambda z: strip(z, method.model, sigma, method.strip_width, method.keep), image)
+    return around_mean(lambda z: strip(z, tuned_for(image, sigma, method), method._strip_width, method._keep), image)
 
 
-CASES = {"strip": Case(options(), reference, largest=(24, 200))}
+CASES = {"strip": Case(options(), reference, largest=(24, 200), learning=st.builds(Strip, order=orders))}

@@ -2,10 +2,14 @@ from hypothesis import strategies as st
 
 from streamkf import StripRUKF
 from streamkf.noise.scores import DISTRIBUTIONS
+from streamkf.reference.learning import white_variances
 from streamkf.reference.mean import around_mean
+from streamkf.reference.mrukf import learned_by_strips
 from streamkf.reference.strip_rukf import strip_rukf
 from tests.contract.cases import Case
-from tests.nshp import models
+from tests.nshp import models, orders
+
+LEARNING = st.builds(StripRUKF, order=orders, distribution=st.sampled_from(["gaussian", *DISTRIBUTIONS]))
 
 
 @st.composite
@@ -21,7 +25,11 @@ def options(draw):
 
 
 def reference(image, sigma, method):
-    return around_mean(lambda z: strip_rukf(z, method.model, sigma, method.strip_width, method.band, method), image)
+    variances = white_variances(image, sigma, len(image) + 1)
+    return around_mean(
+        lambda z: strip_rukf(z, learned_by_strips(z, variances, method), method.strip_width, method._band, method),
+        image,
+    )
 
 
-CASES = {"strip-rukf": Case(options(), reference, largest=(12, 40))}
+CASES = {"strip-rukf": Case(options(), reference, largest=(12, 40), learning=LEARNING)}

@@ -62,7 +62,7 @@ def test_the_steady_state_is_where_the_full_width_filter_settles(update):
     estimate, variance = scalar_kalman(NOISY, KNOWN, SIGMA, update=update)
     assert steady_state(RELATIVE, update).final_variance * SIGMA**2 == pytest.approx(variance[30, 24], rel=1e-3)
     middle = np.s_[22:34, 20:28]
-    np.testing.assert_allclose(rukf(NOISY, KNOWN, SIGMA, update)[middle], estimate[middle], atol=5e-3 * SIGMA)
+    np.testing.assert_allclose(rukf(NOISY, (KNOWN, SIGMA), update)[middle], estimate[middle], atol=5e-3 * SIGMA)
 
 
 @given(seed=st.integers(0, 1000), exponent=st.integers(-8, 14))

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.kernels
 def test_the_parts_of_a_wide_line_join_exactly(model, update, width):
     image = add_noise(draw_field(KNOWN, 4, width), 10)
     image[2, 100:103] = np.nan
-    expected = around_mean(lambda z: rukf(z, model, 10, update), image)
+    expected = around_mean(lambda z: rukf(z, (model, 10), update), image)
     result = filter_image(image, method=RUKF(model=model, update=update), sigma=10)
     np.testing.assert_allclose(result, expected, atol=2e-3)
 

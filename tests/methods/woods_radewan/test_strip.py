@@ -38,7 +38,7 @@ def test_wide_strips_come_to_the_exact_vector_filter():
 def test_a_wide_frame_through_settling_a_lost_line_and_settling_again(strip_width, keep):
     image = add_noise(draw_field(KNOWN, 60, 70 * keep + 3), 10)
     image[40] = image[50, 7::11] = np.nan
-    expected = around_mean(lambda z: strip(z, KNOWN, 10, strip_width, keep), image)
+    expected = around_mean(lambda z: strip(z, (KNOWN, 10), strip_width, keep), image)
     result = filter_image(image, method=Strip(model=KNOWN, strip_width=strip_width, keep=keep), sigma=10)
     np.testing.assert_allclose(result, expected, atol=2e-3)
 

@@ -39,7 +39,7 @@ def test_the_kernel_equals_the_reference_among_impulses(distribution, score):
     image[4, 11] -= 45
     image[3:, 14:] += 90
     method = StripRUKF(model=KNOWN, distribution=distribution, score=score, strip_width=12, band=3)
-    expected = around_mean(lambda z: strip_rukf(z, KNOWN, 10, 12, 3, method), image)
+    expected = around_mean(lambda z: strip_rukf(z, (KNOWN, 10), 12, 3, method), image)
     np.testing.assert_allclose(filter_image(image, method=method, sigma=10), expected, rtol=0, atol=0.02)
 
 

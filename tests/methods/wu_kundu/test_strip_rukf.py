@@ -18,7 +18,7 @@ NOISY = add_noise(CLEAN, SIGMA)
 
 
 def steady(image):
-    return around_mean(lambda z: rukf(z, KNOWN, SIGMA, (2, 2)), image)
+    return around_mean(lambda z: rukf(z, (KNOWN, SIGMA), (2, 2)), image)
 
 
 @pytest.mark.parametrize("options", [{}, {"strip_width": 6, "band": 2}, {"strip_width": 200, "band": 9}])
@@ -35,7 +35,7 @@ def test_frozen_gains_are_the_live_ones_far_along_the_line_and_after_a_gap(model
     image = add_noise(draw_field(KNOWN, 5, 150), SIGMA)
     image[2, 70] = np.nan
     result = filter_image(image, method=StripRUKF(model=model, strip_width=strip_width, band=band), sigma=SIGMA)
-    expected = around_mean(lambda z: strip_rukf(z, model, SIGMA, strip_width, band), image)
+    expected = around_mean(lambda z: strip_rukf(z, (model, SIGMA), strip_width, band), image)
     np.testing.assert_allclose(result, expected, rtol=0, atol=2e-4 * SIGMA)
 
 
