@@ -46,6 +46,7 @@ BUILT_UP_TO = {
     "baseline": {"channels", "cpu", "sensor", "stage"},
     "avx2": {
         "arkf",
+        "bank",  # it has eight models
         "counts",
         "gap_error",
         "gap_variance",

@@ -23,6 +23,7 @@ _HOMES = {
     "OnlineVectorARFit": "models.vector_ar",
     "Patterns": "noise.patterns",
     "RUKF": "methods.rukf",
+    "RUKFBank": "methods.rukf_bank",
     "StateSpace2D": "models.state_space",
     "Still": "methods.still",
     "StreamError": "errors",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from .methods.iskf import ISKF as ISKF
     from .methods.mrukf import MRUKF as MRUKF
     from .methods.rukf import RUKF as RUKF
+    from .methods.rukf_bank import RUKFBank as RUKFBank
     from .methods.still import Still as Still
     from .methods.strip import Strip as Strip
     from .methods.strip_rukf import StripRUKF as StripRUKF

@@ -34,6 +34,7 @@ METHODS: dict[str, Entry] = {
     "adaptive-fast": Entry(
         "adaptive_fast", "AdaptiveFast", "The default in 16-bit integers: for speed, and for boards"
     ),
+    "rukf-bank": Entry("rukf_bank", "RUKFBank", "Eight Kalman filters, mixed pixel by pixel: keeps edges, no network"),
     "mrukf": Entry(
         "mrukf", "MRUKF", "Wu and Kundu's whole scheme: hmsmd, then a strip RUKF that drops impulses", general=False
     ),

@@ -20,6 +20,7 @@ class Adaptive(Method):
     _needs_unclipping: ClassVar[bool] = True
     _joins_colours: ClassVar[bool] = True
     _assumes_white_noise: ClassVar[bool] = False
+    _follows_curve: ClassVar[bool] = True
     _reports_variance: ClassVar[bool] = True
     _models_gaps: ClassVar[bool] = False
     _protected_by_default: ClassVar[bool] = True

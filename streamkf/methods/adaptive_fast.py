@@ -18,6 +18,7 @@ class AdaptiveFast(Method):
 
     _works_in_counts: ClassVar[bool] = True
     _assumes_white_noise: ClassVar[bool] = False
+    _follows_curve: ClassVar[bool] = True
     _protected_by_default: ClassVar[bool] = True
     _shares_work: ClassVar[bool] = True
 

@@ -52,8 +52,10 @@ class Method(ABC):
     _needs_unclipping: ClassVar[bool] = False
     #: One kernel takes all three colours.
     _joins_colours: ClassVar[bool] = False
-    #: The kernel knows only one variance, of white noise. One that knows more is a SensorReader.
+    #: The kernel is told the noise's power in the middle of the band, as if it were white.
     _assumes_white_noise: ClassVar[bool] = True
+    #: It follows the noise by level and by column, so it is a SensorReader.
+    _follows_curve: ClassVar[bool] = False
     #: The kernel fills Line.variance.
     _reports_variance: ClassVar[bool] = False
     #: That variance grows in a gap, as the method's model says. If not, the front end adds what the picture shows.

@@ -23,6 +23,7 @@ class Still(Method):
     average: float = 100
 
     _assumes_white_noise: ClassVar[bool] = False
+    _follows_curve: ClassVar[bool] = True
     _reports_variance: ClassVar[bool] = True
     _models_gaps: ClassVar[bool] = False
     _estimates_noise: ClassVar[bool] = True

@@ -44,7 +44,7 @@ def at_each_line(tuning: Tuning, height: int) -> list[Tuned]:
 
 
 def white_variances(image: Floats, sigma: float | None, steps: int) -> Floats:
-    """What a kernel for white noise is told at each step: with no sigma, the survey's power in the middle of the band."""
+    """What a kernel for white noise is told at each step: with no sigma, the survey's mid-band power."""
     if sigma is not None:
         return np.full(steps, sigma**2)
     found = [np.interp(n.usual_level, n.levels, n.variances) * n.spectrum[_MIDDLE_BIN] for (n,) in survey(image)]

@@ -39,7 +39,10 @@ def d_filter(samples: Floats) -> Floats:
 
 
 def local_mean(image: Floats, form: str, window: int, reach: float | Floats) -> Floats:
-    """`reach` is q, in the image's units, for all lines or each. Where a whole window is missing, the line above stands in."""
+    """`reach` is q, in the image's units, for all lines or for each.
+
+    Where a whole window is missing, the line above stands in.
+    """
     windows = sliding_window_view(np.pad(image, window // 2, "reflect"), (window, window))
     samples, reach = windows.reshape(*image.shape, -1), np.reshape(reach, (-1, 1, 1))
     if form == "msm":

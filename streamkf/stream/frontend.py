@@ -74,7 +74,7 @@ class Frontend:
     def _by_column(self) -> bool:
         """Whether the noise may change along the line, and some stage would follow that."""
         settings, method = self._settings, self._settings.method
-        if method._assumes_white_noise and not (self._repairs or settings.protects):
+        if not (method._follows_curve or self._repairs or settings.protects):
             return False
         if settings.blind:
             return not method._estimates_noise

@@ -1,6 +1,6 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
-from ..constants cimport LEAST_VARIANCE
+from ..constants cimport LEAST_VARIANCE, MIDDLE_BIN
 from ..engine.stage cimport BINS, Noise, Stage, padded
 
 cdef enum:
@@ -68,6 +68,13 @@ cdef class Sensor:
     cdef inline const float* column_factors(self, int c) noexcept nogil:
         """NULL if the noise is even along the line."""
         return self.factor_row(c) if self.response[c].uneven else NULL
+
+    cdef inline float white_gain(self, int c) noexcept nogil:
+        """On the curve, for a kernel that takes the noise to be white: its power in the middle of the band."""
+        cdef const Response* each = self.response
+        if self.channels != COLOURS:
+            return each[c].spectrum[MIDDLE_BIN]
+        return (each[0].spectrum[MIDDLE_BIN] + each[1].spectrum[MIDDLE_BIN] + each[2].spectrum[MIDDLE_BIN]) / COLOURS
 
     cdef inline void use_factors(self, int c) noexcept nogil:
         """Once its row is written."""

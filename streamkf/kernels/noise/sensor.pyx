@@ -1,6 +1,5 @@
 """Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
 
-from ..constants cimport MIDDLE_BIN
 from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, Wrapper, padded, take, take_floats
 
 
@@ -112,11 +111,4 @@ cdef class NoiseLevel(Wrapper):
         return noise.variance
 
     cdef float gain(self, int c) noexcept nogil:
-        cdef Response* response = self.sensor.response
-        if not self.white:
-            return 1
-        if self.sensor.channels != COLOURS:
-            return response[c].spectrum[MIDDLE_BIN]
-        return (
-            response[0].spectrum[MIDDLE_BIN] + response[1].spectrum[MIDDLE_BIN] + response[2].spectrum[MIDDLE_BIN]
-        ) / COLOURS
+        return self.sensor.white_gain(c) if self.white else 1

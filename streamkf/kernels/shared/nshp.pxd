@@ -11,7 +11,8 @@ cdef inline float* with_run_in(float* samples, Py_ssize_t width) noexcept nogil:
     return samples - <Py_ssize_t>RUN_IN
 
 
-cdef inline float seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m) noexcept nogil:
+cdef inline float seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m, float fallback) noexcept nogil:
+    """The mean of the samples near column m, or `fallback` if all are missing."""
     cdef float added = 0
     cdef int count = 0
     cdef Py_ssize_t k
@@ -19,7 +20,7 @@ cdef inline float seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m) 
         if samples[k] == samples[k]:
             added += samples[k]
             count += 1
-    return added / count if count else 0
+    return added / count if count else fallback
 
 
 cdef inline float guess_limit(const float* samples, Py_ssize_t width, float least) noexcept nogil:

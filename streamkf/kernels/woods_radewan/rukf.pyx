@@ -270,7 +270,7 @@ cdef class RUKFKernel(Stage):
         if line.index == 0:
             for m in range(self.length):
                 for r in range(1, self.latency + 1):
-                    x[r][m] = seed_at(y, self.length, m)
+                    x[r][m] = seed_at(y, self.length, m, 0)
         self.whiten_line(y, x, e, end)
         if line.gaps:
             self.recurse_over_gaps(y, x, e, end)

@@ -252,7 +252,7 @@ cdef class StripRUKFKernel(Stage):
         cdef Py_ssize_t m, up
         cdef float value
         for m in range(self.length):
-            value = median_seed_at(samples, self.length, m) if self.impulsive else seed_at(samples, self.length, m)
+            value = median_seed_at(samples, self.length, m) if self.impulsive else seed_at(samples, self.length, m, 0)
             for up in range(1, self.depth):
                 self.estimates[(self.columns + m) * self.depth + up] = value
 

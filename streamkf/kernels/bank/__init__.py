@@ -1,0 +1,1 @@
+"""Several reduced update filters side by side, mixed pixel by pixel."""
