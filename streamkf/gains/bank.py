@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..models.bank import NEAR, OCTAVES, FittedBank
+from ..models.bank import MOST_MODELS, NEAR, OCTAVES, FittedBank
 from ..models.nshp import NSHPModel
 from ..models.support import Floats, Order
 from .steady_state import steady_state
@@ -17,7 +17,7 @@ def update_region(order: Order) -> Order:
     return max(order[0], NEAR), max(order[1], NEAR)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=MOST_MODELS)  # for the models that come again with every frame
 def lane_entries(model: NSHPModel) -> Floats:
     """For noise of variance 1."""
     state = steady_state(model, update_region(model.order))

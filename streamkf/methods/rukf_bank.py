@@ -13,7 +13,7 @@ from ..kernels.shared.zero_mean import ZeroMean
 from ..kernels.wu_kundu.impulse_screen import Passthrough
 from ..models.bank import MOST_MODELS, OCTAVES, ORDER, FittedBank, fitted_bank
 from ..models.fitting.online import built_in_model, model_from_moments, moment_reach
-from ..models.nshp import NSHPModel, check_model, guess_limit, relative_to_noise
+from ..models.nshp import NSHPModel, check_model, relative_to_noise
 from ..models.support import Order
 from .base import Design, Method, Tuning
 
@@ -21,7 +21,7 @@ from .base import Design, Method, Tuning
 @dataclass(frozen=True, kw_only=True)
 class RUKFBank(Method):
     """Eight reduced update Kalman filters side by side. Each pixel takes the mean of their estimates, weighted by how
-    well each filter predicted the 7×7 samples around it.
+    well each filter predicted the samples around it.
 
     One model is fitted to the stream as it runs. The others are built in: one for plain areas, and six for edges.
 
@@ -84,7 +84,6 @@ class RUKFBank(Method):
             designed = packed(models, 0, count)
             settings = {
                 "noise": noise,
-                "least_limit": guess_limit(noise),
                 "sharpness": fitted.sharpness,
                 "least_share": fitted.least_share,
                 "first_octave": OCTAVES.start,

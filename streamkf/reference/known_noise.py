@@ -20,6 +20,8 @@ class Curve(Protocol):
     def factors(self) -> Floats: ...
     @property
     def shortfall(self) -> float: ...
+    @property
+    def spectrum(self) -> Floats: ...
 
 
 #: A sigma, or the curve that is in force at line 0, 1, ... The last holds on.
@@ -32,12 +34,13 @@ class _Flat(NamedTuple):
     usual_level: float
     factors: Floats
     shortfall: float
+    spectrum: Floats
 
 
 def curve_at(noise: KnownNoise, line: int) -> Curve:
     if isinstance(noise, Sequence):
         return noise[min(line, len(noise) - 1)]
-    return _Flat(np.zeros(1), np.array([noise**2], np.float64), 0, np.ones(1), 0)
+    return _Flat(np.zeros(1), np.array([noise**2], np.float64), 0, np.ones(1), 0, np.ones(9))
 
 
 def sigma_at(curve: Curve, level: ArrayLike) -> Any:

@@ -1,6 +1,6 @@
 """Which model and noise a stream's gains are designed for at each line, when it is given neither, or only one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -11,6 +11,7 @@ from ..methods.base import noise_range
 from ..models.fitting.online import moment_reach
 from ..models.nshp import NSHPModel, relative_to_noise
 from ..models.support import Floats, Order
+from .known_noise import Curve
 from .survey import survey
 
 _SURVEY_LINES = 8
@@ -43,11 +44,17 @@ def at_each_line(tuning: Tuning, height: int) -> list[Tuned]:
     return tuning if isinstance(tuning, list) else [Tuned(relative_to_noise(*tuning), tuning[1])] * height
 
 
+def white_variance(curve: Curve, variance: float | None = None) -> float:
+    """The power in the middle of the band, of noise with this variance, or else with that of the usual level."""
+    usual = np.interp(curve.usual_level, curve.levels, curve.variances)
+    return float((usual if variance is None else variance) * curve.spectrum[_MIDDLE_BIN])
+
+
 def white_variances(image: Floats, sigma: float | None, steps: int) -> Floats:
-    """What a kernel for white noise is told at each step: with no sigma, the survey's mid-band power."""
+    """What a kernel for white noise is told at each step."""
     if sigma is not None:
         return np.full(steps, sigma**2)
-    found = [np.interp(n.usual_level, n.levels, n.variances) * n.spectrum[_MIDDLE_BIN] for (n,) in survey(image)]
+    found = [white_variance(estimate) for (estimate,) in survey(image)]
     return np.take(found, np.arange(steps) // _SURVEY_LINES, mode="clip")
 
 
@@ -59,18 +66,21 @@ class Moments:
 
 
 def learned(
-    method: Learner, watched: Floats, variances: Floats, *, watched_late: int = 0, filtered_late: int = 1
+    method: Learner, watched: Floats, variances: Floats, *, watched_late: int = 0, filtered_late: int = 1, factors: Floats | None = None
 ) -> list[Tuned]:
     """For each line. Line n of `watched` enters the moments at step n + `watched_late`, and is filtered at step
     n + `filtered_late`. A design follows a step, and knows the variance of the next.
+
+    `factors` are on the variance, as they are known before each step.
     """
     height = len(watched) if method.model is None else 0
-    running = running_moments(watched[:height], method._order, variances[watched_late:])
+    factors = np.ones(len(variances)) if factors is None else factors
+    running = running_moments(watched[:height], method._order, (variances[:-1] * factors[1:])[watched_late:])
     moments, least, most, result = Moments(np.empty(0), 0, new=True), 0.0, 0.0, []
-    for step, variance in enumerate(variances):
+    for step, (usual, variance) in enumerate(zip(variances, variances * factors, strict=True)):
         observed = 0 < step - watched_late <= height
         moments = next(running) if observed else moments
-        if step == 0 or (observed and moments.new) or not least <= variance <= most:
+        if step == 0 or (observed and moments.new) or not least <= usual <= most:
             if method.model:
                 model = relative_to_noise(method.model, variance**0.5)
             elif moments.samples:
@@ -79,12 +89,12 @@ def learned(
             else:
                 model = method._first_model()
             tuned = Tuned(model, variance**0.5)
-            least, most = noise_range(variance, model.variance * variance * method._has_steady_gains)
+            least, most = noise_range(usual, model.variance * usual * method._has_steady_gains)
         result.append(tuned)
     return result[filtered_late:]
 
 
-def running_moments(image: Floats, order: Order, variances: Sequence[float] | Floats) -> Iterator[Moments]:
+def running_moments(image: Floats, order: Order, variances: Floats) -> Iterator[Moments]:
     """After each line. The covariance is the variance less half the mean squared difference at each lag, both faded."""
     (rows, columns), width = moment_reach(order), image.shape[1]
     padded = np.pad(image, ((rows, 0), (columns, columns)), constant_values=np.nan)

@@ -15,11 +15,11 @@ from ..engine.tables cimport copy_table
 from ..engine.window cimport LineWindow, channel_row, fill_window, row_at, take_window
 from ..frontend.curve cimport Ramps, set_ramps
 from ..noise.sensor cimport SensorReader
-from ..shared.nshp cimport guess_limit, seed_at, with_run_in
+from ..shared.nshp cimport seed_at, with_run_in
 from ..simd.lanes cimport LANES, lane_of, load, splat, total, vec
-from .mixing cimport MOST_MODELS, NEAR, SIDE, Group, Mixture, misfit, mix, sum_along
+from .mixing cimport MOST_MODELS, NEAR, SIDE, Group, Mixture, along_window, misfit, mix
 from .recursion cimport (
-    MOST_ENTRIES, MOST_REACH, RUN, Entries, Shape, at, correct, entries_of, innovate, predict_from_above, put,
+    MOST_ENTRIES, MOST_REACH, RUN, Entries, Range, Shape, at, correct, entries_of, innovate, predict_from_above, put,
 )
 from .scene cimport LEVELS_REACH, Rows, Scene, observe
 
@@ -34,7 +34,6 @@ cdef float SHARE_MEMORY = 4096  # pixels, and at least four lines
 
 cdef struct Settings:
     float noise  # the variance that the designed lanes are for
-    float least_limit  # of guess_limit
     float sharpness
     float least_share
     float first_octave  # of the roughness, in the table
@@ -45,15 +44,16 @@ cdef struct Settings:
 cdef struct Sweep:
     vec* table
     const float* samples  # with the run-in, and the level beyond it
-    const float* weights
+    const float* precisions
     float* x[MOST_REACH + 1]  # x[r] is r lines up
     float* e
-    float* misfits
-    float* sums
+    float* sums  # of the misfits along the line
+    vec left  # the last two pairs' misfits
+    vec middle
     vec offset
     vec inverse_variance
     vec log_variance
-    float limit
+    Range shown
     bint gaps
 
 
@@ -63,36 +63,37 @@ cdef inline void sweep(Shape shape, Sweep* s, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t length = width + 2 * RUN_IN, start = 0, stop, corrected = -EDGE, m
     cdef vec* c = s.table + entries.c
     cdef vec* b = s.table + entries.b
+    s.left = s.middle = splat(0)
     while start < length:
         stop = min(start + TILE, length)
         for m in range((stop - start + RUN - 1) // RUN):
             predict_from_above(shape, c, s.offset, s.x, s.e, start + m * RUN)
         if s.gaps:
-            innovate(shape, c, b, s.samples, s.x[0], s.e, start, stop, True, s.limit)
+            innovate(shape, c, b, s.samples, s.x[0], s.e, start, stop, True, s.shown)
         else:
-            innovate(shape, c, b, s.samples, s.x[0], s.e, start, stop, False, 0)
+            innovate(shape, c, b, s.samples, s.x[0], s.e, start, stop, False, s.shown)
         if stop == length:
             memset(s.e + length * LANES, 0, 3 * EDGE * LANES * sizeof(float))
         # Updates also land beyond the ends. Keeping them makes the filter a true section of the stable 1/B.
         while corrected < (stop - EDGE if stop < length else length + shape.update_columns):
             correct(shape, s.table + entries.K, s.x, s.e, corrected)
             corrected += RUN
-        weigh(s, max(start - RUN_IN, 0), min(stop - RUN_IN, width), width)
+        add_misfits(s, max(start - RUN_IN, 0) // 2, min(stop - RUN_IN, width + 3) // 2)
         start = stop
 
 
-cdef inline void weigh(const Sweep* s, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t width) noexcept nogil:
-    """Sum the misfits of these columns along the line, as far as those beside them are known."""
-    cdef vec inverse_variance = s.inverse_variance, log_variance = s.log_variance
-    cdef const float* weights = s.weights
+cdef inline void add_misfits(Sweep* s, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Of these pairs of columns. Each completes the sum along the line for the pair before it."""
+    cdef vec inverse_variance = s.inverse_variance, log_variance = s.log_variance, left = s.left, middle = s.middle, right
+    cdef const float* precisions = s.precisions
     cdef const float* e = s.e + RUN_IN * LANES
-    cdef float* misfits = s.misfits
-    cdef Py_ssize_t m
-    if start >= stop:
-        return
-    for m in range(start, stop):
-        put(misfits, m, misfit(at(e, m), weights[m], inverse_variance, log_variance))
-    sum_along(misfits, s.sums, max(start - NEAR, 0), stop if stop == width else stop - NEAR)
+    cdef float* sums = s.sums
+    cdef Py_ssize_t pair
+    for pair in range(start, stop):
+        right = misfit(e + 2 * pair * LANES, precisions + 2 * pair, inverse_variance, log_variance)
+        put(sums, pair - 1, along_window(left, middle, right))
+        left, middle = middle, right
+    s.left, s.middle = left, middle
 
 
 cdef class BankKernel(SensorReader):
@@ -109,7 +110,7 @@ cdef class BankKernel(SensorReader):
     cdef float* designed  # [entry][lane]
     cdef float* shares
     cdef float* final_variances
-    cdef LineWindow levels, noise, weights, innovations, misfits, estimates, sums
+    cdef LineWindow levels, noise, precisions, innovations, estimates, sums
 
     def __init__(self, Py_ssize_t width, shape, int count, int designed_count, Stage watcher, *, bint std):
         """Of `count` lanes, Python designs the first few. `watcher` is shown each line, and may be None."""
@@ -148,11 +149,10 @@ cdef class BankKernel(SensorReader):
         self.final_variances = take_floats(arena, self.pitch)
         self.levels = take_window(arena, 1, 1, self.width, LEVELS_REACH)
         self.noise = take_window(arena, self.latency + 1 if self.reports else 1, 1, self.width, 0)
-        self.weights = take_window(arena, 1, 1, self.width, 1)
+        self.precisions = take_window(arena, 1, 1, self.width, 3)
         self.innovations = take_window(arena, 1, 1, length * LANES, 3 * EDGE * LANES)
-        self.misfits = take_window(arena, 1, 1, padded(self.width) * LANES, NEAR * LANES)
         self.estimates = take_window(arena, self.latency + 1, groups, length * LANES, 2 * EDGE * LANES)
-        self.sums = take_window(arena, self.latency + NEAR + 1, groups, padded(self.width) * LANES, 0)
+        self.sums = take_window(arena, self.latency + NEAR + 1, groups, padded(self.width) // 2 * LANES, LANES)
         if self.watcher is not None:
             self.watcher.place(arena)
 
@@ -186,7 +186,7 @@ cdef class BankKernel(SensorReader):
         cdef Ramps curve
         cdef Rows rows = Rows(
             samples=line.samples, levels=row_at(&self.levels, 0), noise=row_at(&self.noise, line.index),
-            weights=row_at(&self.weights, 0),
+            precisions=row_at(&self.precisions, 0),
         )
         set_ramps(&curve, &self.sensor.response[self.first].curve, usual, gain, QUIETEST * usual)
         observe(self.scene, &rows, self.width, &curve, self.sensor.column_factors(self.first), usual)
@@ -206,11 +206,10 @@ cdef class BankKernel(SensorReader):
         cdef Sweep s
         cdef Shape shape = self.shape
         cdef float* samples = with_run_in(line.samples, self.width)
-        cdef Py_ssize_t length = self.width + 2 * RUN_IN
         cdef int g, r
-        s.table, s.samples, s.weights, s.gaps = &table[0], samples, row_at(&self.weights, 0), line.gaps
-        s.e, s.misfits = row_at(&self.innovations, 0), row_at(&self.misfits, 0)
-        s.limit = guess_limit(samples, length, self.settings.least_limit) if line.gaps else 0
+        s.table, s.samples, s.precisions, s.gaps = &table[0], samples, row_at(&self.precisions, 0), line.gaps
+        s.e = row_at(&self.innovations, 0)
+        s.shown = self.range_shown(line)
         for g in range(self.groups()):
             for r in range(self.latency + 1):
                 s.x[r] = channel_row(&self.estimates, line.index - r, g)
@@ -221,6 +220,16 @@ cdef class BankKernel(SensorReader):
                 sweep(Shape(columns=2, rows=2, update_columns=3, update_rows=3), &s, self.width)  # unrolled
             else:
                 sweep(shape, &s, self.width)
+
+    cdef Range range_shown(self, const Line* line) noexcept nogil:
+        """Of the line's samples, the columns' levels and the mean, if it has gaps. NaN loses every comparison."""
+        cdef const float* levels = row_at(&self.levels, 0)
+        cdef Range shown = Range(lowest=self.scene.mean, highest=self.scene.mean)
+        cdef Py_ssize_t m
+        for m in range(self.width * line.gaps):
+            shown.lowest = min(shown.lowest, line.samples[m], levels[m])
+            shown.highest = max(shown.highest, line.samples[m], levels[m])
+        return shown
 
     cdef void choose_gains(self, Sweep* s, int g, float designed_noise) noexcept nogil:
         """`designed_noise` is the variance that Python's lanes are for, over the present one."""
@@ -283,4 +292,4 @@ cdef class BankKernel(SensorReader):
             mix(&job, self.count, self.width)
         # A model that has often won in this picture counts for more.
         for k in range(self.count):
-            self.shares[k] += rate * (total(won[k]) / self.width - self.shares[k])
+            self.shares[k] += rate * (total(won[k]) / ((self.width + 1) // 2) - self.shares[k])

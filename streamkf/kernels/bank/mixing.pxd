@@ -1,52 +1,56 @@
-# How well each model has predicted the 7×7 pixels around, and the mean of the models' estimates by that.
+# How well each model has predicted the pixels around, and the mean of the models' estimates by that.
+#
+# Two neighbours along the line share their weights, which halves the work and the memory. Their window is 7 lines by
+# 3 such pairs.
 
-from ..simd.lanes cimport LANES, keep, lane_numbers, less, load, splat, store, vec, vmax, vmin
+from ..simd.lanes cimport LANES, keep, lane_numbers, less, load, splat, store, vec, vmax, vmin, zip_high, zip_low
 from ..simd.transpose cimport load_columns
 from .recursion cimport at, put
 
 cdef enum:
     MOST_MODELS = 16
-    NEAR = 3  # pixels either way, whose innovations count
+    NEAR = 3  # lines either way, whose innovations count
     SIDE = 2 * NEAR + 1
 
 
-# One pixel of each row is a vector of models, and each group of LANES models has its own rows.
+# Each group of LANES models has its own rows, in which a pixel or a pair is a vector.
 cdef struct Group:
     float* misfits[SIDE]
     const float* estimates
     vec penalty  # minus the logarithm of each model's share
 
 
-cdef inline vec window(vec middle, vec one_off, vec two_off, vec three_off) noexcept nogil:
-    """A Gaussian of deviation 1.8, from the sums of the pairs at each distance."""
-    return middle + splat(0.857) * one_off + splat(0.539) * two_off + splat(0.249) * three_off
+cdef struct Mixture:
+    const Group* groups
+    const float* final_variances  # of each model, over the noise's
+    const float* noise  # variance, for each pixel
+    float sharpness
+    float* estimates
+    float* variances  # NULL unless asked for
+    vec* won  # each model's weights, summed over the pairs
 
 
-cdef inline vec misfit(vec e, float weight, vec inverse_variance, vec log_variance) noexcept nogil:
-    """Twice minus the log likelihood of an innovation, less a constant: e² / (S R) + log S. `weight` is 1 / R."""
-    return e * e * (splat(weight) * inverse_variance) + keep(less(splat(0), splat(weight)), log_variance)
+cdef inline vec misfit(const float* e, const float* precisions, vec inverse_variance, vec log_variance) noexcept nogil:
+    """Twice minus the log likelihood of a pair of innovations, less a constant: Σ e² / (S R) + log S.
+
+    A precision is 1 / R, and 0 for a missing sample.
+    """
+    cdef vec squares = at(e, 0) * at(e, 0) * splat(precisions[0]) + at(e, 1) * at(e, 1) * splat(precisions[1])
+    return squares * inverse_variance + splat((precisions[0] > 0) + (precisions[1] > 0)) * log_variance
 
 
-cdef inline void sum_along(const float* misfits, float* sums, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t m
-    for m in range(start, stop):
-        put(sums, m, window(
-            at(misfits, m), at(misfits, m - 1) + at(misfits, m + 1), at(misfits, m - 2) + at(misfits, m + 2),
-            at(misfits, m - 3) + at(misfits, m + 3),
-        ))
+cdef inline vec along_window(vec left, vec middle, vec right) noexcept nogil:
+    return middle + splat(0.6) * (left + right)
 
 
-cdef inline void find_costs(const Group* group, float sharpness, Py_ssize_t m, vec* costs) noexcept nogil:
-    """cost = sharpness × Σ misfit - log share, for LANES pixels: a vector of pixels for each model."""
-    cdef float tile[LANES * LANES]
-    cdef float** rows = <float**>group.misfits
-    cdef Py_ssize_t i
-    for i in range(LANES):
-        put(tile, i, group.penalty + splat(sharpness) * window(
-            at(rows[3], m + i), at(rows[2], m + i) + at(rows[4], m + i), at(rows[1], m + i) + at(rows[5], m + i),
-            at(rows[0], m + i) + at(rows[6], m + i),
-        ))
-    load_columns(tile, LANES, costs)
+cdef inline vec down_window(float** rows, Py_ssize_t pair) noexcept nogil:
+    """A Gaussian of deviation 1.8."""
+    return (
+        at(rows[3], pair)
+        + splat(0.857) * (at(rows[2], pair) + at(rows[4], pair))
+        + splat(0.539) * (at(rows[1], pair) + at(rows[5], pair))
+        + splat(0.249) * (at(rows[0], pair) + at(rows[6], pair))
+    )
 
 
 cdef inline vec likelihood(vec excess) noexcept nogil:
@@ -58,44 +62,67 @@ cdef inline vec likelihood(vec excess) noexcept nogil:
     return value * value
 
 
-cdef struct Mixture:
-    const Group* groups
-    const float* final_variances  # of each model, over the noise's
-    const float* noise  # variance, for each pixel
-    float sharpness
-    float* estimates
-    float* variances  # NULL unless asked for
-    vec* won  # each model's weights, summed along the line
+cdef inline void find_weights(const Mixture* job, int count, Py_ssize_t pair, vec inside, vec* w) noexcept nogil:
+    """For LANES pairs, a vector for each model:  w ∝ share × exp(-sharpness × Σ misfit).  They sum to `inside`."""
+    cdef float tile[LANES * LANES]
+    cdef const Group* group
+    cdef vec least, total = splat(0)
+    cdef Py_ssize_t g, i, k
+    for g in range((count + LANES - 1) // LANES):
+        group = job.groups + g
+        for i in range(LANES):
+            put(tile, i, group.penalty + splat(job.sharpness) * down_window(<float**>group.misfits, pair + i))
+        load_columns(tile, LANES, w + g * LANES)
+    least = w[0]
+    for k in range(1, count):
+        least = vmin(least, w[k])
+    for k in range(count):
+        w[k] = likelihood(w[k] - least)
+        total += w[k]
+    total = inside / total
+    for k in range(count):
+        w[k] *= total
+        job.won[k] += w[k]
+
+
+cdef struct Moments:
+    vec mean
+    vec spread
+
+
+cdef inline Moments blend(const Mixture* job, int count, Py_ssize_t m, const vec* w) noexcept nogil:
+    """Of every other pixel from m:  x̂ = Σ w x,  and Σ w (x - x̂)² if it is asked for."""
+    cdef vec x[MOST_MODELS]
+    cdef Moments found = Moments(mean=splat(0), spread=splat(0))
+    cdef Py_ssize_t g, k
+    load_columns(job.groups[0].estimates + m * LANES, 2 * LANES, &x[0])
+    for g in range(1, (count + LANES - 1) // LANES):
+        load_columns(job.groups[g].estimates + m * LANES, 2 * LANES, &x[g * LANES])
+    for k in range(1, count):
+        found.mean += w[k] * (x[k] - x[0])  # so that where all agree it is exact
+    found.mean += x[0]
+    for k in range(count if job.variances else 0):
+        found.spread += w[k] * (x[k] - found.mean) * (x[k] - found.mean)
+    return found
 
 
 cdef inline void mix(const Mixture* job, int count, Py_ssize_t width) noexcept nogil:
-    cdef vec weights[MOST_MODELS]
-    cdef vec x[MOST_MODELS]
-    cdef vec least, total, shift, mean, variance
-    cdef Py_ssize_t v, m, g, k
-    for v in range((width + LANES - 1) // LANES):
-        m = v * LANES
-        for g in range((count + LANES - 1) // LANES):
-            find_costs(job.groups + g, job.sharpness, m, &weights[g * LANES])
-            load_columns(job.groups[g].estimates + m * LANES, LANES, &x[g * LANES])
-        least, total, shift = weights[0], splat(0), splat(0)
-        for k in range(1, count):
-            least = vmin(least, weights[k])
-        # w = exp(-cost) / Σ exp(-cost)
+    cdef vec w[MOST_MODELS]
+    cdef Moments even, odd
+    cdef vec own
+    cdef Py_ssize_t block, m, k
+    for block in range((width + 2 * LANES - 1) // (2 * LANES)):
+        m = block * 2 * LANES
+        find_weights(job, count, m // 2, keep(less(splat(2) * lane_numbers(), splat(width - m)), splat(1)), &w[0])
+        even, odd = blend(job, count, m, &w[0]), blend(job, count, m + 1, &w[0])
+        store(job.estimates + m, zip_low(even.mean, odd.mean))
+        store(job.estimates + m + <int>LANES, zip_high(even.mean, odd.mean))
+        if not job.variances:
+            continue
+        # Σ w (P + (x - x̂)²)
+        own = splat(0)
         for k in range(count):
-            weights[k] = likelihood(weights[k] - least)
-            total += weights[k]
-        total = keep(less(lane_numbers(), splat(width - m)), splat(1) / total)
-        # x̂ = Σ w x, from the first model's, so that where all agree it is exact
-        for k in range(count):
-            weights[k] *= total
-            shift += weights[k] * (x[k] - x[0])
-            job.won[k] += weights[k]
-        mean = x[0] + shift
-        store(job.estimates + m, mean)
-        if job.variances:
-            # Σ w (P + (x - x̂)²)
-            variance = splat(0)
-            for k in range(count):
-                variance += weights[k] * (splat(job.final_variances[k]) * load(job.noise + m) + (x[k] - mean) * (x[k] - mean))
-            store(job.variances + m, variance)
+            own += w[k] * splat(job.final_variances[k])
+        store(job.variances + m, zip_low(own, own) * load(job.noise + m) + zip_low(even.spread, odd.spread))
+        m += LANES
+        store(job.variances + m, zip_high(own, own) * load(job.noise + m) + zip_high(even.spread, odd.spread))

@@ -16,6 +16,11 @@ cdef struct Shape:
     int update_rows
 
 
+cdef struct Range:
+    float lowest
+    float highest
+
+
 # Where each part of a model's table begins. gains/bank.py lays them out.
 cdef struct Entries:
     int c  # the coefficients, over their lags
@@ -60,9 +65,12 @@ cdef inline void predict_from_above(
 
 cdef inline void innovate(
     Shape shape, const vec* c, const vec* b, const float* samples, float* y, float* e, Py_ssize_t start,
-    Py_ssize_t stop, bint gaps, float limit,
+    Py_ssize_t stop, bint gaps, Range shown,
 ) noexcept nogil:
-    """Pass 2:  e(m) = y(m) - a(m) - Σ c(0, k) y(m - k) - Σ b(k) e(m - k).  A missing y is its own prediction."""
+    """Pass 2:  e(m) = y(m) - a(m) - Σ c(0, k) y(m - k) - Σ b(k) e(m - k).
+
+    A missing y is its own prediction, within the range shown: some patterns of gaps make a stable filter unstable.
+    """
     cdef vec earlier[2 * MOST_REACH]
     cdef vec feedback[2 * MOST_REACH]
     cdef vec prediction, sample
@@ -78,7 +86,7 @@ cdef inline void innovate(
             prediction += feedback[k] * earlier[k]
             earlier[k] = earlier[k - 1]
         if gaps and samples[m] != samples[m]:
-            sample = vmin(vmax(prediction + feedback[0] * earlier[0], splat(-limit)), splat(limit))
+            sample = vmin(vmax(prediction + feedback[0] * earlier[0], splat(shown.lowest)), splat(shown.highest))
         earlier[0] = (sample - prediction) - feedback[0] * earlier[0]  # last, as all else can be done before it
         put(y, m, sample)
         put(e, m, earlier[0])

@@ -6,7 +6,7 @@ from ..constants cimport MEAN_MEMORY, VANISHING_VARIANCE
 from ..engine.gaps cimport mirror_ends, one_if_present, or_else, or_zero
 from ..engine.stage cimport padded
 from ..frontend.curve cimport Ramps, factors_at, variances_at
-from ..simd.lanes cimport LANES, keep, load, present, splat, store, total, vec, vmax
+from ..simd.lanes cimport LANES, choose, keep, load, present, splat, store, total, vec, vmax
 
 cdef enum:
     LEVELS_REACH = 4  # columns beyond each end that are read
@@ -24,7 +24,7 @@ cdef struct Rows:
     float* samples
     float* levels  # each column's running mean; NaN until it has a sample
     float* noise  # each pixel's variance
-    float* weights  # 1 / variance, and 0 for a missing sample
+    float* precisions  # 1 / variance, and 0 for a missing sample and beyond the line
 
 
 cdef inline vec mean_of_three(const float* row) noexcept nogil:
@@ -38,8 +38,8 @@ cdef inline float followed(float mean, float value, int lines) noexcept nogil:
 cdef inline void observe(
     Scene* scene, const Rows* rows, Py_ssize_t width, const Ramps* curve, const float* factors, float usual_variance
 ) noexcept nogil:
-    cdef float* news = rows.weights  # y - L, before the weights take its place
-    cdef vec y, level, change, weight, variance, down, along, count = splat(0), sums = splat(0), noise = splat(0)
+    cdef float* news = rows.precisions  # y - L, before the precisions take its place
+    cdef vec y, level, change, precision, variance, down, along, count = splat(0), sums = splat(0), noise = splat(0)
     cdef vec squares = splat(0), changes = splat(0)
     cdef Py_ssize_t v, m
     for m in range(width, padded(width)):
@@ -59,12 +59,12 @@ cdef inline void observe(
         y, level = load(rows.samples + m), mean_of_three(rows.levels + m)
         variance = variances_at(curve, or_else(level, load(rows.levels + m))) * factors_at(factors, m)
         variance = vmax(variance, splat(VANISHING_VARIANCE))
-        weight = keep(present(y), splat(1) / variance)
-        along = mean_of_three(rows.levels + m + 3) - level + (y - y)  # NaN where y is
-        change = down * down * weight - splat((1 + before) / 3)
+        precision = choose(present(y), splat(1) / variance, splat(NAN))
+        along = mean_of_three(rows.levels + m + 3) - level
+        change = down * down * precision - splat((1 + before) / 3)
         squares += or_zero(change)
         changes += one_if_present(change)
-        change = along * along * weight - splat(2 * now / 3)
+        change = along * along * precision - splat(2 * now / 3)
         squares += or_zero(change)
         changes += one_if_present(change)
         count += one_if_present(y)
@@ -72,7 +72,8 @@ cdef inline void observe(
         noise += keep(present(y), variance)
         down = mean_of_three(news + m + LANES)
         store(rows.noise + m, variance)
-        store(rows.weights + m, weight)
+        store(rows.precisions + m, or_zero(precision))
+    rows.precisions[padded(width)] = 0
     if total(count):
         scene.lines = min(scene.lines + 1, <int>MEAN_MEMORY)
         scene.mean = followed(scene.mean, total(sums) / total(count), scene.lines)

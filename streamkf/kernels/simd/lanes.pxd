@@ -33,5 +33,7 @@ cdef extern from "simd/lanes.h" nogil:
 
     vec evens(vec a, vec b)
     vec odds(vec a, vec b)
+    vec zip_low(vec a, vec b)
+    vec zip_high(vec a, vec b)
     vec one_on(vec a, vec b)
     vec two_on(vec a, vec b)
