@@ -11,7 +11,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Many containers set this. Each process would then compile all that it imports afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo build test test-lowest lint sanitize test-arm install-check clean
+.PHONY: demo build test test-long test-lowest lint sanitize test-arm install-check clean
 
 demo: build
 	$(BIN)/firmware-sim demo --out demo
@@ -22,6 +22,10 @@ build: $(VENV)/built-best
 test: $(VENV)/built-usable $(VENV)/extra-test
 	$(BIN)/python -m pytest -q -n auto
 	for isa in $(ISAS); do STREAMKF_ISA=$$isa $(BIN)/python -m pytest -q -n auto -m kernels || exit; done
+
+# The property tests alone, with fresh seeds and 15 times the examples. TESTS picks some.
+test-long: $(VENV)/built-usable $(VENV)/extra-test
+	HYPOTHESIS_PROFILE=thorough $(BIN)/python -m pytest -q -m hypothesis $(or $(TESTS),-n auto)
 
 # The tests, with the lowest versions that pyproject.toml allows, in a venv of their own. TESTS picks some.
 test-lowest: $(VENV)/built-usable $(VENV)/lowest/ready

@@ -1,4 +1,4 @@
-"""A few steps of the fits in tools/fitting. Those need PyTorch, which `make test` does not install."""
+"""A few steps of the fits in tools/fitting. The networks need PyTorch, which `make test` does not install."""
 
 import json
 from importlib import import_module
@@ -38,20 +38,28 @@ def test_what_is_fitted_on_follows_from_the_seed(photographs):
     assert all(picture.ndim == 2 and np.isfinite(picture).all() for picture in first)
 
 
-@pytest.mark.parametrize(("package", "words"), [("adaptive_fast", []), ("adaptive", ["adaptive"])])
+@pytest.mark.parametrize(
+    ("name", "module", "words"),
+    [
+        ("adaptive-fast", "adaptive_fast.__main__", []),
+        ("adaptive", "adaptive.__main__", ["adaptive"]),
+        ("rukf-bank", "bank", []),
+    ],
+)
 def test_a_fit_follows_from_its_seed_and_writes_constants_like_the_shipped_ones(
-    photographs, monkeypatch, package, words
+    photographs, monkeypatch, name, module, words
 ):
-    torch = pytest.importorskip("torch")
-    monkeypatch.setattr(torch, "set_flush_denormal", lambda flush: None)  # or it would outlast the test
-    monkeypatch.setattr("tools.fitting.adaptive.examples.SCENES", SCENES[:1])
+    if name != "rukf-bank":
+        torch = pytest.importorskip("torch")
+        monkeypatch.setattr(torch, "set_flush_denormal", lambda flush: None)  # or it would outlast the test
+        monkeypatch.setattr("tools.fitting.adaptive.examples.SCENES", SCENES[:1])
     written = []
     for seed in "001":
         out = photographs / "out.json"
         monkeypatch.setattr(
             "sys.argv", ["fit", *words, str(photographs), "--steps=4", f"--seed={seed}", f"--out={out}"]
         )
-        import_module(f"tools.fitting.{package}.__main__").main()
+        import_module(f"tools.fitting.{module}").main()
         written.append({**json.loads(out.read_text()), "fitted": None})
     assert written[0] == written[1] != written[2]
-    assert shapes(written[0]) == shapes(json.loads(constants_file(package.replace("_", "-")).read_text()))
+    assert shapes(written[0]) == shapes(json.loads(constants_file(name).read_text()))

@@ -30,7 +30,9 @@ DEFAULT = "adaptive"
 # In order of quality on ordinary pictures, best first: a memory budget takes the first that fits.
 METHODS: dict[str, Entry] = {
     "adaptive-best": Entry("adaptive", "Adaptive", "The default, with a second pass: the cleanest", {"best": True}),
-    "adaptive": Entry("adaptive", "Adaptive", "Blocks whose gains a small network sets: the default"),
+    "adaptive": Entry(
+        "adaptive", "Adaptive", "Wiener gains on overlapping strips, set by a small network: the default"
+    ),
     "adaptive-fast": Entry(
         "adaptive_fast", "AdaptiveFast", "The default in 16-bit integers: for speed, and for boards"
     ),

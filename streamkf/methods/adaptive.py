@@ -1,4 +1,4 @@
-"""The default method: the block filter, whose Kalman gains a small fitted network sets."""
+"""The default method: Wiener gains on overlapping strips, which a small fitted network sets."""
 
 from dataclasses import dataclass
 from typing import ClassVar

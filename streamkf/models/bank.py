@@ -29,4 +29,6 @@ class FittedBank:
 def fitted_bank() -> FittedBank:
     stored = json.loads(constants_file("rukf-bank").read_text())
     models = tuple(NSHPModel(each["coefficients"], each["variance"]) for each in stored["models"])
-    return FittedBank(models, tuple(each["power"] for each in stored["models"]), stored["sharpness"], stored["least_share"])
+    return FittedBank(
+        models, tuple(each["power"] for each in stored["models"]), stored["sharpness"], stored["least_share"]
+    )

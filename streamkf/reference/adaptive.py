@@ -1,6 +1,6 @@
 """The block filter over a whole image.
 
-Blocks of 8×8 lie 4 apart. Down each strip of them runs a Kalman filter, whose state is a block's 64 coefficients. Only
+Blocks of 8×8 lie 4 apart. Each of a block's 64 coefficients gets a Wiener gain, which a small network sets. Only
 what it removes is transformed back, so what it leaves alone comes out exact.
 """
 

@@ -66,7 +66,13 @@ class Moments:
 
 
 def learned(
-    method: Learner, watched: Floats, variances: Floats, *, watched_late: int = 0, filtered_late: int = 1, factors: Floats | None = None
+    method: Learner,
+    watched: Floats,
+    variances: Floats,
+    *,
+    watched_late: int = 0,
+    filtered_late: int = 1,
+    factors: Floats | None = None,
 ) -> list[Tuned]:
     """For each line. Line n of `watched` enters the moments at step n + `watched_late`, and is filtered at step
     n + `filtered_late`. A design follows a step, and knows the variance of the next.

@@ -98,13 +98,13 @@ def test_what_is_given_back_reports_the_noise_as_its_error():
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_auto_is_on_for_the_adaptive_methods_alone_and_costs_one_line(name):
+def test_auto_is_on_for_all_but_still_and_the_papers_methods_and_costs_one_line(name):
     image = np.random.default_rng(0).normal(80.0 * defects(1), 10)[:80, :200].astype("int16")
     streams = {
         choice: LineFilter(200, "int16", method=name, sigma=10, protect=choice) for choice in ("auto", True, False)
     }
     results = {choice: run(stream, image) for choice, stream in streams.items()}
-    assert np.array_equal(results["auto"], results[name.startswith("adaptive")])
+    assert np.array_equal(results["auto"], results[name.startswith("adaptive") or name == "rukf-bank"])
     assert streams[True].latency == streams[False].latency + 1
 
 

@@ -9,17 +9,10 @@ from skimage import data
 
 import streamkf
 
-from .measuring import Array, add_noise, mean_psnr, psnr, read_set
+from .kalman import coverage
+from .measuring import Array, mean_psnr, psnr, read_set
 
 SIGMA = 25
-
-
-def coverage(name: str, pictures: list[Array], sigma: float) -> float:
-    shares = []
-    for seed, clean in enumerate(pictures):
-        result, std = streamkf.filter_image(add_noise(clean, sigma, seed), method=name, sigma=sigma, std=True)
-        shares.append(np.mean(abs(result.astype(np.float64) - clean) <= 2 * std))
-    return float(np.mean(shares))
 
 
 def report(name: str, pictures: list[Array]) -> None:
@@ -31,7 +24,7 @@ def report(name: str, pictures: list[Array]) -> None:
     left = denoise(np.random.default_rng(0).normal(0, SIGMA, (512, 512)))
     print(name)
     print(f"  clean pictures, no sigma given: {untouched:.1f} dB")
-    print("  within two reported deviations:", ", ".join(f"{coverage(name, pictures, s):.1%}" for s in (15, 25, 50)))
+    print("  within two reported deviations:", ", ".join(f"{coverage(name, pictures, s)[0]:.1%}" for s in (15, 25, 50)))
     print(f"  transposed: {turned:+.2f} dB")
     print(f"  colour over channels apart: {mean_psnr(denoise, colour, SIGMA) - apart:+.2f} dB")
     down, along = (float(np.diff(left, axis=axis).std()) for axis in (0, 1))

@@ -16,7 +16,7 @@ from streamkf.methods import METHODS
 
 from .measuring import Array, add_noise, in_blocks, mean_psnr, median_seconds, read_set, speed_peers, speed_picture
 from .peers import PEERS, SLOW
-from .speed import SIGMA, with_model
+from .speed import SIGMA
 
 SIGMAS = (15, SIGMA, 50)
 # Where a label goes, as its offset in points and its alignment. Those that are not listed go above.
@@ -29,6 +29,7 @@ PLACES = {
     "OpenCV Gaussian blur": ((0, -14), "center"),
     "SciPy wiener": LEFT,
     "adaptive-fast": RIGHT,
+    "rukf-bank": RIGHT,
     "hmsmd": LEFT,
     "vector-ar": LEFT,
     "strip-rukf": ((-10, 9), "center"),
@@ -48,7 +49,7 @@ def measure(pictures: list[Array], rounds: int) -> tuple[dict[str, Result], dict
     picture = speed_picture(pictures)
     jobs, results, speeds = speed_peers(picture), {}, {}
     for name in METHODS:
-        stream = streamkf.LineFilter(picture.shape[1], method=with_model(name, picture[:256]), sigma=SIGMA)
+        stream = streamkf.LineFilter(picture.shape[1], method=name, sigma=SIGMA)
         scores = {s: mean_psnr(partial(streamkf.filter_image, method=name, sigma=s), pictures, s) for s in SIGMAS}
         jobs[name], results[name] = in_blocks(stream, picture), Result(scores, stream=stream)
     for name, grid in PEERS.items():

@@ -64,6 +64,7 @@ COLUMNS: dict[str, Callable[[Scan], float]] = {
     "The default": lambda scan: scan.gain(filter_image(scan.noisy, output_dtype="float32")),
     "With `correlated=True`": lambda scan: scan.gain(filter_image(scan.noisy, output_dtype="float32", correlated=True)),
     "`adaptive-fast`": fast_gain,
+    "`rukf-bank`": lambda scan: scan.gain(filter_image(scan.noisy, method="rukf-bank", output_dtype="float32")),
     "Gaussian blur": best_blur,
     "Non-local means": best_means,
 }

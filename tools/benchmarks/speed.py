@@ -1,25 +1,14 @@
-"""Speed of each method beside OpenCV's bilateral filter (B) and non-local means (NLM), with sigma and model given."""
+"""Speed of each method beside OpenCV's bilateral filter (B) and non-local means (NLM), with sigma given."""
 
 import argparse
-import dataclasses
 from pathlib import Path
-from typing import Any
 
 import streamkf
 from streamkf.methods import METHODS
-from streamkf.stream.functions import model_for
 
-from .measuring import Array, in_blocks, median_seconds, read_set, speed_peers, speed_picture
+from .measuring import in_blocks, median_seconds, read_set, speed_peers, speed_picture
 
 SIGMA = 25
-
-
-def with_model(name: str, picture: Array) -> Any:
-    """The method's options, with a model fitted to the picture if it takes one."""
-    options: Any = METHODS[name].options()
-    if "model" not in {field.name for field in dataclasses.fields(options)}:
-        return options
-    return METHODS[name].options(model=model_for(options, picture, SIGMA))
 
 
 def main() -> None:
@@ -31,10 +20,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=9)
     args = parser.parse_args()
     picture = speed_picture(read_set(args.folder), args.width, args.height, SIGMA)
-    streams = {
-        name: streamkf.LineFilter(args.width, method=with_model(name, picture[:256, -2048:]), sigma=SIGMA)
-        for name in args.methods
-    }
+    streams = {name: streamkf.LineFilter(args.width, method=name, sigma=SIGMA) for name in args.methods}
     jobs = {name: in_blocks(stream, picture) for name, stream in streams.items()}
     seconds = median_seconds({**speed_peers(picture), **jobs}, args.rounds)
     print(f"{'':14} Mpixel/s      × B    × NLM  latency  bytes/column")

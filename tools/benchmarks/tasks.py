@@ -38,6 +38,7 @@ GENERAL: Mapping[str, Filter] = {
     "`adaptive`, `protect=False`": ours(protect=False),
     "`adaptive-best`": ours(method="adaptive-best"),
     "`adaptive-fast`": in_counts,
+    "`rukf-bank`": ours(method="rukf-bank"),
     "`rukf`": ours(method="rukf"),
     "`rukf`, `protect=True`": ours(method="rukf", protect=True),
 }

@@ -75,7 +75,9 @@ def predictors(moments: Floats) -> list[NSHPModel]:
 def bank_of(models: list[NSHPModel], values: Floats) -> FittedBank:
     plain_drive, plain_power, edge_drive, edge_power, sharpness, least_share = values.tolist()
     drives, powers = [plain_drive, *[edge_drive] * DIRECTIONS], (plain_power, *[edge_power] * DIRECTIONS)
-    scaled = [NSHPModel(each.coefficients, each.variance * 2**drive) for each, drive in zip(models, drives, strict=True)]
+    scaled = [
+        NSHPModel(each.coefficients, each.variance * 2**drive) for each, drive in zip(models, drives, strict=True)
+    ]
     return FittedBank(tuple(scaled), powers, 2**sharpness, 2**least_share)
 
 
@@ -116,7 +118,11 @@ def main() -> None:
     pictures = [np.atleast_3d(picture).mean(axis=2) for picture in read_set(args.photographs)]
     bank = fitted(pictures, args.seed, args.steps)
     models = [
-        {"variance": float(f"{each.variance:.5g}"), "power": round(power, 4), "coefficients": each.coefficients.round(6).tolist()}
+        {
+            "variance": float(f"{each.variance:.5g}"),
+            "power": round(power, 4),
+            "coefficients": each.coefficients.round(6).tolist(),
+        }
         for each, power in zip(bank.models, bank.powers, strict=True)
     ]
     mixing = {"sharpness": round(bank.sharpness, 4), "least_share": round(bank.least_share, 6)}

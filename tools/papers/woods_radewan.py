@@ -110,13 +110,31 @@ def strip_uniformity() -> None:
     print(f"  within 1% of its steady value after {settled} lines")
 
 
+def separable_model(references: bool) -> None:
+    print("Mean squared error on Wu and Kundu's separable model, correlation 0.98, SNR 1, inside a 300×300 field")
+    model, sigma = NSHPModel([[0, 0, 0.98], [0, 0.98, -(0.98**2)]], 1), 1 / (1 - 0.98**2)
+    field = draw_field(model, 300, 300)
+    noisy = np.random.default_rng(1).normal(field, sigma)
+    rows = {"rukf": streamed(RUKF), "rukf, update 5": streamed(RUKF, update=5), "strip-rukf": streamed(StripRUKF)}
+    rows |= {"strip": streamed(Strip), "strip, 25 wide with 15 kept": streamed(Strip, strip_width=25, keep=15)}
+    if references:
+        rows |= {f"full-width RUKF, band {band}": full_width_rukf(band) for band in (9, None)}
+        rows["exact vector filter"] = whole(vector_kalman)
+    for name, run in rows.items():
+        print(f"  {name:32} {np.mean((run(noisy, model, sigma) - field)[50:-10, 30:-30] ** 2):5.1f}", flush=True)
+
+
 def state_sizes() -> None:
-    print("State in bytes at order 2, with model and sigma given, for 2,048 and 4,096 columns")
-    methods: dict[str, Any] = {"rukf": RUKF(model=_FIELD_MODEL), "strip": Strip(model=_FIELD_MODEL)}
-    methods |= {f"strip-rukf, L = {L}": StripRUKF(model=_FIELD_MODEL, strip_width=L) for L in (16, 32, 64)}
-    for name, method in methods.items():
-        narrow, wide = (streamkf.LineFilter(width, method=method, sigma=1).state_bytes for width in (2048, 4096))
-        print(f"  {name:20} {narrow:8,} {wide:8,} = {2 * narrow - wide:6,} + {(wide - narrow) / 2048:.1f} a column")
+    print("State with model and sigma given: KiB + bytes a column, and KiB at 2,048 columns for L = 32")
+    for kind in (StripRUKF, Strip):
+        for order in (1, 2, 4, 8):
+            model, cells = streamkf.fit_model(draw_field(_FIELD_MODEL, 64, 64), order), []
+            for strip_width in (32, 64, 128):
+                method = kind(model=model, strip_width=strip_width)
+                narrow, wide = (streamkf.LineFilter(w, method=method, sigma=1).state_bytes for w in (2**17, 2**18))
+                cells.append(f"{(2 * narrow - wide) / 1024:,.0f} + {(wide - narrow) / 2**17:.0f}")
+            at_2048 = streamkf.LineFilter(2048, method=kind(model=model, strip_width=32), sigma=1).state_bytes
+            print(f"| {kind.__name__}, M = {order} | {' | '.join(cells)} | {at_2048 / 1024:,.0f} |")
 
 
 def main() -> None:
@@ -129,6 +147,7 @@ def main() -> None:
     pictures = read_set(args.folder)
     experiment_of_1977(pictures, args.references)
     sixteen_strips(pictures)
+    separable_model(args.references)
     error_variances()
     strip_uniformity()
     state_sizes()

@@ -8,7 +8,9 @@ from streamkf.reference.survey import survey
 from tests.contract.cases import Case
 from tests.nshp import models
 
-GIVEN = st.builds(RUKFBank, models=st.lists(models(4), min_size=1, max_size=3) | st.lists(models(2), min_size=9, max_size=9))
+GIVEN = st.builds(
+    RUKFBank, models=st.lists(models(4), min_size=1, max_size=3) | st.lists(models(2), min_size=9, max_size=9)
+)
 
 
 def reference(image, sigma, options, limits=None):

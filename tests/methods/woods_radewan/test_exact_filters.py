@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from streamkf import NSHPModel
@@ -65,6 +65,35 @@ def test_the_steady_state_is_where_the_full_width_filter_settles(update):
     np.testing.assert_allclose(rukf(NOISY, (KNOWN, SIGMA), update)[middle], estimate[middle], atol=5e-3 * SIGMA)
 
 
+@settings(max_examples=max(settings.default.max_examples // 4, 1))
+@given(
+    model=models(2) | st.builds(separable, *[st.sampled_from([0.5, 0.9, 0.95, -0.95])] * 2),
+    variance=st.sampled_from([0.005, 0.05, 1, 30]),
+    extra=st.integers(0, 1),
+)
+@example(model=separable(0.98, 0.98), variance=(1 - 0.98**2) ** 2, extra=0)
+def test_the_steady_gain_is_that_of_the_recursion_itself(model, variance, extra):
+    """The references share the steady gain, so only this can show it wrong."""
+    model, update = NSHPModel(model.coefficients, variance), (model.order[0] + extra, model.order[1] + extra)
+    settled = scalar_kalman(np.zeros((70, 90)), model, 1, update=update)[1][64, 45]
+    assert steady_state(model, update).final_variance == pytest.approx(settled, rel=0.02)
+
+
+def test_on_wu_and_kundus_separable_model_the_steady_filter_is_as_good_as_the_recursion():
+    model, sigma = separable(0.98, 0.98), 1 / (1 - 0.98**2)
+    field = draw_field(model, 100, 120)
+    noisy, middle = add_noise(field, sigma), np.s_[50:, 30:90]
+    steady, recursion = rukf(noisy, (model, sigma), (1, 1)), scalar_kalman(noisy, model, sigma, update=(1, 1))[0]
+    assert rms(steady[middle], field[middle]) < 1.02 * rms(recursion[middle], field[middle])
+
+
+def test_gains_that_do_not_converge_say_so_and_smooth_too_little():
+    with pytest.warns(RuntimeWarning, match="did not converge"):
+        state = steady_state(separable(0.998, 0.998, 1e-6), (1, 1))
+    assert 0.01 < state.gain[0, 1] < 0.1
+
+
+@pytest.mark.filterwarnings("ignore:the Kalman gains of this model did not converge")
 @given(seed=st.integers(0, 1000), exponent=st.integers(-8, 14))
 def test_the_steady_filter_is_stable_for_any_stable_model(seed, exponent):
     coefficients = np.random.default_rng(seed).normal(0, 0.6, (3, 5))

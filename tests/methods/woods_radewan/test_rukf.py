@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from firmware_sim import DrawnScene, Sensor
 from streamkf import RUKF, LineFilter, NSHPModel, filter_image
 from streamkf.reference.field import draw_field
 from streamkf.reference.mean import around_mean
@@ -44,6 +45,14 @@ def test_a_larger_update_region_is_later_and_better():
 @pytest.mark.parametrize("width", [256, 2048, 100_000])
 def test_order_two_holds_at_most_32_bytes_a_column(width):
     assert LineFilter(width, method=RUKF(model=KNOWN), sigma=10).state_bytes <= 32 * width
+
+
+def test_a_faint_and_unsteady_noise_estimate_seldom_calls_for_new_gains(monkeypatch):
+    """On this belt the survey doubts its own figure, which then swings a thousandfold. It cost a design in 8 lines."""
+    designs, design = [], RUKF._gains
+    monkeypatch.setattr(RUKF, "_gains", lambda *given: designs.append(given) or design(*given))
+    filter_image(Sensor(DrawnScene(4096), bits=12, read_noise=8, full_well=10_000).read(640), method="rukf")
+    assert 8 <= len(designs) < 32
 
 
 def test_the_update_region_must_cover_the_model():
