@@ -34,7 +34,9 @@ def error(clean, sigma, method="rukf-bank", **options):
     models=st.sampled_from([None, None, [KNOWN, separable(0.9, 0.5, 50)]]),
 )
 def test_with_a_noise_curve_the_estimate_and_its_std_equal_the_reference(data, shape, seed, slope, models):
-    noise = NoiseModel([60, 120, 200], [4, 10, 16], columns=2 ** (slope * np.linspace(-0.5, 0.5, shape[1])))
+    columns = 2 ** (slope * np.linspace(-0.5, 0.5, shape[1]))
+    typical = NoiseModel([0, 1], [1, 1], columns=columns)._typical_factor(0)  # the kernels' curve is of that column
+    noise = NoiseModel([60, 120, 200], [4, 10, 16], columns=columns / typical)
     clean, valid, options = scene(*shape, seed), data.draw(masks(shape)), RUKFBank(models=models)
     image = clean + add_noise(np.zeros(shape), 1, seed) * clean / 12
     if valid is not None:

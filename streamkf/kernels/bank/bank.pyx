@@ -84,7 +84,8 @@ cdef inline void sweep(Shape shape, Sweep* s, Py_ssize_t width) noexcept nogil:
 
 cdef inline void add_misfits(Sweep* s, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     """Of these pairs of columns. Each completes the sum along the line for the pair before it."""
-    cdef vec inverse_variance = s.inverse_variance, log_variance = s.log_variance, left = s.left, middle = s.middle, right
+    cdef vec inverse_variance = s.inverse_variance, log_variance = s.log_variance
+    cdef vec left = s.left, middle = s.middle, right
     cdef const float* precisions = s.precisions
     cdef const float* e = s.e + RUN_IN * LANES
     cdef float* sums = s.sums
@@ -136,7 +137,8 @@ cdef class BankKernel(SensorReader):
         if len(tabled) % size or len(tabled) < 2 * size:
             raise ValueError("the table does not fit this bank")
         copy_table(self.designed, size, designed)
-        self.tabled, self.tabled_rows, self.tabled_count = tabled, <const float*><const char*>tabled, len(tabled) // size
+        self.tabled = tabled
+        self.tabled_rows, self.tabled_count = <const float*><const char*>tabled, len(tabled) // size
         self.settings[0] = settings
 
     cdef void place(self, Arena* arena) noexcept nogil:
