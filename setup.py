@@ -43,18 +43,21 @@ GCC_MODULE_FLAGS = {
 }
 # Modules that wider vectors do not speed up are built only as far as these sets, and the sets above use that build.
 BUILT_UP_TO = {
-    "baseline": {"channels", "cpu", "sensor", "stage"},
+    "baseline": {"basis", "channels", "cpu", "sensor", "stage"},
     "avx2": {
         "arkf",
         "bank",  # it has eight models
         "counts",
+        "fill",
         "gap_error",
         "gap_variance",
         "interpolate",
         "iskf",
         "residual",
         "scores",
+        "subspace",  # its tiles are at most 32 pixels
         "survey",  # wider, its blocks would take too much stack
+        "switch",
         "vector_ar",
         "wavefront",
     },

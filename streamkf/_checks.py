@@ -74,6 +74,13 @@ def black_and_white(limits: object, dtype: np.dtype[Any]) -> tuple[float, float]
     return black, white
 
 
+def channel_numbers(name: str, numbers: Any, channels: int) -> tuple[int, ...]:
+    """In order, each once."""
+    if isinstance(numbers, str) or not np.iterable(numbers):
+        raise TypeError(f"{name} must be a list of channel numbers, not {numbers!r}")
+    return tuple(sorted({whole(f"each of {name}", number, 0, channels - 1) for number in numbers}))
+
+
 def auto_or_bool(name: str, choice: object) -> bool | str:
     if isinstance(choice, bool | np.bool_):
         return bool(choice)

@@ -19,6 +19,7 @@ class Adaptive(Method):
     _needs_gaps_filled: ClassVar[bool] = True
     _needs_unclipping: ClassVar[bool] = True
     _joins_colours: ClassVar[bool] = True
+    _joins_bands: ClassVar[bool] = True
     _assumes_white_noise: ClassVar[bool] = False
     _follows_curve: ClassVar[bool] = True
     _reports_variance: ClassVar[bool] = True

@@ -52,6 +52,8 @@ class Method(ABC):
     _needs_unclipping: ClassVar[bool] = False
     #: One kernel takes all three colours.
     _joins_colours: ClassVar[bool] = False
+    #: Many bands can be filtered through a few components, each with one such kernel.
+    _joins_bands: ClassVar[bool] = False
     #: The kernel is told the noise's power in the middle of the band, as if it were white.
     _assumes_white_noise: ClassVar[bool] = True
     #: It follows the noise by level and by column, so it is a SensorReader.

@@ -24,11 +24,13 @@ def with_frontend(
     latency: int,
     impulses: bool | str = "auto",
     protect: bool = True,
+    together: bool = False,
 ) -> Floats:
     """Filter a picture of shape (height, width) or (height, width, channels), with NaN for gaps.
 
     `noise` is a sigma, or else each channel's noise as it is known when line 0, 1, ... comes in; the last holds on.
     `latency` is that from here inward: how many lines further the frame has shown its range when a line comes out.
+    The kernel takes three colours at once, and any number of bands if they are `together`.
     """
     given = np.moveaxis(np.atleast_3d(image), 2, 0)
 
@@ -39,8 +41,8 @@ def with_frontend(
     unclipped = [unclip(plane, told(c, 0), limits) for c, plane in enumerate(given)]
     repaired = [repair_with_verdicts(plane, told(c, 1), limits, impulses) for c, plane in enumerate(unclipped)]
     planes = np.dstack([plane for plane, _ in repaired])
-    if len(given) == 3:
-        filtered = kernel(planes, told(slice(3), 1))
+    if together or len(given) == 3:
+        filtered = kernel(planes, told(slice(None), 1))
     else:
         filtered = np.dstack([kernel(planes[..., c], told(slice(c, c + 1), 1)) for c in range(len(given))])
     for c, (plane, verdicts) in enumerate(repaired if protect else []):

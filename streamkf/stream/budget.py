@@ -30,7 +30,8 @@ def sized_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
     """Each method that can serve `settings`, best first, sized but with no memory yet."""
     for name, entry in METHODS.items():
         method = entry.options()
-        if method._takes(settings.dtype) and (method._reports_variance or not settings.std):
+        serves = (method._reports_variance or not settings.std) and (method._joins_bands or settings.joint is not True)
+        if method._takes(settings.dtype) and serves:
             yield name, Pipeline(replace(settings, method=method))
 
 
@@ -39,7 +40,7 @@ def _general_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
 
 
 def smallest_method(settings: Settings) -> str:
-    name, pipeline = min(_general_methods(settings), key=lambda sized: sized[1].engine.state_bytes)
+    name, pipeline = min(_general_methods(replace(settings, joint=False)), key=lambda sized: sized[1].engine.state_bytes)
     hint = ", and a given sigma takes less" if settings.blind else ""
     return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes{hint}"
 
@@ -56,6 +57,7 @@ def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> 
         return pipeline, None
     if memory is None:
         raise ValueError(f"the state would take {needed:,} bytes, which is over 2 GiB; allow it with memory=")
+    choose &= settings.joint is not True
     for fallback, pipeline in _fallbacks(settings, choose=choose):
         if pipeline.engine.state_bytes <= limit:
             return pipeline, f"to fit in {limit:,} bytes, {fallback}"
@@ -67,11 +69,14 @@ def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> 
 def _fallbacks(settings: Settings, *, choose: bool) -> Iterator[tuple[str, Pipeline]]:
     """Best first. Protection that was not asked for by name is given up, but only when nothing fits with it."""
     unprotected = "with no protection of small defects"
+    if settings.may_join and settings.joint == "auto":
+        settings = replace(settings, joint=False)
+        yield "filtering each band alone", Pipeline(settings)
     if choose:
         for name, pipeline in _general_methods(replace(settings, protect=bool(settings.protect))):
             yield f"filtering with {name}", pipeline
     if settings.protect == "auto" and choose:
         for name, pipeline in _general_methods(replace(settings, protect=False)):
             yield f"filtering with {name}, {unprotected}", pipeline
-    elif settings.protect == "auto":
+    elif settings.protect == "auto" and settings.joint is not True:
         yield f"filtering {unprotected}", Pipeline(replace(settings, protect=False))

@@ -24,9 +24,17 @@ if TYPE_CHECKING:
     from ..kernels.frontend.repair import Repair
     from ..kernels.frontend.rounding import Rounding
     from ..kernels.noise.survey import Survey
+    from .joint import Joint
 
 # Counts²: noise no larger than that of rounding would only come back, larger, when the result is rounded.
 _ROUNDING_VARIANCE = 0.1
+
+
+def _wrapped(stage: Stage, wraps: Sequence[Callable[[Stage], Stage]]) -> Stage:
+    """The first is outermost."""
+    for wrap in reversed(wraps):
+        stage = wrap(stage)
+    return stage
 
 
 class Frontend:
@@ -40,7 +48,8 @@ class Frontend:
             settings.filtered, settings.width, blind=settings.blind, by_column=self._by_column, threads=settings.threads
         )
         self._survey: Survey | None = None
-        self._repair: Repair | None = None
+        self._repair_stages: list[Repair] = []  # for the bands apart, and then for them together
+        self._joint: Joint | None = None
         self._rounding: Rounding | None = None
         for c, kernel in enumerate(kernels):
             if isinstance(kernel, SensorReader):
@@ -51,8 +60,7 @@ class Frontend:
                 set_up(kernel, settings, c, None if self._gains is None else self._gains[c], in_counts=in_counts)
         stage: Stage = Channels(kernels, settings.strength)
         kernel_latency = stage.latency
-        for wrap in reversed(self._stages()):
-            stage = wrap(stage)
+        stage = _wrapped(stage, self._stages())
         self.stage = NoiseLevel(stage, self._sensor, white=settings.method._assumes_white_noise)
         self.lines_held = stage.latency - kernel_latency - self._protects  # on the way to the kernel
 
@@ -89,7 +97,15 @@ class Frontend:
             (self._calibrated, bool(self._dark_and_gains)),
             (self._without_flicker, patterns.flicker),
             (self._without_column_offsets, patterns.columns),
+            (self._apart_or_together, settings.may_join),
             (self._surveyed, settings.blind and not method._estimates_noise),
+        ]
+        return [wrap for wrap, wanted in stages if wanted] + self._inner_stages()
+
+    def _inner_stages(self) -> list[Callable[[Stage], Stage]]:
+        """Those that need to know the noise."""
+        settings, method = self._settings, self._settings.method
+        stages = [
             (self._with_gap_variance, settings.std and not method._models_gaps),
             (self._unclipped, method._needs_unclipping or self._protects),
             (self._repaired, self._repairs),
@@ -120,6 +136,14 @@ class Frontend:
         from ..kernels.frontend.columns import ColumnOffsets
 
         return ColumnOffsets(inner, self._sensor)
+
+    def _apart_or_together(self, apart: Stage) -> Stage:
+        from .joint import Joint
+
+        self._joint = Joint(
+            self._settings, self._sensor, self._gains, apart, lambda inner: _wrapped(inner, self._inner_stages())
+        )
+        return self._joint.stage
 
     def _surveyed(self, inner: Stage) -> Stage:
         from ..gains.survey import packed_survey
@@ -153,8 +177,8 @@ class Frontend:
     def _repaired(self, inner: Stage) -> Stage:
         from ..kernels.frontend.repair import Repair
 
-        self._repair = Repair(inner, self._sensor, impulses=self._settings.impulses, std=self._settings.std)
-        return self._repair
+        self._repair_stages.append(Repair(inner, self._sensor, impulses=self._settings.impulses, std=self._settings.std))
+        return self._repair_stages[-1]
 
     def _protected(self, inner: Stage) -> Stage:
         from ..kernels.frontend.protection import Protection
@@ -166,12 +190,31 @@ class Frontend:
     @property
     def impulses_rejected(self) -> int:
         """In this frame."""
-        return self._repair.rejected if self._repair else 0
+        if self._joint is None:
+            return sum(each.rejected for each in self._repair_stages)
+        switch = self._joint.stage
+        return switch.rejected_before + (self._repair_stages[switch.joined].rejected if switch.running else 0)
+
+    @property
+    def _running_survey(self) -> "Survey | None":
+        """Its memory is another stage's while the bands are joined."""
+        rests = self._joint and (self._joint.stage.joined or not self._joint.stage.running)
+        return None if rests else self._survey
+
+    @property
+    def joined(self) -> bool:
+        """Whether the bands have been filtered together in this frame."""
+        return bool(self._joint and self._joint.was_joined)
+
+    def design(self, variance: float) -> None:
+        """Do what a stage has asked of Python. `variance` is the noise's, if a sigma is given."""
+        if self._joint:
+            self._joint.design(variance, self.impulses_rejected)
 
     @property
     def grain(self) -> Grain:
         """In this frame."""
-        return self._survey.grain if self._survey else None
+        return survey.grain if (survey := self._running_survey) else None
 
     def largest_shift(self, centres: Sequence[float]) -> float:
         """How far calibration moves a sample that lies at its centre: working units must have room for that."""
@@ -222,6 +265,8 @@ class Frontend:
     def estimate(self, centres: Sequence[float], unit: float) -> NoiseModel | None:
         """None if the picture shows no noise."""
         noise = estimated_noise(self._sensor, centres, unit)
-        if noise and self._survey:
-            return with_columns(noise, np.array([self._survey.factors(c) for c in range(len(centres))]), self._gains)
+        if noise and (survey := self._running_survey):
+            return with_columns(noise, np.array([survey.factors(c) for c in range(len(centres))]), self._gains)
+        if noise and self._joint and self._joint.stage.joined:
+            return with_columns(noise, self._joint.factors, self._gains)
         return noise

@@ -1,6 +1,7 @@
 """LineFilter: the checks, buffering and channels that are the same for every method."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -52,6 +53,11 @@ class LineFilter:
     protect
         Give back what was removed wherever noise cannot have made it, so that small defects stay. It costs one line of
         latency. "auto" is on for the adaptive methods, and for any method that `memory` chose.
+    joint
+        Filter the bands together, as `adaptive` and `adaptive-best` can: far cleaner for a hyperspectral camera. "auto"
+        does where 16 bands or more prove to say much the same, and `joined` then says so. True does with two or more.
+    bad_bands
+        The numbers, from 0, of channels that are no measurement. They come out as they went in.
     output_dtype
         The type of the result, if not that of the lines.
     strength
@@ -90,6 +96,8 @@ class LineFilter:
         impulses: bool | Literal["auto"] = "auto",
         correlated: bool | Literal["auto"] = "auto",
         protect: bool | Literal["auto"] = "auto",
+        joint: bool | Literal["auto"] = "auto",
+        bad_bands: Iterable[int] = (),
         output_dtype: DTypeLike | None = None,
         strength: float = 1.0,
         std: bool = False,
@@ -118,6 +126,8 @@ class LineFilter:
             impulses=_checks.auto_or_bool("impulses", impulses),
             correlated=_checks.auto_or_bool("correlated", correlated),
             protect=_checks.auto_or_bool("protect", protect),
+            joint=_checks.auto_or_bool("joint", joint),
+            bad_bands=_checks.channel_numbers("bad_bands", bad_bands, channels - bool(alpha)),
             bayer=_checks.bayer_pattern(bayer),
             nodata=_checks.nodata_value(nodata, dtype),
             output_dtype=None if output_dtype is None else np.dtype(output.name),
@@ -144,6 +154,7 @@ class LineFilter:
         self._sigma = settings.given_sigma
         self._noise = settings.noise
         self._grain: Grain = None
+        self._joined = False
         self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
         self._pipeline = pipeline
         if pipeline:
@@ -161,6 +172,7 @@ class LineFilter:
             "sigma": self._sigma,
             "noise": self._noise,
             "grain": self._grain,
+            "joined": self._joined,
             "lines_passed": self.lines_passed,
             "impulses_rejected": self._pipeline.rejected_before if self._pipeline else 0,
         }
@@ -176,6 +188,7 @@ class LineFilter:
         settings = Settings(**saved["settings"])
         self._open(saved["dtype"], settings, None if settings.passthrough else Pipeline(settings), None)
         self._sigma, self._noise, self._grain = saved["sigma"], saved["noise"], saved.get("grain")
+        self._joined = saved.get("joined", False)
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]
             self._pipeline.rejected_before = saved.get("impulses_rejected", 0)
@@ -218,6 +231,11 @@ class LineFilter:
         "removed" if there was evidence that it is noise, "left" if it may be the scene, and None if there was none.
         """
         return self._pipeline.grain if self._pipeline and self._pipeline.engine.lines_in else self._grain
+
+    @property
+    def joined(self) -> bool:
+        """Whether bands were filtered together, in this frame or else the last."""
+        return self._pipeline.joined if self._pipeline and self._pipeline.engine.lines_in else self._joined
 
     @property
     def std(self) -> Array:
@@ -284,7 +302,7 @@ class LineFilter:
         std = None if self._std is None else np.zeros(shape, np.float32)
         if pipeline and pipeline.engine.lines_in:
             pipeline.drain(result, std)
-            self._sigma, self._noise, self._grain = self.sigma, self.noise, self.grain
+            self._sigma, self._noise, self._grain, self._joined = self.sigma, self.noise, self.grain, self.joined
             pipeline.restart()
         return self._deliver(result, std, shape[0])
 
@@ -294,6 +312,7 @@ class LineFilter:
             self._pipeline.restart()
             self._pipeline.lines_passed = self._pipeline.rejected_before = 0
             self._sigma, self._noise, self._grain = self._settings.given_sigma, self._settings.noise, None
+            self._joined = False
 
     def _usable(self, out: Array, count: int) -> Array:
         if not isinstance(out, np.ndarray) or out.dtype != self._dtype:

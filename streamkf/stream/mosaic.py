@@ -20,7 +20,7 @@ def site_settings(settings: Settings) -> Settings:
         patterns = replace(patterns, dark=dark, flat=flat)
     noise = settings.noise and _noise_by_site(settings.noise, settings.width)
     width = (settings.width + 1) // 2
-    return replace(settings, width=width, channels=SITES, bayer=None, patterns=patterns, noise=noise)
+    return replace(settings, width=width, channels=SITES, bayer=None, joint=False, patterns=patterns, noise=noise)
 
 
 def _noise_by_site(noise: NoiseModel, width: int) -> NoiseModel:

@@ -42,6 +42,7 @@ class Pipeline:
             settings.alpha,
             settings.result_limits,
             nodata=settings.nodata,
+            passed=settings.bad_bands,
             blind=settings.blind,
             tunes=self._designs[0].retune is not None,
             std=settings.std,
@@ -81,6 +82,10 @@ class Pipeline:
     @property
     def grain(self) -> Grain:
         return self._frontend.grain
+
+    @property
+    def joined(self) -> bool:
+        return self._frontend.joined
 
     @property
     def impulses_rejected(self) -> int:
@@ -166,6 +171,7 @@ class Pipeline:
         gain = self.settings.strength**2
         starting |= self.engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
         variances = (self._mosaic or self.engine).noise_variances()
+        self._frontend.design(variances[0])
         drives = [
             (design.retune(Tuning(self.engine.unit, variance * gain, starting)) or 0) / gain
             for design, variance in zip(self._designs, variances, strict=False)

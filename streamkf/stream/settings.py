@@ -11,6 +11,7 @@ from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 
+_MANY_BANDS = 16  # with fewer, too few say the same for their noise to be told from their signal
 SITES = 4  # of a Bayer mosaic's cell
 Grain = Literal["left", "removed"] | None
 
@@ -36,6 +37,8 @@ class Settings:
     output_dtype: np.dtype[Any] | None = None  # in native byte order
     correlated: bool | str = "auto"
     protect: bool | str = "auto"
+    joint: bool | str = "auto"
+    bad_bands: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
@@ -45,6 +48,8 @@ class Settings:
             raise ValueError("give sigma or noise, not both")
         if not self.method._takes(self.dtype):
             raise ValueError(f"adaptive-fast takes uint8, int16 or uint16, not {self.dtype}: use adaptive for that")
+        if self.joint is True and not self.method._joins_bands:
+            raise ValueError("only adaptive and adaptive-best can filter bands jointly")
         if self.bayer and self.channels > 1:
             raise ValueError(f"a Bayer mosaic has one channel, not {self.channels}")
         planes = SITES if self.bayer else self.filtered
@@ -60,7 +65,13 @@ class Settings:
 
     @property
     def colour(self) -> bool:
-        return self.filtered == 3 and not self.bands
+        return self.filtered == 3 and not (self.bands or self.may_join or self.bad_bands)
+
+    @property
+    def may_join(self) -> bool:
+        """Whether the stages are there to filter bands together. With "auto", the lines then decide."""
+        least = {True: 2, "auto": _MANY_BANDS, False: math.inf}[self.joint]
+        return self.method._joins_bands and self.filtered - len(self.bad_bands) >= least
 
     @property
     def blind(self) -> bool:
@@ -75,7 +86,7 @@ class Settings:
         """No stage needs floats, so the kernels read and write the caller's own lines."""
         needs_floats = self.blind or self.patterns or self.bayer or self.alpha or self.impulses is True
         same_type = self.result_dtype == self.dtype
-        return self.method._works_in_counts and same_type and self.nodata is None and not needs_floats
+        return self.method._works_in_counts and same_type and self.nodata is None and not (needs_floats or self.bad_bands)
 
     @property
     def given_sigma(self) -> float | None:
@@ -105,8 +116,10 @@ class Settings:
         return (black, white) if self.result_dtype.kind == "f" else (math.floor(black + 0.5), math.ceil(white - 0.5))
 
     def no_data(self, samples: Array) -> Array:
-        """Which are of the value `nodata`, or of a pixel whose alpha is 0. Alpha is last on the last axis."""
+        """Which are of the value `nodata`, of a bad band, or of a pixel whose alpha is 0. Channels are last."""
         declared: Array = np.isnan(samples) if self.nodata != self.nodata else samples == self.nodata
+        if self.bad_bands:
+            declared |= np.isin(np.arange(self.channels), self.bad_bands)
         return declared | (samples[..., -1:] == 0) if self.alpha else declared
 
     @property

@@ -1,5 +1,5 @@
-# Samples that go round the filter, and come out as they went in: alpha, pixels of alpha 0, the declared no-data
-# value, and strays.
+# Samples that go round the filter, and come out as they went in: alpha, pixels of alpha 0, bad bands, the declared
+# no-data value, and strays.
 #
 # A stray is a value that marks no data without having been declared: the one value in a line that is huge, or else the
 # one that is beyond the working range. Inside the filter no-data samples are missing.
@@ -113,7 +113,7 @@ cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodat
         x = next_equal(line, x + 1, width, nodata)
 
 
-# A line in the caller's own bytes, whose last channel is alpha.
+# A line in the caller's own bytes. Alpha, if it has that, is the last channel.
 cdef struct Pixels:
     const char* data
     Format format
@@ -129,6 +129,12 @@ cdef inline void fill_transparent(Pixels pixels, float* values, Py_ssize_t width
     for x in range(width):
         if sample_of(pixels, x, pixels.channels - 1) == 0:
             values[x] = value
+
+
+cdef inline void write_channel(Pixels pixels, int c, Py_ssize_t width, Format format, char* line) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(width):
+        put_value(format.kind, line + (x * pixels.channels + c) * format.item_bytes, sample_of(pixels, x, c))
 
 
 cdef inline void write_alpha(Pixels pixels, Py_ssize_t width, Format format, char* line) noexcept nogil:

@@ -31,6 +31,7 @@ class Engine:
         limits: tuple[float, float],
         *,
         nodata: float | None,
+        passed: Sequence[int],
         blind: bool,
         tunes: bool,
         std: bool,

@@ -10,7 +10,7 @@ from ..simd.float_mode cimport flush_denormals, set_float_mode
 from ..simd.lanes cimport LANES
 from .aside cimport (
     Marks, Pixels, clear_marked, fill_transparent, marks_of, put_back, set_aside, step_off, take_marks, without_stray,
-    write_alpha,
+    write_alpha, write_channel,
 )
 from .convert cimport Conversion, Extent, Format, Scale, extent_of, is_real, read_span, write_span
 from .stage cimport ALIGNMENT, MARGIN, Arena, Counts, Line, Noise, Stage, padded, take, take_floats
@@ -72,7 +72,7 @@ cdef class Engine:
     cdef Format input, output
     cdef int channels, filtered
     cdef Py_ssize_t width, stride
-    cdef bint in_counts, real, has_alpha, has_nodata, blind, tunes, wants_std, busy, shares
+    cdef bint in_counts, real, has_alpha, keeps_originals, has_nodata, blind, tunes, wants_std, busy, shares
     cdef WorkQueue queue
     cdef double lowest, highest, nodata
     cdef Py_buffer memory
@@ -82,19 +82,22 @@ cdef class Engine:
     cdef Noise* noise
     cdef float* samples
     cdef float* variance
-    cdef LineWindow originals  # the caller's own bytes, if they have alpha
+    cdef LineWindow originals  # the caller's own bytes, if they have alpha or a channel is passed
+    cdef bytes passed_flags
+    cdef const char* passes  # for each channel
     cdef LineWindow declared, strays  # of Marks
     cdef readonly Py_ssize_t used_bytes, state_bytes
     cdef readonly Py_ssize_t taken  # lines that the last run consumed
     cdef readonly int event
 
     def __init__(
-        self, Stage stage not None, dtype, output_dtype, int channels, bint alpha, limits, *, nodata, blind, tunes, std,
-        in_counts,
+        self, Stage stage not None, dtype, output_dtype, int channels, bint alpha, limits, *, nodata, passed, blind,
+        tunes, std, in_counts,
     ):
         """The output saturates at `limits`. With `tunes`, a drift of the noise level asks for a new design.
 
-        With `in_counts`, the stage is handed the caller's lines as they are.
+        With `in_counts`, the stage is handed the caller's lines as they are. It sees the channels that are `passed` as
+        constant, and they come out as they went in.
         """
         cdef Arena arena = Arena(base=NULL, used=0)
         self.stage = stage
@@ -102,6 +105,9 @@ cdef class Engine:
         self.output = Format(kind=ord(output_dtype.char), item_bytes=output_dtype.itemsize)
         self.real = is_real(self.input.kind)
         self.has_alpha = alpha
+        self.passed_flags = bytes([c in passed for c in range(channels)])
+        self.passes = self.passed_flags
+        self.keeps_originals = alpha or len(passed)
         self.has_nodata = nodata is not None
         self.nodata = nodata if self.has_nodata else NAN
         self.channels = channels
@@ -137,7 +143,7 @@ cdef class Engine:
         self.noise = <Noise*>take(arena, self.filtered * sizeof(Noise))
         self.samples = take_floats(arena, planes)
         self.variance = take_floats(arena, planes * self.wants_std)
-        self.originals = take_window(arena, self.has_alpha * lines, 1, (self.line_bytes() + 3) // sizeof(float), 0)
+        self.originals = take_window(arena, self.keeps_originals * lines, 1, (self.line_bytes() + 3) // 4, 0)
         self.declared = take_marks(arena, self.has_nodata * lines, self.filtered, self.width)
         self.strays = take_marks(arena, self.real * lines, self.filtered, self.width)
         self.stage.place(arena)
@@ -337,6 +343,9 @@ cdef class Engine:
         if self.progress.stale:
             return RESTART
         for c in range(self.filtered):
+            if self.passes[c]:
+                memset(self.plane(c), 0, width * sizeof(float))
+                continue
             job = self.convert(read_span, self.input, source, c)
             if self.has_nodata:
                 set_aside(marks_of(&self.declared, line.index, c), &job, width, self.nodata)
@@ -357,7 +366,7 @@ cdef class Engine:
         if self.real and line.index % STALE_LINES == STALE_LINES - 1:
             self.progress.stale = self.is_stale()
             self.forget_extents()
-        if self.has_alpha:
+        if self.keeps_originals:
             memcpy(row_at(&self.originals, line.index), source, self.line_bytes())
         return NONE
 
@@ -401,10 +410,13 @@ cdef class Engine:
 
     cdef void write(self, char* target) noexcept nogil:
         cdef int64_t index = self.progress.index - self.stage.latency
-        cdef Pixels original
+        cdef Pixels original = self.pixels(row_at(&self.originals, index) if self.keeps_originals else NULL)
         cdef Conversion job
         cdef int c
         for c in range(self.filtered):
+            if self.passes[c]:
+                write_channel(original, c, self.width, self.output, target)
+                continue
             job = self.convert(write_span, self.output, target, c)
             if self.has_nodata and self.lowest <= self.nodata <= self.highest:
                 step_off(&job, self.width, self.nodata)
@@ -413,7 +425,6 @@ cdef class Engine:
             if self.real:
                 self.restore(marks_of(&self.strays, index, c), &job, c)
         if self.has_alpha:
-            original = self.pixels(row_at(&self.originals, index))
             write_alpha(original, self.width, self.output, target)
             for c in range(self.filtered * self.wants_std):
                 fill_transparent(original, &self.variance[MARGIN + c * self.stride], self.width, 0)
@@ -428,6 +439,6 @@ cdef class Engine:
         cdef int c
         for c in range(self.channels):
             for x in range(self.width):
-                target[x * self.channels + c] = 0 if c == self.filtered else <float>(
+                target[x * self.channels + c] = 0 if c == self.filtered or self.passes[c] else <float>(
                     sqrtf(max(self.variance[MARGIN + c * self.stride + x], 0)) * self.progress.unit
                 )

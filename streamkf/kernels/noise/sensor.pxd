@@ -1,7 +1,7 @@
 # What is known of the sensor, in working units. The stages around the kernels share it.
 
 from ..constants cimport LEAST_VARIANCE, MIDDLE_BIN
-from ..engine.stage cimport BINS, Noise, Stage, padded
+from ..engine.stage cimport BINS, Arena, Noise, Stage, padded, take, take_floats
 
 cdef enum:
     KNOTS = 16
@@ -58,6 +58,10 @@ cdef class Sensor:
     cdef Py_ssize_t width
     cdef float* factors  # on the curve's variance, for each channel and column
     cdef const float* gains  # that a flat line gave to each of those, and NaN if dead; NULL with no flat line
+
+    cdef inline void place(self, Arena* arena) noexcept nogil:
+        self.response = <Response*>take(arena, self.channels * sizeof(Response))
+        self.factors = take_floats(arena, self.by_column * self.channels * (padded(self.width) + 2 * BESIDE))
 
     cdef inline const float* flat_gains(self, int c) noexcept nogil:
         return self.gains + c * padded(self.width) if self.gains else NULL

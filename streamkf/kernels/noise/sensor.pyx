@@ -1,10 +1,10 @@
 """Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
 
-from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, Wrapper, padded, take, take_floats
+from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, Wrapper
 
 
 cdef class Sensor:
-    """Usable once its NoiseLevel has memory."""
+    """Usable once it has memory."""
 
     def __init__(self, int channels, Py_ssize_t width, *, bint blind, bint by_column, int threads):
         self.threads = threads
@@ -80,10 +80,7 @@ cdef class NoiseLevel(Wrapper):
         self.white = white
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.sensor.response = <Response*>take(arena, self.sensor.channels * sizeof(Response))
-        self.sensor.factors = take_floats(
-            arena, self.sensor.by_column * self.sensor.channels * (padded(self.width) + 2 * BESIDE)
-        )
+        self.sensor.place(arena)
         self.inner.place(arena)
 
     cdef void start(self) noexcept nogil:

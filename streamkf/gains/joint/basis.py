@@ -1,0 +1,107 @@
+"""The few components that hold the bands' signal, each with noise of variance 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.support import Floats
+from .noise import QUIETEST, BandNoise
+
+MOST_RANK = 32
+MOST_MISSING = 0.25  # of a pixel's bands, for the others to fill them in
+_SWEEPS = 6  # over a pixel's missing bands
+_UNSEEN = 0.01  # of the noise's variance: signal in the rest that is too faint to measure
+_ALL_KEPT = 8  # bands, up to which every component is filtered
+_LEAST_POWER = 0.2  # of the noise's spectrum across the bands: whitening more would magnify the errors of its estimate
+
+
+class Basis(NamedTuple):
+    """components = (x - mean) @ forward, and the rest is x - mean - components @ back.
+
+    A band that takes no part has zeros throughout.
+    """
+
+    mean: Floats
+    forward: Floats
+    back: Floats
+    scales: Floats  # 1 / sigma
+    growth: Floats  # a pixel's noise, over that at the mean, is 1 + (x - mean) @ growth
+    rest_noise: Floats  # of each band, in its sigmas squared
+    rest_variance: Floats  # likewise, with what signal is left in the rest
+    errors: Floats  # likewise, of an estimate: from that signal, and from the noise in the basis itself
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.divide(1, self.scales, out=np.zeros_like(self.scales), where=self.scales > 0)
+
+    @property
+    def leverages(self) -> Floats:
+        """How much of a band's estimate is its own sample."""
+        return np.asarray(np.sum(self.forward * self.back.T, axis=1))
+
+    @property
+    def fill_steps(self) -> Floats:
+        """What takes a band's sample to the value that the others predict, as a factor on its rest; 0 if they cannot."""
+        return np.where((self.scales > 0) & (self.leverages < 0.5), 1 / np.maximum(1 - self.leverages, 0.5), 0)
+
+    def rest(self, pixels: Floats) -> Floats:
+        """In sigmas."""
+        centred = pixels - self.mean
+        return np.asarray((centred - centred @ self.forward @ self.back) * self.scales)
+
+    def loudness(self, pixels: Floats) -> Floats:
+        return np.maximum(1 + (pixels - self.mean) @ self.growth, QUIETEST)
+
+
+def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise) -> tuple[Basis, float]:
+    """The principal components after whitening that stand above the noise, and how much they crowd into single bands.
+
+    That is the mean leverage of the bands that carry them: near 0 if many bands say the same, and 1 if none do.
+    """
+    used = np.flatnonzero(noise.variances > 0)
+    bands, sigmas = len(used), np.sqrt(noise.at(mean)[used])
+    scaled = covariance[np.ix_(used, used)] / np.outer(sigmas, sigmas)
+    shared = whiten = colour = np.eye(bands)
+    if noise.correlations.any():
+        shared = np.array([1, *noise.correlations, 0]).take(abs(used[:, None] - used), mode="clip")
+        powers, axes = np.linalg.eigh(shared)
+        roots = np.sqrt(np.maximum(powers, _LEAST_POWER))
+        whiten, colour = axes / roots @ axes.T, axes * roots @ axes.T
+    energies, axes = np.linalg.eigh(whiten.T @ scaled @ whiten if noise.correlations.any() else scaled)
+    # Marchenko and Pastur's law gives the most that noise alone reaches.
+    signal = int(np.sum(energies > 1.1 * (1 + np.sqrt(bands / count)) ** 2))
+    leverages = np.sum(axes[:, bands - signal :] ** 2, axis=1)
+    crowding = float(leverages @ leverages / signal) if signal else 1.0
+    leading = axes[:, ::-1][:, : bands if bands <= _ALL_KEPT else min(max(signal, 1), MOST_RANK)]
+    forward, back = whiten @ leading, leading.T @ colour
+
+    def left_of(moments: Floats) -> Floats:
+        """The variance of each band's rest."""
+        mixed = moments @ forward
+        return np.asarray(np.diag(moments) + np.sum((back.T @ (forward.T @ mixed) - 2 * mixed) * back.T, axis=1))
+
+    def for_all(values: Floats) -> Floats:
+        result = np.zeros((len(mean), *values.shape[1:]))
+        result[used] = values
+        return result
+
+    rest_noise, rest_variance = left_of(shared).clip(0), left_of(scaled).clip(0)
+    errors = rest_noise * (len(back) / count + _UNSEEN) + max(np.mean(rest_variance - rest_noise), 0)
+    parts = 1 / sigmas, noise.slopes[used] / sigmas**2 / bands, rest_noise, rest_variance, errors
+    return Basis(mean, for_all(forward / sigmas[:, None]), for_all((back * sigmas).T).T, *map(for_all, parts)), crowding
+
+
+def filled(pixels: Floats, basis: Basis) -> Floats:
+    """(pixels, bands), with each missing sample that the other bands can predict filled in."""
+    missing = np.isnan(pixels) & (basis.scales > 0)
+    missing &= missing.sum(axis=1, keepdims=True) <= MOST_MISSING * np.count_nonzero(basis.scales)
+    if not missing.any():
+        return pixels
+    centred = np.nan_to_num(pixels - basis.mean)
+    components, steps = centred @ basis.forward, basis.fill_steps
+    places = [(b, np.flatnonzero(missing[:, b])) for b in np.flatnonzero(missing.any(axis=0) & (steps > 0))]
+    for b, at in places * _SWEEPS:  # Gauss and Seidel's iteration, for the least squared rest, from the means
+        change = steps[b] * (components[at] @ basis.back[:, b] - centred[at, b])
+        centred[at, b] += change
+        components[at] += np.outer(change, basis.forward[b])
+    return np.where(missing & (steps > 0), centred + basis.mean, pixels)

@@ -1,0 +1,1 @@
+"""Filtering a line's bands together."""

@@ -1,0 +1,48 @@
+# The basis that Python has found, as gains/joint/basis.py describes it. The stages that join bands share it.
+
+from ..engine.stage cimport Arena
+
+cdef enum:
+    MOST_RANK = 32
+    PITCH = MOST_RANK + 2  # components in a table: one more is the noise's growth, and products take rows in pairs
+
+
+# Where giving back begins, and where it is whole.
+cdef struct Limit:
+    float start
+    float full
+
+
+# gains/joint/limits.py gives them.
+cdef struct Figures:
+    int rank
+    float most_missing  # of a pixel's bands, for the others to fill them in
+    float expected  # the sum of a pixel's squared rests, with noise alone
+    float least_kept  # of what the filter would remove
+    Limit patch_1
+    Limit patch_2
+    Limit patch_4
+    Limit all_bands
+    Limit three_bands
+    Limit components
+
+
+cdef struct Band:
+    float mean
+    float scale  # 1 / sigma, or 0 if the band takes no part
+    float sigma
+    float fill_step
+    float error  # the variance that the basis itself adds
+
+
+cdef class Basis:
+    cdef int bands
+    cdef Py_ssize_t width
+    cdef Figures* figures
+    cdef bint* is_new  # the components' filters must start again
+    cdef Band* band
+    cdef float* forward  # [component][band]
+    cdef float* back  # [band][component]
+    cdef float* columns  # factors on the noise's variance
+
+    cdef void place(self, Arena* arena) noexcept nogil

@@ -1,0 +1,31 @@
+"""Holds the basis in the state block. basis.pxd lays it out."""
+
+from ..engine.stage cimport Arena, padded, take, take_floats
+from ..engine.tables cimport copy_table
+
+TABLE_PITCH = PITCH
+
+
+cdef class Basis:
+    def __init__(self, int bands, Py_ssize_t width):
+        self.bands = bands
+        self.width = width
+
+    def tune(self, dict figures, bytes bands, bytes forward, bytes back, bytes columns):
+        """The tables are float32."""
+        if not 1 <= figures["rank"] <= min(self.bands, MOST_RANK):
+            raise ValueError(f"a basis has 1 to {MOST_RANK} components, and no more than its bands")
+        copy_table(self.band, self.bands * sizeof(Band), bands)
+        copy_table(self.forward, PITCH * self.bands * sizeof(float), forward)
+        copy_table(self.back, self.bands * PITCH * sizeof(float), back)
+        copy_table(self.columns, self.width * sizeof(float), columns)
+        self.figures[0] = figures
+        self.is_new[0] = True
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        self.figures = <Figures*>take(arena, sizeof(Figures))
+        self.is_new = <bint*>take(arena, sizeof(bint))
+        self.band = <Band*>take(arena, self.bands * sizeof(Band))
+        self.forward = take_floats(arena, PITCH * self.bands)
+        self.back = take_floats(arena, (self.bands + 1) * PITCH)
+        self.columns = take_floats(arena, padded(self.width) + 16)

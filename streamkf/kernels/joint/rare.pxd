@@ -1,0 +1,121 @@
+# Three tests for what a basis, which is found from common things, would take away from a rare one.
+
+from libc.stdint cimport int64_t
+
+from ..engine.stage cimport padded
+from ..engine.window cimport LineWindow, channel_row, row_at
+from ..simd.lanes cimport LANES, load, splat, store, vabs, vec, vmax, vmin, vsqrt
+from .basis cimport Figures, Limit
+
+
+cdef inline vec beyond(vec value, Limit limit) noexcept nogil:
+    return vmin(vmax((value - splat(limit.start)) * splat(1 / (limit.full - limit.start)), splat(0)), splat(1))
+
+
+cdef inline vec square_sum(const float* upper, const float* lower) noexcept nogil:
+    """Over 2×2, whose right column is here."""
+    return (load(upper - 1) + load(upper)) + (load(lower - 1) + load(lower))
+
+
+cdef inline vec square_most(const float* upper, const float* lower) noexcept nogil:
+    """Of the shares of the four squares that hold this pixel or cell."""
+    return vmax(vmax(load(upper), load(upper + 1)), vmax(load(lower), load(lower + 1)))
+
+
+cdef inline vec positive(vec value) noexcept nogil:
+    return vmax(value, splat(1e-20))
+
+
+cdef inline void judge_components(
+    const LineWindow* removed, const LineWindow* loudness, int64_t index, const Figures* figures, float* shares
+) noexcept nogil:
+    """A speck of a common material: the share to give back, for each 2×2 square that ends on this line.
+
+    score = Σ over components of (Σ removed)² / Σ noise
+    """
+    cdef const float* upper
+    cdef const float* lower
+    cdef vec sum
+    cdef Py_ssize_t vectors = removed.width // LANES + 1, v, x, k
+    for v in range(vectors):
+        store(shares + v * LANES, splat(0))
+    for k in range(figures.rank):
+        upper, lower = channel_row(removed, index - 1, k), channel_row(removed, index, k)
+        for v in range(vectors):
+            sum = square_sum(upper + v * LANES, lower + v * LANES)
+            store(shares + v * LANES, load(shares + v * LANES) + sum * sum)
+    upper, lower = row_at(loudness, index - 1), row_at(loudness, index)
+    for v in range(vectors):
+        x = v * LANES
+        store(shares + x, beyond(load(shares + x) / positive(square_sum(upper + x, lower + x)), figures.components))
+
+
+cdef inline void judge_patches(
+    const float** rows, int side, Limit limit, Py_ssize_t width, float* sums, float* shares
+) noexcept nogil:
+    """Raise each pixel's share to that of the squares that hold it. `rows[0]` is its own line."""
+    cdef vec most, sum
+    cdef Py_ssize_t v, x, top, r, c
+    for v in range(-1, padded(width) // LANES):
+        x, most = v * LANES, splat(-side * side)
+        for top in range(1 - side, 1):
+            sum = splat(0)
+            for r in range(side):
+                for c in range(side):
+                    sum += load(rows[top + r] + x + c)
+            most = vmax(most, sum)
+        store(sums + x, most)
+    for v in range(padded(width) // LANES):
+        x, most = v * LANES, load(sums + v * LANES)
+        for c in range(1, side):
+            most = vmax(most, load(sums + x - c))
+        store(shares + x, vmax(load(shares + x), beyond(splat(1) + most * splat(1.0 / (side * side)), limit)))
+
+
+cdef inline void judge_pixels(
+    const LineWindow* excess, int64_t index, const Figures* figures, float* sums, float* shares
+) noexcept nogil:
+    """A contaminant: the share of each pixel to leave as it came, by how far its squared rest exceeds the noise's."""
+    cdef const float* rows[7]
+    cdef Py_ssize_t k
+    cdef vec own
+    for k in range(7):
+        rows[k] = row_at(excess, index - 3 + k)
+    for k in range(padded(excess.width) // LANES):
+        store(shares + k * LANES, splat(0))
+    judge_patches(&rows[3], 1, figures.patch_1, excess.width, sums, shares)
+    judge_patches(&rows[3], 2, figures.patch_2, excess.width, sums, shares)
+    judge_patches(&rows[3], 4, figures.patch_4, excess.width, sums, shares)
+    for k in range(padded(excess.width) // LANES):
+        own = beyond(load(rows[3] + k * LANES), Limit(start=0, full=0.8))
+        store(shares + k * LANES, vmax(vmin(load(shares + k * LANES), own), splat(figures.least_kept)))
+
+
+cdef inline void judge_cells(
+    const LineWindow* cells, const LineWindow* shares, int64_t number, const Figures* figures, vec* sums
+) noexcept nogil:
+    """A faint plume: each band's share to leave as it came, for each 2×2 cells that end on this row.
+
+    That is by how far the summed rest stands out, in three bands or over all. After the bands, `cells` has the sums of
+    the noise's loudness. `sums` is scratch.
+    """
+    cdef const float* upper = row_at(cells, number - 1)
+    cdef const float* lower = row_at(cells, number)
+    cdef float* found = row_at(shares, number)
+    cdef vec misfit, broad, narrow, inverse_root, before, here, after
+    cdef Py_ssize_t bands = shares.channels, v, b
+    for v in range(cells.width // LANES + 1):
+        misfit = splat(0)
+        for b in range(bands + 1):
+            sums[b] = square_sum(upper + b * cells.pitch + v * LANES, lower + b * cells.pitch + v * LANES)
+        inverse_root = splat(1) / vsqrt(positive(sums[bands]))
+        sums[bands] = sums[bands + 1] = splat(0)
+        for b in range(bands):
+            misfit += sums[b] * sums[b]
+        broad = beyond(misfit * inverse_root * inverse_root / splat(figures.expected), figures.all_bands)
+        before, here = vabs(sums[0]), vabs(sums[0] + sums[1])  # of the three bands about b - 1, and about b
+        for b in range(bands):
+            after = vabs(sums[b] + sums[b + 1] + sums[b + 2])
+            narrow = beyond(vmax(vmax(before, here), after) * inverse_root, figures.three_bands)
+            store(found + b * shares.pitch + v * LANES, vmax(narrow, broad))
+            before, here = here, after

@@ -1,0 +1,306 @@
+"""Filters a line's bands through a few components, each of which has a block filter of its own.
+
+    components = forward (x - mean)        rest = (x - mean - back components) / sigma
+    estimate = mean + back (filtered components)
+
+The rest is noise, but for what rare.pxd finds in it. When the basis changes, the last few lines are filtered again in
+the new one, so that no filter sees a seam. reference/joint.py has the same steps over a whole cube.
+"""
+
+from cpython.ref cimport PyObject
+from libc.stdint cimport INT64_MAX, int64_t
+from libc.string cimport memcpy, memset
+
+from ..engine.stage cimport BINS, MARGIN, Arena, Line, Noise, Stage, take, take_floats
+from ..engine.window cimport LineWindow, channel_row, row_at, take_window
+from ..noise.sensor cimport Sensor
+from ..simd.lanes cimport LANES, keep, lane_numbers, less, load, splat, store, vec, vmax
+from .basis cimport MOST_RANK, PITCH, Band, Basis, Limit
+from .rare cimport beyond, judge_cells, judge_components, judge_pixels, positive, square_most
+from .tiles cimport QUAD, TILE, WIDEST_TILE, in_whole_tiles, multiply_two_rows, spread_cells, sums_of_cells
+
+cdef enum:
+    RUN_IN = 4  # lines, at least, that a new basis filters before its first comes out
+    BLOCK_LINES = 8
+    EDGE = 32  # floats of margin for the rows that have one value for each pixel
+
+cdef float QUIETEST = 1.0 / 16
+
+
+cdef inline vec inside(vec value, Py_ssize_t x, Py_ssize_t width) noexcept nogil:
+    return keep(less(lane_numbers(), splat(width - x)), value)
+
+
+cdef inline void add_to(float* target, vec value) noexcept nogil:
+    store(target, load(target) + value)
+
+
+cdef class Subspace(Stage):
+    cdef Basis basis
+    cdef Sensor of_bands, of_components
+    cdef tuple owned
+    cdef PyObject* kernels[MOST_RANK]
+    cdef bint reports
+    cdef Py_ssize_t tiles, restarted_size
+    cdef int64_t* origin  # the line from which the filters have seen the picture in this basis
+    cdef float* tile  # scratch: for the bands, and for the components and their variances
+    cdef float* small_tile
+    cdef char* restarted  # all that follows is zeroed for a new basis, and counts its lines from the origin
+    cdef LineWindow inputs  # as tiles
+    cdef LineWindow components, removed, variances
+    cdef LineWindow loudness  # the noise's variance at each pixel, over that at the mean
+    cdef LineWindow excess  # a pixel's squared rest over the noise's, less 1
+    cdef LineWindow cells, plume_shares  # for 4×4 pixels
+    cdef LineWindow speck_shares, kept, scratch
+
+    def __init__(self, kernels, Sensor of_components not None, Sensor of_bands not None, Basis basis not None, *, std):
+        """The kernels read `of_components`, and there is one for each component that a basis may have."""
+        cdef Stage kernel
+        self.owned = tuple(kernels)
+        if not len(self.owned) == of_components.channels == min(basis.bands, MOST_RANK) or not of_components.by_column:
+            raise ValueError("there must be a kernel, and room for its noise by column, for each component")
+        for k, kernel in enumerate(self.owned):
+            self.kernels[k] = <PyObject*>kernel
+        self.basis, self.of_components, self.of_bands = basis, of_components, of_bands
+        self.width = kernel.width
+        self.latency = kernel.latency + 1
+        self.keeps_inputs = True
+        self.reports = std
+        self.tiles = (self.width + TILE - 1) // TILE
+
+    cdef void place(self, Arena* arena) noexcept nogil:
+        cdef Py_ssize_t whole = in_whole_tiles(self.width), start
+        cdef int bands = self.basis.bands, most = self.of_components.channels, k
+        self.origin = <int64_t*>take(arena, sizeof(int64_t))
+        self.tile = take_floats(arena, (bands + 1) * WIDEST_TILE)
+        self.small_tile = take_floats(arena, 2 * PITCH * WIDEST_TILE)
+        self.inputs = take_window(arena, self.latency + RUN_IN + QUAD, 1, bands * whole, 0)
+        self.of_components.place(arena)
+        start, self.restarted = arena.used, <char*>take(arena, 0)
+        self.components = take_window(arena, self.latency + 1, most, whole, 0)
+        self.removed = take_window(arena, 2, most, whole, MARGIN)
+        self.variances = take_window(arena, 2 * self.reports, most, whole, MARGIN)
+        self.loudness = take_window(arena, self.latency + 1, 1, whole, EDGE)
+        self.excess = take_window(arena, self.latency + 4, 1, whole, EDGE)
+        self.cells = take_window(arena, 2, bands + 1, whole // QUAD, LANES)
+        self.plume_shares = take_window(arena, self.latency // QUAD + 2, bands, whole // QUAD, LANES)
+        self.speck_shares = take_window(arena, 2, 1, whole, EDGE)
+        self.kept = take_window(arena, 1, 1, whole, 0)
+        self.scratch = take_window(arena, 1, 1, whole, EDGE)
+        for k in range(most):
+            (<Stage>self.kernels[k]).place(arena)
+        self.restarted_size = arena.used - start
+
+    cdef void step(self, Line* line) noexcept nogil:
+        cdef int64_t index, out = line.index - self.latency
+        if line.index < line.height:
+            self.keep_line(line)
+        if self.basis.is_new[0]:
+            self.start_again(max(out - RUN_IN, 0) // QUAD * QUAD)
+            for index in range(self.origin[0], line.index):
+                self.advance(index, line)
+        self.advance(line.index, line)
+        if out >= 0:
+            self.give_line(out, line)
+
+    cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil:
+        cdef const float* inputs = row_at(&self.inputs, line.index - self.latency) + c * TILE
+        cdef const float* results = line.samples + c * line.stride
+        cdef Py_ssize_t v, pitch = self.basis.bands * TILE
+        for v in range((self.width + LANES - 1) // LANES):
+            store(removed + v * LANES, load(inputs + v // QUAD * pitch + v % QUAD * LANES) - load(results + v * LANES))
+
+    cdef void keep_line(self, const Line* line) noexcept nogil:
+        cdef float* inputs = row_at(&self.inputs, line.index)
+        cdef float* samples
+        cdef Py_ssize_t bands = self.basis.bands, b, t
+        for b in range(bands):
+            samples = line.samples + b * line.stride
+            memset(samples + self.width, 0, (self.tiles * TILE - self.width) * sizeof(float))
+            for t in range(self.tiles):
+                memcpy(inputs + (t * bands + b) * TILE, samples + t * TILE, TILE * sizeof(float))
+
+    cdef void start_again(self, int64_t origin) noexcept nogil:
+        """A given noise's spectra hold for the components too."""
+        cdef int k
+        self.basis.is_new[0], self.origin[0] = False, origin
+        memset(self.restarted, 0, self.restarted_size)
+        for k in range(self.basis.figures.rank):
+            memcpy(self.of_components.response[k].spectrum, self.of_bands.response.spectrum, BINS * sizeof(float))
+            memcpy(
+                self.of_components.response[k].spectrum_down, self.of_bands.response.spectrum_down, BINS * sizeof(float)
+            )
+            (<Stage>self.kernels[k]).start()
+
+    cdef void advance(self, int64_t index, const Line* line) noexcept nogil:
+        """Take in line `index` of the frame."""
+        cdef int64_t n = index - self.origin[0]
+        cdef Py_ssize_t t
+        if n % QUAD == 0:
+            memset(row_at(&self.cells, n // QUAD) - self.cells.margin, 0, self.cell_row_bytes())
+        if index < line.height:
+            for t in range(self.tiles):
+                self.project(row_at(&self.inputs, index) + t * self.basis.bands * TILE, n, t * TILE)
+            self.tell_loudness(n)
+        else:
+            memset(row_at(&self.loudness, n), 0, self.loudness.width * sizeof(float))
+            memset(row_at(&self.excess, n), 0, self.excess.width * sizeof(float))
+        if n % QUAD == QUAD - 1:
+            judge_cells(&self.cells, &self.plume_shares, n // QUAD, self.basis.figures, <vec*>self.tile)
+        self.filter_components(n, line)
+
+    cdef inline Py_ssize_t cell_row_bytes(self) noexcept nogil:
+        return self.cells.channels * self.cells.pitch * sizeof(float)
+
+    cdef void project(self, const float* inputs, int64_t n, Py_ssize_t x) noexcept nogil:
+        """A tile's components, and the sums of its rest."""
+        cdef vec products[2 * QUAD]
+        cdef vec loudness[QUAD]
+        cdef vec ones[QUAD]
+        cdef vec squares[QUAD]
+        cdef vec rest[QUAD]
+        cdef const Band* band = self.basis.band
+        cdef const float* back = self.basis.back
+        cdef float* centred = self.tile  # and then the rest
+        cdef float* at
+        cdef float* components = self.small_tile
+        cdef float* cells = row_at(&self.cells, n // QUAD) + x // QUAD
+        cdef Py_ssize_t bands = self.basis.bands, rank = self.basis.figures.rank, pitch = self.cells.pitch, b, k, i
+        for i in range(QUAD):
+            ones[i], squares[i] = inside(splat(1), x + i * LANES, self.width), splat(0)
+        for b in range(bands):
+            for i in range(QUAD):
+                store(centred + b * TILE + i * LANES, load(inputs + b * TILE + i * LANES) - ones[i] * splat(band[b].mean))
+        for k in range(rank // 2 + 1):
+            multiply_two_rows(self.basis.forward + 2 * k * bands, bands, centred, bands, False, &products[0])
+            for i in range(2 * QUAD):
+                store(components + 2 * k * TILE + i * LANES, products[i])
+        for k in range(rank):
+            memcpy(channel_row(&self.components, n, k) + x, components + k * TILE, TILE * sizeof(float))
+        for k in range((bands + 1) // 2):
+            multiply_two_rows(back + 2 * k * PITCH, PITCH, components, rank, False, &products[0])
+            for b in range(2):
+                if 2 * k + b == bands:
+                    break
+                for i in range(QUAD):
+                    at = centred + (2 * k + b) * TILE + i * LANES
+                    rest[i] = (load(at) - products[b * QUAD + i]) * splat(band[2 * k + b].scale)
+                    squares[i] += rest[i] * rest[i]
+                    store(at, rest[i])
+        for i in range(QUAD):
+            loudness[i] = vmax(splat(1) + load(components + rank * TILE + i * LANES), splat(QUIETEST))
+            loudness[i] *= load(self.basis.columns + x + i * LANES)
+            store(row_at(&self.loudness, n) + x + i * LANES, loudness[i])
+            squares[i] /= positive(splat(self.basis.figures.expected) * loudness[i])
+            store(row_at(&self.excess, n) + x + i * LANES, squares[i] - ones[i])
+            # A pixel that is far off is left as it came in any case, and must not do the same for its whole cell.
+            ones[i] = beyond(squares[i] - ones[i], Limit(start=3, full=1.5))
+        for b in range(bands):
+            for i in range(QUAD):
+                rest[i] = ones[i] * load(centred + b * TILE + i * LANES)
+            add_to(cells + b * pitch, sums_of_cells(&rest[0]))
+        add_to(cells + bands * pitch, sums_of_cells(&loudness[0]))
+
+    cdef void tell_loudness(self, int64_t n) noexcept nogil:
+        """The block filters take its mean over the lines of a block as a factor by column."""
+        cdef float* factors = self.of_components.factor_row(0)
+        cdef const float* row
+        cdef Py_ssize_t lines = min(n + 1, BLOCK_LINES), k, x
+        memset(factors, 0, self.width * sizeof(float))
+        for k in range(lines):
+            row = row_at(&self.loudness, n - k)
+            for x in range(self.width):
+                factors[x] += row[x] * (<float>1 / lines)
+        self.of_components.use_factors(0)
+        for k in range(1, self.basis.figures.rank):
+            memcpy(self.of_components.factor_row(k), factors, self.width * sizeof(float))
+            self.of_components.use_factors(k)
+
+    cdef void filter_components(self, int64_t n, const Line* line) noexcept nogil:
+        cdef Noise noise = Noise(variance=1)
+        cdef Line plane = line[0]
+        cdef int64_t done = n - (self.latency - 1)
+        cdef const float* original
+        cdef Py_ssize_t k, x
+        plane.noise, plane.index, plane.gaps = &noise, n, False
+        plane.height = line.height if line.height == INT64_MAX else line.height - self.origin[0]
+        for k in range(self.basis.figures.rank):
+            plane.samples, original = channel_row(&self.removed, done, k), channel_row(&self.components, done, k)
+            plane.variance = channel_row(&self.variances, done, k) if self.reports else NULL
+            memcpy(plane.samples, channel_row(&self.components, n, k), self.width * sizeof(float))
+            (<Stage>self.kernels[k]).step(&plane)
+            x = self.width if 0 <= done < plane.height else 0
+            memset(plane.samples + x, 0, (self.removed.width + LANES - x) * sizeof(float))
+            (plane.samples - 1)[0] = 0
+            for x in range(x):
+                plane.samples[x] = original[x] - plane.samples[x]
+        if done >= 0:
+            judge_components(&self.removed, &self.loudness, done, self.basis.figures, row_at(&self.speck_shares, done))
+
+    cdef void give_line(self, int64_t index, const Line* line) noexcept nogil:
+        cdef int64_t n = index - self.origin[0]
+        cdef Py_ssize_t t
+        judge_pixels(&self.excess, n, self.basis.figures, row_at(&self.scratch, 0), row_at(&self.kept, 0))
+        for t in range(self.tiles):
+            self.gather_components(n, t * TILE)
+            self.give_tile(row_at(&self.inputs, index) + t * self.basis.bands * TILE, n, t * TILE, line)
+
+    cdef void gather_components(self, int64_t n, Py_ssize_t x) noexcept nogil:
+        cdef vec shares[QUAD]
+        cdef const float* upper = row_at(&self.speck_shares, n) + x
+        cdef const float* lower = row_at(&self.speck_shares, n + 1) + x
+        cdef const float* loudness = row_at(&self.loudness, n) + x
+        cdef const float* components
+        cdef const float* removed
+        cdef vec variance
+        cdef Py_ssize_t k, i, at
+        for i in range(QUAD):
+            shares[i] = square_most(upper + i * LANES, lower + i * LANES)
+        for k in range(self.basis.figures.rank):
+            components, removed = channel_row(&self.components, n, k) + x, channel_row(&self.removed, n, k) + x
+            for i in range(QUAD):
+                at = i * LANES
+                store(self.small_tile + k * TILE + at, load(components + at) - (splat(1) - shares[i]) * load(removed + at))
+            for i in range(QUAD * self.reports):
+                at = i * LANES
+                variance = load(channel_row(&self.variances, n, k) + x + at)
+                store(self.small_tile + (PITCH + k) * TILE + at, variance + shares[i] * (load(loudness + at) - variance))
+
+    cdef void give_tile(self, const float* inputs, int64_t n, Py_ssize_t x, const Line* line) noexcept nogil:
+        cdef vec estimates[2 * QUAD]
+        cdef vec variances[2 * QUAD]
+        cdef vec kept[QUAD]
+        cdef vec value, noise
+        cdef const Band* band
+        cdef const float* back = self.basis.back
+        cdef const float* whole_pixels = row_at(&self.kept, 0) + x
+        cdef const float* loudness = row_at(&self.loudness, n) + x
+        cdef const float* upper = row_at(&self.plume_shares, n // QUAD) + x // QUAD
+        cdef const float* lower = row_at(&self.plume_shares, n // QUAD + 1) + x // QUAD
+        cdef float* results = line.samples + x
+        cdef Py_ssize_t bands = self.basis.bands, pitch = self.plume_shares.pitch, stride = line.stride, k, j, b, i
+        cdef int rank = self.basis.figures.rank
+        for k in range((bands + 1) // 2):
+            multiply_two_rows(back + 2 * k * PITCH, PITCH, self.small_tile, rank, False, &estimates[0])
+            for j in range(2):
+                b = 2 * k + j
+                if b == bands:
+                    break
+                band = self.basis.band + b
+                spread_cells(square_most(upper + b * pitch, lower + b * pitch), &kept[0])
+                for i in range(QUAD):
+                    kept[i] = vmax(kept[i], load(whole_pixels + i * LANES))
+                    value = splat(band.mean) + estimates[j * QUAD + i]
+                    value += kept[i] * (load(inputs + b * TILE + i * LANES) - value)
+                    store(results + b * stride + i * LANES, value)
+                if not band.scale:
+                    memcpy(results + b * stride, inputs + b * TILE, TILE * sizeof(float))
+                if not self.reports:
+                    continue
+                # The components' errors are taken to be independent. What is left as it came has the noise's.
+                if j == 0:
+                    multiply_two_rows(back + b * PITCH, PITCH, self.small_tile + PITCH * TILE, rank, True, &variances[0])
+                for i in range(QUAD):
+                    noise = splat(band.sigma * band.sigma) * load(loudness + i * LANES)
+                    value = variances[j * QUAD + i] + splat(band.error) * noise
+                    store(line.variance + b * stride + x + i * LANES, value + kept[i] * (noise - value))
