@@ -65,6 +65,18 @@ def test_stacks():
         assert np.diff(after).std() < np.diff(before.astype(float)).std() / 2
 
 
+def test_cube():
+    said, *_ = follow("cube")
+    assert "filtered the bands together" in said
+    assert "left the bad bands as they were, 2 of 120" in said
+    light, scan, clean, apart = np.load("light.npy"), read("scan.bil"), read("clean.bil"), read("apart.bil")
+    assert np.array_equal(clean[..., :2], scan[..., :2])
+    before, together, alone = (np.std((each - light)[..., 2:]) for each in (scan, clean, apart))
+    assert together < min(before / 6, alone / 2)
+    assert (clean - clean[90, 94])[90:92, 90:92, 70:80].mean() == pytest.approx(-30, abs=6)
+    assert "wavelength = {400" in Path("clean.hdr").read_text()
+
+
 @pytest.mark.skipif(bool(missing_packages()), reason="needs QEMU and GCC for Arm")
 def test_board():
     report = follow("board")[-1]

@@ -13,7 +13,7 @@ from ..io.pump import filter_for
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method
-from .noise_options import correlated_option, protect_option, switches
+from .noise_options import correlated_option, joint_option, protect_option, switches
 from .progress import size_text
 from .sheet import Panel, busiest_crops, draw_sheet
 from .table import echo_table
@@ -26,6 +26,7 @@ from .table import echo_table
 @click.option("--sigma", "-s", type=float, help="The noise's standard deviation [default: estimated].")
 @correlated_option
 @protect_option
+@joint_option
 @click.option(
     "--crop",
     "corners",
@@ -49,6 +50,7 @@ def command(
     sigma: float | None,
     correlated: str | None,
     protect: str | None,
+    joint: str | None,
     corners: tuple[str, ...],
     size: int,
     zoom: int,
@@ -64,7 +66,11 @@ def command(
         raise ValueError(f"the sheet would overwrite {out}, which is an input")
     image, geometry = read_image(image_name)
     if not names:
-        chosen = {name: method for name, method in chosen.items() if method._takes(geometry.dtype)}
+        chosen = {
+            name: method
+            for name, method in chosen.items()
+            if method._takes(geometry.dtype) and (method._joins_bands or joint != "on")
+        }
     truth = None if clean is None else read_image(clean)[0]
     if truth is not None and (truth.shape, truth.dtype) != (image.shape, image.dtype):
         raise ValueError(f"the clean picture is {truth.shape} {truth.dtype}, but IMAGE is {image.shape} {image.dtype}")
@@ -73,15 +79,16 @@ def command(
     def quality(result: Array) -> list[str]:
         return [] if truth is None else [f"{_psnr(result, truth, geometry):.2f}"]
 
-    noise = {"sigma": sigma, **switches({"correlated": correlated, "protect": protect})}
+    noise = {"sigma": sigma, **switches({"correlated": correlated, "protect": protect, "joint": joint})}
     panels = [Panel("input", [f"{score} dB" for score in quality(image)], image)]
     rows = [["input", "", "", "", *quality(image)]]
     for name, method in chosen.items():
         stream, result, rate = _run(image, geometry, {"method": method, **noise})
+        label = f"{name}, joint" if stream.joined else name
         speed, scores = f"{rate / 1e6:.3g}", quality(result)
-        rows.append([name, speed, str(stream.latency), f"{stream.state_bytes:,}", *scores])
+        rows.append([label, speed, str(stream.latency), f"{stream.state_bytes:,}", *scores])
         notes = [f"{speed} Mpixel/s", f"{stream.latency} lines late, {size_text(stream.state_bytes)}"]
-        panels.append(Panel(name, [*(f"{score} dB" for score in scores), *notes], result))
+        panels.append(Panel(label, [*(f"{score} dB" for score in scores), *notes], result))
     places = places or busiest_crops(panels[1].picture, size)
     if truth is not None:
         panels.append(Panel("clean", [], truth))

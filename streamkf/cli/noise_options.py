@@ -29,7 +29,13 @@ correlated_option = click.option(
 protect_option = click.option(
     "--protect",
     type=click.Choice(list(_SWITCH), case_sensitive=False),
-    help="Give back what noise cannot have made, such as a pinhole [default: auto: on for the adaptive methods].",
+    help="Give back what noise cannot have made, such as a pinhole [default: auto: on for the adaptive methods and rukf-bank].",
+)
+
+joint_option = click.option(
+    "--joint",
+    type=click.Choice(list(_SWITCH), case_sensitive=False),
+    help="Filter the bands together [default: auto: where 16 or more prove to say much the same].",
 )
 
 #: Pass the command's parameters to `noise_settings`.
@@ -54,6 +60,7 @@ noise_options = flags(
         help="Reject lone samples: those that no optics could have made, all, or none [default: auto].",
     ),
     protect_option,
+    joint_option,
     click.option("--dark", metavar="FILE", help="Lines taken with no light. Their mean is subtracted."),
     click.option("--flat", metavar="FILE", help="Lines taken with even light, to even out the columns' gains."),
     click.option("--remove-columns", is_flag=True, help="Estimate each column's offset, and subtract it."),
@@ -86,7 +93,11 @@ def _limits(text: str) -> tuple[float, float]:
 
 def switches(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Those of LineFilter's options that are auto, on or off, if the command has them and the user gave them."""
-    return {name: _SWITCH[parameters[name]] for name in ("impulses", "correlated", "protect") if parameters.get(name)}
+    return {
+        name: _SWITCH[parameters[name]]
+        for name in ("impulses", "correlated", "protect", "joint")
+        if parameters.get(name)
+    }
 
 
 def noise_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ..methods import METHODS
 from ..stream.budget import parse_bytes, sized_methods
 from ..stream.line_filter import LineFilter
 from ..stream.settings import Settings
-from .noise_options import protect_option, switches
+from .noise_options import joint_option, protect_option, switches
 from .table import echo_table
 from .trial import NOISE, changing_scene, time_lines
 
@@ -29,6 +29,8 @@ class _Candidate:
     state_bytes: int
     latency: int
     sigma: float | None
+    joint: bool | str
+    may_join: bool
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class _Budget:
     "--sigma", "-s", type=click.FloatRange(0, min_open=True), help="Plan for a known sigma, which saves state."
 )
 @protect_option
+@joint_option
 @click.option("--export", "exported", is_flag=True, help="Plan for the C that `streamkf export` writes.")
 def command(
     width: int, memory: str | None, max_latency: int | None, line_rate: float | None, exported: bool, **stream: Any
@@ -74,7 +77,7 @@ def command(
         0 if line_rate is None else real("--line-rate", line_rate, 0),
     )
     given = stream.pop("sigma")
-    stream |= switches({"protect": stream.pop("protect")})
+    stream |= switches({name: stream.pop(name) for name in ("protect", "joint")})
     settings = LineFilter(width, sigma=given, strength=0, **stream)._settings
     if exported:
         _plan_export(settings, budget)
@@ -83,14 +86,21 @@ def command(
 
 
 def _plan_library(settings: Settings, budget: _Budget, stream: dict[str, Any]) -> None:
-    choices = [_candidates(settings, sigma) for sigma in ([None, NOISE] if settings.blind else [NOISE])]
+    joints = ["auto", False] if settings.may_join and settings.joint == "auto" else [settings.joint]
+    choices = [_candidates(settings, sigma, joint) for sigma in [None, NOISE][not settings.blind :] for joint in joints]
     scene = changing_scene(settings.line_shape, settings.dtype)
     rows, refusals = [], []
     for forms in zip(*choices, strict=True):
         for form in forms:
             if refusal := budget.refusal(form.name, form.state_bytes, form.latency):
                 continue
-            trial = LineFilter(settings.width, method=form.name, sigma=form.sigma, memory=budget.memory, **stream)
+            trial = LineFilter(
+                settings.width,
+                method=form.name,
+                sigma=form.sigma,
+                memory=budget.memory,
+                **(stream | {"joint": form.joint}),
+            )
             mean, worst = time_lines(trial, scene, _SECONDS)
             if mean * budget.line_rate <= 1:
                 speeds = (
@@ -100,7 +110,15 @@ def _plan_library(settings: Settings, budget: _Budget, stream: dict[str, Any]) -
                     f"{worst * 1e6:,.0f}",
                 )
                 source = "given" if form.sigma else "estimated"
-                rows.append([form.name, f"{form.state_bytes:,}", str(form.latency), *speeds, source])
+                rows.append(
+                    [
+                        f"{form.name}, joint" if form.may_join else form.name,
+                        f"{form.state_bytes:,}",
+                        str(form.latency),
+                        *speeds,
+                        source,
+                    ]
+                )
                 break
             refusal = f"{form.name} keeps up with {1 / mean:,.0f} lines/s"
         refusals += [refusal] if refusal else []
@@ -114,9 +132,11 @@ def _plan_library(settings: Settings, budget: _Budget, stream: dict[str, Any]) -
         click.echo(f"Left out, even with sigma given: {', '.join(refusals)}.", err=True)
 
 
-def _candidates(settings: Settings, sigma: float | None) -> list[_Candidate]:
-    sized = sized_methods(replace(settings, sigma=sigma))
-    return [_Candidate(name, pipeline.engine.state_bytes, pipeline.latency, sigma) for name, pipeline in sized]
+def _candidates(settings: Settings, sigma: float | None, joint: bool | str) -> list[_Candidate]:
+    return [
+        _Candidate(name, pipeline.engine.state_bytes, pipeline.latency, sigma, joint, pipeline.settings.may_join)
+        for name, pipeline in sized_methods(replace(settings, sigma=sigma, joint=joint))
+    ]
 
 
 def _plan_export(settings: Settings, budget: _Budget) -> None:

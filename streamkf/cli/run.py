@@ -75,6 +75,8 @@ class Run:
         notes = source.notes | sink.notes
         for fallback in sorted(self.tally.fallbacks):
             notes.remark(fallback)
+        if self.tally.joined:
+            notes.remark("filtered the bands together")
         for grain in sorted(self.tally.grains):
             notes.remark(GRAIN_REMARKS[grain])
         if not (parameters["quiet"] or self._is_idle):

@@ -33,9 +33,13 @@ def busiest_crops(picture: Array, size: int) -> list[tuple[int, int]]:
 
 
 def _visible(picture: Array, geometry: Geometry) -> Array:
-    """Three channels: the colours, or else the first band three times."""
+    """Three channels: the colours, or else the middle band three times, since the first of a cube is often dark."""
     bands = picture.reshape(*picture.shape[:2], -1)
-    return bands[..., :3] if geometry.channels - geometry.alpha == 3 else bands[..., [0, 0, 0]]
+    return (
+        bands[..., :3]
+        if geometry.channels - geometry.alpha == 3
+        else bands[..., [(geometry.channels - geometry.alpha - 1) // 2] * 3]
+    )
 
 
 def _display_range(picture: Array, geometry: Geometry) -> tuple[float, float]:

@@ -39,6 +39,7 @@ class Tally:
     unfiltered: int = 0  # lines that the filter had to pass through
     impulses: int = 0  # samples rejected
     grains: set[str] = field(default_factory=set)  # what LineFilter.grain said of each frame
+    joined: bool = False  # whether the bands of some frame were filtered together
     fallbacks: set[str] = field(default_factory=set)  # what a memory budget changed, for each kind of frame
     removed: Removed | None = None  # unless patterns are taken out too, it can say whether this looks like noise
     filter: LineFilter | None = None  # the latest frame's
@@ -135,13 +136,14 @@ def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
         if geometry.nodata is not None and can_hold(geometry.dtype, geometry.nodata)
         else None,
         "bayer": geometry.bayer,
+        "bad_bands": geometry.bad_bands,
     }
     return LineFilter(geometry.width, geometry.dtype, geometry.channels, **{**given, **options})
 
 
 def filter_kind(geometry: Geometry) -> tuple[object, ...]:
     """Frames of one kind can share a filter."""
-    meaning = geometry.alpha, geometry.bands, geometry.maxval, repr(geometry.nodata), geometry.bayer
+    meaning = geometry.alpha, geometry.bands, geometry.maxval, repr(geometry.nodata), geometry.bayer, geometry.bad_bands
     return geometry.line_shape, geometry.dtype, *meaning
 
 
@@ -205,6 +207,7 @@ class _Run:
             self._pushed = 0
             finished = self.tally.filter.flush()
             self.tally.grains.update(filter(None, [self.tally.filter.grain]))
+            self.tally.joined |= self.tally.filter.joined
             self._write(finished, self.tally.filter.std if self._std_sink else None)
             self.intact = False
             self._removed.end_frame()

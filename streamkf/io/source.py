@@ -88,6 +88,7 @@ class Geometry:
     bands: bool = False  # the channels are separate measurements, not colours
     nodata: float | None = None  # the value of samples that are no measurement
     bayer: str | None = None  # the lines are a colour mosaic, which begins with this pattern
+    bad_bands: tuple[int, ...] = ()  # the channels, from 0, that are no measurement
 
     @property
     def line_shape(self) -> tuple[int, ...]:

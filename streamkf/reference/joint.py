@@ -85,7 +85,11 @@ def in_one_basis(cube: Floats, design: JointDesign, *, best: bool = False) -> tu
     excess = np.sum(rest**2, axis=2) / (figures["expected"] * loudness) - 1
     patches = [_covering(_beyond(1 + _sums(excess, n) / n**2, figures[f"patch_{n}"]), n) for n in PATCHES]
     kept = np.minimum(np.max(patches, axis=0), ramp(excess, 0, 0.8))[..., None]
-    kept = np.where(basis.scales > 0, np.maximum(kept, _faint_and_wide(rest * ramp(excess, 3, 1.5)[..., None], loudness, figures)), 1)
+    kept = np.where(
+        basis.scales > 0,
+        np.maximum(kept, _faint_and_wide(rest * ramp(excess, 3, 1.5)[..., None], loudness, figures)),
+        1,
+    )
 
     raw = loudness[..., None] * basis.sigmas**2
     variance = (stds**2 + returned * (loudness[..., None] - stds**2)) @ basis.back**2 + basis.errors * raw

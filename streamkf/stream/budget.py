@@ -40,7 +40,9 @@ def _general_methods(settings: Settings) -> Iterator[tuple[str, Pipeline]]:
 
 
 def smallest_method(settings: Settings) -> str:
-    name, pipeline = min(_general_methods(replace(settings, joint=False)), key=lambda sized: sized[1].engine.state_bytes)
+    name, pipeline = min(
+        _general_methods(replace(settings, joint=False)), key=lambda sized: sized[1].engine.state_bytes
+    )
     hint = ", and a given sigma takes less" if settings.blind else ""
     return f"the smallest method is {name}, at {pipeline.engine.state_bytes:,} bytes{hint}"
 
@@ -55,6 +57,10 @@ def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> 
     needed = pipeline.engine.state_bytes
     if needed <= limit:
         return pipeline, None
+    if memory is None and settings.may_join and settings.joint == "auto":
+        return pipeline_within(replace(settings, joint=False), None, choose=choose)[
+            0
+        ], "to fit in 2 GiB, filtering each band alone"
     if memory is None:
         raise ValueError(f"the state would take {needed:,} bytes, which is over 2 GiB; allow it with memory=")
     choose &= settings.joint is not True

@@ -177,7 +177,9 @@ class Frontend:
     def _repaired(self, inner: Stage) -> Stage:
         from ..kernels.frontend.repair import Repair
 
-        self._repair_stages.append(Repair(inner, self._sensor, impulses=self._settings.impulses, std=self._settings.std))
+        self._repair_stages.append(
+            Repair(inner, self._sensor, impulses=self._settings.impulses, std=self._settings.std)
+        )
         return self._repair_stages[-1]
 
     def _protected(self, inner: Stage) -> Stage:

@@ -121,7 +121,7 @@ def filter_lines(
     def finished(stream: LineFilter, lines: Array) -> Iterable[Array | tuple[Array, Array]]:
         if originals and len(lines):
             lines = restore(lines, np.array([originals.popleft() for _ in lines]))
-        lines = marked(lines, **{name: options[name] for name in ("alpha", "bands") if name in options})
+        lines = marked(lines, **{name: options[name] for name in ("alpha", "bands", "bad_bands") if name in options})
         return zip(lines, stream.std, strict=True) if std else lines
 
     items = iter(source)

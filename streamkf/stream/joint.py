@@ -95,7 +95,11 @@ class Joint:
         levels, variances = design.curves(RANGE)
         variances = variances.clip(LEAST_VARIANCE, RANGE**2)
         usual = design.noise.at(design.basis.mean).clip(LEAST_VARIANCE, RANGE**2)
-        for b, (knots, values, mean) in enumerate(zip(levels.tolist(), variances.tolist(), design.basis.mean, strict=True)):
+        for b, (knots, values, mean) in enumerate(
+            zip(levels.tolist(), variances.tolist(), design.basis.mean, strict=True)
+        ):
             count = 2 if values[1] > values[0] and np.float32(knots[1]) > np.float32(knots[0]) else 1
-            self._sensor.set_noise(b, knots[:count], values if count == 2 else [usual[b]], (_WHITE, _WHITE), mean, usual[b])
+            self._sensor.set_noise(
+                b, knots[:count], values if count == 2 else [usual[b]], (_WHITE, _WHITE), mean, usual[b]
+            )
         self.stage.set_factors(design.columns.astype(np.float32).tobytes(), bool((design.columns != 1).any()))

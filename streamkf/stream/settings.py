@@ -86,7 +86,9 @@ class Settings:
         """No stage needs floats, so the kernels read and write the caller's own lines."""
         needs_floats = self.blind or self.patterns or self.bayer or self.alpha or self.impulses is True
         same_type = self.result_dtype == self.dtype
-        return self.method._works_in_counts and same_type and self.nodata is None and not (needs_floats or self.bad_bands)
+        return (
+            self.method._works_in_counts and same_type and self.nodata is None and not (needs_floats or self.bad_bands)
+        )
 
     @property
     def given_sigma(self) -> float | None:

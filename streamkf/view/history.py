@@ -10,6 +10,8 @@ from ..io import Block, Geometry
 
 RING_BYTES = 16 << 20
 _FEWEST_LINES, _MOST_LINES = 16, 8192
+_FEWEST_CUBE_LINES = 96  # a cube's are long, and each must still be there when the filter has finished it
+CUBE_BANDS = 8  # or more
 
 #: A line's flags. The page knows the first.
 MISSING, STARTS_FRAME, ENDS_FRAME = 1, 2, 4
@@ -31,10 +33,16 @@ class Ring:
         rows = rows[-capacity:]
         self._rows[np.arange(self.end - len(rows), self.end) % capacity] = rows
 
-    def get(self, start: int, stop: int, channels: slice | int | None = None) -> NDArray[Any]:
+    def get(self, start: int, stop: int, channels: list[int] | None = None) -> NDArray[Any]:
         """A copy."""
-        rows = self._rows if channels is None else self._rows[..., channels]
-        return rows[np.arange(start, stop) % len(rows)]
+        places = np.arange(start, stop) % len(self._rows)
+        if channels is None:
+            return self._rows[places]
+        return np.stack([self._rows[places, :, channel] for channel in channels], axis=-1)
+
+    def pixel(self, line: int, column: int) -> NDArray[Any] | None:
+        """A copy of all its channels, if the line is there."""
+        return self._rows[line % len(self._rows), column].copy() if self.first <= line < self.end else None
 
 
 class History:
@@ -43,7 +51,8 @@ class History:
     def __init__(self, geometry: Geometry, start: int) -> None:
         line_bytes = math.prod(geometry.line_shape) * geometry.dtype.itemsize
         self.geometry = geometry
-        self.capacity = min(max(RING_BYTES // line_bytes, _FEWEST_LINES), _MOST_LINES)
+        fewest = _FEWEST_CUBE_LINES if geometry.channels >= CUBE_BANDS else _FEWEST_LINES
+        self.capacity = min(max(RING_BYTES // line_bytes, fewest), _MOST_LINES)
         self.raw = self.ring(geometry.dtype)
         self.flags = Ring(self.capacity, (), np.dtype(np.uint8))
         self.raw.first = self.raw.end = start

@@ -20,11 +20,12 @@ from ..io import Block, Geometry, Source
 from ..io.pump import filter_for, filter_kind
 from ..methods import METHODS
 from .choices import Choices, name_of
-from .history import History
+from .history import CUBE_BANDS, History
 from .preview import Pass, Preview
 
 _ANSWER_SAMPLES = 1 << 21
 _PAGE_LINES = 4096
+_CUBE_PAGE_LINES = 1024  # at least: a page holds only three of the bands
 _UNFILTERED_LINES = 32
 _CURVE_POINTS = 48
 _PRESSED = 0.85  # a run that is busy for this share of the time may soon lose lines
@@ -84,7 +85,8 @@ class Panel:
         """`request` has the `pass` and `channel` that the page is showing, and may have `next` and `choose`.
 
         `next` is the first filtered line that it lacks, or None while it is paused, and `seen` the first raw one.
-        `choose` has a method and a strength.
+        `choose` has a method and a strength. For bands, `bands` are three to show as red, green and blue, and `pixel`
+        is the line and column whose spectrum is wanted.
         """
         self._preview.note_a_watcher()
         refusal = self._choose(request["choose"]) if request.get("choose") else None
@@ -94,16 +96,21 @@ class Panel:
             if work := self._preview.current:
                 geometry = work.history.geometry
                 channel = min(_checks.whole("channel", request.get("channel", 0), 0, 1 << 20), geometry.channels - 1)
-                header |= {"picture": self._picture(work, channel), "pass": work.number}
+                shown = _shown(geometry, channel, request.get("bands"))
+                header |= {"picture": self._picture(work, shown, channel), "pass": work.number}
                 header |= {"designed": work.designed, "failure": work.failure}
                 if request.get("next") is not None:
                     wanted, seen = (_checks.whole(name, request.get(name, 0), 0, 1 << 62) for name in ("next", "seen"))
                     if request.get("pass") != work.number:
                         wanted = seen = 0
-                    header["first"], arrays = _lines(work, wanted, seen, channel)
+                    header["first"], arrays = _lines(work, wanted, seen, shown)
                     header["waiting"] = work.filtered.end if work.filtered else 0
+                if request.get("pixel") and _has_bands(geometry):
+                    line, column = (_checks.whole("pixel", each, 0, 1 << 62) for each in request["pixel"])
+                    header["pixel"] = line, min(column, geometry.width - 1)
+                    arrays |= _spectra(work, *header["pixel"])
         if work:
-            header["noise"] = _noise(work, channel)
+            header["noise"] = _noise(work, shown[min(channel, len(shown) - 1)])
         return _packed(header, arrays)
 
     def _choose(self, chosen: Mapping[str, Any]) -> str | None:
@@ -140,21 +147,23 @@ class Panel:
             "command": choices.command,
         }
 
-    def _picture(self, work: Pass, channel: int) -> dict[str, Any]:
-        geometry = work.history.geometry
-        colour = _is_colour(geometry)
+    def _picture(self, work: Pass, shown: list[int], channel: int) -> dict[str, Any]:
+        geometry, colour = work.history.geometry, len(shown) == 3
+        is_cube = geometry.channels >= CUBE_BANDS
         nodata = work.settings.get("nodata", geometry.nodata)
-        shown = nodata is not None and math.isfinite(nodata) and _checks.can_hold(geometry.dtype, nodata)
+        marked = nodata is not None and math.isfinite(nodata) and _checks.can_hold(geometry.dtype, nodata)
         return {
-            "key": f"{self._kinds}/{0 if colour else channel}",  # a change makes the page drop its lines
+            "key": f"{self._kinds}/{shown}",  # a change makes the page drop its lines
             "width": geometry.width,
             "height": geometry.height,
             "type": geometry.dtype.name,
             "colour": colour,
             "channels": 3 if colour else geometry.channels,
             "channel": min(channel, 2) if colour else channel,
-            "nodata": _checks.nodata_value(nodata, geometry.dtype) if shown else None,
-            "capacity": min(work.history.capacity, _PAGE_LINES),
+            "bands": geometry.channels - geometry.alpha if _has_bands(geometry) else 0,
+            "cube": is_cube,
+            "nodata": _checks.nodata_value(nodata, geometry.dtype) if marked else None,
+            "capacity": min(max(work.history.capacity, _CUBE_PAGE_LINES if is_cube else 0), _PAGE_LINES),
         }
 
 
@@ -162,7 +171,27 @@ def _is_colour(geometry: Geometry) -> bool:
     return geometry.channels - geometry.alpha == 3 and not geometry.bands
 
 
-def _lines(work: Pass, wanted: int, seen: int, channel: int) -> tuple[int, dict[str, NDArray[Any]]]:
+def _has_bands(geometry: Geometry) -> bool:
+    return geometry.channels - geometry.alpha > 1 and not _is_colour(geometry)
+
+
+def _shown(geometry: Geometry, channel: int, bands: Any) -> list[int]:
+    """The channel that is shown in grey, or the three that are shown in colour."""
+    if _is_colour(geometry):
+        return [0, 1, 2]
+    if bands is None or geometry.channels < CUBE_BANDS:
+        return [channel]
+    red, green, blue = (min(_checks.whole("bands", each, 0, 1 << 20), geometry.channels - 1) for each in bands)
+    return [red, green, blue]
+
+
+def _spectra(work: Pass, line: int, column: int) -> dict[str, NDArray[Any]]:
+    rings = {"rawSpectrum": work.history.raw, "filteredSpectrum": work.filtered}
+    found = {name: ring.pixel(line, column) for name, ring in rings.items() if ring}
+    return {name: spectrum for name, spectrum in found.items() if spectrum is not None}
+
+
+def _lines(work: Pass, wanted: int, seen: int, shown: list[int]) -> tuple[int, dict[str, NDArray[Any]]]:
     """The number of the first line that is sent, and the arrays.
 
     The raw lines go on past the filtered ones, since a slow sensor's next lines can take minutes to push them out.
@@ -170,22 +199,22 @@ def _lines(work: Pass, wanted: int, seen: int, channel: int) -> tuple[int, dict[
     history, filtered = work.history, work.filtered
     if filtered is None:
         return wanted, {}
-    geometry, colour = history.geometry, _is_colour(history.geometry)
-    most = max(1, _ANSWER_SAMPLES // (geometry.width * (3 if colour else 1)))
+    geometry = history.geometry
+    most = max(1, _ANSWER_SAMPLES // (geometry.width * len(shown)))
     first = max(wanted, history.raw.first, filtered.first, filtered.end - _PAGE_LINES)
     stop = raw_stop = min(filtered.end, first + most)
     if stop == filtered.end:
         raw_stop = min(history.raw.end, stop + min(most, _UNFILTERED_LINES, history.capacity // 2))
     if first > stop or (first == stop and raw_stop <= max(seen, first)):
         return wanted, {}
-    shown = slice(3) if colour else channel if geometry.channels > 1 else None
+    channels = shown if geometry.channels > 1 else None
     arrays = {
-        "raw": history.raw.get(first, raw_stop, shown),
+        "raw": history.raw.get(first, raw_stop, channels),
         "flags": history.flags.get(first, raw_stop),
-        "filtered": filtered.get(first, stop, shown),
+        "filtered": filtered.get(first, stop, channels),
     }
     if work.std is not None and stop == filtered.end:
-        arrays["std"] = work.std if shown is None else work.std[..., shown]
+        arrays["std"] = work.std if channels is None else work.std[..., channels]
     return first, arrays
 
 

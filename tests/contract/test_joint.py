@@ -37,7 +37,9 @@ def assert_equals_the_reference(image, sigma, *, always=False, method="adaptive"
     stream = filter_for(image, joint=always or "auto", **options)
     result = run(stream, image, None, split)
     expected = joint(image, sigma, apart, always=always, best=method == "adaptive-best")
-    assert_matches(result, expected, TOLERANCE * SIGMA, filter_image(image, joint=always or "auto", protect=False, **options))
+    assert_matches(
+        result, expected, TOLERANCE * SIGMA, filter_image(image, joint=always or "auto", protect=False, **options)
+    )
     return stream.joined
 
 
@@ -74,7 +76,9 @@ def test_also_when_the_bands_cease_to_be_related_and_are_again(sigma):
     image = clean + noise_for(clean)
     assert_equals_the_reference(image, sigma)
     result, apart = (filter_image(image, bands=True, sigma=sigma, joint=each) - clean for each in ("auto", False))
-    assert rms(result[32:48]) == pytest.approx(rms((filter_image(image[32:], bands=True, sigma=sigma, joint=False) - clean[32:])[:16]), rel=1e-3)
+    assert rms(result[32:48]) == pytest.approx(
+        rms((filter_image(image[32:], bands=True, sigma=sigma, joint=False) - clean[32:])[:16]), rel=1e-3
+    )
     for lines in np.s_[:28], np.s_[-30:]:
         assert rms(result[lines]) < 0.85 * rms(apart[lines])
 
@@ -182,7 +186,9 @@ def test_a_burst_of_garbage_is_forgotten(sigma, size, first):
     noisy = clean + noise_for(clean)
     spoilt = noisy.copy()
     spoilt[first : first + 20] = np.random.default_rng(2).uniform(-size, size, (20, 40, 24)) * SIGMA
-    usual, after = (rms((filter_image(each, bands=True, sigma=sigma) - clean)[first + 220 :]) for each in (noisy, spoilt))
+    usual, after = (
+        rms((filter_image(each, bands=True, sigma=sigma) - clean)[first + 220 :]) for each in (noisy, spoilt)
+    )
     assert after < 1.1 * usual
 
 

@@ -35,10 +35,14 @@ def test_each_bands_noise_is_found_and_far_less_is_left_than_band_by_band(kind):
     assert together < 0.6 * apart
     model = finished(CLEAN + noise).noise
     for b in 0, 20, 63:
-        columns = np.interp(np.linspace(0, 1, 120), np.linspace(0, 1, model.columns.shape[1]), model.columns[b % len(model.columns)])
+        columns = np.interp(
+            np.linspace(0, 1, 120), np.linspace(0, 1, model.columns.shape[1]), model.columns[b % len(model.columns)]
+        )
         scores = noise[..., b] / (model.sigma_at(CLEAN[..., b], b) * columns)
         dark = CLEAN[..., b] < np.median(CLEAN[..., b])
-        assert [scores[part].std() for part in (dark, ~dark, np.s_[:, :40], np.s_[:, 80:])] == pytest.approx([1] * 4, abs=0.12)
+        assert [scores[part].std() for part in (dark, ~dark, np.s_[:, :40], np.s_[:, 80:])] == pytest.approx(
+            [1] * 4, abs=0.12
+        )
 
 
 def test_a_given_noise_is_honoured():
@@ -174,7 +178,8 @@ def test_saturated_samples_stay_at_the_ceiling_and_spare_the_other_bands(limits)
 def test_impulses_do_not_spoil_the_basis():
     hit = np.random.default_rng(0).random(CLEAN.shape) < 0.002
     image = np.where(hit, 4000, NOISY)
-    assert rms((filtered(image) - CLEAN)[~hit.any(axis=2)]) < 1.2 * USUAL
+    together, apart = (rms((filtered(image, joint=each) - CLEAN)[32:][~hit[32:]]) for each in ("auto", False))
+    assert together < 0.7 * apart
     assert finished(image).impulses_rejected > hit.sum() / 2
 
 

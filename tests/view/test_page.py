@@ -129,3 +129,23 @@ def test_a_file_can_be_looked_at_pixel_by_pixel_and_saved(browser, tmp_path):
         expect(page.locator("#pane-filtered")).to_have_css("clip-path", re.compile("42%"))
         page.set_viewport_size({"width": 360, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_cube_shows_three_chosen_bands_and_the_spectrum_under_the_pointer(browser, tmp_path):
+    cube = np.zeros((80, 60, 20), np.uint8)
+    cube[..., 15], cube[..., 2] = 200, 100
+    np.save(tmp_path / "cube.npy", cube)
+    middle = "canvas => [...canvas.getContext('2d').getImageData(canvas.width / 2, canvas.height / 2, 1, 1).data]"
+    with viewing(browser, "cube.npy", "--axes", "YXC", "--pace", 0, cwd=tmp_path) as (page, _):
+        expect(page.locator("#line-number")).to_have_text("80")
+        expect(page.locator("#shape")).to_contain_text("20 bands")
+        expect(page.locator("#red")).to_have_value("16")
+        expect(page.locator("#spectrum-place")).to_have_text("line 80 column 30")
+        assert page.eval_on_selector("#pane-filtered canvas", middle) == [255, 0, 0, 255]
+        page.fill("#blue", "3")
+        page.press("#blue", "Enter")
+        page.wait_for_function(f"() => ({middle})(document.querySelector('#pane-filtered canvas'))[2] > 100")
+        page.hover("#pane-raw canvas", position={"x": 120, "y": 100})
+        expect(page.locator("#spectrum-place")).not_to_contain_text("line 80")
+        line, column = re.findall(r"\d+", page.inner_text("#readout"))[:2]
+        expect(page.locator("#spectrum-place")).to_have_text(f"line {line} column {column}")

@@ -133,6 +133,17 @@ def test_lines_that_no_page_asked_for_are_skipped_and_take_no_memory(open_page, 
     assert_array_equal(page.up_to(4500), PICTURE[-20:])
 
 
+def test_a_cube_gives_three_chosen_bands_and_a_pixels_spectrum(open_page):
+    page, cube = open_page(sigma=10), PICTURE.reshape(30, 12, 12)
+    page.request["bands"] = [9, 0, 4]
+    page.feed(Geometry(12, cube.dtype, 12, height=30, bands=True), Block(cube))
+    expected = filter_image(cube, bands=True, sigma=10)
+    assert_array_equal(page.up_to(30).reshape(30, 12, 3), expected[..., [9, 0, 4]])
+    answer = page.ask(pixel=[17, 5], next=None)
+    assert_array_equal([answer["rawSpectrum"], answer["filteredSpectrum"]], [cube[17, 5], expected[17, 5]])
+    assert "rawSpectrum" not in page.ask(pixel=[30, 5])
+
+
 def test_a_band_is_chosen_and_a_new_width_starts_afresh(open_page):
     page, cube = open_page(sigma=0), PICTURE.reshape(18, 48, 5)
     page.request["channel"] = 3

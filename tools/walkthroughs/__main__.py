@@ -54,11 +54,30 @@ def stacks() -> Figure:
     return side_by_side({"As scanned": before, "Filtered": after}, 18)
 
 
+def cube() -> Figure:
+    before, after = read("scan.bil"), read("clean.bil")
+    figure = Figure(figsize=(9, 2.7), layout="constrained")
+    *pictures, axes = figure.subplots(1, 4, width_ratios=[1, 1, 1, 2])
+    shown = {"Band 91, as it came": before[..., 90], "Filtered": after[..., 90]}
+    for each, (title, band) in zip(pictures, shown.items(), strict=False):
+        each.imshow(band, cmap="gray", vmin=0, vmax=400)
+        each.set_title(title, fontsize=10)
+    pictures[2].imshow(before[..., 90] - after[..., 90], cmap="gray")
+    pictures[2].set_title("Removed", fontsize=10)
+    for each in pictures:
+        each.axis("off")
+    axes.plot(before[60, 40], color="#aaa", linewidth=1, label="As it came")
+    axes.plot(after[60, 40], color="#0b5cad", linewidth=1.2, label="Filtered")
+    axes.set(xlabel="Band", ylabel="Counts")
+    axes.legend()
+    return figure
+
+
 def board() -> Figure:
     return side_by_side({"From the sensor": read("sample.png"), "From the board": read("board.png")}, 255)
 
 
-DRAWINGS = {drawing.__name__: drawing for drawing in (spectrometer, belt, stacks, board)}
+DRAWINGS = {drawing.__name__: drawing for drawing in (spectrometer, belt, stacks, cube, board)}
 
 
 def main() -> None:

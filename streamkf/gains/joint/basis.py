@@ -46,11 +46,14 @@ class Basis(NamedTuple):
 
     def rest(self, pixels: Floats) -> Floats:
         """In sigmas."""
-        centred = pixels - self.mean
-        return np.asarray((centred - centred @ self.forward @ self.back) * self.scales)
+        rest: Floats = (pixels @ self.forward) @ -self.back  # in place from here: new arrays cost as much as the sums
+        rest += pixels
+        rest -= self.mean - self.mean @ self.forward @ self.back
+        rest *= self.scales
+        return rest
 
     def loudness(self, pixels: Floats) -> Floats:
-        return np.maximum(1 + (pixels - self.mean) @ self.growth, QUIETEST)
+        return np.maximum(pixels @ self.growth + (1 - self.mean @ self.growth), QUIETEST)
 
 
 def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise) -> tuple[Basis, float]:
@@ -94,9 +97,9 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
 def filled(pixels: Floats, basis: Basis) -> Floats:
     """(pixels, bands), with each missing sample that the other bands can predict filled in."""
     missing = np.isnan(pixels) & (basis.scales > 0)
-    missing &= missing.sum(axis=1, keepdims=True) <= MOST_MISSING * np.count_nonzero(basis.scales)
     if not missing.any():
         return pixels
+    missing &= missing.sum(axis=1, keepdims=True) <= MOST_MISSING * np.count_nonzero(basis.scales)
     centred = np.nan_to_num(pixels - basis.mean)
     components, steps = centred @ basis.forward, basis.fill_steps
     places = [(b, np.flatnonzero(missing[:, b])) for b in np.flatnonzero(missing.any(axis=0) & (steps > 0))]

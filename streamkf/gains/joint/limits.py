@@ -22,7 +22,10 @@ def figures_of(design: JointDesign, strength: float) -> dict[str, Any]:
     rank, expected = len(basis.back), float(basis.rest_noise.sum())
     freedoms = expected / (1 + 2 * correlations @ correlations)
     limits = {
-        f"patch_{side}": (max(_mean_square(freedoms * side**2, 4), 1.1), max(_mean_square(freedoms * side**2, 5.5), 2.4))
+        f"patch_{side}": (
+            max(_mean_square(freedoms * side**2, 4), 1.1),
+            max(_mean_square(freedoms * side**2, 5.5), 2.4),
+        )
         for side in PATCHES
     }
     limits["all_bands"] = max(_mean_square(freedoms, 4), 4), max(_mean_square(freedoms, 6), 16)

@@ -35,7 +35,7 @@ def read_lines(path: PathLike, **options: Any) -> Iterator[NDArray[Any]]:
     with open_source(path, **options) as source:
         for event in source:
             if isinstance(event, Geometry):
-                meaning = {"alpha": event.alpha, "bands": event.bands}
+                meaning = {"alpha": event.alpha, "bands": event.bands, "bad_bands": event.bad_bands}
             else:
                 yield from marked(_own_lines(event), **meaning)
 

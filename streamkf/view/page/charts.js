@@ -1,4 +1,4 @@
-// The plot of the newest line, the noise curve and the line rate.
+// The plot of the newest line, a pixel's spectrum, the noise curve and the line rate.
 
 const style = getComputedStyle(document.documentElement);
 export const colour = name => style.getPropertyValue(`--${name}`);
@@ -132,6 +132,20 @@ export class LinePlot {
     if (top - bottom > 40 * room || !this.#range) this.#range = [low - room, high + room];
     else this.#range = [low < bottom ? low - room : bottom, high > top ? high + room : top];
   }
+}
+
+/** Bands are numbered from 1. `marked` are those that the waterfall shows. */
+export function drawSpectrum(canvas, {rawSpectrum = [], filteredSpectrum = [], picture: {bands, nodata}}, marked) {
+  const measured = value => (value !== nodata && Number.isFinite(value) ? value : NaN);
+  const points = spectrum => Array.from(spectrum.slice(0, bands), (value, band) => [band + 1, measured(value)]);
+  const [raw, filtered] = [points(rawSpectrum), points(filteredSpectrum)];
+  const values = [...raw, ...filtered].map(point => point[1]).filter(Number.isFinite);
+  const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
+  const room = 0.05 * (high - low) || Math.abs(high) * 0.01 || 1, range = [low - room, high + room];
+  const axes = new Axes(canvas, [0.5, bands + 0.5], range, {leastStep: 1});
+  for (const band of marked) axes.line(range.map(level => [band + 1, level]), "dim", 1);
+  axes.line(raw, "raw", 1);
+  axes.line(filtered, "filtered", 1.5);
 }
 
 /** The curve is flat beyond its ends, and a plain sigma is flat throughout. */

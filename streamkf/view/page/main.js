@@ -1,6 +1,6 @@
 // Asks the server for lines, one request at a time, and joins the controls to the pictures.
 
-import {LinePlot, drawNoise, drawRates, figure} from "./charts.js";
+import {LinePlot, drawNoise, drawRates, drawSpectrum, figure} from "./charts.js";
 import {Lines, unpack} from "./lines.js";
 import {saveLine, savePicture} from "./saving.js";
 import {RATE_SECONDS, RateMeter, element, say, showFigures, showSettings, showState} from "./status.js";
@@ -11,11 +11,14 @@ const SLOW_MS = 250; // between updates of the figures, the small charts and the
 const SCROLLING_RATE = 200; // lines a second, above which square pixels suit a sensor
 const SLUGGISH_RATE = 20; // and below which the filter's delay can be seen
 
+const COLOURS = ["red", "green", "blue"];
+
 const page = {
   answer: null,
   pass: null, // the server's count of its filters, as of the lines that are shown
   next: 0,
   channel: 0,
+  bands: null, // of a cube: those that are shown as red, green and blue
   choice: null, // waiting to be sent
   paused: false,
   gone: null,
@@ -70,6 +73,22 @@ function draw() {
   element("latest-key").hidden = !ahead;
   say("zoom", view.across < 0.95 ? `1:${figure(1 / view.across, 2)}` : `${figure(view.across, 2)}:1`);
   say("readout", target ? readout(lines, target) : "");
+  showSpectrum(answer);
+}
+
+function showSpectrum(answer) {
+  element("spectrum-card").hidden = !answer.picture.bands;
+  if (!answer.pixel) return;
+  const [line, column] = answer.pixel;
+  say("spectrum-place", `line ${figure(line + 1)}   column ${column}${answer.rawSpectrum ? "" : "   is no longer held"}`);
+  drawSpectrum(element("spectrum"), answer, page.bands ?? [page.channel]);
+}
+
+/** The one under the pointer, or else the middle of the newest line. */
+function spectrumPixel() {
+  const {lines, target} = waterfall;
+  if (!lines?.done || !page.answer.picture.bands) return null;
+  return target ? [target.line, target.column] : [lines.done - 1, lines.width >> 1];
 }
 
 function readout(lines, {line, column}) {
@@ -111,8 +130,8 @@ function followContrast(lines) {
 
 async function converse() {
   for (;;) {
-    const {pass, channel, choice: choose} = page, seen = waterfall.lines?.end ?? 0, started = performance.now();
-    const asked = {pass, channel, choose, seen, next: page.paused ? null : page.next};
+    const {pass, channel, bands, choice: choose} = page, seen = waterfall.lines?.end ?? 0, started = performance.now();
+    const asked = {pass, channel, bands, choose, seen, pixel: spectrumPixel(), next: page.paused ? null : page.next};
     page.choice = null;
     const answer = await post(asked);
     if (!answer) break;
@@ -145,7 +164,9 @@ function receive(asked, answer) {
   if (asked.choose || answer.failure) say("refusal", answer.refusal ?? answer.failure ?? "");
   if (!page.choice) showSettings(answer, Boolean(answer.refusal));
   if (picture && picture.key !== before?.picture?.key) listChannels(picture);
-  const isNew = Boolean(answer.flags) && !page.paused && asked.channel === page.channel;
+  if (picture && picture.bands !== before?.picture?.bands) offerBands(picture);
+  const isNew = Boolean(answer.flags) && !page.paused && asked.channel === page.channel && asked.bands === page.bands;
+  const pointsElsewhere = String(answer.pixel) !== String(before?.pixel);
   if (isNew) {
     if (waterfall.lines?.key !== picture.key) waterfall.lines = new Lines(picture, answer);
     page.skipped += waterfall.lines.add(answer);
@@ -153,7 +174,7 @@ function receive(asked, answer) {
   }
   const isBehind = isNew && page.next < answer.waiting; // then fetching comes before drawing
   if (isBehind) redrawLater(SLOW_MS);
-  else if (isNew || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
+  else if (isNew || pointsElsewhere || Boolean(answer.ending) !== Boolean(before?.ending) || !before) redraw();
   else if (!answer.ending || answer.designed !== null) redrawLater(SLOW_MS);
   return isBehind ? 0 : isNew ? BUSY_MS : IDLE_MS;
 }
@@ -162,6 +183,13 @@ function listChannels({colour, channels, channel}) {
   const names = colour ? ["Red", "Green", "Blue"] : Array.from({length: channels}, (_, n) => n + 1);
   element("channel").replaceChildren(...names.map((name, n) => new Option(name, n, false, n === channel)));
   element("channel-label").hidden = channels < 2;
+}
+
+/** A cube begins with bands from three quarters, a half and a quarter of the way along. */
+function offerBands({cube, bands}) {
+  page.bands = cube ? [3, 2, 1].map(quarters => Math.floor((quarters * bands) / 4)) : null;
+  element("bands").hidden = !cube;
+  if (cube) COLOURS.forEach((id, n) => Object.assign(element(id), {max: bands, value: page.bands[n] + 1}));
 }
 
 // Controls
@@ -206,6 +234,13 @@ on("channel", "change", event => {
   page.pass = null;
   setPaused(false);
 });
+for (const id of COLOURS) {
+  on(id, "change", () => {
+    if (!COLOURS.every(each => element(each).value && element(each).validity.valid)) return;
+    [page.bands, page.pass] = [COLOURS.map(each => element(each).valueAsNumber - 1), null];
+    setPaused(false);
+  });
+}
 on("auto", "click", () => setAutoContrast(!page.autoContrast));
 for (const end of ["black", "white"]) {
   on(end, "input", event => {

@@ -58,7 +58,8 @@ export function showFigures(answer, {rate, skipped, hasLines}) {
   say("name", answer.name === "-" ? "standard input" : answer.name);
   if (picture) {
     const size = figure(picture.width) + (picture.height ? ` × ${figure(picture.height)}` : " columns");
-    const channels = picture.colour ? "colour" : picture.channels > 1 && `${picture.channels} channels`;
+    const channels = picture.cube ? `${picture.bands} bands`
+      : picture.colour ? "colour" : picture.channels > 1 && `${picture.channels} channels`;
     const frame = answer.frames > 1 && `frame ${figure(answer.frames)}`;
     say("shape", [size, picture.type, channels, frame].filter(Boolean).join(" · "));
   }

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .....stream.sample_types import working_type
-from ....source import Block, Geometry, Storage
+from ....source import Block, Geometry, Notes, Storage
 from ...reader import Reader, ReadOptions
 from ...samples import nodata_value, widened
 from . import names
@@ -50,7 +51,7 @@ def decode(named: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
         named.notes.drop(*[f"{offset:,} bytes before the samples"] * bool(offset))
         named.notes.drop(*[f"{spare:,} bytes after the lines that the header counts"] * bool(spare))
         reader.seek(offset)
-        yield geometry
+        yield replace(geometry, bad_bands=_bad_bands(header.values.get("bbl", ""), geometry.channels, named.notes))
         if interleave == "bsq":
             yield from (widened(samples, geometry) for samples in _gathered(reader, geometry, stored))
             return
@@ -86,6 +87,22 @@ def _layout(file: Reader, header: Header) -> tuple[Geometry, np.dtype[Any], str,
     nodata = nodata_value(values.get("data ignore value", ""), stored)
     geometry = Geometry(width, dtype, bands, height=height, storage=storage, bands=True, nodata=nodata)
     return geometry, stored, interleave, number("header offset", "0")
+
+
+def _bad_bands(text: str, bands: int, notes: Notes) -> tuple[int, ...]:
+    """`bbl` has a 0 for each bad band and a 1 for each good one."""
+    items = text.strip("{}").replace(",", " ").split()
+    try:
+        flags = [float(item) for item in items]
+    except ValueError:
+        flags = []
+    if items and len(flags) != bands:
+        notes.warn(f"the list of bad bands, bbl, is not {bands} numbers, so every band is filtered")
+        return ()
+    bad = tuple(band for band, flag in enumerate(flags) if flag == 0)
+    if bad:
+        notes.remark(f"left the bad bands as they were, {len(bad)} of {bands}")
+    return bad
 
 
 def _gathered(reader: Reader, geometry: Geometry, stored: np.dtype[Any]) -> Iterator[NDArray[Any]]:
