@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..gains.joint.basis import filled
+from ..gains.joint.basis import GROUP, filled
 from ..gains.joint.learning import JointDesign, Learner, memory_type
 from ..gains.joint.limits import PATCHES, figures_of
 from ..models.support import Floats
@@ -82,18 +82,22 @@ def in_one_basis(cube: Floats, design: JointDesign, *, best: bool = False) -> tu
 
     rest = basis.rest(cube)
     estimate = basis.mean + estimates @ basis.back
-    excess = np.sum(rest**2, axis=2) / (figures["expected"] * loudness) - 1
-    patches = [_covering(_beyond(1 + _sums(excess, n) / n**2, figures[f"patch_{n}"]), n) for n in PATCHES]
-    kept = np.minimum(np.max(patches, axis=0), ramp(excess, 0, 0.8))[..., None]
-    kept = np.where(
-        basis.scales > 0,
-        np.maximum(kept, _faint_and_wide(rest * ramp(excess, 3, 1.5)[..., None], loudness, figures)),
-        1,
-    )
+    excess, kept = _judged_pixels(rest, loudness, figures["by_band"])
+    groups = np.add.reduceat(rest, range(0, rest.shape[2], GROUP), axis=2)
+    kept = np.maximum(kept, _judged_pixels(groups, loudness, figures["by_group"])[1])
+    kept = np.maximum(kept, _faint_and_wide(rest * ramp(excess, 3, 1.5), loudness, figures))
+    kept = np.where(basis.scales > 0, kept, 1)
 
     raw = loudness[..., None] * basis.sigmas**2
     variance = (stds**2 + returned * (loudness[..., None] - stds**2)) @ basis.back**2 + basis.errors * raw
     return estimate + kept * (cube - estimate), variance + kept * (raw - variance)
+
+
+def _judged_pixels(rest: Floats, loudness: Floats, test: dict[str, Any]) -> tuple[Floats, Floats]:
+    """By how much each pixel's squared rest exceeds the noise's, and the share of the pixel to leave as it came."""
+    excess = np.sum(rest**2, axis=2, keepdims=True) / (test["expected"] * loudness[..., None]) - 1
+    patches = [_covering(_beyond(1 + _sums(excess, n) / n**2, test[f"patch_{n}"]), n) for n in PATCHES]
+    return excess, np.minimum(np.max(patches, axis=0), ramp(excess, 0, 0.8))
 
 
 def _beyond(values: Floats, limit: dict[str, float]) -> Floats:
@@ -121,5 +125,5 @@ def _faint_and_wide(rest: Floats, loudness: Floats, figures: dict[str, Any]) -> 
     scores = windows(rest) / np.sqrt(windows(loudness))[..., None]
     triples = sliding_window_view(np.pad(scores, ((0, 0), (0, 0), (2, 2))), 3, 2).sum(axis=3)
     narrow = _beyond(sliding_window_view(abs(triples), 3, 2).max(axis=3), figures["three_bands"])
-    broad = _beyond(np.sum(scores**2, axis=2, keepdims=True) / figures["expected"], figures["all_bands"])
+    broad = _beyond(np.sum(scores**2, axis=2, keepdims=True) / figures["by_band"]["expected"], figures["all_bands"])
     return _covering(np.maximum(narrow, broad), 2).repeat(CELL, 0).repeat(CELL, 1)[:height, :width]

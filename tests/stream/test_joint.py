@@ -127,6 +127,10 @@ def test_a_plume_in_three_bands_keeps_its_contrast(bands, side, sigmas, least):
     assert kept_share(bands, side, lambda k: sigmas * (abs(np.arange(bands) - (1 + 7 * k % (bands - 2))) < 2)) > least
 
 
+def test_so_does_a_speck_that_absorbs_in_a_few_neighbouring_bands():
+    assert kept_share(120, 2, lambda k: -2.0 * (abs(np.arange(120) - 10.5 - 4 * k) < 5)) > 0.8
+
+
 def test_dead_and_constant_bands_do_not_touch_the_others():
     image = NOISY.copy()
     image[..., 3], image[..., 10], image[..., 11] = 77, np.nan, -9999

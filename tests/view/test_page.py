@@ -135,7 +135,11 @@ def test_a_cube_shows_three_chosen_bands_and_the_spectrum_under_the_pointer(brow
     cube = np.zeros((80, 60, 20), np.uint8)
     cube[..., 15], cube[..., 2] = 200, 100
     np.save(tmp_path / "cube.npy", cube)
-    middle = "canvas => [...canvas.getContext('2d').getImageData(canvas.width / 2, canvas.height / 2, 1, 1).data]"
+    middle = """canvas => {
+        const pen = new OffscreenCanvas(1, 1).getContext("2d");
+        pen.drawImage(canvas, -(canvas.width >> 1), -(canvas.height >> 1));
+        return [...pen.getImageData(0, 0, 1, 1).data];
+    }"""
     with viewing(browser, "cube.npy", "--axes", "YXC", "--pace", 0, cwd=tmp_path) as (page, _):
         expect(page.locator("#line-number")).to_have_text("80")
         expect(page.locator("#shape")).to_contain_text("20 bands")

@@ -11,6 +11,7 @@ MOST_RANK = 32
 MOST_MISSING = 0.25  # of a pixel's bands, for the others to fill them in
 _SWEEPS = 6  # over a pixel's missing bands
 _UNSEEN = 0.01  # of the noise's variance: signal in the rest that is too faint to measure
+GROUP = 8  # neighbouring bands whose rests are also judged as a sum, since spectra are smooth
 _ALL_KEPT = 8  # bands, up to which every component is filtered
 _LEAST_POWER = 0.2  # of the noise's spectrum across the bands: whitening more would magnify the errors of its estimate
 
@@ -28,6 +29,7 @@ class Basis(NamedTuple):
     growth: Floats  # a pixel's noise, over that at the mean, is 1 + (x - mean) @ growth
     rest_noise: Floats  # of each band, in its sigmas squared
     rest_variance: Floats  # likewise, with what signal is left in the rest
+    group_noise: Floats  # each band's part in the variance of its group's summed rest
     errors: Floats  # likewise, of an estimate: from that signal, and from the noise in the basis itself
 
     @property
@@ -89,8 +91,11 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
         return result
 
     rest_noise, rest_variance = left_of(shared).clip(0), left_of(scaled).clip(0)
+    grouped = (used[:, None] // GROUP == np.unique(used // GROUP)).astype(float)
+    sums = grouped - forward @ (back @ grouped)  # from the bands to each group's summed rest
+    group_noise = grouped @ (np.sum(sums * (shared @ sums), axis=0) / grouped.sum(axis=0))
     errors = rest_noise * (len(back) / count + _UNSEEN) + max(np.mean(rest_variance - rest_noise), 0)
-    parts = 1 / sigmas, noise.slopes[used] / sigmas**2 / bands, rest_noise, rest_variance, errors
+    parts = 1 / sigmas, noise.slopes[used] / sigmas**2 / bands, rest_noise, rest_variance, group_noise, errors
     return Basis(mean, for_all(forward / sigmas[:, None]), for_all((back * sigmas).T).T, *map(for_all, parts)), crowding
 
 

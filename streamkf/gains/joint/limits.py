@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .basis import MOST_MISSING
+from .basis import GROUP, MOST_MISSING
 from .learning import JointDesign
 
 PATCHES = (1, 2, 4)  # sides of the squares over which a pixel's misfit is averaged
@@ -16,26 +16,32 @@ def _mean_square(freedoms: float, deviations: float) -> float:
     return float((1 - spread + deviations * np.sqrt(spread)) ** 3)
 
 
+def _limit(start: float, full: float) -> dict[str, float]:
+    return {"start": start, "full": full}
+
+
+def _pixel_test(expected: float, freedoms: float) -> dict[str, Any]:
+    """A misfit under 1.1 is within the errors of the noise's estimate. At 2.4, Wiener's gain too would keep most."""
+    limits = {
+        f"patch_{n}": _limit(max(_mean_square(freedoms * n**2, 4), 1.1), max(_mean_square(freedoms * n**2, 5.5), 2.4))
+        for n in PATCHES
+    }
+    return {"expected": max(expected, 1), **limits}
+
+
 def figures_of(design: JointDesign, strength: float) -> dict[str, Any]:
     """As kernels/joint/basis.pxd has them. A strength under 1 keeps a share of all that would be removed."""
     basis, correlations = design.basis, design.noise.correlations
-    rank, expected = len(basis.back), float(basis.rest_noise.sum())
-    freedoms = expected / (1 + 2 * correlations @ correlations)
-    limits = {
-        f"patch_{side}": (
-            max(_mean_square(freedoms * side**2, 4), 1.1),
-            max(_mean_square(freedoms * side**2, 5.5), 2.4),
-        )
-        for side in PATCHES
-    }
-    limits["all_bands"] = max(_mean_square(freedoms, 4), 4), max(_mean_square(freedoms, 6), 16)
+    rank, by_band, by_group = len(basis.back), float(basis.rest_noise.sum()), float(basis.group_noise.sum())
+    freedoms = by_band / (1 + 2 * correlations @ correlations)
     spread = float(np.sqrt(3 + correlations @ [4, 2]))  # of the sum of three bands' noise
-    limits["three_bands"] = 4.5 * spread, 6.5 * spread
-    limits["components"] = rank * _mean_square(rank, 2), rank * _mean_square(rank, 3)
     return {
         "rank": rank,
         "most_missing": MOST_MISSING * np.count_nonzero(basis.scales),
-        "expected": max(expected, 1),
         "least_kept": max(1 - strength**2, 0),
-        **{name: {"start": start, "full": full} for name, (start, full) in limits.items()},
+        "by_band": _pixel_test(by_band, freedoms),
+        "by_group": _pixel_test(by_group, by_group / (GROUP * (1 + 2 * correlations.sum()))),
+        "all_bands": _limit(max(_mean_square(freedoms, 4), 4), max(_mean_square(freedoms, 6), 16)),
+        "three_bands": _limit(4.5 * spread, 6.5 * spread),
+        "components": _limit(rank * _mean_square(rank, 2), rank * _mean_square(rank, 3)),
     }

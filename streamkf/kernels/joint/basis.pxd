@@ -3,6 +3,7 @@
 from ..engine.stage cimport Arena
 
 cdef enum:
+    GROUP = 8
     MOST_RANK = 32
     PITCH = MOST_RANK + 2  # components in a table: one more is the noise's growth, and products take rows in pairs
 
@@ -13,15 +14,21 @@ cdef struct Limit:
     float full
 
 
+# Of a pixel's squared rests, summed.
+cdef struct PixelTest:
+    float expected  # with noise alone
+    Limit patch_1
+    Limit patch_2
+    Limit patch_4
+
+
 # gains/joint/limits.py gives them.
 cdef struct Figures:
     int rank
     float most_missing  # of a pixel's bands, for the others to fill them in
-    float expected  # the sum of a pixel's squared rests, with noise alone
     float least_kept  # of what the filter would remove
-    Limit patch_1
-    Limit patch_2
-    Limit patch_4
+    PixelTest by_band
+    PixelTest by_group  # of GROUP neighbouring bands, whose rests are added first
     Limit all_bands
     Limit three_bands
     Limit components

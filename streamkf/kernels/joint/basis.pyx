@@ -25,7 +25,7 @@ cdef class Basis:
     cdef void place(self, Arena* arena) noexcept nogil:
         self.figures = <Figures*>take(arena, sizeof(Figures))
         self.is_new = <bint*>take(arena, sizeof(bint))
-        self.band = <Band*>take(arena, self.bands * sizeof(Band))
+        self.band = <Band*>take(arena, (self.bands + 1) * sizeof(Band))  # products take bands in pairs
         self.forward = take_floats(arena, PITCH * self.bands)
         self.back = take_floats(arena, (self.bands + 1) * PITCH)
         self.columns = take_floats(arena, padded(self.width) + 16)

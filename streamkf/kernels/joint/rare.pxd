@@ -5,7 +5,8 @@ from libc.stdint cimport int64_t
 from ..engine.stage cimport padded
 from ..engine.window cimport LineWindow, channel_row, row_at
 from ..simd.lanes cimport LANES, load, splat, store, vabs, vec, vmax, vmin, vsqrt
-from .basis cimport Figures, Limit
+from .basis cimport GROUP, Figures, Limit, PixelTest
+from .tiles cimport QUAD, TILE, sums_of_cells
 
 
 cdef inline vec beyond(vec value, Limit limit) noexcept nogil:
@@ -24,6 +25,49 @@ cdef inline vec square_most(const float* upper, const float* lower) noexcept nog
 
 cdef inline vec positive(vec value) noexcept nogil:
     return vmax(value, splat(1e-20))
+
+
+cdef inline void add_to(float* target, vec value) noexcept nogil:
+    store(target, load(target) + value)
+
+
+cdef inline void sum_rest(
+    const float* rest, Py_ssize_t bands, const Figures* figures, const float* loudness, const LineWindow* excess,
+    const LineWindow* cells, int64_t index, Py_ssize_t x,
+) noexcept nogil:
+    """Of the tile at column x, for the tests below. Beyond the line, its rest and loudness are zero."""
+    cdef vec squares[QUAD]
+    cdef vec group_squares[QUAD]
+    cdef vec sums[QUAD]
+    cdef vec weights[QUAD]
+    cdef vec value, noise
+    cdef float* cell_sums = row_at(cells, index // QUAD) + x // QUAD
+    cdef Py_ssize_t group, b, i
+    for i in range(QUAD):
+        squares[i] = group_squares[i] = splat(0)
+    for group in range((bands + GROUP - 1) // GROUP):
+        for i in range(QUAD):
+            sums[i] = splat(0)
+        for b in range(group * GROUP, min((group + 1) * GROUP, bands)):
+            for i in range(QUAD):
+                value = load(rest + b * TILE + i * LANES)
+                sums[i] += value
+                squares[i] += value * value
+        for i in range(QUAD):
+            group_squares[i] += sums[i] * sums[i]
+    for i in range(QUAD):
+        sums[i] = noise = load(loudness + i * LANES)
+        value = (squares[i] / splat(figures.by_band.expected) - noise) / positive(noise)
+        store(channel_row(excess, index, 0) + x + i * LANES, value)
+        # A pixel that is far off is left as it came in any case, and must not do the same for its whole cell.
+        weights[i] = beyond(value, Limit(start=3, full=1.5))
+        value = (group_squares[i] / splat(figures.by_group.expected) - noise) / positive(noise)
+        store(channel_row(excess, index, 1) + x + i * LANES, value)
+    add_to(cell_sums + bands * cells.pitch, sums_of_cells(&sums[0]))
+    for b in range(bands):
+        for i in range(QUAD):
+            sums[i] = weights[i] * load(rest + b * TILE + i * LANES)
+        add_to(cell_sums + b * cells.pitch, sums_of_cells(&sums[0]))
 
 
 cdef inline void judge_components(
@@ -53,8 +97,8 @@ cdef inline void judge_components(
 cdef inline void judge_patches(
     const float** rows, int side, Limit limit, Py_ssize_t width, float* sums, float* shares
 ) noexcept nogil:
-    """Raise each pixel's share to that of the squares that hold it. `rows[0]` is its own line."""
-    cdef vec most, sum
+    """Raise each pixel's share to that of the squares that hold it, as far as its own excess, in `rows[0]`, allows."""
+    cdef vec most, sum, own
     cdef Py_ssize_t v, x, top, r, c
     for v in range(-1, padded(width) // LANES):
         x, most = v * LANES, splat(-side * side)
@@ -69,26 +113,30 @@ cdef inline void judge_patches(
         x, most = v * LANES, load(sums + v * LANES)
         for c in range(1, side):
             most = vmax(most, load(sums + x - c))
-        store(shares + x, vmax(load(shares + x), beyond(splat(1) + most * splat(1.0 / (side * side)), limit)))
+        most = beyond(splat(1) + most * splat(1.0 / (side * side)), limit)
+        own = beyond(load(rows[0] + x), Limit(start=0, full=0.8))
+        store(shares + x, vmax(load(shares + x), vmin(most, own)))
 
 
 cdef inline void judge_pixels(
     const LineWindow* excess, int64_t index, const Figures* figures, float* sums, float* shares
 ) noexcept nogil:
-    """A contaminant: the share of each pixel to leave as it came, by how far its squared rest exceeds the noise's."""
+    """A contaminant: the share of each pixel to leave as it came, by how far its squared rest exceeds the noise's.
+
+    `excess` has that by band, and then by group.
+    """
     cdef const float* rows[7]
-    cdef Py_ssize_t k
-    cdef vec own
-    for k in range(7):
-        rows[k] = row_at(excess, index - 3 + k)
-    for k in range(padded(excess.width) // LANES):
-        store(shares + k * LANES, splat(0))
-    judge_patches(&rows[3], 1, figures.patch_1, excess.width, sums, shares)
-    judge_patches(&rows[3], 2, figures.patch_2, excess.width, sums, shares)
-    judge_patches(&rows[3], 4, figures.patch_4, excess.width, sums, shares)
-    for k in range(padded(excess.width) // LANES):
-        own = beyond(load(rows[3] + k * LANES), Limit(start=0, full=0.8))
-        store(shares + k * LANES, vmax(vmin(load(shares + k * LANES), own), splat(figures.least_kept)))
+    cdef const PixelTest* test
+    cdef Py_ssize_t k, by_group
+    for k in range(excess.width):
+        shares[k] = figures.least_kept
+    for by_group in range(2):
+        test = &figures.by_group if by_group else &figures.by_band
+        for k in range(7):
+            rows[k] = channel_row(excess, index - 3 + k, by_group)
+        judge_patches(&rows[3], 1, test.patch_1, excess.width, sums, shares)
+        judge_patches(&rows[3], 2, test.patch_2, excess.width, sums, shares)
+        judge_patches(&rows[3], 4, test.patch_4, excess.width, sums, shares)
 
 
 cdef inline void judge_cells(
@@ -112,7 +160,7 @@ cdef inline void judge_cells(
         sums[bands] = sums[bands + 1] = splat(0)
         for b in range(bands):
             misfit += sums[b] * sums[b]
-        broad = beyond(misfit * inverse_root * inverse_root / splat(figures.expected), figures.all_bands)
+        broad = beyond(misfit * inverse_root * inverse_root / splat(figures.by_band.expected), figures.all_bands)
         before, here = vabs(sums[0]), vabs(sums[0] + sums[1])  # of the three bands about b - 1, and about b
         for b in range(bands):
             after = vabs(sums[b] + sums[b + 1] + sums[b + 2])

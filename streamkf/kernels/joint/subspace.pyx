@@ -15,9 +15,9 @@ from ..engine.stage cimport BINS, MARGIN, Arena, Line, Noise, Stage, take, take_
 from ..engine.window cimport LineWindow, channel_row, row_at, take_window
 from ..noise.sensor cimport Sensor
 from ..simd.lanes cimport LANES, keep, lane_numbers, less, load, splat, store, vec, vmax
-from .basis cimport MOST_RANK, PITCH, Band, Basis, Limit
-from .rare cimport beyond, judge_cells, judge_components, judge_pixels, positive, square_most
-from .tiles cimport QUAD, TILE, WIDEST_TILE, in_whole_tiles, multiply_two_rows, spread_cells, sums_of_cells
+from .basis cimport MOST_RANK, PITCH, Band, Basis
+from .rare cimport judge_cells, judge_components, judge_pixels, square_most, sum_rest
+from .tiles cimport QUAD, TILE, WIDEST_TILE, in_whole_tiles, multiply_two_rows, spread_cells
 
 cdef enum:
     RUN_IN = 4  # lines, at least, that a new basis filters before its first comes out
@@ -29,10 +29,6 @@ cdef float QUIETEST = 1.0 / 16
 
 cdef inline vec inside(vec value, Py_ssize_t x, Py_ssize_t width) noexcept nogil:
     return keep(less(lane_numbers(), splat(width - x)), value)
-
-
-cdef inline void add_to(float* target, vec value) noexcept nogil:
-    store(target, load(target) + value)
 
 
 cdef class Subspace(Stage):
@@ -49,7 +45,7 @@ cdef class Subspace(Stage):
     cdef LineWindow inputs  # as tiles
     cdef LineWindow components, removed, variances
     cdef LineWindow loudness  # the noise's variance at each pixel, over that at the mean
-    cdef LineWindow excess  # a pixel's squared rest over the noise's, less 1
+    cdef LineWindow excess  # a pixel's squared rest over the noise's, less 1: by band, and by group
     cdef LineWindow cells, plume_shares  # for 4×4 pixels
     cdef LineWindow speck_shares, kept, scratch
 
@@ -81,7 +77,7 @@ cdef class Subspace(Stage):
         self.removed = take_window(arena, 2, most, whole, MARGIN)
         self.variances = take_window(arena, 2 * self.reports, most, whole, MARGIN)
         self.loudness = take_window(arena, self.latency + 1, 1, whole, EDGE)
-        self.excess = take_window(arena, self.latency + 4, 1, whole, EDGE)
+        self.excess = take_window(arena, self.latency + 4, 2, whole, EDGE)
         self.cells = take_window(arena, 2, bands + 1, whole // QUAD, LANES)
         self.plume_shares = take_window(arena, self.latency // QUAD + 2, bands, whole // QUAD, LANES)
         self.speck_shares = take_window(arena, 2, 1, whole, EDGE)
@@ -141,10 +137,15 @@ cdef class Subspace(Stage):
         if index < line.height:
             for t in range(self.tiles):
                 self.project(row_at(&self.inputs, index) + t * self.basis.bands * TILE, n, t * TILE)
+                sum_rest(
+                    self.tile, self.basis.bands, self.basis.figures, row_at(&self.loudness, n) + t * TILE,
+                    &self.excess, &self.cells, n, t * TILE,
+                )
             self.tell_loudness(n)
         else:
             memset(row_at(&self.loudness, n), 0, self.loudness.width * sizeof(float))
-            memset(row_at(&self.excess, n), 0, self.excess.width * sizeof(float))
+            for t in range(self.excess.channels):
+                memset(channel_row(&self.excess, n, t), 0, self.excess.width * sizeof(float))
         if n % QUAD == QUAD - 1:
             judge_cells(&self.cells, &self.plume_shares, n // QUAD, self.basis.figures, <vec*>self.tile)
         self.filter_components(n, line)
@@ -153,53 +154,34 @@ cdef class Subspace(Stage):
         return self.cells.channels * self.cells.pitch * sizeof(float)
 
     cdef void project(self, const float* inputs, int64_t n, Py_ssize_t x) noexcept nogil:
-        """A tile's components, and the sums of its rest."""
+        """Keep a tile's components and loudness, and leave its rest in the scratch."""
         cdef vec products[2 * QUAD]
-        cdef vec loudness[QUAD]
         cdef vec ones[QUAD]
-        cdef vec squares[QUAD]
-        cdef vec rest[QUAD]
+        cdef vec loudness
         cdef const Band* band = self.basis.band
-        cdef const float* back = self.basis.back
-        cdef float* centred = self.tile  # and then the rest
-        cdef float* at
+        cdef float* tile = self.tile
         cdef float* components = self.small_tile
-        cdef float* cells = row_at(&self.cells, n // QUAD) + x // QUAD
-        cdef Py_ssize_t bands = self.basis.bands, rank = self.basis.figures.rank, pitch = self.cells.pitch, b, k, i
+        cdef float* at
+        cdef Py_ssize_t bands = self.basis.bands, rank = self.basis.figures.rank, b, k, i
         for i in range(QUAD):
-            ones[i], squares[i] = inside(splat(1), x + i * LANES, self.width), splat(0)
+            ones[i] = inside(splat(1), x + i * LANES, self.width)
         for b in range(bands):
             for i in range(QUAD):
-                store(centred + b * TILE + i * LANES, load(inputs + b * TILE + i * LANES) - ones[i] * splat(band[b].mean))
+                store(tile + b * TILE + i * LANES, load(inputs + b * TILE + i * LANES) - ones[i] * splat(band[b].mean))
         for k in range(rank // 2 + 1):
-            multiply_two_rows(self.basis.forward + 2 * k * bands, bands, centred, bands, False, &products[0])
+            multiply_two_rows(self.basis.forward + 2 * k * bands, bands, tile, bands, False, &products[0])
             for i in range(2 * QUAD):
                 store(components + 2 * k * TILE + i * LANES, products[i])
         for k in range(rank):
             memcpy(channel_row(&self.components, n, k) + x, components + k * TILE, TILE * sizeof(float))
-        for k in range((bands + 1) // 2):
-            multiply_two_rows(back + 2 * k * PITCH, PITCH, components, rank, False, &products[0])
-            for b in range(2):
-                if 2 * k + b == bands:
-                    break
-                for i in range(QUAD):
-                    at = centred + (2 * k + b) * TILE + i * LANES
-                    rest[i] = (load(at) - products[b * QUAD + i]) * splat(band[2 * k + b].scale)
-                    squares[i] += rest[i] * rest[i]
-                    store(at, rest[i])
         for i in range(QUAD):
-            loudness[i] = vmax(splat(1) + load(components + rank * TILE + i * LANES), splat(QUIETEST))
-            loudness[i] *= load(self.basis.columns + x + i * LANES)
-            store(row_at(&self.loudness, n) + x + i * LANES, loudness[i])
-            squares[i] /= positive(splat(self.basis.figures.expected) * loudness[i])
-            store(row_at(&self.excess, n) + x + i * LANES, squares[i] - ones[i])
-            # A pixel that is far off is left as it came in any case, and must not do the same for its whole cell.
-            ones[i] = beyond(squares[i] - ones[i], Limit(start=3, full=1.5))
-        for b in range(bands):
-            for i in range(QUAD):
-                rest[i] = ones[i] * load(centred + b * TILE + i * LANES)
-            add_to(cells + b * pitch, sums_of_cells(&rest[0]))
-        add_to(cells + bands * pitch, sums_of_cells(&loudness[0]))
+            loudness = vmax(splat(1) + load(components + rank * TILE + i * LANES), splat(QUIETEST))
+            store(row_at(&self.loudness, n) + x + i * LANES, loudness * load(self.basis.columns + x + i * LANES))
+        for k in range((bands + 1) // 2):
+            multiply_two_rows(self.basis.back + 2 * k * PITCH, PITCH, components, rank, False, &products[0])
+            for i in range(2 * QUAD):
+                at = tile + 2 * k * TILE + i * LANES
+                store(at, (load(at) - products[i]) * splat(band[2 * k + i // QUAD].scale))
 
     cdef void tell_loudness(self, int64_t n) noexcept nogil:
         """The block filters take its mean over the lines of a block as a factor by column."""
