@@ -29,7 +29,8 @@ correlated_option = click.option(
 protect_option = click.option(
     "--protect",
     type=click.Choice(list(_SWITCH), case_sensitive=False),
-    help="Give back what noise cannot have made, such as a pinhole [default: auto: on for the adaptive methods and rukf-bank].",
+    help="Give back what noise cannot have made, such as a pinhole "
+    "[default: auto: on for the adaptive methods and rukf-bank].",
 )
 
 joint_option = click.option(

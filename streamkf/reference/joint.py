@@ -116,7 +116,7 @@ def _covering(values: Floats, side: int) -> Floats:
 
 
 def _faint_and_wide(rest: Floats, loudness: Floats, figures: dict[str, Any]) -> Floats:
-    """The share to keep, by how far the rest's means over 8×8 pixels, four apart, stand out in three bands or in all."""
+    """The share to keep, by how far the rest's sums over 8×8 pixels, 4 apart, stand out in three bands or in all."""
     height, width = loudness.shape
 
     def windows(values: Floats) -> Floats:

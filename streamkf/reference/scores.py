@@ -11,12 +11,17 @@ Cumulants = Callable[[float], list[float]]
 
 def _log_tail(x: float) -> float:
     """Of the unit Gaussian."""
+    return math.log(math.erfc(x / math.sqrt(2)) / 2) if x < 30 else _log_density(x) + _log_mills(x)
+
+
+def _log_mills(x: float) -> float:
+    """Of the tail over the density."""
     if x < 30:
-        return math.log(math.erfc(x / math.sqrt(2)) / 2)
+        return _log_tail(x) - _log_density(x)
     fraction = x
     for k in range(12, 0, -1):
         fraction = x + k / fraction
-    return _log_density(x) - math.log(fraction)
+    return -math.log(fraction)
 
 
 def _log_density(x: float) -> float:
@@ -29,10 +34,8 @@ def _proportions(*logs: float) -> list[float]:
 
 def _with_laplacian(z: float, s: float, b: float, rate: float) -> Triple:
     """f, f' and f'', up to one factor, of N(0, s²) with a Laplacian of parameter b added at this rate."""
-    gaussian, right, left = _proportions(
-        _log_density(z / s) - math.log(s),
-        *((s / b) ** 2 / 2 - y / b + _log_tail(s / b - y / s) - math.log(2 * b) for y in (z, -z)),
-    )
+    b = max(b, 1e-4 * s)  # a narrower one changes nothing, and f'' would be lost in rounding
+    gaussian, right, left = _proportions(-math.log(s), *(_log_mills(s / b - y / s) - math.log(2 * b) for y in (z, -z)))
     plain = (1 - rate) * gaussian
     return (
         plain + rate * (right + left),

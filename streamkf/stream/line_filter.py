@@ -52,7 +52,7 @@ class LineFilter:
         then says what happened. True always does. False estimates white noise alone.
     protect
         Give back what was removed wherever noise cannot have made it, so that small defects stay. It costs one line of
-        latency. "auto" is on for the adaptive methods, and for any method that `memory` chose.
+        latency. "auto" is on for the adaptive methods and `rukf-bank`, and for any method that `memory` chose.
     joint
         Filter the bands together, as `adaptive` and `adaptive-best` can: far cleaner for a hyperspectral camera. "auto"
         does where 16 bands or more prove to say much the same, and `joined` then says so. True does with two or more.

@@ -168,7 +168,7 @@ class Pipeline:
         self._retune(starting=True)
 
     def _retune(self, *, starting: bool) -> None:
-        gain = self.settings.strength**2
+        gain, guessed = self.settings.strength**2, starting  # with no sigma, the first estimate must replace a guess
         starting |= self.engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
         variances = (self._mosaic or self.engine).noise_variances()
         self._frontend.design(variances[0])
@@ -178,7 +178,7 @@ class Pipeline:
             if design.retune
         ]
         if drives:
-            drives = [min(drives)] if self._mosaic else drives
+            drives = [0] * len(drives) if guessed else [min(drives)] if self._mosaic else drives
             self.engine.mark_designed(list(map(noise_range, self.engine.noise_variances(), drives)))
 
     def _pass_through(self, line: Array, valid: Array | None, out: Array, std: Array | None) -> None:

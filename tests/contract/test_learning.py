@@ -28,7 +28,8 @@ def changing_picture(height, width, seed, contrast, loudness):
 def test_the_stream_equals_the_reference(name, given_model, sigma, data, seed, contrast, loudness):
     case = CASES[name]
     options = data.draw(case.options if given_model else case.learning)
-    shape = data.draw(sizes(40)), data.draw(sizes(min(case.largest[1], 48)))
+    # In one or two columns mrukf's residual can be blank but for rounding, and a blank line is not learned from.
+    shape = data.draw(sizes(40)), data.draw(sizes(min(case.largest[1], 48))) + 2 * (name == "mrukf")
     image, valid = changing_picture(*shape, seed, contrast, loudness), data.draw(masks(shape))
     if valid is not None:
         valid[0, 0] = True  # before the first sample there is no level to predict from

@@ -1,6 +1,7 @@
 """Exports, compiled under the sanitizers, against the whole-image references and the library."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -112,8 +113,8 @@ def adaptive_reference(given, image):
     return within_shown(estimate, image, 8 + given.protects)
 
 
-def reference(export, image):
-    given, noise = export.settings, export.settings.noise
+def reference(export, image, **changes):
+    given, noise = replace(export.settings, **changes), export.settings.noise
     if export.kernel.name == "still":
         gains = given.strength**2 * factors_of(given)
         variance = (lambda levels: np.maximum(noise.sigma_at(levels), 0.5) ** 2 * gains) if noise else None
@@ -142,7 +143,11 @@ def check(compiled, scan):
         if not lost.all():  # what comes out before a frame's first sample is the stream's guess, and no reference's
             expected = reference(export, np.where(mask, picture, np.nan)).clip(black, white)
             rounding = np.where(noise_at(export, expected - 0.1) ** 2 < 2, 1, 0.5)  # faint noise has its errors carried
-            excess = np.abs(result - expected) - rounding
+            # As in the stream contract, the steep ramp of protection magnifies roundings where it gives back.
+            given_back = expected != reference(export, np.where(mask, picture, np.nan), protect=False).clip(
+                black, white
+            )
+            excess = np.abs(result - expected) - rounding - given_back * 0.018 * export.settings.given_sigma
             assert excess[np.argmin(lost) :].max() <= 0.01 + 0.002 * export.settings.given_sigma
 
 

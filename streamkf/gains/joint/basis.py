@@ -43,7 +43,7 @@ class Basis(NamedTuple):
 
     @property
     def fill_steps(self) -> Floats:
-        """What takes a band's sample to the value that the others predict, as a factor on its rest; 0 if they cannot."""
+        """The factor on a band's rest that takes its sample to what the others predict; 0 if they cannot."""
         return np.where((self.scales > 0) & (self.leverages < 0.5), 1 / np.maximum(1 - self.leverages, 0.5), 0)
 
     def rest(self, pixels: Floats) -> Floats:

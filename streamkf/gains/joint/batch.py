@@ -59,7 +59,7 @@ class Batch:
         return guesses
 
     def cleaned(self, basis: Basis) -> tuple[Floats, Floats]:
-        """The pixels and their rest, with the basis's values for gaps and for samples far beyond their pixel's others."""
+        """The pixels and their rest, with gaps filled by the basis, and also samples that alone are far off."""
         pixels = self.guesses if self.guesses is self._pixels else _filled_or(self._pixels, self.guesses, basis)
         rest, loudness = basis.rest(pixels), basis.loudness(pixels)
         (odd,) = np.nonzero(np.maximum(rest.max(axis=1), -rest.min(axis=1)) > _OUTLIER * np.sqrt(loudness))

@@ -22,8 +22,8 @@ _LONGEST_WAIT = 32  # batches between designs
 _LOUDEST = 64  # times its mean, up to which a band's variance is followed
 _COLUMN_KNOTS = 16
 _MOST_ROUNDS = 6  # of filling gaps and designing again
-# To join the bands, and to keep them joined: the most that the signal may crowd into single bands, and the most structure
-# that the rest may have.
+# To join the bands, and to keep them joined: the most that the signal may crowd into single bands, and the most
+# structure that the rest may have.
 _JOIN, _STAY = (0.4, 0.035), (0.6, 0.06)
 
 
@@ -34,7 +34,7 @@ class JointDesign:
     columns: Floats  # factors on the noise's variance
 
     def curves(self, farthest: float) -> tuple[Floats, Floats]:
-        """The levels and variances of two knots for each band: where its noise stops falling, and far above its mean."""
+        """Each band's levels and variances at two knots: where its noise stops falling, and far above its mean."""
         noise, growing = self.noise, self.noise.slopes > 0
         doubling = np.divide(noise.variances, noise.slopes, out=np.zeros_like(noise.slopes), where=growing)
         levels = noise.levels + np.outer([QUIETEST - 1, _LOUDEST - 1], doubling)
@@ -65,7 +65,10 @@ class Learner:
         return bool(self._memory["joined"])
 
     def observe(self, lines: NDArray[Any], number: int) -> JointDesign | None:
-        """Batch `number`, as (lines, bands, width) with NaN for gaps. None if the last design holds, or if the bands are not `joined`."""
+        """Batch `number`, as (lines, bands, width) with NaN for gaps.
+
+        Return None if the last design holds, or if the bands are not `joined`.
+        """
         memory = self._memory
         memory["age"] += 1
         age = int(memory["age"])
@@ -105,7 +108,7 @@ class Learner:
         self._memory["count"], self._memory["sums"], self._memory["products"] = self._moments_with(pixels)
 
     def _misfit(self, batch: Batch, pixels: Floats, rest: Floats) -> int:
-        """0 if the basis still suits, 1 if it leaves too much, and -1 if the past was much noisier or is of other bands."""
+        """0 if the basis still suits, 1 if not, and -1 if the past was much noisier or is of other bands."""
         basis = self._basis()
         if not np.array_equal(batch.varying, basis.scales > 0):
             return -1
@@ -164,7 +167,7 @@ class Learner:
         columns = column_factors(np.mean(squares / found.at(levels), axis=1), places, batch.width)
         rows = np.zeros((3, len(batch.varying)))
         rows[:, batch.varying] = found[:3]
-        noise, pairs = BandNoise(*rows, correlations), float(len(levels))
+        noise, pairs = BandNoise(rows[0], rows[1], rows[2], correlations), float(len(levels))
         # Where the noise has not changed, the last estimate counts too.
         earlier, weight = BandNoise(*(self._memory[name] for name in BandNoise._fields)), float(self._memory["pairs"])
         before = earlier.at(noise.levels)

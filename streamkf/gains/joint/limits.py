@@ -33,7 +33,7 @@ def figures_of(design: JointDesign, strength: float) -> dict[str, Any]:
     """As kernels/joint/basis.pxd has them. A strength under 1 keeps a share of all that would be removed."""
     basis, correlations = design.basis, design.noise.correlations
     rank, by_band, by_group = len(basis.back), float(basis.rest_noise.sum()), float(basis.group_noise.sum())
-    freedoms = by_band / (1 + 2 * correlations @ correlations)
+    freedoms = by_band / float(1 + 2 * correlations @ correlations)
     spread = float(np.sqrt(3 + correlations @ [4, 2]))  # of the sum of three bands' noise
     return {
         "rank": rank,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.support import Floats
 
@@ -65,11 +66,11 @@ def fitted_to_levels(squares: Floats, levels: Floats, correlations: Floats) -> B
     return noise
 
 
-def column_factors(ratios: Floats, columns: Floats, width: int) -> Floats:
+def column_factors(ratios: Floats, columns: NDArray[np.intp], width: int) -> Floats:
     """From each pair's squared noise over that of its level, averaged over the bands, and the pair's column."""
     places, which = np.unique(columns, return_inverse=True)
     means = np.pad(np.bincount(which, ratios) / np.bincount(which), _SMOOTHING // 2, "edge")
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(means, _SMOOTHING), axis=1)
     if smooth.max() <= _UNEVEN * smooth.min():
         return np.ones(width)
-    return np.maximum(np.interp(np.arange(width), places, smooth / smooth.mean()), QUIETEST)
+    return np.asarray(np.maximum(np.interp(np.arange(width), places, smooth / smooth.mean()), QUIETEST))

@@ -234,7 +234,7 @@ cdef class Subspace(Stage):
         cdef const float* loudness = row_at(&self.loudness, n) + x
         cdef const float* components
         cdef const float* removed
-        cdef vec variance
+        cdef vec value
         cdef Py_ssize_t k, i, at
         for i in range(QUAD):
             shares[i] = square_most(upper + i * LANES, lower + i * LANES)
@@ -242,11 +242,12 @@ cdef class Subspace(Stage):
             components, removed = channel_row(&self.components, n, k) + x, channel_row(&self.removed, n, k) + x
             for i in range(QUAD):
                 at = i * LANES
-                store(self.small_tile + k * TILE + at, load(components + at) - (splat(1) - shares[i]) * load(removed + at))
+                value = load(components + at) - (splat(1) - shares[i]) * load(removed + at)
+                store(self.small_tile + k * TILE + at, value)
             for i in range(QUAD * self.reports):
                 at = i * LANES
-                variance = load(channel_row(&self.variances, n, k) + x + at)
-                store(self.small_tile + (PITCH + k) * TILE + at, variance + shares[i] * (load(loudness + at) - variance))
+                value = load(channel_row(&self.variances, n, k) + x + at)
+                store(self.small_tile + (PITCH + k) * TILE + at, value + shares[i] * (load(loudness + at) - value))
 
     cdef void give_tile(self, const float* inputs, int64_t n, Py_ssize_t x, const Line* line) noexcept nogil:
         cdef vec estimates[2 * QUAD]
@@ -255,6 +256,7 @@ cdef class Subspace(Stage):
         cdef vec value, noise
         cdef const Band* band
         cdef const float* back = self.basis.back
+        cdef const float* of_components = self.small_tile + PITCH * TILE  # their variances
         cdef const float* whole_pixels = row_at(&self.kept, 0) + x
         cdef const float* loudness = row_at(&self.loudness, n) + x
         cdef const float* upper = row_at(&self.plume_shares, n // QUAD) + x // QUAD
@@ -281,7 +283,7 @@ cdef class Subspace(Stage):
                     continue
                 # The components' errors are taken to be independent. What is left as it came has the noise's.
                 if j == 0:
-                    multiply_two_rows(back + b * PITCH, PITCH, self.small_tile + PITCH * TILE, rank, True, &variances[0])
+                    multiply_two_rows(back + b * PITCH, PITCH, of_components, rank, True, &variances[0])
                 for i in range(QUAD):
                     noise = splat(band.sigma * band.sigma) * load(loudness + i * LANES)
                     value = variances[j * QUAD + i] + splat(band.error) * noise

@@ -21,7 +21,9 @@ def adaptive_fast(
     samples = filled(image, limits[0])
     shown = shown_by_line(samples, np.logical_or.accumulate(~np.isnan(image).all(axis=1)), limits, units)
     removed, debts = np.zeros((height + 12, width), np.int64), np.zeros(-(-width // 4) + 1, np.int64)
-    rows, protection = filter_rows(samples, shown, units, removed, debts), Protection(removed[4:], debts, units)
+    # With protection, the first two rows of blocks wait a line longer than the others, and know what it shows.
+    known = [shown[min(n + (protect and n == 7), height - 1)] for n in range(height)]
+    rows, protection = filter_rows(samples, known, units, removed, debts), Protection(removed[4:], debts, units)
     result, sigmas = np.empty_like(samples), next(rows)
     for n in range(height + protect):
         if n < height and n % 4 == 0:
