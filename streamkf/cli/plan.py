@@ -86,7 +86,9 @@ def command(
 
 
 def _plan_library(settings: Settings, budget: _Budget, stream: dict[str, Any]) -> None:
-    joints = [settings.joint, False] if settings.may_join and settings.joint == "auto" else [settings.joint]
+    joints = [settings.joint]
+    if settings.may_join and settings.joint == "auto":
+        joints.append(False)
     choices = [_candidates(settings, sigma, joint) for sigma in [None, NOISE][not settings.blind :] for joint in joints]
     scene = changing_scene(settings.line_shape, settings.dtype)
     rows, refusals = [], []

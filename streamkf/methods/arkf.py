@@ -96,4 +96,8 @@ class ARKF(Method):
                 inside[3] = max(inside[3], _LEAST_DRIVE)
             kernel.set_model(inside, first_line, first_column, snr)
 
-        return Design(ZeroMean(kernel if self.model is not None else moments), retune)
+        return Design(
+            ZeroMean(kernel if self.model is not None else moments),
+            retune,
+            lambda: self.model is None and moments.take_request(),
+        )

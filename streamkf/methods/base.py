@@ -26,10 +26,13 @@ class Design:
     """`retune` writes gains into the kernel's state. It runs as a frame starts, when a stage asks for it, and when the
     noise leaves `noise_range`. It may depend only on its argument and on that state, so that a restored filter runs
     alike. It returns that function's `drive`, in working units, or None.
+
+    `asked` tells whether it was this channel's stage that asked, so that the others need not be designed with it.
     """
 
     kernel: "Stage"
     retune: Callable[[Tuning], float | None] | None = None
+    asked: Callable[[], bool] = lambda: True
 
 
 def noise_range(variance: float, drive: float) -> tuple[float, float]:

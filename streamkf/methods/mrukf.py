@@ -1,6 +1,6 @@
 """Wu and Kundu's whole scheme, the modified RUKF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,7 +54,7 @@ class MRUKF(StripRUKF):
     def _design(self, width: int, std: bool) -> Design:
         residual = self._zero_mean_design(width, std=False)
         mean = LocalMean(width, self.mean, self.window, self.threshold)
-        return Design(AroundLocalMean(mean, residual.kernel), residual.retune)
+        return replace(residual, kernel=AroundLocalMean(mean, residual.kernel))
 
     def _first_model(self) -> NSHPModel:
         return residual_model(np.nan, 0, self._order, 1)

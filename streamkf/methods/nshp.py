@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -63,7 +63,7 @@ class NSHPMethod(Method, Generic[Gains]):
 
     def _design(self, width: int, std: bool) -> Design:
         design = self._zero_mean_design(width, std)
-        return Design(ZeroMean(design.kernel), design.retune)
+        return replace(design, kernel=ZeroMean(design.kernel))
 
     def _zero_mean_design(self, width: int, std: bool) -> Design:
         """For lines whose mean has been taken out."""
@@ -86,7 +86,7 @@ class NSHPMethod(Method, Generic[Gains]):
                 gap_error.tune(model.variance * noise, variance * noise)
             return model.variance * noise if self._has_steady_gains else None
 
-        return Design(stage, retune)
+        return Design(stage, retune, lambda: bool(moments and moments.take_request()))
 
     def _with_moments(self, inner: Stage) -> tuple[Stage, Moments]:
         moments = Moments(inner, *moment_reach(self._order))

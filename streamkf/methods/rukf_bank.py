@@ -92,4 +92,4 @@ class RUKFBank(Method):
             kernel.tune(designed, bytes(2 * len(designed)) if given else tabled(fitted), settings)
             return min(model.variance for model in models) * tuning.noise_variance
 
-        return Design(kernel, retune)
+        return Design(kernel, retune, lambda: bool(moments and moments.take_request()))

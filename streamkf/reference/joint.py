@@ -27,9 +27,10 @@ def joint(
     given = None if sigma is None else lambda levels, columns: np.full_like(levels, sigma**2)
     learner = Learner(np.zeros((), memory_type(cube.shape[2])), always=always, given=given)
     steps = []
-    for top in range(0, max(len(cube) - batch + 1, 1), batch):
+    for top in range(0, max(len(cube) - batch // 2 + 1, 1), batch):
         design = learner.observe(cube[top : top + batch].transpose(0, 2, 1), top // batch)
-        steps.append((top, design, learner.joined))
+        # A last batch that is short is known only when the frame ends. Its design is for all lines not yet out.
+        steps.append((min(top, max(len(cube) + 1 - batch, 0)), design, learner.joined))
     result = np.empty_like(cube)
     for joined, run in groupby(steps, key=lambda step: step[2]):
         tops, designs, _ = zip(*run, strict=True)
@@ -40,7 +41,7 @@ def joint(
 
 
 def _together(cube: Floats, sigma: float | None, designs: dict[int, JointDesign], *, best: bool) -> Floats:
-    """`designs` are by the first line of the batch that they were found from.
+    """`designs` are by the first line that had not come out when they were found.
 
     By then, the lines that are inside the stages have been filled and repaired by the design before.
     """
@@ -51,7 +52,10 @@ def _together(cube: Floats, sigma: float | None, designs: dict[int, JointDesign]
     def kernel(planes: Floats, _: object) -> Floats:
         result = np.empty_like(planes)
         for top, stop in pairwise([*designs, len(cube)]):
-            first, origin = top + (top > 0), max(top - CELL, 0)  # protection already holds the batch's first line
+            first, origin = (
+                top + (top > 0),
+                max(top + 1 - CELL, 0) // CELL * CELL,
+            )  # protection already holds line `top`
             estimate, _ = in_one_basis(planes[origin : stop + latency], designs[top], best=best)
             result[first : stop + 1] = estimate[first - origin : stop + 1 - origin]
         return result
@@ -61,7 +65,7 @@ def _together(cube: Floats, sigma: float | None, designs: dict[int, JointDesign]
 
 
 def _as_estimates(design: JointDesign) -> list[Estimate]:
-    levels, variances = design.curves(np.inf)
+    levels, variances = design.curves()
     return [
         Estimate(knots, values + 1e-30, factors=design.columns, usual_level=mean)
         for knots, values, mean in zip(levels, variances, design.basis.mean, strict=True)

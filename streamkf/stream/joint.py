@@ -92,7 +92,7 @@ class Joint:
 
     def _tell_sensor(self, design: JointDesign) -> None:
         """The front end takes each band's noise from there."""
-        levels, variances = design.curves(RANGE)
+        levels, variances = design.curves()
         variances = variances.clip(LEAST_VARIANCE, RANGE**2)
         usual = design.noise.at(design.basis.mean).clip(LEAST_VARIANCE, RANGE**2)
         for b, (knots, values, mean) in enumerate(

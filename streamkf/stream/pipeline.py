@@ -168,18 +168,21 @@ class Pipeline:
         self._retune(starting=True)
 
     def _retune(self, *, starting: bool) -> None:
-        gain, guessed = self.settings.strength**2, starting  # with no sigma, the first estimate must replace a guess
-        starting |= self.engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
-        variances = (self._mosaic or self.engine).noise_variances()
+        engine, gain = self.engine, self.settings.strength**2
+        unseen = starting or engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
+        watched = engine.noise_variances()  # a mosaic's sites are one channel to the engine
+        variances = self._mosaic.noise_variances() if self._mosaic else watched
         self._frontend.design(variances[0])
-        drives = [
-            (design.retune(Tuning(self.engine.unit, variance * gain, starting)) or 0) / gain
-            for design, variance in zip(self._designs, variances, strict=False)
-            if design.retune
-        ]
-        if drives:
-            drives = [0] * len(drives) if guessed else [min(drives)] if self._mosaic else drives
-            self.engine.mark_designed(list(map(noise_range, self.engine.noise_variances(), drives)))
+        drifted, drives = engine.drifted_channels() * (SITES if self._mosaic else 1), {}
+        for c, (design, variance) in enumerate(zip(self._designs, variances, strict=False)):
+            if design.retune and (design.asked() or starting or drifted[c]):
+                drive = design.retune(Tuning(engine.unit, variance * gain, unseen))
+                # With no sigma, a frame starts from a guess, which the first estimate must replace.
+                drives[c] = 0 if starting or drive is None else drive / gain
+        if self._mosaic:
+            drives = {0: min(drives.values())} if len(drives) == SITES else {}
+        for c, drive in drives.items():
+            engine.mark_designed(c, *noise_range(watched[c], drive))
 
     def _pass_through(self, line: Array, valid: Array | None, out: Array, std: Array | None) -> None:
         """The line spans so many sigmas that its noise is beyond float32. Only its gaps are filled."""

@@ -84,7 +84,7 @@ def test_also_when_the_bands_cease_to_be_related_and_are_again(sigma):
 
 
 def test_std_equals_the_reference():
-    image = (CLEAN + noise_for(CLEAN, "photon"))[:30]
+    image = (CLEAN + noise_for(CLEAN, "photon"))[:23]
     design = Learner(np.zeros((), memory_type(32)), always=False, given=None).observe(image[:16].transpose(0, 2, 1), 0)
     _, std = filter_image(image, bands=True, std=True, protect=False)
     np.testing.assert_allclose(std, in_one_basis(image, design)[1] ** 0.5, rtol=2e-3)

@@ -47,3 +47,11 @@ def test_also_when_the_lines_are_long_and_many(name, sigma, contrast, loudness):
     image = changing_picture(200, 520, 0, contrast, loudness)
     expected = CASES[name].reference(image, sigma, METHODS[name].options())
     np.testing.assert_allclose(filter_image(image, method=name, sigma=sigma), expected, rtol=0, atol=TOLERANCE * SIGMA)
+
+
+@every_learner
+def test_each_channel_is_designed_when_it_needs_that_and_not_when_another_does(name):
+    planes = [changing_picture(150, 40, seed, contrast, 1) for seed, contrast in enumerate([1, 4])]
+    result = filter_image(np.dstack(planes), method=name, sigma=SIGMA)
+    for c, plane in enumerate(planes):
+        assert np.array_equal(result[..., c], filter_image(plane, method=name, sigma=SIGMA))

@@ -19,7 +19,7 @@ _DESIGNED_COLUMNS = 256  # of a batch that is designed on
 _WATCHED_COLUMNS = 64  # of any other
 _KEPT = 15 / 16  # of the moments, from one batch to the next
 _LONGEST_WAIT = 32  # batches between designs
-_LOUDEST = 64  # times its mean, up to which a band's variance is followed
+_CURVE_DEVIATIONS = 6  # either side of a band's mean, over which its noise is followed
 _COLUMN_KNOTS = 16
 _MOST_ROUNDS = 6  # of filling gaps and designing again
 # To join the bands, and to keep them joined: the most that the signal may crowd into single bands, and the most
@@ -32,13 +32,13 @@ class JointDesign:
     basis: Basis
     noise: BandNoise
     columns: Floats  # factors on the noise's variance
+    deviations: Floats  # of each band's samples
 
-    def curves(self, farthest: float) -> tuple[Floats, Floats]:
-        """Each band's levels and variances at two knots: where its noise stops falling, and far above its mean."""
-        noise, growing = self.noise, self.noise.slopes > 0
-        doubling = np.divide(noise.variances, noise.slopes, out=np.zeros_like(noise.slopes), where=growing)
-        levels = noise.levels + np.outer([QUIETEST - 1, _LOUDEST - 1], doubling)
-        levels = levels.clip(-farthest, farthest)
+    def curves(self) -> tuple[Floats, Floats]:
+        """Each band's levels and variances at two knots, which span its usual samples as far as its noise falls."""
+        noise, reach = self.noise, _CURVE_DEVIATIONS * self.deviations
+        falls = np.divide((1 - QUIETEST) * noise.variances, noise.slopes, out=reach.copy(), where=noise.slopes > 0)
+        levels = np.array([np.maximum(self.basis.mean - reach, noise.levels - falls), self.basis.mean + reach])
         return levels.T, noise.at(levels).T
 
 
@@ -135,7 +135,8 @@ class Learner:
             noise, columns, pairs = self._noise(batch, pixels)
             count, sums, products = self._moments_with(pixels)
             mean = sums / count
-            basis, crowding = find_basis(mean, products / count - np.outer(mean, mean), count, noise)
+            covariance = products / count - np.outer(mean, mean)
+            basis, crowding = find_basis(mean, covariance, count, noise)
             (pixels, rest), before = batch.cleaned(basis), pixels
             if pixels is before or np.mean(((pixels - before) * basis.scales) ** 2) < 0.01:
                 break
@@ -150,7 +151,7 @@ class Learner:
         memory["columns"] = columns[np.linspace(0, batch.width - 1, _COLUMN_KNOTS).astype(int)]
         for name, values in (basis._asdict() | noise._asdict()).items():
             memory[name][tuple(map(slice, values.shape))] = values
-        return JointDesign(basis, noise, columns) if joined else None
+        return JointDesign(basis, noise, columns, np.sqrt(np.diag(covariance).clip(0))) if joined else None
 
     def _noise(self, batch: Batch, pixels: Floats) -> tuple[BandNoise, Floats, float]:
         """With the factors by column, and the number of pairs that it rests on."""

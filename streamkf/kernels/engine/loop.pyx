@@ -186,11 +186,12 @@ cdef class Engine:
     def noise_variances(self):
         return [self.noise[c].variance for c in range(self.filtered)]
 
-    def mark_designed(self, ranges):
-        """Each channel's gains hold while its noise's variance stays in a range."""
-        cdef int c
-        for c in range(self.filtered):
-            self.channel[c].least_variance, self.channel[c].most_variance = ranges[c]
+    def mark_designed(self, int c, float least_variance, float most_variance):
+        """The channel's gains hold while its noise stays in this range."""
+        self.channel[c].least_variance, self.channel[c].most_variance = least_variance, most_variance
+
+    def drifted_channels(self):
+        return [self.has_drifted(c) for c in range(self.filtered)]
 
     @property
     def centres(self):
@@ -401,10 +402,13 @@ cdef class Engine:
             self.channel[c].lowest = INFINITY
             self.channel[c].highest = -INFINITY
 
+    cdef inline bint has_drifted(self, int c) noexcept nogil:
+        return not self.channel[c].least_variance <= self.noise[c].variance <= self.channel[c].most_variance
+
     cdef bint noise_drifted(self) noexcept nogil:
         cdef int c
         for c in range(self.filtered):
-            if not self.channel[c].least_variance <= self.noise[c].variance <= self.channel[c].most_variance:
+            if self.has_drifted(c):
                 return True
         return False
 

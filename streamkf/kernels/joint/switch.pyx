@@ -1,7 +1,7 @@
 """Holds a batch of lines for Python to look at, and then sends them through one of two stacks of stages: that which
 filters the bands apart, or that which joins them. The two take turns in the same memory.
 
-A stack that takes over begins a frame of its own at the batch's first line, and catches up within one step.
+A stack that takes over begins a frame of its own at the first line that is not out yet, and catches up within one step.
 """
 
 from cpython.buffer cimport PyBUF_WRITE
@@ -104,7 +104,7 @@ cdef class Switch(Stage):
     cdef void step(self, Line* line) noexcept nogil:
         cdef Progress* progress = self.progress
         cdef PyObject* stack = <PyObject*>self.together if progress.joined else <PyObject*>self.apart
-        cdef int back = self.latency - (<Stage>stack).latency, k
+        cdef int back = self.latency - (<Stage>stack).latency, lines, k
         if line.index < self.latency:
             remember(&self.held, line)
         elif not progress.running:
@@ -120,10 +120,11 @@ cdef class Switch(Stage):
         else:
             remember(&self.held, line)
             self.feed(stack, line[0])
-        if line.index < line.height and (line.index + 1) % self.latency == 0:
-            progress.batch, progress.waiting = line.index // self.latency, self.latency
-        elif line.index == line.height < self.latency:
-            progress.waiting = line.height
+        progress.batch, lines = line.index // self.latency, line.index % self.latency
+        if line.index < line.height and lines == self.latency - 1:
+            progress.waiting = self.latency
+        elif line.index == line.height and (progress.batch == 0 or 2 * lines >= self.latency):
+            progress.waiting = lines
         line.retune[0] |= progress.waiting > 0
 
     cdef void feed(self, PyObject* stack, Line line) noexcept nogil:

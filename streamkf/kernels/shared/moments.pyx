@@ -33,6 +33,7 @@ cdef struct Schedule:
     int64_t observed
     int64_t designed_at
     double designed_roughness
+    bint asked
 
 
 cdef inline Average mean_square(const float* a, const float* b, Py_ssize_t count) noexcept nogil:
@@ -86,6 +87,11 @@ cdef class Moments(Wrapper):
     def samples(self):
         """How many samples the moments rest on."""
         return self.variogram[self.columns].count
+
+    def take_request(self):
+        """Whether it has asked for a design since this was last called."""
+        asked, self.schedule.asked = self.schedule.asked, False
+        return asked
 
     def covariance(self):
         """Nested lists: [r][columns + c] is E[y(n, m) y(n - r, m - c)], noise included; NaN if never seen."""
@@ -155,4 +161,4 @@ cdef class Moments(Wrapper):
         if doubled or line.index - schedule.designed_at >= wait:
             schedule.designed_at = line.index
             schedule.designed_roughness = roughness
-            line.retune[0] = True
+            line.retune[0] = schedule.asked = True
