@@ -44,7 +44,7 @@ METHODS: dict[str, Entry] = {
         "hmsmd", "HMSMD", "Wu and Kundu's order-statistics filter: keeps thin lines, drops impulses", general=False
     ),
     "strip-rukf": Entry("strip_rukf", "StripRUKF", "Wu and Kundu's strip RUKF, with a live covariance"),
-    "rukf": Entry("rukf", "RUKF", "Woods and Radewan's reduced update filter with steady gains: the fastest"),
+    "rukf": Entry("rukf", "RUKF", "Woods and Radewan's reduced update filter with steady gains: small and quick"),
     "strip": Entry("strip", "Strip", "Woods and Radewan's vector filter on overlapping strips"),
     "vector-ar": Entry("vector_ar", "VectorAR", "Azimi-Sadjadi's filter along bands of lines; undoes a known blur"),
     "wavefront": Entry("wavefront", "Wavefront", "Dzieliński's filter along the anti-diagonals of strips"),

@@ -23,7 +23,7 @@ SIGMAS = (15, SIGMA, 50)
 ABOVE, BELOW, LEFT, RIGHT = ((0, 6), "center"), ((0, -13), "center"), ((-7, -3), "right"), ((7, -3), "left")
 PLACES = {
     "scikit-image non-local means": ((-12, 7), "left"),
-    "OpenCV non-local means": RIGHT,
+    "OpenCV non-local means": ((-7, -6), "right"),
     "scikit-image total variation": RIGHT,
     "OpenCV bilateral 5×5": RIGHT,
     "OpenCV Gaussian blur": ((0, -14), "center"),
@@ -32,9 +32,10 @@ PLACES = {
     "rukf-bank": RIGHT,
     "hmsmd": LEFT,
     "vector-ar": LEFT,
-    "strip-rukf": ((-10, 9), "center"),
+    "strip-rukf": ((4, 7), "center"),
+    "rukf": ((7, -8), "left"),
     "wavefront": LEFT,
-    "strip": ((4, 7), "center"),
+    "strip": ((7, 0), "left"),
 }
 
 
