@@ -28,7 +28,7 @@ def give_noise(sensor: Sensor, noise: NoiseModel, c: int, centre: float, unit: f
 
 
 def estimated_noise(sensor: Sensor, centres: Sequence[float], unit: float) -> NoiseModel | None:
-    """The curves and spectra. None if the picture shows no noise."""
+    """The curves and spectra. None if the picture shows no noise, or if float64 cannot hold them."""
     found = [sensor.noise(c) for c in range(len(centres))]
     if not all(levels for levels, *_ in found) or max(max(row[1]) for row in found) <= LEAST_VARIANCE:
         return None
@@ -37,10 +37,13 @@ def estimated_noise(sensor: Sensor, centres: Sequence[float], unit: float) -> No
     for centre, (levels, variances, spectra, usual_level) in zip(centres, found, strict=True):
         # A model's rows are of one length, so a shorter curve is carried on, flat.
         spare = np.arange(1, knots - len(levels) + 1) * max(math.sqrt(variances[-1]), abs(levels[-1]) / 16, 1)
-        at = np.append(levels, levels[-1] + spare) * unit + centre
-        for k in range(1, knots):
-            at[k] = max(at[k], np.nextafter(at[k - 1], np.inf))
-        sigmas = np.sqrt(np.pad(variances, (0, len(spare)), mode="edge")) * unit
+        with np.errstate(over="ignore"):
+            at = np.append(levels, levels[-1] + spare) * unit + centre
+            for k in range(1, knots):
+                at[k] = max(at[k], np.nextafter(at[k - 1], np.inf))
+            sigmas = np.sqrt(np.pad(variances, (0, len(spare)), mode="edge")) * unit
+        if not np.isfinite([*at, *sigmas, usual_level * unit + centre]).all():
+            return None
         rows.append((at, sigmas, *np.clip(spectra, 1e-6, 1e6), usual_level * unit + centre))
     all_levels, all_sigmas, along, down, usual_levels = zip(*rows, strict=True)
     return NoiseModel(all_levels, all_sigmas, spectrum=along, spectrum_down=down, usual_levels=usual_levels)

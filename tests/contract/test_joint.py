@@ -164,6 +164,13 @@ def test_any_finite_input_gives_finite_output(data, sigma, dtype):
     assert not np.isnan(std).any()
 
 
+def test_noise_at_the_end_of_float64_has_no_model():
+    image = np.random.default_rng(0).choice([0, 3.101791834574179e304, 7.131927777125873e307], (5, 21, 2))
+    stream = filter_for(image, joint=True)
+    assert np.isfinite(run(stream, image)).all()
+    assert stream.noise is None
+
+
 @given(
     image=cubes(),
     sigma=st.sampled_from([0.3, SIGMA, 3 * SIGMA]),
