@@ -3,10 +3,11 @@
 The names in `__all__` are the public interface. Every submodule is internal, and may change.
 """
 
+from .belt import DrawnScene
 from .board import Board, BoardReport
 from .faults import Faults
 from .link import Device
-from .scene import DrawnScene, Picture
+from .scene import Picture
 from .sensor import Sensor
 
 __all__ = ["Board", "BoardReport", "Device", "DrawnScene", "Faults", "Picture", "Sensor"]

@@ -12,7 +12,7 @@ from streamkf.wire.pixels import check_crop, pixel_format
 from streamkf.wire.protocols import PRESETS, WireSettings
 from streamkf.wire.requests import Tcd1304Request
 
-from .sensor import Sensor
+from .feed import Feed
 
 #: Builds of the TCD1304's firmware. The later streams if asked to; that of 2017 takes the same byte for "send a line".
 BUILDS = ("later", "2017")
@@ -40,15 +40,17 @@ def white_of(name: str) -> int:
     return format.maxval or (65_535 if format.dtype.kind == "f" else int(np.iinfo(format.dtype).max))
 
 
-def _smallest_format(sensor: Sensor) -> str:
+def _smallest_format(sensor: Feed) -> str:
+    if sensor.channels not in (1, 3):
+        raise ValueError(f"no pixel format carries {sensor.channels} bands; send each line's bands as one long line")
     names = ("mono8", "mono10", "mono12", "mono14", "mono16") if sensor.channels == 1 else ("rgb8", "rgb16")
-    return next(name for name in names if white_of(name) >= sensor.maxval)
+    return next(name for name in names if white_of(name) >= (sensor.maxval or sensor.top_of_type))
 
 
 class Firmware:
     """Encodes a scan. `settings` are the ones that a reader needs, short of what `native` tells it."""
 
-    def __init__(self, sensor: Sensor, given: WireSettings, build: str | None = None) -> None:
+    def __init__(self, sensor: Feed, given: WireSettings, build: str | None = None) -> None:
         self._name = given.protocol or "native"
         if build is not None and (self._name != "tcd1304" or build not in BUILDS):
             raise ValueError(f"only a tcd1304 has builds, and they are {' and '.join(BUILDS)}")
@@ -64,9 +66,11 @@ class Firmware:
         self.frame_lines = given.frame_lines or self.settings.frame_lines or (sensor.height if native else None)
         self._layout = (given if native else self.settings).layout()
         self._white = white_of(self._layout.format.name)
-        if self._layout.format.channels != sensor.channels or self._white < sensor.maxval:
-            kind = f"{sensor.maxval.bit_length()}-bit {'colour' if sensor.channels > 1 else 'grey'}"
+        if self._layout.format.channels != sensor.channels or self._white < (sensor.maxval or 0):
+            bits = (sensor.maxval or sensor.top_of_type).bit_length()
+            kind = f"{bits}-bit {'colour' if sensor.channels > 1 else 'grey'}"
             raise ValueError(f"{self._layout.format.name} cannot carry the sensor's {kind} samples")
+        self._may_overflow = sensor.maxval is None and self._white < sensor.top_of_type
         self._native = NativeEncoder(self._layout) if native else None
 
     def greeting(self) -> bytes:
@@ -78,6 +82,8 @@ class Firmware:
         return (self.settings.sync or b"") if self.frame_lines else b""
 
     def line(self, line: NDArray[Any]) -> bytes:
+        if self._may_overflow and line.max() > self._white:
+            raise ValueError(f"{self._layout.format.name} cannot carry a sample of {line.max()}")
         if self.settings.crop:  # the shielded pixels at both ends read as dark
             columns = check_crop(self.settings.crop, self._layout.width)
             line = np.pad(line, (columns.start, self._layout.width - columns.stop))

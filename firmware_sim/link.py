@@ -6,22 +6,26 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamkf._checks import whole
 from streamkf.wire.protocols import PRESETS, WireSettings
 
 from .cable import Cable, FileCable, PtyCable, ReaderGone, SocketCable, SwitchedOff
 from .faults import Faults, Injector
+from .feed import Feed
 from .firmware import Answer, Firmware
 from .sensor import Sensor
 
 _BITS_PER_BYTE = 10  # with the start and stop bits of 8N1
 _SLICE_SECONDS = 0.005  # paced bytes go out in runs of about this long
 _BATCH_BYTES = 4096  # and those that are not paced in runs of about this size
+_SHORTEST_SLEEP = 0.001  # seconds: lines that are due sooner go out together
+_BEHIND = 0.95  # of the rate that was asked for
 _CATCH_UP = 0.05  # a clock that is later than this starts afresh rather than send a burst
 
 
@@ -39,12 +43,19 @@ class _Clock:
     def spend(self, seconds: float) -> None:
         now = time.monotonic()
         self._due = (self._due if now - self._due < _CATCH_UP else now) + seconds
-        self._cable.sleep(self._due - now)
+        self._cable.sleep(self._due - now if self._due - now > _SHORTEST_SLEEP else 0)
 
 
 class Device:
     """Waits for a reader to open `port`, then sends it the sensor's lines. Use it in a `with` statement.
 
+    sensor
+        A Sensor, or any iterable of uint8 or uint16 lines.
+    line_rate
+        Lines a second, if not the sensor's. Closing the device warns if they were not reached.
+    repeat
+        Prepare this many of a Sensor's lines, and send them again and again; 0 does not. By default that is done, with
+        about 1,024, where the rate asks for over 8 million samples a second.
     to
         "pty", "socket" (on the loopback interface), a file's path, or "-" for standard output.
     lines
@@ -60,11 +71,13 @@ class Device:
 
     def __init__(
         self,
-        sensor: Sensor,
+        sensor: Sensor | Iterable[ArrayLike],
         *,
         to: str | os.PathLike[str] = "pty",
         lines: int | None = None,
         baud: int | None = None,
+        line_rate: float | None = None,
+        repeat: int | None = None,
         faults: Faults | None = None,
         protocol: str = "native",
         pixel_format: str | None = None,
@@ -86,9 +99,10 @@ class Device:
             request=request,
             poll=poll,
         )
-        self._sensor = sensor
-        self._firmware = Firmware(sensor, settings, build)
-        self._lines = sensor.height if lines is None else whole("lines", lines, 1, 1 << 62)
+        self._feed = Feed(sensor, line_rate, repeat)
+        self._firmware = Firmware(self._feed, settings, build)
+        self._first_at = self._latest_at = 0.0  # when those lines were sent
+        self._lines = self._feed.height if lines is None else whole("lines", lines, 1, 1 << 62)
         self._faults = faults or Faults()
         self._injector = Injector(self._faults)
         self._off = threading.Event()
@@ -118,6 +132,17 @@ class Device:
         """How many lines so far were sent good, lost, and corrupt."""
         return dict(self._injector.counts)
 
+    @property
+    def repeat(self) -> int:
+        """After how many lines the same ones come again; 0 if all are fresh."""
+        return self._feed.repeat
+
+    @property
+    def rate_reached(self) -> float | None:
+        """Lines a second, from the first to the latest; None before the second."""
+        seconds = self._latest_at - self._first_at
+        return (sum(self._injector.counts.values()) - 1) / seconds if seconds else None
+
     def wait(self) -> None:
         """Return when all is sent and read, or the reader has left."""
         while self._thread.is_alive():
@@ -127,8 +152,17 @@ class Device:
 
     def close(self) -> None:
         """Pull the cable now."""
+        if self._off.is_set():
+            return
         self._off.set()
         self._thread.join(2)  # a write to a full pipe cannot be interrupted
+        asked, reached, seconds = self._feed.line_rate, self.rate_reached, self._latest_at - self._first_at
+        if asked and reached and reached < _BEHIND * asked and seconds * (1 - reached / asked) > _CATCH_UP:
+            warnings.warn(
+                f"the device sent {reached:,.0f} lines a second, not {asked:,.0f}: "
+                "the reader, the link or this computer held it back",
+                stacklevel=2,
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -152,12 +186,12 @@ class Device:
 
     def _send_scan(self) -> None:
         firmware, sent = self._firmware, 0
-        lines: Iterator[NDArray[Any]] = iter(self._sensor)
+        lines: Iterator[NDArray[Any]] = iter(self._feed)
         self._write(firmware.greeting())
-        while sent != self._lines:
+        while sent != self._lines and (first := next(lines, None)) is not None:
             left = self._lines and self._lines - sent
             height = firmware.frame_lines and min(firmware.frame_lines, left or firmware.frame_lines)
-            for row, line in enumerate(itertools.islice(lines, height or left)):
+            for row, line in enumerate(itertools.islice(itertools.chain([first], lines), height or left)):
                 if row == 0 or not (firmware.settings.sync and height):  # a marked frame is one reply
                     self._await_request()
                 if row == 0:
@@ -168,11 +202,13 @@ class Device:
         self._write(firmware.end_stream())
 
     def _send_line(self, data: bytes, number: int) -> None:
-        if self._sensor.line_rate:
-            self._line_clock.spend(1 / self._sensor.line_rate)
+        if self._feed.line_rate:
+            self._line_clock.spend(1 / self._feed.line_rate)
         if number == self._faults.hang_up_after:
             self._write(data[: len(data) // 2])
             raise _HungUp
+        self._latest_at = time.monotonic()
+        self._first_at = self._first_at or self._latest_at
         data = self._injector.damage(data)
         if self._injector.stalls():
             self._write(data[: len(data) // 2])
@@ -204,7 +240,7 @@ class Device:
 
     def _write(self, data: bytes) -> None:
         self._unsent += data
-        if self._bytes_per_second or self._sensor.line_rate or len(self._unsent) >= _BATCH_BYTES:
+        if self._bytes_per_second or self._feed.line_rate or len(self._unsent) >= _BATCH_BYTES:
             self._flush()
 
     def _flush(self) -> None:

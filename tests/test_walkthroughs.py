@@ -39,11 +39,13 @@ def test_spectrometer():
     assert np.mean(abs(fine - lamp)[-1] < 2 * error[-1]) > 0.9
 
 
-def test_belt():
+def test_belt(capsys):
     follow("belt")
-    truth = np.maximum(read("truth.png") - 20, 0)  # the dark frame's level goes with its stripes
+    truth = read("truth.png") - 64  # the black level goes with the stripes
     belt, gentle, removed = read("belt.png"), read("gentle.png"), read("removed.tif")
-    assert np.std(belt - truth) < np.std(gentle - truth) < 6
+    assert np.std(belt - truth) < np.std(gentle - truth) < 48
+    raw, filtered = map(int, re.findall(r"png (\d+) of", capsys.readouterr().out))
+    assert filtered > 3 * raw
     with Path("times.csv").open() as table:
         spoilt = [row["status"] != "good" for row in csv.DictReader(table)]
     assert any(spoilt)

@@ -108,7 +108,7 @@ def _run_firmware(sensor: Sensor, lines: int, options: dict[str, Any], parameter
             raise ValueError(f"--{name} does not apply to {cortex_m.NAME}, which counts instructions and keeps no time")
     told = "sigma" not in options and "noise" not in options
     if told:
-        options["noise"] = sensor._noise()
+        options["noise"] = sensor.noise_model()
     with _output(parameters["out"], sensor) as output:
         report = cortex_m.run_firmware(
             sensor, lines, ram=parameters["ram"], core=parameters["core"] or "m4f", output=output, **options

@@ -1,17 +1,21 @@
 """`firmware-sim send`"""
 
+import csv
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
+from streamkf import StreamError
 from streamkf.cli.link_options import ByteString
 from streamkf.io import Geometry, open_sink
 from streamkf.io.files.formats import for_writing
 from streamkf.wire.pixels import PIXEL_FORMATS
 from streamkf.wire.protocols import PRESETS, PROTOCOLS
 
+from ..belt import Defect, DrawnScene
 from ..faults import Faults
 from ..firmware import BUILDS, preset_sensor, white_of
 from ..link import Device
@@ -34,6 +38,18 @@ _WIRE = ("protocol", "pixel_format", "stride", "big_endian", "sync", "frame_line
     help="Send N lines, repeating a picture as frames [default: a picture once, a drawn scene for ever].",
 )
 @click.option("--truth", metavar="FILE", help="Afterwards, write the same lines with no noise to this picture.")
+@click.option(
+    "--defect-list", metavar="FILE", help="Afterwards, write the line, column and size of each defect, as CSV."
+)
+@click.option(
+    "--even", type=float, metavar="SHARE", help="Scan even light, for a flat; 0 is the lens capped, for a dark."
+)
+@click.option(
+    "--repeat",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Send the first N lines again and again; 0 does not [default: about 1,024, if --line-rate needs that].",
+)
 @sensor_options
 @click.option(
     "--pixel-format",
@@ -65,11 +81,13 @@ def command(**parameters: Any) -> None:
       firmware-sim send --lines 500 --to - | streamkf filter - scan.png --protocol native
     """
     sensor = _sensor(parameters)
-    if parameters["truth"] is not None:
-        _check_truth(parameters)
+    _check_side_files(parameters)
+    if parameters["even"] is not None:
+        parameters["lines"] = parameters["lines"] or sensor.height
+        sensor = sensor._in_even_light(parameters["even"])
     given = {field.name: parameters[field.name] for field in fields(Faults)}
     faults = Faults(**{name: value for name, value in given.items() if value is not None})
-    link = {name: parameters[name] for name in ("to", "lines", "baud", *_WIRE)}
+    link = {name: parameters[name] for name in ("to", "lines", "baud", "repeat", *_WIRE)}
     with Device(sensor, faults=faults, **link) as device:
         if parameters["to"] in ("pty", "socket"):
             click.echo(device.port)
@@ -80,13 +98,21 @@ def command(**parameters: Any) -> None:
             raise
         finally:
             device.close()
-            if parameters["truth"] and (lines := sum(device.counts.values())):
-                _write_truth(parameters["truth"], sensor, lines)
+            lines = sum(device.counts.values())
+            if parameters["truth"] and lines:
+                _write_truth(parameters["truth"], sensor, lines, device.repeat or lines)
+            if parameters["defect_list"] and lines:
+                _write_defects(parameters["defect_list"], sensor, lines, device.repeat or lines)
     click.echo(_summary(device), err=True)
 
 
 def _summary(device: Device) -> str:
-    return "sent " + ", ".join(f"{count:,} {fate}" for fate, count in device.counts.items()) + " lines"
+    said = "sent " + ", ".join(f"{count:,} {fate}" for fate, count in device.counts.items()) + " lines"
+    if device.rate_reached:
+        said += f", {device.rate_reached:,.0f} a second"
+    if 0 < device.repeat < sum(device.counts.values()):
+        said += f"; the first {device.repeat:,} were repeated"
+    return said
 
 
 def _sensor(parameters: dict[str, Any]) -> Sensor:
@@ -101,15 +127,40 @@ def _sensor(parameters: dict[str, Any]) -> Sensor:
     return read_sensor(parameters, width=width or (preset and preset[0]), bits=bits, height=height, grey=grey)
 
 
-def _check_truth(parameters: dict[str, Any]) -> None:
-    for_writing(parameters["truth"], None)
-    if parameters["truth"] in ("-", parameters["to"], parameters["picture"]):
-        raise ValueError("--truth needs a file of its own")
+def _check_side_files(parameters: dict[str, Any]) -> None:
+    truth, defects, taken = (
+        parameters["truth"],
+        parameters["defect_list"],
+        ("", "-", parameters["to"], parameters["picture"]),
+    )
+    if truth is not None:
+        for_writing(truth, None)
+        if truth in taken:
+            raise ValueError("--truth needs a file of its own")
+    if defects is not None:
+        if defects in (*taken, truth):
+            raise ValueError("--defect-list needs a file of its own")
+        if parameters["defects"] is None or parameters["even"] is not None:
+            raise ValueError("--defect-list needs --defects, and the belt in view")
 
 
-def _write_truth(path: str, sensor: Sensor, lines: int) -> None:
+def _write_defects(path: str, sensor: Sensor, lines: int, period: int) -> None:
+    assert isinstance(sensor._scene, DrawnScene)
+    try:
+        with Path(path).open("w", newline="", encoding="utf-8") as file:
+            table = csv.writer(file)
+            table.writerow(Defect._fields)
+            for top in range(0, lines, period):
+                table.writerows((top + line, *rest) for line, *rest in sensor._scene.defects(min(period, lines - top)))
+    except OSError as error:
+        raise StreamError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _write_truth(path: str, sensor: Sensor, lines: int, period: int) -> None:
     white = sensor.maxval if sensor.maxval < np.iinfo(sensor.dtype).max else None
     with open_sink(path) as sink:
         sink.begin(Geometry(sensor.width, sensor.dtype, sensor.channels, height=lines, maxval=white))
-        for start in range(0, lines, _TRUTH_BLOCK):
-            sink.write(np.rint(sensor.truth(min(_TRUTH_BLOCK, lines - start), start=start)).astype(sensor.dtype))
+        for top in range(0, lines, period):
+            for start in range(0, count := min(period, lines - top), _TRUTH_BLOCK):
+                truth = sensor.truth(min(_TRUTH_BLOCK, count - start), start=start)
+                sink.write(np.rint(truth).clip(0, sensor.maxval).astype(sensor.dtype))

@@ -95,3 +95,42 @@ def test_a_full_disk_is_reported():
 def test_a_sensor_that_the_firmware_cannot_send_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         Device(grey(4, bits=12), **options)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "options"), [("uint8", {}), ("uint16", {"pixel_format": "mono12p", "frame_lines": 4})]
+)
+def test_a_device_sends_any_iterable_of_lines(dtype, options):
+    lines = np.random.default_rng(0).integers(0, 256, (10, 30)).astype(dtype)
+    with Device(iter(lines), **options) as device, Link(device.port) as link:
+        assert np.array_equal(list(link), lines)
+
+
+def test_lines_that_a_format_cannot_carry_are_an_error(tmp_path):
+    refused = pytest.raises(ValueError, match="mono12 cannot carry a sample of 4096")
+    with Device([np.full(4, 4096, np.uint16)], to=tmp_path / "a", pixel_format="mono12") as device, refused:
+        device.wait()
+    with pytest.raises(TypeError, match="uint8 or uint16"):
+        Device([np.zeros(4)])
+    with pytest.raises(ValueError, match="no pixel format carries 5 bands"):
+        Device(Sensor(DrawnScene(8, bands=5)))
+
+
+def test_a_device_that_falls_behind_says_so(tmp_path):
+    slow = (time.sleep(0.01) or np.zeros(4, np.uint8) for _ in range(20))
+    with (
+        pytest.warns(UserWarning, match="lines a second, not 1,000"),
+        Device(slow, to=tmp_path / "a", line_rate=1000) as device,
+    ):
+        device.wait()
+    assert 5 < device.rate_reached < 105
+
+
+@pytest.mark.filterwarnings("ignore:the device sent")
+@pytest.mark.parametrize(("rate", "repeat", "period"), [(1e6, None, 1024), (1e6, 0, 0), (1e5, None, 0), (None, 50, 50)])
+def test_lines_are_repeated_where_the_sensor_could_not_make_them_in_time(rate, repeat, period):
+    sensor = Sensor(DrawnScene(64), read_noise=5, line_rate=rate)
+    with Device(sensor, lines=1100, repeat=repeat) as device, Link(device.port) as link:
+        lines = list(link)
+    assert device.repeat == period
+    assert np.array_equal(lines, sensor.read(1100)[np.arange(1100) % (period or 1100)])

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from firmware_sim import DrawnScene, Sensor
+from firmware_sim.feed import Feed
 from firmware_sim.firmware import Firmware
 from streamkf.wire.protocols import WireSettings
 from streamkf.wire.requests import Tcd1304Request
@@ -14,7 +15,7 @@ TIMEOUT, TICK = 10, 0.05
 
 def converse(build, request, wanted=5, missed=0):
     """The requests that it takes to get the lines, the exposures that they abort, and the longest silence."""
-    firmware = Firmware(Sensor(DrawnScene(3648), bits=12), WireSettings(protocol="tcd1304"), build)
+    firmware = Firmware(Feed(Sensor(DrawnScene(3648), bits=12), None, 0), WireSettings(protocol="tcd1304"), build)
     requester = WireSettings(protocol="tcd1304", request=bytes(request)).requester(TIMEOUT)
     now = asked = last_line = silence = 0.0
     lines = requests = aborted = left = 0

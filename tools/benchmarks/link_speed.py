@@ -13,6 +13,7 @@ import tty
 from multiprocessing.synchronize import Event
 
 from firmware_sim import DrawnScene, Sensor
+from firmware_sim.feed import Feed
 from firmware_sim.firmware import Firmware
 from streamkf.io.devices.opening import LinkOptions, open_device
 from streamkf.wire.protocols import WireSettings
@@ -24,7 +25,7 @@ STREAM_BYTES = 8 << 20
 def encoded(protocol: str, width: int, bits: int) -> tuple[bytes, int]:
     """A run of lines, and their number. Sent again, it looks like a device that has restarted."""
     sensor = Sensor(DrawnScene(width), bits=bits, read_noise=2**bits / 20)
-    firmware = Firmware(sensor, WireSettings(protocol=protocol))
+    firmware = Firmware(Feed(sensor, None, 0), WireSettings(protocol=protocol))
     lines = sensor.read(64)
     parts = [firmware.line(lines[number % len(lines)]) for number in range(STREAM_BYTES // width // 4)]
     return b"".join(parts), len(parts)

@@ -45,8 +45,8 @@ def spectrometer() -> Figure:
 def belt() -> Figure:
     after, removed = read("belt.png")[-220:], read("removed.tif")[-220:]
     panels = {"As it came; spoilt lines are black": after + removed, "Filtered": after}
-    panels["Removed, × 4"] = 128 + 4 * (removed - np.nanmean(removed))
-    return side_by_side({name: np.nan_to_num(panel) for name, panel in panels.items()}, 255)
+    panels["Removed, × 4"] = 2048 + 4 * (removed - np.nanmean(removed))
+    return side_by_side({name: np.nan_to_num(panel) for name, panel in panels.items()}, 4095)
 
 
 def stacks() -> Figure:
