@@ -13,7 +13,15 @@ from ..io.pump import filter_for
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method
-from .noise_options import correlated_option, joint_option, protect_option, switches
+from .noise_options import (
+    correlated_option,
+    interleave_option,
+    joint_option,
+    layout_settings,
+    line_shift_option,
+    protect_option,
+    switches,
+)
 from .progress import size_text
 from .sheet import Panel, busiest_crops, draw_sheet
 from .table import echo_table
@@ -27,6 +35,8 @@ from .table import echo_table
 @correlated_option
 @protect_option
 @joint_option
+@interleave_option
+@line_shift_option
 @click.option(
     "--crop",
     "corners",
@@ -55,6 +65,7 @@ def command(
     size: int,
     zoom: int,
     out: str | None,
+    **layout: Any,
 ) -> None:
     """Run several methods on IMAGE, print their figures, and draw crops of the results on one labelled sheet.
 
@@ -80,6 +91,7 @@ def command(
         return [] if truth is None else [f"{_psnr(result, truth, geometry):.2f}"]
 
     noise = {"sigma": sigma, **switches({"correlated": correlated, "protect": protect, "joint": joint})}
+    noise |= layout_settings(layout)
     panels = [Panel("input", [f"{score} dB" for score in quality(image)], image)]
     rows = [["input", "", "", "", *quality(image)]]
     for name, method in chosen.items():

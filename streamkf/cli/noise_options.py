@@ -1,13 +1,14 @@
 """The flags that describe the sensor: its range, layout and noise model, and the impulses and patterns to take out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from .._checks import BAYER_PATTERNS
 from ..errors import StreamError
-from ..io.files.arrays import read_image
+from ..io.recorded import recorded_lines
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 from .input_options import flags
@@ -39,6 +40,19 @@ joint_option = click.option(
     help="Filter the bands together [default: auto: where 16 or more prove to say much the same].",
 )
 
+interleave_option = click.option(
+    "--interleave",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The lines belong in turn to N pictures, as under N lamps: filter each as itself.",
+)
+
+line_shift_option = click.option(
+    "--line-shift",
+    metavar="auto|PIXELS",
+    help="Align a scan that runs both ways, whose odd lines lie this far to the right.",
+)
+
 #: Pass the command's parameters to `noise_settings`.
 noise_options = flags(
     click.option("--noise", metavar="FILE", help="A noise model from `streamkf fit --noise`, in place of --sigma."),
@@ -55,6 +69,7 @@ noise_options = flags(
         metavar="PATTERN",
         help=f"Filter each colour of a mosaic as itself: {', '.join(BAYER_PATTERNS)}.",
     ),
+    interleave_option,
     click.option(
         "--impulses",
         type=click.Choice(list(_SWITCH), case_sensitive=False),
@@ -62,10 +77,13 @@ noise_options = flags(
     ),
     protect_option,
     joint_option,
-    click.option("--dark", metavar="FILE", help="Lines taken with no light. Their mean is subtracted."),
+    click.option(
+        "--dark", metavar="FILE", help="Lines taken with no light. Their mean is subtracted, or a whole frame."
+    ),
     click.option("--flat", metavar="FILE", help="Lines taken with even light, to even out the columns' gains."),
     click.option("--remove-columns", is_flag=True, help="Estimate each column's offset, and subtract it."),
     click.option("--remove-flicker", is_flag=True, help="Even out changes of gain and offset from line to line."),
+    line_shift_option,
 )
 
 
@@ -78,10 +96,10 @@ def noise_model(path: str) -> NoiseModel:
     return model
 
 
-def _calibration_lines(flag: str, path: str | None) -> Any:
+def _calibration_lines(flag: str, path: str | None, label_rows: int) -> Any:
     if path in ("", "-"):
         raise ValueError(f"{flag} needs the name of a file")
-    return None if path is None else read_image(path)[0]
+    return None if path is None else recorded_lines(path, label_rows)
 
 
 def _limits(text: str) -> tuple[float, float]:
@@ -90,6 +108,21 @@ def _limits(text: str) -> tuple[float, float]:
     except ValueError:
         raise ValueError(f"--limits takes BLACK:WHITE, such as 0:4095, not {text!r}") from None
     return black, white
+
+
+def _line_shift(text: str | None) -> Any:
+    try:
+        return "auto" if text and text.lower() == "auto" else float(0 if text is None else text)
+    except ValueError:
+        raise ValueError(f"--line-shift takes auto or a number of pixels, not {text!r}") from None
+
+
+def layout_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The options for LineFilter that --interleave and --line-shift make."""
+    settings: dict[str, Any] = {"interleave": parameters["interleave"]} if parameters["interleave"] else {}
+    if shift := _line_shift(parameters["line_shift"]):
+        settings["patterns"] = Patterns(shift=shift)
+    return settings
 
 
 def switches(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -106,13 +139,17 @@ def noise_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
     settings = {name: parameters[name] for name in ("nodata", "bayer") if parameters[name] is not None}
     if parameters["limits"] is not None:
         settings["limits"] = _limits(parameters["limits"])
-    settings |= switches(parameters)
+    settings |= switches(parameters) | layout_settings(parameters)
     if parameters["noise"] is not None:
         if parameters["sigma"] is not None:
             raise ValueError("give --sigma or --noise, not both")
         settings["noise"] = noise_model(parameters["noise"])
-    dark, flat = (_calibration_lines(f"--{name}", parameters[name]) for name in ("dark", "flat"))
+    dark, flat = (
+        _calibration_lines(f"--{name}", parameters[name], parameters["label_rows"] or 0) for name in ("dark", "flat")
+    )
     columns, flicker = parameters["remove_columns"], parameters["remove_flicker"]
     if dark is not None or flat is not None or columns or flicker:
-        settings["patterns"] = Patterns(dark=dark, flat=flat, columns=columns, flicker=flicker)
+        settings["patterns"] = replace(
+            settings.get("patterns", Patterns()), dark=dark, flat=flat, columns=columns, flicker=flicker
+        )
     return settings

@@ -13,7 +13,7 @@ from ..methods import METHODS
 from ..stream.budget import parse_bytes, sized_methods
 from ..stream.line_filter import LineFilter
 from ..stream.settings import Settings
-from .noise_options import joint_option, protect_option, switches
+from .noise_options import interleave_option, joint_option, layout_settings, line_shift_option, protect_option, switches
 from .table import echo_table
 from .trial import NOISE, changing_scene, time_lines
 
@@ -59,6 +59,8 @@ class _Budget:
 )
 @protect_option
 @joint_option
+@interleave_option
+@line_shift_option
 @click.option("--export", "exported", is_flag=True, help="Plan for the C that `streamkf export` writes.")
 def command(
     width: int, memory: str | None, max_latency: int | None, line_rate: float | None, exported: bool, **stream: Any
@@ -78,7 +80,10 @@ def command(
     )
     given = stream.pop("sigma")
     stream |= switches({name: stream.pop(name) for name in ("protect", "joint")})
-    settings = LineFilter(width, sigma=given, strength=0, **stream)._settings
+    stream |= layout_settings({name: stream.pop(name) for name in ("interleave", "line_shift")})
+    plain = {name: value for name, value in stream.items() if name != "patterns"}
+    settings = LineFilter(width, sigma=given, strength=0, **plain)._settings
+    settings = replace(settings, strength=1, patterns=stream.get("patterns"))
     if exported:
         _plan_export(settings, budget)
     else:
@@ -146,6 +151,8 @@ def _plan_export(settings: Settings, budget: _Budget) -> None:
         raise ValueError("this computer cannot time a board: `firmware-sim run --core` counts the C's instructions")
     if settings.channels > 1:
         raise ValueError("an exported filter takes one channel")
+    if settings.interleave > 1 or settings.patterns:
+        raise ValueError("--interleave and --line-shift cannot be exported")
     rows, refusals = [], []
     for export in _exports(settings):
         kernel = export.kernel

@@ -14,6 +14,7 @@ from ..io.pump import Tap
 from ..io.source import Notes
 from ..io.times import TimesTable
 from ..stream.budget import BudgetWarning
+from ..stream.functions import negatives_text
 from .in_place import is_in_place, warn_of_cuts, warn_of_loss
 from .input_options import open_input
 from .noise_options import GRAIN_REMARKS
@@ -77,6 +78,13 @@ class Run:
             notes.remark(fallback)
         if self.tally.joined:
             notes.remark("filtered the bands together")
+        if self.tally.by_pixel:
+            notes.remark(f"applied the {' and the '.join(sorted(self.tally.by_pixel))} pixel by pixel")
+        if (parameters["line_shift"] or "").lower() == "auto":
+            shift = self.tally.line_shift
+            notes.remark(f"moved the odd lines back by {shift:.2f} pixels" if shift else "found the scan straight")
+        if self.tally.negatives:
+            notes.warn(negatives_text(self.tally.negatives, "--output-type float32"))
         for grain in sorted(self.tally.grains):
             notes.remark(GRAIN_REMARKS[grain])
         if not (parameters["quiet"] or self._is_idle):
@@ -103,6 +111,7 @@ class Run:
                 output_dtype=parameters["output_type"],
                 max_lines=parameters["lines"],
                 max_frames=parameters["frames"],
+                label_rows=parameters["label_rows"],
                 tally=self.tally,
                 taps=taps,
                 on_progress=stack.enter_context(progress_bar(source, wanted=wanted, max_lines=parameters["lines"])),

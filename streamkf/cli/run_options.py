@@ -19,6 +19,13 @@ run_options = flags(
     method_options,
     blur_options,
     noise_options,
+    click.option(
+        "--label-rows",
+        type=int,
+        default=0,
+        metavar="N",
+        help="Each frame's first N lines, or its last if N is negative, are telemetry: pass them untouched.",
+    ),
     click.option("--std", metavar="FILE", help="Also write each pixel's error standard deviation, as float32."),
     click.option("--removed", metavar="FILE", help="Also write the input less the output, as float32."),
     click.option("--times", metavar="FILE", help="Also write a table of each line's number, time of arrival and fate."),

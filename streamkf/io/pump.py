@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from .._checks import can_hold
 from ..errors import StreamError
 from ..gains import progress
+from ..stream.functions import for_frames_of, warn_of_negatives
 from ..stream.line_filter import LineFilter
+from ..stream.sample_types import convert
 from . import interrupts
 from .descriptors import PathLike
 from .files.opening import open_source
 from .files.sink import Sink, open_sink
+from .label_rows import with_label_rows
 from .removed import Removed
 from .slices import Slicer
 from .source import Block, Geometry, Source, Storage
@@ -38,6 +41,9 @@ class Tally:
     seconds: float = 0.0  # from the first frame's start to the latest line
     unfiltered: int = 0  # lines that the filter had to pass through
     impulses: int = 0  # samples rejected
+    negatives: int = 0  # results that were cut off at 0, after a dark line
+    by_pixel: set[str] = field(default_factory=set)  # "dark" and "flat", if they were applied so
+    line_shift: float = 0.0  # of the odd lines, as the latest frame ended
     grains: set[str] = field(default_factory=set)  # what LineFilter.grain said of each frame
     joined: bool = False  # whether the bands of some frame were filtered together
     fallbacks: set[str] = field(default_factory=set)  # what a memory budget changed, for each kind of frame
@@ -54,6 +60,7 @@ def pump(
     removed_sink: Sink | None = None,
     max_lines: int | None = None,
     max_frames: int | None = None,
+    label_rows: int = 0,
     tally: Tally | None = None,
     on_progress: Callable[[Tally], None] | None = None,
     taps: Sequence[Tap] = (),
@@ -66,7 +73,7 @@ def pump(
     the source and the sinks.
     """
     run = _Run(sink, std_sink, removed_sink, tally or Tally(), options)
-    events = _limited(_interruptible(source), max_lines, max_frames)
+    events = _limited(with_label_rows(_interruptible(source), label_rows), max_lines, max_frames)
     for tap in taps:
         events = tap(events)
 
@@ -117,7 +124,9 @@ def _limited(events: Iterator[Geometry | Block], lines: int | None, frames: int 
                 return
             frames = None if frames is None else frames - 1
             rest_of_frame = event.height
-            yield replace(event, height=min(event.height, lines)) if event.height and lines else event
+            if event.height and lines and lines < event.height:
+                event = replace(event, height=lines, whole_height=event.height)
+            yield event
             continue
         yield event if lines is None else event.part(slice(lines))
         lines = None if lines is None else max(0, lines - len(event.lines))
@@ -138,7 +147,9 @@ def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
         "bayer": geometry.bayer,
         "bad_bands": geometry.bad_bands,
     }
-    return LineFilter(geometry.width, geometry.dtype, geometry.channels, **{**given, **options})
+    return LineFilter(
+        geometry.width, geometry.dtype, geometry.channels, **given | for_frames_of(geometry.picture_height, options)
+    )
 
 
 def filter_kind(geometry: Geometry) -> tuple[object, ...]:
@@ -160,7 +171,7 @@ class _Run:
         self._height: int | None = None
         self._pushed = 0  # lines of the open frame
         self._started = 0.0
-        self._passed = self._rejected = 0  # the filter's counts of unfiltered lines and of impulses, when last seen
+        self._passed = self._rejected = self._cut = 0  # the filter's counts, when last seen
         self.tally = tally
         self.intact = True  # False while a push or write is under way, and so after one has failed
 
@@ -173,13 +184,14 @@ class _Run:
                 replace(geometry, dtype=np.dtype(np.float32), alpha=False, maxval=None, storage=storage, nodata=None)
             )
         tally = self.tally
-        kind = filter_kind(geometry)
+        kind = filter_kind(geometry), self._options.get("patterns") and geometry.picture_height
         if kind != self._kind:
             std = self._std_sink is not None
             tally.filter = filter_for(geometry, self._options | {"std": std})
             tally.fallbacks.update(filter(None, [tally.filter._fallback]))
+            tally.by_pixel.update(tally.filter._by_pixel)
             self._slicer = Slicer(tally.filter, std)
-            self._kind, self._passed, self._rejected = kind, 0, 0
+            self._kind, self._passed, self._rejected, self._cut = kind, 0, 0, 0
             self._room = np.empty((0, *geometry.line_shape), self._options.get("output_dtype") or geometry.dtype)
         self._started = self._started or time.perf_counter()
         self._height = geometry.height
@@ -192,6 +204,11 @@ class _Run:
             self._room = np.empty((len(block.lines), *self._room.shape[1:]), self._room.dtype)
         if block.aside is not None:
             self._sink.set_aside(block.aside)
+        (self._pass_labels if block.is_label else self._filter)(block)
+        if self._pushed == self._height:  # the next frame may be long in coming, and these lines need not wait for it
+            self.end_frame()
+
+    def _filter(self, block: Block) -> None:
         self.intact = False
         finished, std, taken = self._slicer.push(block, self._room)
         self._pushed += taken
@@ -199,16 +216,30 @@ class _Run:
         self._write(finished, std)
         if taken < len(block.lines):
             interrupts.check()
-        if self._pushed == self._height:  # the next frame may be long in coming, and these lines need not wait for it
-            self.end_frame()
+
+    def _pass_labels(self, block: Block) -> None:
+        self._flush()
+        self.intact = False
+        self._pushed += len(block.lines)
+        self._sink.write(convert(block.lines, self._room.dtype))
+        for side in self._side_sinks:
+            side.write(np.zeros(block.lines.shape, np.float32))
+        self.intact = True
+        self.tally.lines += len(block.lines)
+
+    def _flush(self) -> None:
+        stream = self.tally.filter
+        assert stream
+        finished = stream.flush()
+        self.tally.grains.update(filter(None, [stream.grain]))
+        self.tally.joined |= stream.joined
+        self.tally.line_shift = stream._line_shift
+        self._write(finished, stream.std if self._std_sink else None)
 
     def end_frame(self) -> None:
-        if self.tally.filter and self._pushed:
+        if self._pushed:
             self._pushed = 0
-            finished = self.tally.filter.flush()
-            self.tally.grains.update(filter(None, [self.tally.filter.grain]))
-            self.tally.joined |= self.tally.filter.joined
-            self._write(finished, self.tally.filter.std if self._std_sink else None)
+            self._flush()
             self.intact = False
             self._removed.end_frame()
             for sink in (*self._side_sinks, self._sink):
@@ -232,6 +263,8 @@ class _Run:
         tally.seconds = time.perf_counter() - self._started
         tally.unfiltered += tally.filter.lines_passed - self._passed
         tally.impulses += tally.filter.impulses_rejected - self._rejected
+        tally.negatives += tally.filter._negatives_cut - self._cut
+        self._cut = tally.filter._negatives_cut
         self._passed, self._rejected = tally.filter.lines_passed, tally.filter.impulses_rejected
 
 
@@ -242,11 +275,13 @@ def filter_file(
     *,
     axes: str | None = None,
     label_columns: int | None = None,
+    label_rows: int = 0,
     compression: str = "none",
     **options: Any,
 ) -> None:
     """Filter one picture file into another, in flat memory, keeping its depth, frames and what describes them.
 
+    Each frame's first `label_rows` lines, or its last if that is negative, are no pixels and pass untouched.
     The other options are those of LineFilter. `target` appears only when it is valid, and may be `source`. A warning
     names what had to be dropped.
     """
@@ -254,6 +289,7 @@ def filter_file(
         open_source(source, axes=axes, label_columns=label_columns) as lines,
         open_sink(target, dtype=options.get("output_dtype"), live=lines.live, compression=compression) as sink,
     ):
-        pump(lines, sink, **options)
+        tally = pump(lines, sink, label_rows=label_rows, **options)
+    warn_of_negatives(tally.negatives)
     if dropped := (lines.notes | sink.notes).dropped:
         warnings.warn(f"{sink.name} was written without: {', '.join(dropped)}", stacklevel=2)

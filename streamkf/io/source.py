@@ -89,6 +89,13 @@ class Geometry:
     nodata: float | None = None  # the value of samples that are no measurement
     bayer: str | None = None  # the lines are a colour mosaic, which begins with this pattern
     bad_bands: tuple[int, ...] = ()  # the channels, from 0, that are no measurement
+    label_rows: int = 0  # so many lines of `height` are labels
+    whole_height: int | None = None  # if a limit on the lines has made `height` less
+
+    @property
+    def picture_height(self) -> int | None:
+        """Of the whole frame, less its labels."""
+        return self.height and (self.whole_height or self.height) - self.label_rows
 
     @property
     def line_shape(self) -> tuple[int, ...]:
@@ -103,6 +110,7 @@ class Block:
     valid: NDArray[np.bool_] | None = None  # shaped as `lines`; False marks a missing sample
     #: An item for each line that goes round the filter to the sink: a row's labels, or 64-bit integers as stored.
     aside: Sequence[Any] | NDArray[Any] | None = None
+    is_label: bool = field(default=False, kw_only=True)  # the lines are no pixels, and go round the filter
 
     def part(self, rows: slice) -> Self:
         valid = None if self.valid is None else self.valid[rows]

@@ -1,13 +1,13 @@
 """The fixed patterns of a line sensor, and which of them to take out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
-
-_LEAST_RESPONSE = 1 / 32  # of the median column's; a column that answers light more faintly is dead
+from .._checks import MOST_COLUMNS, real, whole
+from .recording import Recording
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,53 +18,41 @@ class Patterns:
         A line taken with no light, or a block of them to average. It is subtracted.
     flat
         Likewise, with even light. Each column is scaled to the mean response, and one with next to none is filled in.
+    frame_lines
+        The frames' height, which a whole picture or a file supplies by itself. A dark or flat of that many lines, which
+        plainly differ, is applied pixel by pixel.
     columns
         Estimate each column's offset from the stream, the odd/even offset included, and subtract it.
     flicker
         Even out changes of gain and offset from one line to the next.
+    shift
+        Lines 1, 3, 5, ... lie this many pixels to the right, as in a scan that runs both ways. "auto" estimates that.
     """
 
-    dark: ArrayLike | None = None
-    flat: ArrayLike | None = None
+    dark: ArrayLike | Recording | None = None
+    flat: ArrayLike | Recording | None = None
+    frame_lines: int | None = None
     columns: bool = False
     flicker: bool = False
+    shift: float | Literal["auto"] = 0.0
 
     def __post_init__(self) -> None:
         for name in ("columns", "flicker"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, not {getattr(self, name)!r}")
         for name in ("dark", "flat"):
-            if getattr(self, name) is not None:
+            if not isinstance(getattr(self, name), Recording | None):
                 lines = np.array(getattr(self, name))
                 if lines.dtype.kind not in "iuf":
                     raise TypeError(f"{name} must be an array of real numbers")
                 lines.flags.writeable = False
                 object.__setattr__(self, name, lines)
+        if self.frame_lines is not None:
+            object.__setattr__(self, "frame_lines", whole("frame_lines", self.frame_lines, 1, 1 << 62))
+        if not isinstance(self.shift, str):
+            object.__setattr__(self, "shift", real("shift", self.shift, -MOST_COLUMNS, MOST_COLUMNS))
+        elif self.shift != "auto":
+            raise ValueError(f'shift must be "auto" or a number of pixels, not {self.shift!r}')
 
-
-def calibration(patterns: Patterns, line_shape: tuple[int, ...], filtered: int) -> tuple[Array, Array] | None:
-    """(dark, gain), each of shape (filtered, width), for (sample - dark) * gain. A dead column's gain is NaN."""
-    if patterns.dark is None and patterns.flat is None:
-        return None
-    dark = mean_line("dark", np.zeros(line_shape) if patterns.dark is None else patterns.dark, line_shape)[:filtered]
-    gain = np.ones_like(dark)
-    if patterns.flat is not None:
-        for c, response in enumerate(mean_line("flat", patterns.flat, line_shape)[:filtered] - dark):
-            known = response[np.isfinite(response)]
-            if not known.size or np.median(known) <= 0:
-                raise ValueError("flat must be brighter than dark in most columns")
-            alive = np.isfinite(response) & (response > _LEAST_RESPONSE * np.median(known))
-            gain[c] = response[alive].mean() / np.where(alive, response, np.nan)
-    return np.nan_to_num(dark), np.where(np.isnan(dark), np.nan, gain)
-
-
-def mean_line(name: str, lines: ArrayLike, line_shape: tuple[int, ...]) -> Array:
-    """Of shape (channels, width); NaN in a column that has no finite sample."""
-    block = np.asarray(lines, np.float64)
-    if block.shape != line_shape and (block.shape[1:] != line_shape or not block.size):
-        raise ValueError(f"{name} must be a line of shape {line_shape}, or a block of them; its shape is {block.shape}")
-    block = block.reshape(-1, line_shape[0], int(np.prod(line_shape[1:])))
-    counts = np.isfinite(block).sum(axis=0)
-    if not counts.any():
-        raise ValueError(f"{name} has no finite sample")
-    return np.asarray(np.where(np.isfinite(block), block, 0).sum(axis=0) / np.where(counts, counts, np.nan)).T
+    def _for_frames_of(self, height: int | None) -> Self:
+        return replace(self, frame_lines=height) if height and self.frame_lines is None else self

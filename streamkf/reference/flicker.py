@@ -26,14 +26,42 @@ def without_flicker(image: Floats) -> Floats:
             continue
         level, sizes = recent[-1, 0], np.abs(recent[:, 1])
         usual = max(np.sort(sizes)[(len(sizes) - 1) // 2], 1e-12)
-        shares = _likeness(sizes, usual)
-        gain = np.clip(1.3 * (shares @ recent[:, 3]) / (shares @ sizes + 1e-12), 1 / 16, 1)
+        retention, trust = _evidence(recent, _likeness(sizes, usual))
         others = np.arange(max(n + LAG - HISTORY, 0), min(n + LAG + 1, len(image)))
         offsets, slopes = np.cumsum([changes[:, 1] + changes[:, 2] * (level - changes[:, 0]), changes[:, 2]], axis=1)
-        weights = (1 - gain) ** np.abs(others - n) * _likeness(np.abs(offsets[n] - offsets[others]), usual)
-        offset, slope = (np.average(sums[n] - sums[others], weights=weights) for sums in (offsets, slopes))
-        result[n] -= offset + np.clip(slope, -0.5, 0.5) * (image[n] - level)
+        over = offsets[n] - offsets[others]
+        weights = retention ** np.abs(others - n) * _likeness(np.abs(over), usual)
+        offset = _without_drift(over, n - others, weights, usual)
+        slope = trust * np.clip(np.average(slopes[n] - slopes[others], weights=weights), -0.5, 0.5)
+        result[n] -= offset + slope * (image[n] - level)
     return result
+
+
+def _between(value: float, none: float, full: float) -> float:
+    return float(np.clip((value - none) / (full - none), 0, 1))
+
+
+def _evidence(changes: Floats, shares: Floats) -> tuple[float, float]:
+    """1 - K, and how far the slopes are believed."""
+    offsets, slopes, disagreements = shares * changes[:, 1:].T
+    sizes = np.abs(offsets).sum() + 1e-12
+    retention = 1 - np.clip(1.3 * disagreements.sum() / sizes, 1 / 16, 1)
+    unsteadiness = (shares[1:] * shares[:-1]) @ np.abs(np.diff(changes[:, 1])) / sizes
+    power = slopes @ slopes + 1e-12
+    in_step = slopes @ offsets / np.sqrt(power * (offsets @ offsets + 1e-12))
+    undone = -slopes[1:] @ slopes[:-1] / power
+    trust = max(_between(in_step, 0.4, 0.7), _between(undone, 0.25, 0.45))
+    return retention * _between(unsteadiness, 0.3, 0.5), trust
+
+
+def _without_drift(over: Floats, distances: NDArray[np.int_], weights: Floats, usual: float) -> float:
+    """The straight line through `over`, at distance 0, with as much of its slope as flicker cannot have made."""
+    mean, middle = np.average(over, weights=weights), np.average(distances, weights=weights)
+    lever = weights * (distances - middle)
+    moment, chance = lever @ over, 4 * usual**2 * (lever @ lever)
+    if moment**2 <= chance + 1e-24:
+        return float(mean)
+    return float(mean - middle * (moment - chance / moment) / (lever @ distances))
 
 
 def _likeness(sizes: Floats, usual: float) -> Floats:

@@ -12,15 +12,18 @@ import numpy as np
 from .._checks import Array
 from ..kernels.constants import LEAST_VARIANCE
 from ..kernels.engine.channels import Channels
+from ..kernels.engine.loop import RANGE
 from ..kernels.engine.stage import Stage
 from ..kernels.noise.sensor import NoiseLevel, Sensor, SensorReader
 from ..noise.columns import column_factors
 from ..noise.model import NoiseModel
-from ..noise.patterns import Patterns, calibration
+from ..noise.patterns import Patterns
+from .calibration import DarkAndFlat
 from .sensor_noise import estimated_noise, give_noise, with_columns
 from .settings import Grain, Settings
 
 if TYPE_CHECKING:
+    from ..kernels.frontend.alignment import Alignment
     from ..kernels.frontend.repair import Repair
     from ..kernels.frontend.rounding import Rounding
     from ..kernels.noise.survey import Survey
@@ -38,12 +41,13 @@ def _wrapped(stage: Stage, wraps: Sequence[Callable[[Stage], Stage]]) -> Stage:
 
 
 class Frontend:
-    def __init__(self, settings: Settings, kernels: Sequence[Stage], *, in_counts: bool) -> None:
+    def __init__(
+        self, settings: Settings, kernels: Sequence[Stage], dark_and_flat: DarkAndFlat | None, *, in_counts: bool
+    ) -> None:
         """With `in_counts` there is no stage to add, and the lines never become floats."""
         self._settings = settings
-        patterns = settings.patterns or Patterns()
-        self._dark_and_gains = calibration(patterns, settings.line_shape, settings.filtered)
-        self._gains = self._dark_and_gains[1] if self._dark_and_gains and patterns.flat is not None else None
+        self._dark_and_flat = dark_and_flat
+        self._gains = dark_and_flat.mean_gains if dark_and_flat else None
         self._sensor = Sensor(
             settings.filtered, settings.width, blind=settings.blind, by_column=self._by_column, threads=settings.threads
         )
@@ -51,6 +55,7 @@ class Frontend:
         self._repair_stages: list[Repair] = []  # for the bands apart, and then for them together
         self._joint: Joint | None = None
         self._rounding: Rounding | None = None
+        self._alignment: Alignment | None = None
         for c, kernel in enumerate(kernels):
             if isinstance(kernel, SensorReader):
                 kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
@@ -94,9 +99,10 @@ class Frontend:
         patterns = settings.patterns or Patterns()
         stages = [
             (self._rounded, self._rounds),  # it acts only on the way out
-            (self._calibrated, bool(self._dark_and_gains)),
+            (self._calibrated, bool(self._dark_and_flat)),
             (self._without_flicker, patterns.flicker),
             (self._without_column_offsets, patterns.columns),
+            (self._aligned, bool(patterns.shift)),
             (self._apart_or_together, settings.may_join),
             (self._surveyed, settings.blind and not method._estimates_noise),
         ]
@@ -116,14 +122,15 @@ class Frontend:
     def _rounded(self, inner: Stage) -> Stage:
         from ..kernels.frontend.rounding import Rounding
 
-        self._rounding = Rounding(inner, self._sensor)
+        unsigned = self._settings.result_dtype.kind == "u"
+        self._rounding = Rounding(inner, self._sensor, counts_cuts=self._settings.subtracts_dark and unsigned)
         return self._rounding
 
     def _calibrated(self, inner: Stage) -> Stage:
         from ..kernels.frontend.calibration import Calibration
 
-        assert self._dark_and_gains
-        dead = bool(np.isnan(self._dark_and_gains[1]).any())
+        assert self._dark_and_flat
+        dead = bool(self._dark_and_flat.by_pixel or np.isnan(self._dark_and_flat.gains).any())
         self._calibration = Calibration(inner, self._sensor, flat=self._gains is not None, dead_columns=dead)
         return self._calibration
 
@@ -136,6 +143,14 @@ class Frontend:
         from ..kernels.frontend.columns import ColumnOffsets
 
         return ColumnOffsets(inner, self._sensor)
+
+    def _aligned(self, inner: Stage) -> Stage:
+        from ..kernels.frontend.alignment import Alignment
+
+        assert self._settings.patterns
+        shift = self._settings.patterns.shift
+        self._alignment = Alignment(inner, self._sensor, None if shift == "auto" else shift)
+        return self._alignment
 
     def _apart_or_together(self, apart: Stage) -> Stage:
         from .joint import Joint
@@ -198,6 +213,15 @@ class Frontend:
         return switch.rejected_before + (self._repair_stages[switch.joined].rejected if switch.running else 0)
 
     @property
+    def negatives_cut(self) -> int:
+        """In this frame."""
+        return self._rounding.cut_off if self._rounding else 0
+
+    @property
+    def line_shift(self) -> float:
+        return self._alignment.shift if self._alignment else 0.0
+
+    @property
     def _running_survey(self) -> "Survey | None":
         """Its memory is another stage's while the bands are joined."""
         rests = self._joint and (self._joint.stage.joined or not self._joint.stage.running)
@@ -220,14 +244,29 @@ class Frontend:
 
     def largest_shift(self, centres: Sequence[float]) -> float:
         """How far calibration moves a sample that lies at its centre: working units must have room for that."""
-        return float(np.abs(self._shifts(centres)).max()) if self._dark_and_gains else 0.0
+        if not self._dark_and_flat:
+            return 0.0
+        return max(float(np.abs(self._shifts(c, centre)).max()) for c, centre in enumerate(centres))
 
-    def _shifts(self, centres: Sequence[float]) -> Array:
-        assert self._dark_and_gains
-        dark, gain = self._dark_and_gains
-        centre = np.array(centres)[:, None]
+    def _shifts(self, c: int, centre: float) -> Array:
+        assert self._dark_and_flat
         with np.errstate(over="ignore"):
-            return np.asarray(np.nan_to_num((centre - dark) * gain - centre))
+            shifts = (centre - self._dark_and_flat.darks[c]) * self._dark_and_flat.gains[c] - centre
+        return np.asarray(np.nan_to_num(shifts))
+
+    def set_columns(self, c: int, centre: float, unit: float) -> None:
+        """Give the stages channel c's dark and gains as they now are, and the noise that goes with those."""
+        gains = None
+        if self._dark_and_flat:
+            gains = self._dark_and_flat.gains[c]
+            with np.errstate(over="ignore"):
+                rows = gains, (self._shifts(c, centre) / unit).clip(-RANGE, RANGE)
+                self._calibration.set_columns(c, *(row.astype(np.float32).tobytes() for row in rows))
+        if self._by_column and not self._settings.blind:
+            factors = column_factors(
+                self._settings.noise, c, self._settings.width, None if self._gains is None else gains
+            )
+            self._sensor.set_factors(c, factors.tolist())
 
     def set_units(self, centres: Sequence[float], unit: float) -> float:
         """Return the noise variance to start from, in working units."""
@@ -241,12 +280,7 @@ class Frontend:
                 self._rounding.set_units(c, centre, unit, *settings.result_limits)
             if settings.noise:
                 give_noise(self._sensor, settings.noise, c, centre, unit)
-            if self._by_column and not settings.blind:
-                gains = None if self._gains is None else self._gains[c]
-                self._sensor.set_factors(c, column_factors(settings.noise, c, settings.width, gains).tolist())
-        if self._dark_and_gains:
-            for c, shifts in enumerate(self._shifts(centres) / unit):
-                self._calibration.set_columns(c, self._dark_and_gains[1][c].tolist(), shifts.tolist())
+            self.set_columns(c, centre, unit)
         if settings.noise:
             return sum(map(self.stage.variance, range(settings.filtered))) / settings.filtered
         return max(((settings.sigma or 0) / unit) ** 2, LEAST_VARIANCE)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from ..methods.base import Method
+from ..noise.patterns import Patterns
 from .axes import MOST_COLOURS, Axes, checked_letters
 from .line_filter import LineFilter
 from .marked_lines import marked, options_of
@@ -45,7 +46,7 @@ def filter_image(
         raise ValueError(f"an image of shape {array.shape} has channels={named.channels}")
     options.setdefault("bands", named.bands)
     outer, height, width = len(named.frame_shape), array.shape[named.y], array.shape[named.x]
-    stream = LineFilter(width, _filtered_as(array.dtype), named.channels, std=std, **options)
+    stream = LineFilter(width, _filtered_as(array.dtype), named.channels, std=std, **for_frames_of(height, options))
     order = (*range(outer), named.y, named.x, *named.channel_axes)
     frames_shape = (math.prod(named.frame_shape), height, width, *[named.channels] * (named.channels > 1))
     frames = array.transpose(order).reshape(frames_shape)
@@ -57,6 +58,7 @@ def filter_image(
     errors = np.empty(frames_shape if std else 0, np.float32)
     for number, (frame, valid) in enumerate(zip(frames, masks, strict=True)):
         _filter_frame(stream, frame, valid, result[number], errors[number] if std else None)
+    warn_of_negatives(stream._negatives_cut)
 
     def as_given(frames: Array) -> Array:
         return frames.reshape([array.shape[axis] for axis in order]).transpose(np.argsort(order))
@@ -149,6 +151,24 @@ def filter_lines(
         yield from finished(stream, done)
     if stream:
         yield from finished(stream, stream.flush())
+        warn_of_negatives(stream._negatives_cut)
+
+
+def for_frames_of(height: int | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """LineFilter's options, with patterns that know the frames' height."""
+    patterns = options.get("patterns")
+    return {**options, "patterns": patterns._for_frames_of(height) if isinstance(patterns, Patterns) else patterns}
+
+
+def negatives_text(count: int, remedy: str) -> str:
+    return (
+        f"after the dark, {count:,} negative value{'s were' if count > 1 else ' was'} cut off at 0: {remedy} keeps them"
+    )
+
+
+def warn_of_negatives(count: int) -> None:
+    if count:
+        warnings.warn(negatives_text(count, 'output_dtype="float32"'), stacklevel=3)
 
 
 def model_for(method: Method, image: Array, sigma: float) -> Any:

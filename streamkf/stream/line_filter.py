@@ -44,6 +44,8 @@ class LineFilter:
         The value, which may be NaN, of samples that are no measurement. They come out as they went in.
     bayer
         "rggb", "bggr", "grbg" or "gbrg": the lines are a colour mosaic, and each colour is filtered as itself.
+    interleave
+        The lines belong in turn to this many pictures, as under several lamps, and each is filtered as itself.
     impulses
         "auto" has `Adaptive` reject lone samples that no optics could have made, once a frame proves to have
         them. True rejects whatever stands alone, with any method. False rejects nothing.
@@ -67,7 +69,7 @@ class LineFilter:
     noise
         A NoiseModel, in place of sigma, for noise that changes with brightness or is not white.
     patterns
-        Patterns to take out first: dark and flat lines, column offsets, flicker.
+        Patterns to take out first: dark and flat lines, column offsets, flicker, and a shift of the odd lines.
     threads
         How many threads share a large push of the adaptive methods. The result has the same bits.
     memory
@@ -93,6 +95,7 @@ class LineFilter:
         limits: tuple[float, float] | None = None,
         nodata: float | None = None,
         bayer: str | None = None,
+        interleave: int = 1,
         impulses: bool | Literal["auto"] = "auto",
         correlated: bool | Literal["auto"] = "auto",
         protect: bool | Literal["auto"] = "auto",
@@ -129,6 +132,7 @@ class LineFilter:
             joint=_checks.auto_or_bool("joint", joint),
             bad_bands=_checks.channel_numbers("bad_bands", bad_bands, channels - bool(alpha)),
             bayer=_checks.bayer_pattern(bayer),
+            interleave=_checks.whole("interleave", interleave, 1, _checks.MOST_CHANNELS),
             nodata=_checks.nodata_value(nodata, dtype),
             output_dtype=None if output_dtype is None else np.dtype(output.name),
         )
@@ -143,6 +147,8 @@ class LineFilter:
         self._open(output, pipeline.settings if pipeline else settings, pipeline, buffer)
         if self._fallback:
             warnings.warn(self._fallback, BudgetWarning, stacklevel=2)
+        for text in pipeline.dark_and_flat.warnings if pipeline and pipeline.dark_and_flat else ():
+            warnings.warn(text, stacklevel=2)
 
     def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
         """`dtype` is the output's, with its byte order."""
@@ -157,6 +163,8 @@ class LineFilter:
         self._joined = False
         self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
         self._pipeline = pipeline
+        self._line_shift = 0.0  # as the last frame ended
+        self._by_pixel = tuple(pipeline.dark_and_flat.by_pixel) if pipeline and pipeline.dark_and_flat else ()
         if pipeline:
             memory = np.empty(self.state_bytes, np.uint8) if buffer is None else buffer
             self._state = pipeline.bind(_checks.writable_bytes(memory))
@@ -176,6 +184,8 @@ class LineFilter:
             "lines_passed": self.lines_passed,
             "impulses_rejected": self._pipeline.rejected_before if self._pipeline else 0,
         }
+        if self._pipeline and self._pipeline.dark_and_flat:
+            fields["calibrated_lines"] = self._pipeline.dark_and_flat.line
         return to_plain(fields)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -192,6 +202,8 @@ class LineFilter:
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]
             self._pipeline.rejected_before = saved.get("impulses_rejected", 0)
+            if self._pipeline.dark_and_flat:
+                self._pipeline.dark_and_flat.seek(saved.get("calibrated_lines", 0))
         if saved["state"] is not None:
             self._state[:] = saved["state"]
 
@@ -254,6 +266,11 @@ class LineFilter:
         """How many samples have been replaced as impulses. A paper's own score function is not counted."""
         return self._pipeline.impulses_rejected if self._pipeline else 0
 
+    @property
+    def _negatives_cut(self) -> int:
+        """How many results, after a dark line, were too low for an unsigned type."""
+        return self._pipeline.negatives_cut if self._pipeline else 0
+
     def push(self, lines: ArrayLike, mask: ArrayLike | None = None, out: Array | None = None) -> Array:
         """Take a line or a block of lines, and return the block of those that are now finished, which may be empty.
 
@@ -287,6 +304,8 @@ class LineFilter:
             if std is not None:
                 std = unfiltered_std(self._settings, block.reshape(shape))
             return self._deliver(result, std, shape[0])
+        if self._by_pixel:
+            return self._deliver(*pipeline.run_by_pixel(block.reshape(shape), flags, result, std))
         written = pipeline.run(block, flags, result, std)
         if pipeline.engine.event:
             result, std, written = pipeline.carry_on(
@@ -303,14 +322,16 @@ class LineFilter:
         if pipeline and pipeline.engine.lines_in:
             pipeline.drain(result, std)
             self._sigma, self._noise, self._grain, self._joined = self.sigma, self.noise, self.grain, self.joined
-            pipeline.restart()
+            self._line_shift = pipeline.line_shift
+        if pipeline and (pipeline.engine.lines_in or self._by_pixel):
+            pipeline.end_frame()
         return self._deliver(result, std, shape[0])
 
     def reset(self) -> None:
         """Drop the frame and its unfinished lines: the filter is as it was when built."""
         if self._pipeline:
-            self._pipeline.restart()
-            self._pipeline.lines_passed = self._pipeline.rejected_before = 0
+            self._pipeline.end_frame()
+            self._pipeline.lines_passed = self._pipeline.rejected_before = self._pipeline.cut_before = 0
             self._sigma, self._noise, self._grain = self._settings.given_sigma, self._settings.noise, None
             self._joined = False
 

@@ -7,10 +7,11 @@ from ..kernels.engine.loop import EVENT_ANCHOR, EVENT_RESTART, EVENT_RETUNE, RAN
 from ..kernels.engine.stage import Stage
 from ..methods.base import Tuning, noise_range
 from ..noise.model import NoiseModel
+from .calibration import DarkAndFlat
 from .frontend import Frontend
 from .mosaic import site_settings
 from .sample_types import convert
-from .settings import SITES, Grain, Settings
+from .settings import Grain, Settings
 from .threads import ThreadPool
 from .unfiltered import unfiltered_std
 from .units import Units, choose_units, fixed_unit, medians
@@ -21,18 +22,21 @@ class Pipeline:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        planes = site_settings(settings) if settings.bayer else settings
+        planes = site_settings(settings) if settings.sites > 1 else settings
         kernels = 1 if planes.colour and planes.method._joins_colours else planes.filtered
         self._designs = [planes.method._design(planes.width, planes.std) for _ in range(kernels)]
+        patterns = settings.patterns
+        calibrated = patterns and (patterns.dark is not None or patterns.flat is not None)
+        self.dark_and_flat = DarkAndFlat(settings, patterns) if patterns and calibrated else None
         self._frontend = Frontend(
-            planes, [design.kernel for design in self._designs], in_counts=settings.stays_in_counts
+            planes, [design.kernel for design in self._designs], self.dark_and_flat, in_counts=settings.stays_in_counts
         )
         stage: Stage = self._frontend.stage
         self._mosaic = None
-        if settings.bayer:
+        if settings.sites > 1:
             from ..kernels.frontend.mosaic import Mosaic
 
-            stage = self._mosaic = Mosaic(stage, settings.width, std=settings.std)
+            stage = self._mosaic = Mosaic(stage, settings.width, settings.cell, settings.filtered, std=settings.std)
         self.latency = stage.latency
         self.engine = Engine(
             stage,
@@ -50,6 +54,7 @@ class Pipeline:
         )
         self.lines_passed = 0
         self.rejected_before = 0  # impulses, before the stages last restarted
+        self.cut_before = 0  # negative results, likewise
         shared = settings.threads > 1 and settings.method._shares_work
         self.run = ThreadPool(self.engine, settings.threads).run if shared else self.engine.run
 
@@ -91,8 +96,21 @@ class Pipeline:
     def impulses_rejected(self) -> int:
         return self.rejected_before + self._frontend.impulses_rejected
 
+    @property
+    def negatives_cut(self) -> int:
+        return self.cut_before + self._frontend.negatives_cut
+
+    @property
+    def line_shift(self) -> float:
+        return self._frontend.line_shift
+
+    def end_frame(self) -> None:
+        if self.dark_and_flat:
+            self.dark_and_flat.seek(0)
+        self.restart()
+
     def restart(self) -> None:
-        self.rejected_before = self.impulses_rejected
+        self.rejected_before, self.cut_before = self.impulses_rejected, self.negatives_cut
         self.engine.restart()
         self._set_units(None)
 
@@ -123,6 +141,23 @@ class Pipeline:
             at += engine.taken
         return out, std, written
 
+    def run_by_pixel(
+        self, lines: Array, mask: Array | None, out: Array, std: Array | None
+    ) -> tuple[Array, Array | None, int]:
+        """As `run` and `carry_on`, for a dark or flat that has a line for each of the frame's."""
+        assert self.dark_and_flat
+        mask, written = None if mask is None else mask.reshape(lines.shape), 0
+        for at in range(len(lines)):
+            centres = self._planes(self.engine.centres or [0.0] * self.settings.filtered)
+            for plane in self.dark_and_flat.advance():
+                self._frontend.set_columns(plane, centres[plane], self.engine.unit)
+            size = written + len(lines) - at
+            out, std = _grown(out, size), None if std is None else _grown(std, size)
+            line, valid = lines[at : at + 1], _rows(mask, at, at + 1)
+            written += self.run(line, valid, out[written:], _rows(std, written))
+            out, std, written = self.carry_on(line, valid, out, std, written)
+        return out, std, written
+
     def drain(self, out: Array, std: Array | None) -> int:
         """End the frame, with its pending lines in `out`."""
         written = self.engine.run(None, None, out, std)
@@ -143,7 +178,7 @@ class Pipeline:
 
     def _planes(self, centres: list[float]) -> list[float]:
         """A mosaic's sites all have the line's centre."""
-        return centres * SITES if self._mosaic else centres
+        return centres * self.settings.sites
 
     def _anchor(self, line: Array, valid: Array | None) -> bool:
         unit = fixed_unit(self.settings.dtype, self.settings.given_sigma)
@@ -169,18 +204,19 @@ class Pipeline:
 
     def _retune(self, *, starting: bool) -> None:
         engine, gain = self.engine, self.settings.strength**2
-        unseen = starting or engine.lines_in // (2 if self._mosaic else 1) <= self._frontend.lines_held
+        unseen = starting or engine.lines_in // self.settings.cell[0] <= self._frontend.lines_held
         watched = engine.noise_variances()  # a mosaic's sites are one channel to the engine
         variances = self._mosaic.noise_variances() if self._mosaic else watched
         self._frontend.design(variances[0])
-        drifted, drives = engine.drifted_channels() * (SITES if self._mosaic else 1), {}
+        drifted, drives = engine.drifted_channels() * self.settings.sites, {}
         for c, (design, variance) in enumerate(zip(self._designs, variances, strict=False)):
             if design.retune and (design.asked() or starting or drifted[c]):
                 drive = design.retune(Tuning(engine.unit, variance * gain, unseen))
                 # With no sigma, a frame starts from a guess, which the first estimate must replace.
                 drives[c] = 0 if starting or drive is None else drive / gain
         if self._mosaic:
-            drives = {0: min(drives.values())} if len(drives) == SITES else {}
+            sites = [range(c, len(variances), len(watched)) for c in range(len(watched))]
+            drives = {c: min(map(drives.__getitem__, own)) for c, own in enumerate(sites) if drives.keys() >= set(own)}
         for c, drive in drives.items():
             engine.mark_designed(c, *noise_range(watched[c], drive))
 

@@ -6,13 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import Array, type_limits
+from .._checks import MOST_CHANNELS, Array, type_limits
 from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 
 _MANY_BANDS = 16  # with fewer, too few say the same for their noise to be told from their signal
-SITES = 4  # of a Bayer mosaic's cell
 Grain = Literal["left", "removed"] | None
 
 
@@ -39,6 +38,7 @@ class Settings:
     protect: bool | str = "auto"
     joint: bool | str = "auto"
     bad_bands: tuple[int, ...] = ()
+    interleave: int = 1
 
     def __post_init__(self) -> None:
         for name, kind in (("noise", NoiseModel), ("patterns", Patterns)):
@@ -52,9 +52,14 @@ class Settings:
             raise ValueError("only adaptive and adaptive-best can filter bands jointly")
         if self.bayer and self.channels > 1:
             raise ValueError(f"a Bayer mosaic has one channel, not {self.channels}")
-        planes = SITES if self.bayer else self.filtered
-        if self.noise and self.noise.channels not in (1, planes):
-            raise ValueError(f"the noise model is for {self.noise.channels} channels, but {planes} are filtered")
+        if self.interleave > 1 and (self.bayer or self.joint is True):
+            raise ValueError(f"interleaved lines cannot {'be a Bayer mosaic' if self.bayer else 'be filtered jointly'}")
+        if self.planes > MOST_CHANNELS:
+            raise ValueError(f"interleave times channels must be at most {MOST_CHANNELS:,}, not {self.planes:,}")
+        if self.noise and self.noise.channels not in (1, self.filtered, self.planes):
+            raise ValueError(f"the noise model is for {self.noise.channels} channels, but {self.planes} are filtered")
+        if self.patterns and self.patterns.shift and self.sites > 1:
+            raise ValueError("the odd lines of a mosaic, or of interleaved pictures, cannot be shifted")
         if self.patterns and self.passthrough:
             raise ValueError("a sigma or strength of 0 passes the data through untouched, so it cannot remove patterns")
 
@@ -64,6 +69,24 @@ class Settings:
         return self.channels - self.alpha
 
     @property
+    def cell(self) -> tuple[int, int]:
+        """The rows and columns over which separate pictures take turns."""
+        return (2, 2) if self.bayer else (self.interleave, 1)
+
+    @property
+    def sites(self) -> int:
+        return math.prod(self.cell)
+
+    @property
+    def planes(self) -> int:
+        """How many grey pictures the stages see."""
+        return self.sites * self.filtered
+
+    @property
+    def subtracts_dark(self) -> bool:
+        return bool(self.patterns and self.patterns.dark is not None)
+
+    @property
     def colour(self) -> bool:
         return self.filtered == 3 and not (self.bands or self.may_join or self.bad_bands)
 
@@ -71,7 +94,7 @@ class Settings:
     def may_join(self) -> bool:
         """Whether the stages are there to filter bands together. With "auto", the lines then decide."""
         least = {True: 2, "auto": _MANY_BANDS, False: math.inf}[self.joint]
-        return self.method._joins_bands and self.filtered - len(self.bad_bands) >= least
+        return self.method._joins_bands and self.sites == 1 and self.filtered - len(self.bad_bands) >= least
 
     @property
     def blind(self) -> bool:
@@ -84,7 +107,7 @@ class Settings:
     @property
     def stays_in_counts(self) -> bool:
         """No stage needs floats, so the kernels read and write the caller's own lines."""
-        needs_floats = self.blind or self.patterns or self.bayer or self.alpha or self.impulses is True
+        needs_floats = self.blind or self.patterns or self.sites > 1 or self.alpha or self.impulses is True
         same_type = self.result_dtype == self.dtype
         return (
             self.method._works_in_counts and same_type and self.nodata is None and not (needs_floats or self.bad_bands)
@@ -110,11 +133,15 @@ class Settings:
 
     @property
     def result_limits(self) -> tuple[float, float]:
-        """Where the output saturates: at the limits, if they were given, and at those of its own type."""
+        """Where the output saturates: at the limits, if they were given, and at those of its own type.
+
+        A dark line takes unsigned counts below their black, so then only the output's type sets the lower one.
+        """
         lowest, highest = type_limits(self.result_dtype)
         if self.limits == type_limits(self.dtype):
             return lowest, highest
         black, white = (min(max(limit, lowest), highest) for limit in self.limits)
+        black = lowest if self.subtracts_dark and self.dtype.kind == "u" else black
         return (black, white) if self.result_dtype.kind == "f" else (math.floor(black + 0.5), math.ceil(white - 0.5))
 
     def no_data(self, samples: Array) -> Array:

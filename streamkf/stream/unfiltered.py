@@ -26,7 +26,7 @@ def unfiltered_std(settings: Settings, lines: Array) -> Array:
 def _sigmas(settings: Settings, lines: Array, c: int) -> Array | float:
     """With no noise given, each line's own differences show it. That is NaN with no three samples in a row."""
     noise = settings.noise
-    if noise and not settings.bayer:
+    if noise and not settings.bayer and noise.channels <= settings.filtered:
         return np.asarray(noise.sigma_at(lines, c % noise.channels) * _column_sigmas(settings, c))
     if settings.given_sigma is not None:
         return settings.given_sigma

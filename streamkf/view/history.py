@@ -73,7 +73,7 @@ class History:
         flags = np.where(invalid.reshape(count, -1).all(axis=1), MISSING, 0)
         flags[0] |= STARTS_FRAME * (self._row == 0)
         self._row += count
-        flags[-1] |= ENDS_FRAME * (self._row == self.geometry.height)
+        flags[-1] |= ENDS_FRAME * (self._row == self.geometry.picture_height)
         for ring, rows in ((self.raw, block.lines), (self._invalid, invalid), (self.flags, flags)):
             ring.put(start, rows)
 

@@ -51,7 +51,7 @@ class Panel:
             arrived = time.monotonic()
             if isinstance(event, Geometry):
                 self._begin_frame(event)
-            elif self._history:
+            elif self._history and not event.is_label:
                 with self._preview.lock:
                     self._history.add(event)
                     self.lines += len(event.lines)

@@ -17,7 +17,7 @@ from .opening import open_source
 from .sink import open_sink
 
 
-def _own_lines(block: Block) -> NDArray[Any]:
+def own_lines(block: Block) -> NDArray[Any]:
     """A copy that the source will not reuse, with NaN for missing samples where the type has it."""
     lines = block.lines.copy()
     if block.valid is not None and lines.dtype.kind == "f":
@@ -37,7 +37,7 @@ def read_lines(path: PathLike, **options: Any) -> Iterator[NDArray[Any]]:
             if isinstance(event, Geometry):
                 meaning = {"alpha": event.alpha, "bands": event.bands, "bad_bands": event.bad_bands}
             else:
-                yield from marked(_own_lines(event), **meaning)
+                yield from marked(own_lines(event), **meaning)
 
 
 def read_image(path: PathLike, **options: Any) -> tuple[NDArray[Any], Geometry]:
@@ -50,7 +50,7 @@ def read_image(path: PathLike, **options: Any) -> tuple[NDArray[Any], Geometry]:
         for event in events:
             if isinstance(event, Geometry):
                 break
-            blocks.append(_own_lines(event))
+            blocks.append(own_lines(event))
     image = np.concatenate(blocks)
     return image, replace(geometry, height=len(image))
 

@@ -1,8 +1,6 @@
-from collections.abc import Sequence
-
 from ..engine.stage import Stage, Wrapper
 from ..noise.sensor import Sensor
 
 class Calibration(Wrapper):
     def __init__(self, inner: Stage, sensor: Sensor, *, flat: bool, dead_columns: bool) -> None: ...
-    def set_columns(self, c: int, gains: Sequence[float], offsets: Sequence[float]) -> None: ...
+    def set_columns(self, c: int, gains: bytes, offsets: bytes) -> None: ...

@@ -1,6 +1,7 @@
 """Applies each column's gain and offset, as found from dark and flat lines."""
 
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take_floats
 from ..noise.sensor cimport Sensor
@@ -20,12 +21,10 @@ cdef class Calibration(Wrapper):
         self.flat = flat
         self.dead_columns = dead_columns
 
-    def set_columns(self, int c, gains, offsets):
-        """In working units. A gain of NaN marks a dead column."""
-        cdef Py_ssize_t x
-        for x in range(self.width):
-            self.gains[c * padded(self.width) + x] = gains[x]
-            self.offsets[c * padded(self.width) + x] = offsets[x]
+    def set_columns(self, int c, bytes gains, bytes offsets):
+        """Of float32, in working units. A gain of NaN marks a dead column."""
+        memcpy(self.gains + c * padded(self.width), <const char*>gains, self.width * sizeof(float))
+        memcpy(self.offsets + c * padded(self.width), <const char*>offsets, self.width * sizeof(float))
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.gains = take_floats(arena, self.sensor.channels * padded(self.width))

@@ -1,16 +1,18 @@
 """Estimates each column's offset while the picture goes by, and subtracts it.
 
 Where the picture is flat, the step from one column to the next is the difference of their offsets. The steps are
-averaged down the lines, and summed along the line by a smoother that forgets: a slow swell may be the scene's own.
+averaged down the lines. Their sum along the line is the offsets plus what stands still in the scene, and `profile`
+tells the two apart.
 """
 
-from libc.math cimport NAN, sqrtf
+from libc.math cimport NAN
 from libc.string cimport memset
 
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 from ..noise.sensor cimport Response, Sensor
 from ..simd.lanes cimport LANES, ivec, keep, load, present, splat, store, total, vabs, vec, vmax, vmin
 from .limits cimport corrected, unless_clipped
+from .profile cimport BORDER, find_offsets
 
 cdef enum:
     EDGE = 16
@@ -35,38 +37,13 @@ cdef struct Columns:
     float* offsets
 
 
-cdef inline void solve(Columns columns, Py_ssize_t width, const Summary* summary) noexcept nogil:
-    """Minimise Σ (o[x+1] - o[x] - step[x])² / doubt + Σ o[x]² / spread, after taking out the odd/even offset.
-
-    The solution weighs the steps on either side by powers of `reach`.
-    """
-    cdef Py_ssize_t x, count = width - 1
-    cdef float parity = 0, energy = 0, running = 0, sign
-    for x in range(count):
-        parity += columns.steps[x] * (1 - 2 * (x & 1))
-        energy += columns.steps[x] * columns.steps[x]
-    parity /= count
-    cdef float chance = 3 * summary.error * summary.error / min(summary.lines, MEMORY)
-    cdef float doubt = chance + (SCENE_SHARE * summary.error) ** 2
-    cdef float spread = (energy / count - parity * parity - chance) / 2
-    cdef float ratio = max(doubt / spread, <float>1e-4) if spread > 0 else 1e6
-    cdef float reach = 1 / (1 + ratio / 2 + sqrtf(ratio * (1 + ratio / 4)))
-    for x in range(width):
-        sign = 1 - 2 * (x & 1)
-        columns.offsets[x] = running / (1 + reach) - sign * parity / 2
-        running = reach * (running + columns.steps[x] - sign * parity)
-    running = 0
-    for x in range(count - 1, -1, -1):
-        running = reach * (running + columns.steps[x] - (1 - 2 * (x & 1)) * parity)
-        columns.offsets[x] -= running / (1 + reach)
-
-
 cdef class ColumnOffsets(Wrapper):
     cdef Sensor sensor
     cdef Py_ssize_t pitch
     cdef float* arrays
     cdef float* fresh  # the steps of this line
     cdef float* surprises
+    cdef float* scratch
     cdef Summary* summary
 
     def __init__(self, Stage inner not None, Sensor sensor not None):
@@ -76,8 +53,9 @@ cdef class ColumnOffsets(Wrapper):
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.arrays = take_floats(arena, 3 * self.sensor.channels * self.pitch)
-        self.fresh = take_floats(arena, self.pitch)
         self.surprises = take_floats(arena, self.pitch + 2 * EDGE)
+        self.scratch = take_floats(arena, 3 * (self.pitch + 2 * BORDER))
+        self.fresh = self.scratch
         self.summary = <Summary*>take(arena, self.sensor.channels * sizeof(Summary))
         self.inner.place(arena)
 
@@ -99,12 +77,17 @@ cdef class ColumnOffsets(Wrapper):
             if self.size_up(response, samples, columns, summary):
                 self.average(columns, summary)
                 if summary.lines < 2 * SOLVE_EVERY or summary.lines % SOLVE_EVERY == 0:
-                    solve(columns, self.width, summary)
+                    self.solve(columns, summary)
             for block in range(self.pitch // LANES):
                 x = block * LANES
                 value = load(samples + x)
                 store(samples + x, corrected(response, value, value - load(columns.offsets + x)))
         self.inner.step(line)
+
+    cdef void solve(self, Columns columns, const Summary* summary) noexcept nogil:
+        cdef float chance = 3 * summary.error * summary.error / min(summary.lines, MEMORY)
+        cdef float doubt = chance + (SCENE_SHARE * summary.error) ** 2
+        find_offsets(columns.steps, self.width, doubt, self.scratch, columns.offsets)
 
     cdef bint size_up(
         self, const Response* response, const float* samples, Columns columns, Summary* summary

@@ -5,9 +5,12 @@ the steady Kalman smoother takes for flicker what a line has over the mean of th
 (1 - K)^distance. Flicker moves both halves of a line alike and the scene does not, so how far they disagree sets K.
 
 Lines at quite another level are left out of that mean. It is worked out afresh for each line, so it cannot drift.
+
+Three things are the scene's: a steady rise, a swell that takes over 20 lines, and a change of contrast such as a
+particle makes. So a gain is believed only if it moves in step with the level, or is undone by the next line.
 """
 
-from libc.math cimport INFINITY, NAN, fabsf
+from libc.math cimport INFINITY, NAN, fabs, fabsf, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
@@ -39,6 +42,11 @@ cdef struct Change:
     Shift shift
     float disagreement  # between the line's halves
     bint known
+
+
+cdef struct Evidence:
+    float retention  # 1 - K
+    float trust  # in the slopes
 
 
 cdef struct Track:
@@ -116,35 +124,84 @@ cdef inline float likeness(float offset, float usual) noexcept nogil:
     return min(max(2 - fabsf(offset) / (SCENE_STEP * usual), 0), 1)
 
 
-cdef inline float retention_for(const Track* track, float usual) noexcept nogil:
-    """1 - K"""
-    cdef float sizes = 1e-12, disagreements = 0, share
+cdef inline float between(float value, float none, float full) noexcept nogil:
+    return min(max((value - none) / (full - none), 0), 1)
+
+
+cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
+    cdef double sizes = 1e-12, disagreements = 0, bends = 0
+    cdef double offset_power = 1e-12, slope_power = 1e-12, in_step = 0, undone = 0
+    cdef double share, offset, slope, newer_share = 0, newer_offset = 0, newer_slope = 0
+    cdef const Change* change
     cdef int back
     for back in range(HISTORY):
-        share = likeness(track.changes[back].shift.offset, usual)
-        sizes += share * fabsf(track.changes[back].shift.offset)
-        disagreements += share * track.changes[back].disagreement
-    return 1 - min(max(DISAGREEMENT_IN_GAIN * disagreements / sizes, LEAST_GAIN), 1)
+        change = &track.changes[back]
+        if change.known:
+            share = likeness(change.shift.offset, usual)
+            offset, slope = share * change.shift.offset, share * change.shift.slope
+            sizes += fabs(offset)
+            disagreements += share * change.disagreement
+            bends += share * newer_share * fabs(change.shift.offset - newer_offset)
+            offset_power += offset * offset
+            slope_power += slope * slope
+            in_step += slope * offset
+            undone -= slope * newer_slope
+            newer_share, newer_offset, newer_slope = share, change.shift.offset, slope
+    cdef float gain = min(max(DISAGREEMENT_IN_GAIN * disagreements / sizes, LEAST_GAIN), 1)
+    # bends / sizes is √3 for white flicker, and 2 sin(π / period) for a swell.
+    return Evidence(
+        retention=(1 - gain) * between(bends / sizes, 0.3, 0.5),
+        trust=max(
+            between(in_step / sqrt(slope_power * offset_power), 0.4, 0.7), between(undone / slope_power, 0.25, 0.45)
+        ),
+    )
+
+
+cdef inline float without_drift(const float* over, const float* weights, float usual) noexcept nogil:
+    """The straight line through `over`, at distance 0, with as much of its slope as flicker cannot have made."""
+    cdef double all_weights = 0, mean = 0, middle = 0, moment = 0, chance = 0, spread = 0, lever
+    cdef int distance
+    for distance in range(-LAG, HISTORY - LAG + 1):
+        all_weights += weights[distance]
+        mean += weights[distance] * over[distance]
+        middle += weights[distance] * distance
+    mean, middle = mean / all_weights, middle / all_weights
+    for distance in range(-LAG, HISTORY - LAG + 1):
+        lever = weights[distance] * (distance - middle)
+        moment += lever * over[distance]
+        chance += (2 * usual * lever) ** 2
+        spread += lever * distance
+    return mean if moment * moment <= chance + 1e-24 else mean - middle * (moment - chance / moment) / spread
 
 
 cdef inline Shift flicker_of(const Track* track, int newer, int older) noexcept nogil:
-    """Of the line LAG back: the weighted mean of what it has over each of so many newer and older lines."""
-    cdef float usual = max(usual_size(track), <float>1e-12), retention = retention_for(track, usual)
-    cdef float level = track.level, offsets = 0, slopes = 0, weights = 1, offset, slope, nearness, weight
+    """Of the line LAG back, from what it has over each of so many newer and older lines."""
+    cdef float usual = max(usual_size(track), <float>1e-12)
+    cdef Evidence evidence = weigh(track, usual)
+    cdef float over[HISTORY + 1]  # [LAG + distance], where older lines are at positive distances
+    cdef float weights[HISTORY + 1]
+    cdef float level = track.level, slopes = 0, all_weights = 1, offset, slope, nearness
     cdef const Shift* change
-    cdef int sign, distance
+    cdef int sign, distance, at
+    memset(over, 0, sizeof(over))
+    memset(weights, 0, sizeof(weights))
+    weights[LAG] = 1
     for sign in range(-1, 2, 2):
         offset, slope, nearness = 0, 0, 1
         for distance in range(older if sign > 0 else newer):
             change = &track.changes[LAG + distance if sign > 0 else LAG - 1 - distance].shift
             offset += sign * (change.offset + change.slope * (level - change.level))
             slope += sign * change.slope
-            nearness *= retention
-            weight = nearness * likeness(offset, usual)
-            offsets += weight * offset
-            slopes += weight * slope
-            weights += weight
-    return Shift(level=level, offset=offsets / weights, slope=min(max(slopes / weights, -0.5), 0.5))
+            nearness *= evidence.retention
+            at = LAG + sign * (distance + 1)
+            over[at], weights[at] = offset, nearness * likeness(offset, usual)
+            slopes += weights[at] * slope
+            all_weights += weights[at]
+    return Shift(
+        level=level,
+        offset=without_drift(&over[LAG], &weights[LAG], usual),
+        slope=evidence.trust * min(max(slopes / all_weights, -0.5), 0.5),
+    )
 
 
 cdef class Flicker(Wrapper):

@@ -1,20 +1,14 @@
-"""Takes a Bayer mosaic apart into four pictures of half its width and height, and puts the results together again.
+"""Takes apart pictures that share the lines and columns in turn, and puts the results together again.
 
-Site 2 r + k holds the samples of lines 2 n + r and columns 2 m + k.
+A Bayer mosaic's cell is 2 rows by 2 columns, and that of N interleaved pictures N by 1. Each site of the cell is a
+picture. Channel c of the site at row r and column k is the inner stage's channel (r × columns + k) × channels + c.
 """
 
 from libc.math cimport NAN
 from libc.stdint cimport INT64_MAX
+from libc.string cimport memcpy
 
 from ..engine.stage cimport MARGIN, Arena, Line, Noise, Stage, Wrapper, padded, take, take_floats
-
-cdef enum:
-    SITES = 4
-
-
-cdef struct Pair:
-    Noise noise[SITES]
-    bint gaps
 
 
 cdef inline void split(const float* samples, Py_ssize_t width, float* even, float* odd) noexcept nogil:
@@ -36,59 +30,82 @@ cdef inline void join(const float* even, const float* odd, Py_ssize_t width, flo
 
 
 cdef class Mosaic(Wrapper):
-    """`inner` takes four channels. It steps on each odd line, and the second line of its result waits for one more."""
+    """`inner` steps on the cell's last line. The lines of its result then leave one by one, as the next cell comes."""
 
     cdef bint reports
+    cdef int rows, columns, channels, planes
     cdef Py_ssize_t stride
-    cdef Pair* pair
+    cdef Noise* noise
+    cdef bint* gaps
     cdef float* samples
     cdef float* variance
 
-    def __init__(self, Stage inner not None, Py_ssize_t width, *, bint std):
+    def __init__(self, Stage inner not None, Py_ssize_t width, cell, int channels, *, bint std):
+        """A cell has one column or two."""
         super().__init__(inner)
         self.width = width
-        self.latency = 2 * inner.latency + 1
+        self.rows, self.columns = cell
+        self.channels = channels
+        self.planes = self.rows * self.columns * channels
+        self.latency = self.rows * (inner.latency + 1) - 1
         self.reports = std
         self.stride = padded(inner.width) + 2 * MARGIN
 
     def set_noise_variance(self, float variance):
-        cdef int site
-        for site in range(SITES):
-            self.pair.noise[site].variance = variance
+        cdef int plane
+        for plane in range(self.planes):
+            self.noise[plane].variance = variance
 
     def noise_variances(self):
-        return [self.pair.noise[site].variance for site in range(SITES)]
+        return [self.noise[plane].variance for plane in range(self.planes)]
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        self.pair = <Pair*>take(arena, sizeof(Pair))
-        self.samples = take_floats(arena, SITES * self.stride)
-        self.variance = take_floats(arena, SITES * self.stride * self.reports)
+        self.noise = <Noise*>take(arena, self.planes * sizeof(Noise) + sizeof(bint))
+        self.gaps = <bint*>(self.noise + self.planes) if self.noise else NULL
+        self.samples = take_floats(arena, self.planes * self.stride)
+        self.variance = take_floats(arena, self.planes * self.stride * self.reports)
         self.inner.place(arena)
 
-    cdef inline float* site(self, float* sites, int number) noexcept nogil:
-        return sites + MARGIN + number * self.stride
+    cdef inline float* plane(self, float* planes, int row, int column, int c) noexcept nogil:
+        return planes + MARGIN + ((row * self.columns + column) * self.channels + c) * self.stride
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef int first = 2 * (line.index % 2), other = 2 - first
-        split(line.samples, self.width, self.site(self.samples, first), self.site(self.samples, first + 1))
-        self.pair.gaps = line.gaps or self.width % 2 or first and self.pair.gaps
-        if first:
+        cdef int row = line.index % self.rows, c
+        for c in range(self.channels):
+            self.take_apart(line.samples + c * line.stride, row, c)
+        self.gaps[0] = line.gaps or self.width % self.columns or row and self.gaps[0]
+        if row == self.rows - 1:
             self.step_sites(line)
-        join(self.site(self.samples, other), self.site(self.samples, other + 1), self.width, line.samples)
-        if self.reports:
-            join(self.site(self.variance, other), self.site(self.variance, other + 1), self.width, line.variance)
+        row = (row + 1) % self.rows
+        for c in range(self.channels):
+            self.put_together(self.samples, row, c, line.samples + c * line.stride)
+            if self.reports:
+                self.put_together(self.variance, row, c, line.variance + c * line.stride)
+
+    cdef void take_apart(self, const float* samples, int row, int c) noexcept nogil:
+        if self.columns == 1:
+            memcpy(self.plane(self.samples, row, 0, c), samples, self.width * sizeof(float))
+        else:
+            split(samples, self.width, self.plane(self.samples, row, 0, c), self.plane(self.samples, row, 1, c))
+
+    cdef void put_together(self, float* planes, int row, int c, float* samples) noexcept nogil:
+        if self.columns == 1:
+            memcpy(samples, self.plane(planes, row, 0, c), self.width * sizeof(float))
+        else:
+            join(self.plane(planes, row, 0, c), self.plane(planes, row, 1, c), self.width, samples)
 
     cdef void step_sites(self, Line* line) noexcept nogil:
         cdef Line sites = line[0]
-        cdef int site
-        sites.samples = self.site(self.samples, 0)
-        sites.variance = self.site(self.variance, 0) if self.reports else NULL
-        sites.noise = self.pair.noise
+        cdef int plane, c
+        sites.samples = self.plane(self.samples, 0, 0, 0)
+        sites.variance = self.plane(self.variance, 0, 0, 0) if self.reports else NULL
+        sites.noise = self.noise
         sites.stride = self.stride
-        sites.index = line.index // 2
-        sites.height = line.height if line.height == INT64_MAX else (line.height + 1) // 2
-        sites.gaps = self.pair.gaps
+        sites.index = line.index // self.rows
+        sites.height = line.height if line.height == INT64_MAX else (line.height + self.rows - 1) // self.rows
+        sites.gaps = self.gaps[0]
         self.inner.step(&sites)
-        line.noise.variance = 0  # the engine watches it, to know when gains must be designed again
-        for site in range(SITES):
-            line.noise.variance += self.pair.noise[site].variance / SITES
+        for c in range(self.channels):  # the engine watches these, to know when gains must be designed again
+            line.noise[c].variance = 0
+        for plane in range(self.planes):
+            line.noise[plane % self.channels].variance += self.noise[plane].variance / (self.rows * self.columns)

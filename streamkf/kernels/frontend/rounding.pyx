@@ -4,7 +4,7 @@ Plain rounding turns a level of 0.25 counts into none. Here each sample's roundi
 """
 
 from libc.math cimport INFINITY, fabsf
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ..constants cimport FAINT_VARIANCE
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, take
@@ -56,13 +56,30 @@ cdef inline void round_line(float* samples, Py_ssize_t width, Counts counts, flo
             carry &= (1 << FRACTION_BITS) - 1
 
 
+cdef inline int32_t count_too_low(const float* samples, Py_ssize_t width, Counts counts) noexcept nogil:
+    cdef float least = (counts.lowest - <float>0.5 - counts.fraction) / counts.unit
+    cdef int32_t count = 0
+    cdef Py_ssize_t x
+    for x in range(width):
+        count += samples[x] < least
+    return count
+
+
 cdef class Rounding(Wrapper):
     cdef Sensor sensor
     cdef Counts* counts
+    cdef bint counts_cuts
+    cdef int64_t* cuts
 
-    def __init__(self, Stage inner not None, Sensor sensor not None):
+    def __init__(self, Stage inner not None, Sensor sensor not None, *, bint counts_cuts):
         super().__init__(inner)
         self.sensor = sensor
+        self.counts_cuts = counts_cuts
+
+    @property
+    def cut_off(self):
+        """How many results of this frame were below the lowest count, if those are counted."""
+        return self.cuts[0] if self.counts_cuts else 0
 
     def set_units(self, int c, double centre, double unit, double black, double white):
         cdef double whole = round(min(max(centre, black), white))
@@ -70,6 +87,7 @@ cdef class Rounding(Wrapper):
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.counts = <Counts*>take(arena, self.sensor.channels * sizeof(Counts))
+        self.cuts = <int64_t*>take(arena, self.counts_cuts * sizeof(int64_t))
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
@@ -81,6 +99,8 @@ cdef class Rounding(Wrapper):
         cdef int c
         for c in range(self.sensor.channels):
             counts = self.counts[c]
+            if self.counts_cuts and line.index >= self.latency:
+                self.cuts[0] += count_too_low(line.samples + c * line.stride, self.width, counts)
             faint = FAINT_VARIANCE / counts.unit ** 2
             below = faint_below(&self.sensor.response[c].curve, line.noise[c].variance, faint)
             if below > -INFINITY:
