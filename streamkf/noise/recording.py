@@ -11,7 +11,6 @@ from .._checks import Array
 
 _BATCH = 16  # lines that are judged against their own median
 _FAR = 6  # sigmas
-_PLAIN = 0.25  # of the noise's variance, that a change down the lines must have
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,8 @@ class _Sums:
             squares = (self._squares - self._sums**2 / np.maximum(self._counts, 1)).sum()
         overall = squares / max(np.maximum(self._counts - 1, 0).sum(), 1)
         stepwise = self._steps / max(2 * self._step_count, 1)
-        return bool(stepwise > 0 and overall > (1 + _PLAIN + 6 / self._lines**0.5) * stepwise)
+        # Under twice, the lines' own noise would do more harm than their change. Few lines can reach more by chance.
+        return bool(stepwise > 0 and overall > max(2, np.exp(8 / self._lines**0.5)) * stepwise)
 
     def _take(self, batch: Array) -> None:
         least = 4 * (batch.dtype.kind != "f")  # counts: a few photons are no hit
@@ -125,7 +125,8 @@ def _hits(deviations: Array, least: float) -> Array:
     """Samples far beyond their own column's noise, and rarer than 1 in 100: lopsided noise keeps its mean."""
     if len(deviations) < 3:
         return np.zeros(deviations.shape, bool)
-    sizes = np.abs(np.nan_to_num(deviations - _median(deviations, 2)))  # less the lamp's flicker
+    steady = deviations - _median(deviations, 2)  # less the lamp's flicker
+    sizes = np.abs(np.nan_to_num(steady - _median(steady, 0)))
     own = np.sqrt(np.mean(np.sort(sizes, axis=0)[: len(sizes) * 7 // 8] ** 2, axis=0))
     common = np.quantile(sizes, 0.99, axis=(0, 2), method="lower")[:, None] / 2.58  # the sigma, were it normal
     hits = sizes > np.maximum(_FAR * np.maximum(own, common), least)

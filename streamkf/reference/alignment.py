@@ -42,7 +42,7 @@ def _best(mismatches: Floats, squared_leans: Floats, count: int) -> float:
     whole = wholes[np.argmin(mismatches[REACH + wholes] * (1 + 0.002 * np.abs(wholes)))]
     tested = REACH + max(abs(whole), 1)
     lean = (mismatches - mismatches[::-1])[tested] ** 2
-    if count < 8 or lean * count <= 6**2 * (squared_leans[tested] - lean):
+    if lean * (count - 10) <= 8**2 * abs(squared_leans[tested] - lean):
         return 0.0
     shift = whole + min(fractions, key=lambda fraction: _lanczos(fraction) @ mismatches[REACH + whole + _TAPS])
     return float(shift) if abs(shift) >= 0.1 else 0.0

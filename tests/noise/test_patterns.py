@@ -121,6 +121,46 @@ def test_a_picture_with_no_pattern_is_little_harmed(patterns):
     )
 
 
+def still_scenes():
+    y, x = np.indices((300, 256))
+    turns, discs = y * np.pi / 300, [(0.005, 100, 0), (0.01, 20, 50), (0.03, 6, -80)]
+    chords = sum(
+        density * np.maximum(radius**2 - (x - 128 - away * np.cos(turns)) ** 2, 0) ** 0.5
+        for density, radius, away in discs
+    )
+    places = np.random.default_rng(0).uniform(0, (300, 256), (12, 2))
+    ridges = [(100, 50, 1.2), (30, 120, 3), (150, 200, 8)]
+    return {
+        "belt": np.where((x > 40) & (x < 215), 180.0, 30),
+        "ridges down": sum(high * np.exp(-(((x - at) / wide) ** 2) / 2) for high, at, wide in ridges),
+        "ridges across": sum(high * np.exp(-(((y - at) / wide) ** 2) / 2) for high, at, wide in ridges),
+        "particles": np.max([70 * np.maximum(1 - ((y - a) ** 2 + (x - b) ** 2) / 196, 0) ** 0.5 for a, b in places], 0),
+        "ramp": 0.6 * y,
+        "swell": 50 * np.sin(y / 15),
+        "grating": 30 * np.sin(1.1 * x),
+        "sinogram": 200 * np.exp(-chords),
+    }
+
+
+def pattern_left(image, pattern, patterns):
+    return filter_image(image + pattern, method="arkf", sigma=0.01, strength=0.01, patterns=patterns) - image
+
+
+@pytest.mark.parametrize("patterns", [COLUMNS, FLICKER], ids=["columns", "flicker"])
+@pytest.mark.parametrize("name", still_scenes())
+def test_the_scene_is_no_pattern(name, patterns):
+    image = add_noise(still_scenes()[name], 3)
+    assert rms(pattern_left(image, 0, patterns)) < 0.3
+    pattern = np.random.default_rng(1).normal(0, 4, 256 if patterns.columns else (300, 1))
+    assert rms(pattern_left(image, pattern, patterns)) < rms(pattern)
+
+
+def test_a_hot_column_goes_and_a_narrow_ridge_stays():
+    x = np.arange(128)
+    image = add_noise(np.tile(100 * np.exp(-((x - 90) ** 2) / 1.5), (100, 1)), 3)
+    assert abs(pattern_left(image, 80 * (x == 30), COLUMNS)[20:].mean(axis=0)).max() < 2
+
+
 @given(
     shape=st.tuples(st.integers(1, 40), st.integers(1, 70), st.sampled_from([1, 3])),
     sigma=st.sampled_from([10, None]),
@@ -154,6 +194,8 @@ def test_patterns_keep_the_stream_contract(shape, sigma, gaps, size, cut):
         ({"flat": np.zeros(8)}, {}, "brighter than dark"),
         ({"dark": np.full(8, np.nan)}, {}, "no finite sample"),
         ({"dark": "dark.png"}, {}, "real numbers"),
+        ({"shift": "left"}, {}, "auto.* or a number"),
+        ({"shift": np.nan}, {}, "shift must be"),
         ({"columns": "yes"}, {}, "True or False"),
         ({"columns": True}, {"sigma": 0}, "cannot remove patterns"),
     ],

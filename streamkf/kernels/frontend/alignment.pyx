@@ -23,10 +23,11 @@ cdef enum:
     FINE = 32  # steps in a pixel
     FIRST_LINES = 64  # all vote. After them, two in each EVERY do
     EVERY = 8
-    FEWEST = 8  # votes
+    FEWEST = 8  # samples that three lines must share
+    DISCOUNTED = 10  # votes, since few say little of their own spread
     MEMORY = 256  # votes
 
-cdef double CERTAIN = 6  # standard errors
+cdef double CERTAIN = 8  # standard errors, were the votes independent; neighbours share two lines
 cdef double LEAST_SHIFT = 0.1
 cdef double NEARER = 0.002  # for each pixel, on the mismatch: a grating matches at every period
 
@@ -64,7 +65,7 @@ cdef inline double best_shift(const Votes* votes) noexcept nogil:
             least, whole = mismatches[s] * (1 + NEARER * abs(s)), s
     s = max(abs(whole), 1)
     cdef double lean = (mismatches[-s] - mismatches[s]) ** 2
-    if votes.count < FEWEST or not lean * votes.count > CERTAIN * CERTAIN * (votes.squared_leans[s] - lean):
+    if not lean * (votes.count - DISCOUNTED) > CERTAIN * CERTAIN * fabs(votes.squared_leans[s] - lean):
         return 0
     least = INFINITY
     for s in range(-FINE // 2, FINE // 2 + 1):
@@ -154,7 +155,7 @@ cdef class Alignment(Wrapper):
         return total(squares) / total(counts) if total(counts) >= FEWEST else NAN
 
     cdef void move(self, Line* line) noexcept nogil:
-        """A tap that is missing reads as the nearest sample. If that is missing, as beyond the line, so is the result."""
+        """A tap that is missing reads as the nearest sample. If that is missing, so is the result."""
         cdef Py_ssize_t whole = <Py_ssize_t>floor(self.votes.shift + 0.5), block, x
         cdef double weights[TAPS]
         cdef float* samples

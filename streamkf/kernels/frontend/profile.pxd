@@ -80,7 +80,7 @@ cdef inline void take_parity(float* steps, Py_ssize_t width, float* offsets) noe
 
 
 cdef inline void take_lone_columns(float* steps, Py_ssize_t width, float doubt, float* offsets) noexcept nogil:
-    """However far off it is, one column with level ground on both sides is the sensor's: a lens would have spread it."""
+    """However far off it is, one column with level ground on both sides is the sensor's: a lens would spread it."""
     cdef float sigma = max(usual_sigma(steps, width - 1), sqrtf(doubt)), height
     cdef Py_ssize_t x
     for x in range(2, width - 2):
@@ -107,7 +107,7 @@ cdef inline void find_offsets(
     cdef float* steps = scratch + BORDER
     cdef float* smooth = steps + padded(width) + 2 * BORDER
     cdef float* detail = smooth + padded(width) + 2 * BORDER
-    cdef float spread, own, expected, around, excess
+    cdef float spread, own, expected, around, excess, least_excess
     cdef Py_ssize_t x, spacing
     cdef int scale
     memcpy(steps, mean_steps, width * sizeof(float))
@@ -117,13 +117,14 @@ cdef inline void find_offsets(
 
     add_up(steps, width, smooth)
     peel(smooth, detail, width, 0)
-    spread = (usual_sigma(detail, width) ** 2 - 2 * doubt * walk_share(0)) / white_share(0)  # the offsets' variance
-    if not spread > 0:
-        return
+    spread = usual_sigma(detail, width) ** 2 / white_share(0)  # the offsets' variance
     for scale in range(1, SCALES - 1):  # a grating fades at the coarser scales
         if width >= 8 << scale:
             peel(smooth, detail, width, scale)
             spread = min(spread, leeway(width, scale) * usual_sigma(detail, width) ** 2 / white_share(scale))
+    spread -= 2 * doubt * walk_share(0) / white_share(0)
+    if not spread > 0:
+        return
 
     add_up(steps, width, smooth)
     for scale in range(SCALES):
@@ -131,8 +132,9 @@ cdef inline void find_offsets(
         spacing = 1 << scale
         mirror(detail, width, spacing)
         own = spread * white_share(scale)
-        expected = max(own + doubt * walk_share(scale), usual_sigma(detail, width) ** 2 / leeway(width, scale))
+        expected = own + doubt * walk_share(scale)
+        least_excess = max(usual_sigma(detail, width) ** 2 / (leeway(width, scale) * expected), 1)  # a texture's
         for x in range(width):
             around = detail[x - spacing] ** 2 + 2 * detail[x] ** 2 + detail[x + spacing] ** 2
-            excess = max(around / (4 * 7 * expected), 1)  # over 2.6 sigmas, on average
+            excess = max(around / (4 * 7 * expected), least_excess)  # over 2.6 sigmas, on average
             offsets[x] += detail[x] * (own / expected) / (excess * excess)
