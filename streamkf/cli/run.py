@@ -78,13 +78,14 @@ class Run:
             notes.remark(fallback)
         if self.tally.joined:
             notes.remark("filtered the bands together")
+        notes.warnings.update(dict.fromkeys(sorted(self.tally.doubts)))
         if self.tally.by_pixel:
             notes.remark(f"applied the {' and the '.join(sorted(self.tally.by_pixel))} pixel by pixel")
         if (parameters["line_shift"] or "").lower() == "auto":
             shift = self.tally.line_shift
             notes.remark(f"moved the odd lines back by {shift:.2f} pixels" if shift else "found the scan straight")
         if self.tally.negatives:
-            notes.warn(negatives_text(self.tally.negatives, "--output-type float32"))
+            notes.warn(f"{sink.name}: {negatives_text(self.tally.negatives, '--output-type float32')}")
         for grain in sorted(self.tally.grains):
             notes.remark(GRAIN_REMARKS[grain])
         if not (parameters["quiet"] or self._is_idle):

@@ -43,6 +43,7 @@ class Tally:
     impulses: int = 0  # samples rejected
     negatives: int = 0  # results that were cut off at 0, after a dark line
     by_pixel: set[str] = field(default_factory=set)  # "dark" and "flat", if they were applied so
+    doubts: set[str] = field(default_factory=set)  # what the filter has warned of them
     line_shift: float = 0.0  # of the odd lines, as the latest frame ended
     grains: set[str] = field(default_factory=set)  # what LineFilter.grain said of each frame
     joined: bool = False  # whether the bands of some frame were filtered together
@@ -190,6 +191,7 @@ class _Run:
             tally.filter = filter_for(geometry, self._options | {"std": std})
             tally.fallbacks.update(filter(None, [tally.filter._fallback]))
             tally.by_pixel.update(tally.filter._by_pixel)
+            tally.doubts.update(tally.filter._doubts)
             self._slicer = Slicer(tally.filter, std)
             self._kind, self._passed, self._rejected, self._cut = kind, 0, 0, 0
             self._room = np.empty((0, *geometry.line_shape), self._options.get("output_dtype") or geometry.dtype)

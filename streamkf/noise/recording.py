@@ -29,9 +29,9 @@ class Recording(ABC):
         """Each of shape (channels, width), in its own type."""
         for block in self._blocks(line_shape):
             if block.shape[1:] != line_shape or not block.size:
-                raise ValueError(
-                    f"{name} must be a line of shape {line_shape}, or a block of them; its shape is {block.shape}"
-                )
+                is_block = block.size and block.ndim > len(line_shape)
+                has = f"its lines have the shape {block.shape[1:]}" if is_block else f"its shape is {block.shape}"
+                raise ValueError(f"{name} must be a line of shape {line_shape}, or a block of them; {has}")
             yield from block.reshape(len(block), line_shape[0], -1).transpose(0, 2, 1)
 
     @cached_property

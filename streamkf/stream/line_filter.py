@@ -147,7 +147,7 @@ class LineFilter:
         self._open(output, pipeline.settings if pipeline else settings, pipeline, buffer)
         if self._fallback:
             warnings.warn(self._fallback, BudgetWarning, stacklevel=2)
-        for text in pipeline.dark_and_flat.warnings if pipeline and pipeline.dark_and_flat else ():
+        for text in self._doubts:
             warnings.warn(text, stacklevel=2)
 
     def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
@@ -164,7 +164,9 @@ class LineFilter:
         self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
         self._pipeline = pipeline
         self._line_shift = 0.0  # as the last frame ended
-        self._by_pixel = tuple(pipeline.dark_and_flat.by_pixel) if pipeline and pipeline.dark_and_flat else ()
+        dark_and_flat = pipeline.dark_and_flat if pipeline else None
+        self._by_pixel = tuple(dark_and_flat.by_pixel) if dark_and_flat else ()
+        self._doubts = dark_and_flat.warnings if dark_and_flat else []
         if pipeline:
             memory = np.empty(self.state_bytes, np.uint8) if buffer is None else buffer
             self._state = pipeline.bind(_checks.writable_bytes(memory))

@@ -92,6 +92,14 @@ def test_lines_that_differ_but_are_no_frame_get_a_warning():
         LineFilter(20, patterns=Patterns(dark=dark))
 
 
+@pytest.mark.parametrize("target", ["out.npy", "out/"])
+def test_the_command_line_gives_that_warning_once_for_a_folder_too(target, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("in.npy", scene(30, 20))
+    np.save("dark.npy", glow(40, 20))
+    assert invoke("filter", "in.npy", target, "--dark", "dark.npy", "-j", 1).output.count("plainly differ") == 1
+
+
 def test_a_dark_file_is_read_in_flat_memory_and_the_run_says_how(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("streamkf.io.recorded._MOST_HELD", 1000)

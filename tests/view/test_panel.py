@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from streamkf import RUKF, filter_image
+from streamkf import RUKF, Patterns, filter_image
 from streamkf.io import Block, Geometry, Source
 from streamkf.view import history, pacing, panel
 from streamkf.view.choices import Choices
@@ -196,3 +196,11 @@ def test_a_file_is_played_whole_at_its_pace(monkeypatch, rate, seconds):
     _, *blocks = pacing.paced(iter([Geometry(48, PICTURE.dtype, height=90), Block(PICTURE)]), rate)
     assert_array_equal(np.concatenate([block.lines for block in blocks]), PICTURE)
     assert clock[0] == pytest.approx(seconds, abs=0.06)
+
+
+def test_the_page_leaves_label_rows_out_and_applies_a_dark_frame(open_page):
+    dark = np.tile(np.arange(90)[:, None], 48)
+    settings = {"patterns": Patterns(dark=dark), "interleave": 2, "output_dtype": "float32"}
+    page = open_page(**settings)
+    page.feed(Geometry(48, PICTURE.dtype, height=92, label_rows=2), Block(PICTURE[:2], is_label=True), Block(PICTURE))
+    np.testing.assert_allclose(page.up_to(90), filter_image(PICTURE, **settings), atol=1e-3)
