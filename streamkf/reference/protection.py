@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .known_noise import Curve, KnownNoise, curve_at, sigma_at
@@ -62,8 +61,8 @@ def protected(
         for k, size, rows in patches[int(impulsive is not None and impulsive[n]) :]:
             means, scores = _means_and_scores(result[rows], removed[rows], sigma, factors)
             gifts = means * ramp(scores / _threshold(*counts[k, 1:] / counts[k, 0]), 1, 1.3)
-            covering = sliding_window_view(np.pad(gifts, size - 1), size)
-            give_back(rows if size < 3 else last_two, covering.max(1, initial=0) + covering.min(1, initial=0))
+            covering = _runs(np.concatenate([np.zeros(size - 1), gifts, np.zeros(size - 1)]), size)
+            give_back(rows if size < 3 else last_two, covering.max(0, initial=0) + covering.min(0, initial=0))
         if not isinstance(noise, Sequence):
             furthest = 4.75 * factors * noise
             give_back(last_two, removed[last_two] - removed[last_two].clip(-furthest, furthest))
@@ -86,7 +85,12 @@ def _means_and_scores(
     """Of each square patch that these lines hold. A score is the size of the mean over its deviation."""
     size = len(removed)
     levels = estimate + removed.clip(0) / 2
-    means = sliding_window_view(removed.mean(axis=0), size).mean(axis=1)
-    highest = sliding_window_view(levels.max(axis=0), size).max(axis=1)
+    means = _runs(removed.mean(axis=0), size).mean(axis=0)
+    highest = _runs(levels.max(axis=0), size).max(axis=0)
     sigmas = np.maximum(sigma(highest), sigma(levels[-1, : len(means)]))
-    return means, size * abs(means) / (sigmas * sliding_window_view(factors, size).max(axis=1))
+    return means, size * abs(means) / (sigmas * _runs(factors, size).max(axis=0))
+
+
+def _runs(line: Floats, size: int) -> Floats:
+    """Column x holds line[x : x + size]."""
+    return np.array([line[k : len(line) - size + 1 + k] for k in range(size)])

@@ -34,20 +34,23 @@ def strip_rukf(image: Floats, tuning: Tuning, strip_width: int, band: int, noise
     # M is over the present pixel and the window. A step later, a pixel is one further to the left.
     updated = np.array([True, *support])
     entering = left == -band
+    is_new, is_updated = entering[:, None] | entering, updated[:, None] | updated
+    behind = np.array([(0, 0), *zip(up[support], left[support], strict=True)]).T
     source = [([(0, 0), *window].index((r, k - 1)) if k > -band else 0) for r, k in window]
+    moved, M = np.ix_(source, source), np.empty(is_updated.shape)
 
     for n, (line, (model, sigma)) in enumerate(zip(z, tuned, strict=False)):
         c = np.where(support, model.coefficients[up, np.maximum(columns + left, 0)], 0)
         P = converged = starts[model]  # in units of the noise's variance
         in_strip = 0
         for m, sample in enumerate(line):
-            region = rows + n - np.array([0, *up[support]]), columns + m - np.array([0, *left[support]])
+            region = rows + n - behind[0], columns + m - behind[1]
             prediction = c[support] @ x[region][1:]  # (27)
             variance = float(c @ P @ c) + model.variance  # (26)
             indefinite = variance <= model.variance / 2
             variance = max(variance, model.variance / 2)
-            h = np.array([variance, *(P @ c)])
-            M = np.block([[h], [h[1:, None], P]])
+            h = np.append(variance, P @ c)
+            M[0], M[:, 0], M[1:, 1:] = h, h, P
 
             if np.isnan(sample):
                 prediction, g, G = np.clip(prediction, -limits[n], limits[n]), 0.0, 0.0
@@ -58,10 +61,10 @@ def strip_rukf(image: Floats, tuning: Tuning, strip_width: int, band: int, noise
                 g, G = safe_score(GAUSSIAN if edge else noise, (sample - prediction) / sigma, variance, 1)
             x[rows + n, columns + m] = prediction
             x[region] += sigma * h[updated] * g  # (41)
-            after = M - G * np.outer(h, h) * (updated[:, None] | updated)  # (42) to (44)
+            after = M - G * np.outer(h, h) * is_updated  # (42) to (44)
             indefinite |= bool((np.diag(after)[updated] < 0).any())
 
-            P = np.where(entering[:, None] | entering, converged, after[np.ix_(source, source)])
+            P = np.where(is_new, converged, after[moved])
             in_strip += 1
             if indefinite:
                 P, in_strip = converged, 0
