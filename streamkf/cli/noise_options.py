@@ -1,10 +1,11 @@
 """The flags that describe the sensor: its range, layout and noise model, and the impulses and patterns to take out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import click
+from click.decorators import FC
 
 from .._checks import BAYER_PATTERNS
 from ..errors import StreamError
@@ -21,23 +22,25 @@ GRAIN_REMARKS = {
     "removed": "removed a blurred grain as noise: --correlated off keeps it",
 }
 
-correlated_option = click.option(
+
+def _switch_option(flag: str, text: str) -> Callable[[FC], FC]:
+    return click.option(flag, type=click.Choice(list(_SWITCH), case_sensitive=False), help=text)
+
+
+correlated_option = _switch_option(
     "--correlated",
-    type=click.Choice(list(_SWITCH), case_sensitive=False),
-    help="Count a grain that is blurred both ways as noise: on evidence, always, or never [default: auto].",
+    "Count a grain that is blurred both ways as noise: on evidence, always, or never [default: auto].",
 )
 
-protect_option = click.option(
+protect_option = _switch_option(
     "--protect",
-    type=click.Choice(list(_SWITCH), case_sensitive=False),
-    help="Give back what noise cannot have made, such as a pinhole "
+    "Give back what noise cannot have made, such as a pinhole "
     "[default: auto: on for the adaptive methods and rukf-bank].",
 )
 
-joint_option = click.option(
+joint_option = _switch_option(
     "--joint",
-    type=click.Choice(list(_SWITCH), case_sensitive=False),
-    help="Filter the bands together [default: auto: where 16 or more prove to say much the same].",
+    "Filter the bands together [default: auto: where 16 or more prove to say much the same].",
 )
 
 interleave_option = click.option(
@@ -70,10 +73,9 @@ noise_options = flags(
         help=f"Filter each colour of a mosaic as itself: {', '.join(BAYER_PATTERNS)}.",
     ),
     interleave_option,
-    click.option(
+    _switch_option(
         "--impulses",
-        type=click.Choice(list(_SWITCH), case_sensitive=False),
-        help="Reject lone samples: those that no optics could have made, all, or none [default: auto].",
+        "Reject lone samples: those that no optics could have made, all, or none [default: auto].",
     ),
     protect_option,
     joint_option,

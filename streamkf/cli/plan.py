@@ -94,7 +94,8 @@ def _plan_library(settings: Settings, budget: _Budget, stream: dict[str, Any]) -
     joints = [settings.joint]
     if settings.may_join and settings.joint == "auto":
         joints.append(False)
-    choices = [_candidates(settings, sigma, joint) for sigma in [None, NOISE][not settings.blind :] for joint in joints]
+    sigmas = [None, NOISE] if settings.blind else [NOISE]
+    choices = [_candidates(settings, sigma, joint) for sigma in sigmas for joint in joints]
     scene = changing_scene(settings.line_shape, settings.dtype)
     rows, refusals = [], []
     for forms in zip(*choices, strict=True):

@@ -81,7 +81,7 @@ class Run:
         notes.warnings.update(dict.fromkeys(sorted(self.tally.doubts)))
         if self.tally.by_pixel:
             notes.remark(f"applied the {' and the '.join(sorted(self.tally.by_pixel))} pixel by pixel")
-        if (parameters["line_shift"] or "").lower() == "auto":
+        if "patterns" in self.settings and self.settings["patterns"].shift == "auto":
             shift = self.tally.line_shift
             notes.remark(f"moved the odd lines back by {shift:.2f} pixels" if shift else "found the scan straight")
         if self.tally.negatives:

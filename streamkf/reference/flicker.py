@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .ramp import ramp
+
 Floats = NDArray[np.float64]
 
 LAG, HISTORY = 4, 40
@@ -37,10 +39,6 @@ def without_flicker(image: Floats) -> Floats:
     return result
 
 
-def _between(value: float, none: float, full: float) -> float:
-    return float(np.clip((value - none) / (full - none), 0, 1))
-
-
 def _evidence(changes: Floats, shares: Floats) -> tuple[float, float]:
     """1 - K, and how far the slopes are believed."""
     offsets, slopes, disagreements = shares * changes[:, 1:].T
@@ -50,8 +48,8 @@ def _evidence(changes: Floats, shares: Floats) -> tuple[float, float]:
     power = slopes @ slopes + 1e-12
     in_step = slopes @ offsets / np.sqrt(power * (offsets @ offsets + 1e-12))
     undone = -slopes[1:] @ slopes[:-1] / power
-    trust = max(_between(in_step, 0.4, 0.7), _between(undone, 0.25, 0.45))
-    return retention * _between(unsteadiness, 0.3, 0.5), trust
+    trust = float(np.maximum(ramp(in_step, 0.4, 0.7), ramp(undone, 0.25, 0.45)))
+    return retention * ramp(unsteadiness, 0.3, 0.5), trust
 
 
 def _without_drift(over: Floats, distances: NDArray[np.int_], weights: Floats, usual: float) -> float:

@@ -58,9 +58,8 @@ def pipeline_within(settings: Settings, memory: int | None, *, choose: bool) -> 
     if needed <= limit:
         return pipeline, None
     if memory is None and settings.may_join and settings.joint == "auto":
-        return pipeline_within(replace(settings, joint=False), None, choose=choose)[
-            0
-        ], "to fit in 2 GiB, filtering each band alone"
+        apart, _ = pipeline_within(replace(settings, joint=False), None, choose=choose)
+        return apart, "to fit in 2 GiB, filtering each band alone"
     if memory is None:
         raise ValueError(f"the state would take {needed:,} bytes, which is over 2 GiB; allow it with memory=")
     choose &= settings.joint is not True

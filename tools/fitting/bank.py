@@ -7,7 +7,6 @@ best. The filter itself is then run on noisy crops, to choose the drives and how
 import argparse
 import json
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,6 +18,7 @@ from streamkf.models.bank import ORDER, FittedBank
 from streamkf.models.support import Floats, lags, laid_out
 
 from ..benchmarks.measuring import add_noise, psnr, read_set
+from .arguments import add_fit_arguments
 
 DIRECTIONS = 6
 WINDOW = 6
@@ -110,10 +110,8 @@ def fitted(pictures: list[Floats], seed: int, trials: int) -> FittedBank:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
-    parser.add_argument("--seed", type=int, default=0)
+    add_fit_arguments(parser, constants_file("rukf-bank"))
     parser.add_argument("--steps", type=int, default=TRIALS)
-    parser.add_argument("--out", type=Path, default=constants_file("rukf-bank"), help="in place of the package's")
     args = parser.parse_args()
     pictures = [np.atleast_3d(picture).mean(axis=2) for picture in read_set(args.photographs)]
     bank = fitted(pictures, args.seed, args.steps)

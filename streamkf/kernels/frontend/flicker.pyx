@@ -15,6 +15,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from ..engine.stage cimport Arena, Line, Stage, Wrapper, padded, take, take_floats
 from ..engine.window cimport LineWindow, recall, remember, take_window
+from ..noise.blocks cimport ramp
 from ..noise.sensor cimport Sensor
 from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, splat, store, total, vabs, vec
 from .limits cimport corrected, unless_clipped
@@ -124,10 +125,6 @@ cdef inline float likeness(float offset, float usual) noexcept nogil:
     return min(max(2 - fabsf(offset) / (SCENE_STEP * usual), 0), 1)
 
 
-cdef inline float between(float value, float none, float full) noexcept nogil:
-    return min(max((value - none) / (full - none), 0), 1)
-
-
 cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
     cdef double sizes = 1e-12, disagreements = 0, bends = 0
     cdef double offset_power = 1e-12, slope_power = 1e-12, in_step = 0, undone = 0
@@ -150,9 +147,9 @@ cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
     cdef float gain = min(max(DISAGREEMENT_IN_GAIN * disagreements / sizes, LEAST_GAIN), 1)
     # bends / sizes is √3 for white flicker, and 2 sin(π / period) for a swell.
     return Evidence(
-        retention=(1 - gain) * between(bends / sizes, 0.3, 0.5),
+        retention=(1 - gain) * ramp(bends / sizes, 0.3, 0.5),
         trust=max(
-            between(in_step / sqrt(slope_power * offset_power), 0.4, 0.7), between(undone / slope_power, 0.25, 0.45)
+            ramp(in_step / sqrt(slope_power * offset_power), 0.4, 0.7), ramp(undone / slope_power, 0.25, 0.45)
         ),
     )
 

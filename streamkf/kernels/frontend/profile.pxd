@@ -8,7 +8,8 @@ from libc.math cimport copysignf, fabsf, sqrtf
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from ..engine.stage cimport padded, reflected
+from ..engine.gaps cimport mirror_ends
+from ..engine.stage cimport padded
 
 cdef enum:
     SCALES = 7
@@ -50,17 +51,10 @@ cdef inline float leeway(Py_ssize_t width, int scale) noexcept nogil:
     return 1 + 6 * sqrtf(<float>(1 << scale) / width)
 
 
-cdef inline void mirror(float* row, Py_ssize_t width, Py_ssize_t reach) noexcept nogil:
-    cdef Py_ssize_t x
-    for x in range(1, reach + 1):
-        row[-x] = row[reflected(-x, width)]
-        row[width - 1 + x] = row[reflected(width - 1 + x, width)]
-
-
 cdef inline void peel(float* smooth, float* detail, Py_ssize_t width, int scale) noexcept nogil:
     """Move this scale's detail out of `smooth`."""
     cdef Py_ssize_t x, spacing = 1 << scale
-    mirror(smooth, width, spacing)
+    mirror_ends(smooth, width, spacing)
     for x in range(width):
         detail[x] = (2 * smooth[x] - smooth[x - spacing] - smooth[x + spacing]) / 4
     for x in range(width):
@@ -130,7 +124,7 @@ cdef inline void find_offsets(
     for scale in range(SCALES):
         peel(smooth, detail, width, scale)
         spacing = 1 << scale
-        mirror(detail, width, spacing)
+        mirror_ends(detail, width, spacing)
         own = spread * white_share(scale)
         expected = own + doubt * walk_share(scale)
         least_excess = max(usual_sigma(detail, width) ** 2 / (leeway(width, scale) * expected), 1)  # a texture's

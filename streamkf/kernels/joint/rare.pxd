@@ -4,13 +4,14 @@ from libc.stdint cimport int64_t
 
 from ..engine.stage cimport padded
 from ..engine.window cimport LineWindow, channel_row, row_at
+from ..frontend.ramp cimport ramp
 from ..simd.lanes cimport LANES, load, splat, store, vabs, vec, vmax, vmin, vsqrt
 from .basis cimport GROUP, Figures, Limit, PixelTest
 from .tiles cimport QUAD, TILE, sums_of_cells
 
 
 cdef inline vec beyond(vec value, Limit limit) noexcept nogil:
-    return vmin(vmax((value - splat(limit.start)) * splat(1 / (limit.full - limit.start)), splat(0)), splat(1))
+    return ramp(value, limit.start, limit.full)
 
 
 cdef inline vec square_sum(const float* upper, const float* lower) noexcept nogil:

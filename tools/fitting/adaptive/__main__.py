@@ -1,7 +1,6 @@
 """Fit the block filter's constants, and write them into the package. Needs PyTorch and scikit-image."""
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -9,6 +8,7 @@ from torch import Tensor, nn
 
 from streamkf.models.adaptive import SHAPES, constants_file, fitted_passes
 
+from ..arguments import add_fit_arguments
 from ..descent import descend, use_one_core
 from ..pictures import training_pictures
 from .examples import Examples
@@ -46,11 +46,9 @@ class Loss:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("preset", choices=SHAPES)
-    parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
-    parser.add_argument("--seed", type=int, default=0)
+    add_fit_arguments(parser, None)
     parser.add_argument("--steps", type=int)
     parser.add_argument("--polish", action="store_true", help="go on from the package's constants, in smaller steps")
-    parser.add_argument("--out", type=Path, help="in place of the package's own file")
     args = parser.parse_args()
     use_one_core(args.seed)
     rng = np.random.default_rng(args.seed + args.polish)

@@ -3,7 +3,6 @@
 import argparse
 import json
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 from torch import Tensor
@@ -12,6 +11,7 @@ from streamkf.models.adaptive import constants_file
 
 from ..adaptive.examples import Examples
 from ..adaptive.scores import Unevenness, error_score
+from ..arguments import add_fit_arguments
 from ..descent import descend, use_one_core
 from ..pictures import training_pictures
 from .network import IntegerFilter
@@ -38,10 +38,8 @@ def fitted(examples: Examples, steps: int) -> IntegerFilter:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
-    parser.add_argument("--seed", type=int, default=0)
+    add_fit_arguments(parser, constants_file("adaptive-fast"))
     parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--out", type=Path, default=constants_file("adaptive-fast"), help="in place of the package's")
     args = parser.parse_args()
     use_one_core(args.seed)
     rng = np.random.default_rng(args.seed)

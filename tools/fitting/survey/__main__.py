@@ -10,6 +10,7 @@ from torch import Tensor
 
 from streamkf.models.survey import BINS, CLASSES, CONSTANTS_FILE, fitted_layers
 
+from ..arguments import add_fit_arguments
 from ..descent import descend, use_one_core
 from .examples import BAND_STARTS, Examples
 from .hard_cases import HardCases
@@ -89,9 +90,7 @@ def write(survey: Survey, path: Path, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photographs", type=Path, help="a folder of PNG pictures: Kodak's, for the shipped constants")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, default=CONSTANTS_FILE, help="in place of the package's own file")
+    add_fit_arguments(parser, CONSTANTS_FILE)
     parser.add_argument("--polish", action="store_true", help="go on from the package's constants, briefly")
     args = parser.parse_args()
     use_one_core(args.seed)
