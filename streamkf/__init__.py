@@ -16,7 +16,7 @@ _HOMES = {
     "HMSMD": "methods.hmsmd",
     "ISKF": "methods.iskf",
     "LineFilter": "stream.line_filter",
-    "Link": "io.devices.link_reader",
+    "Link": "io.link",
     "MRUKF": "methods.mrukf",
     "NSHPModel": "models.nshp",
     "NoiseModel": "noise.model",
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from .io import filter_file as filter_file
     from .io import read_lines as read_lines
     from .io import write_lines as write_lines
-    from .io.devices.link_reader import Link as Link
+    from .io.link import Link as Link
     from .methods.adaptive import Adaptive as Adaptive
     from .methods.adaptive_fast import AdaptiveFast as AdaptiveFast
     from .methods.arkf import ARKF as ARKF

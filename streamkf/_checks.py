@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Collection
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+PathLike = str | os.PathLike[str]
 
 SAMPLE_TYPES = ("uint8", "uint16", "int16", "float32", "float64")
 BAYER_PATTERNS = ("rggb", "bggr", "grbg", "gbrg")

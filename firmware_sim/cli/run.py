@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from streamkf import StreamError
 from streamkf.cli.method_options import filter_settings, method_options
 from streamkf.cli.noise_options import noise_model
-from streamkf.cli.progress import counted
 from streamkf.io import Geometry, open_sink
+from streamkf.io.run.file_run import counted
 from streamkf.methods import METHODS
 
 from .. import cortex_m

@@ -11,7 +11,7 @@ import numpy as np
 from streamkf import StreamError
 from streamkf.cli.link_options import ByteString
 from streamkf.io import Geometry, open_sink
-from streamkf.io.files.formats import for_writing
+from streamkf.io.files.recognition import for_writing
 from streamkf.wire.pixels import PIXEL_FORMATS
 from streamkf.wire.protocols import PRESETS, PROTOCOLS
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from ..io import Geometry, read_image, write_image
-from ..io.pump import filter_for
+from ..io.run.pump import filter_for
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method

@@ -8,11 +8,11 @@ import click
 
 from ..export import Export, write_folder
 from ..export.sources import KERNELS, PREFIX, TYPES
+from ..io.run.file_run import counted
 from ..methods import DEFAULT
 from .method_options import filter_settings
 from .noise_options import noise_settings, protect_option
 from .program import printable
-from .progress import counted
 
 
 class _Command(click.Command):

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from .run import Run
+from ..io.files.formats import titles
+from .run import file_run, filter_and_report
 from .run_options import run_options
 from .sections import Sectioned
 
@@ -33,7 +34,7 @@ def command(
 ) -> None:
     """Clean IN into OUT, line by line, in fixed memory.
 
-    IN is a PNM, PNG, TIFF, JPEG, NPY, FITS, ENVI, CSV or raw file, - for standard input, a serial port or pyserial
+    IN is a {formats} file, - for standard input, a serial port or pyserial
     URL, camera:... or pylon:... OUT is a file, which may be IN, or - for standard output. Several files, or folders of
     them, go to a folder OUT/ under their own names.
 
@@ -54,6 +55,9 @@ def command(
         return
     if skip_existing or scheduler:
         raise ValueError(f"--{'scheduler' if scheduler else 'skip-existing'} needs a folder as OUT, such as clean/")
-    run = Run(names[0], target, parameters)
+    run = file_run(names[0], target, parameters)
     with run.open_input() as source:
-        run.filter(source)
+        filter_and_report(run, source, parameters)
+
+
+command.help = (command.help or "").format(formats=titles())

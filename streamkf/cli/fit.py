@@ -9,19 +9,19 @@ import numpy as np
 
 from .._checks import Array
 from ..errors import StreamError
-from ..io import Block, Geometry, Source
-from ..io.pump import filter_for
+from ..io import Block, Geometry, InputOptions, Source, open_source
+from ..io.run.file_run import counted, grain_remark
+from ..io.run.pump import filter_for
 from ..methods import METHODS
 from ..methods.base import Method
 from ..models.fitting.picture import ESTIMATORS, fit_model
 from ..stream.functions import model_for
 from ..stream.line_filter import LineFilter
-from .input_options import file_options, open_input
+from .input_options import file_options
 from .link_options import link_options
 from .method_options import named_method, option_names
-from .noise_options import GRAIN_REMARKS, correlated_option, switches
+from .noise_options import correlated_option, switches
 from .program import printable
-from .progress import counted
 
 _HALF_PLANE_METHODS = ("rukf", "strip", "strip-rukf")  # these share one model, as fit_model gives it
 
@@ -71,7 +71,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
         return
     method = _method(parameters)
     _check_target(source_name, target)
-    with open_input(source_name, parameters) as source:
+    with open_source(source_name, InputOptions.among(parameters)) as source:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
     sigma = parameters["sigma"]
     if sigma is None:
@@ -93,7 +93,7 @@ def _fit_noise(source_name: str, target: str, parameters: dict[str, Any]) -> Non
         if parameters[name] is not None:
             raise ValueError(f"--{name} applies to an image model, not to --noise")
     _check_target(source_name, target)
-    with open_input(source_name, parameters) as source:
+    with open_source(source_name, InputOptions.among(parameters)) as source:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
     stream = _estimating(lines, valid, geometry, parameters)
     if stream.noise is None:
@@ -101,7 +101,7 @@ def _fit_noise(source_name: str, target: str, parameters: dict[str, Any]) -> Non
     stream.noise.save(target)
     if not parameters["quiet"]:
         wrote = f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {stream.sigma:.4g}"
-        click.echo(f"{wrote}; {GRAIN_REMARKS[stream.grain]}" if stream.grain else wrote, err=True)
+        click.echo(f"{wrote}; {grain_remark(stream.grain)}" if stream.grain else wrote, err=True)
 
 
 def _method(parameters: dict[str, Any]) -> Method:

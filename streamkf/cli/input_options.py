@@ -1,21 +1,16 @@
 """The flags that say how to read IN, and the choice between a file and a device. Any command may take them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
-from ..io import ReadOptions, Source, open_source
-from ..io.devices.opening import is_device, open_device
 from ..io.files.formats import FORMATS
+from ..io.options import RAGGED
 from ..wire.pixels import PIXEL_FORMATS
-from .link_options import LINK_PARAMETERS, read_link_options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-_FILE_PARAMETERS = ("input_format", "skip_bytes", "skip_rows", "decimal", "axes", "label_columns")
 
 
 def flags(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -43,10 +38,11 @@ def _parse_crop(
     raise click.BadParameter(f"{text!r} is not START:STOP with START below STOP, as in 32:3680")
 
 
-#: How to read a file or pipe. Pass the command's parameters to `file_settings` or `open_input`.
+#: How to read a file or pipe. Pass the command's parameters to `InputOptions.among`.
 file_options = flags(
     click.option(
         "--input-format",
+        "format",
         type=click.Choice(list(FORMATS), case_sensitive=False),
         metavar="FORMAT",
         help="The format of IN, where neither its name nor its first bytes tell.",
@@ -62,8 +58,13 @@ file_options = flags(
     click.option(
         "--frame-bytes", type=click.IntRange(min=1), metavar="BYTES", help="From one padded raw frame to the next."
     ),
-    click.option("--joined-lines", is_flag=True, help="A packed raw line begins in the byte where the last one ends."),
-    click.option("--big-endian", is_flag=True, help="Raw samples have their high byte first."),
+    click.option(
+        "--joined-lines",
+        is_flag=True,
+        default=None,
+        help="A packed raw line begins in the byte where the last one ends.",
+    ),
+    click.option("--big-endian", is_flag=True, default=None, help="Raw samples have their high byte first."),
     click.option("--skip-bytes", type=click.IntRange(min=0), metavar="N", help="Pass over a raw file's header."),
     click.option(
         "--crop",
@@ -76,7 +77,7 @@ file_options = flags(
     ),
     click.option(
         "--ragged",
-        type=click.Choice(["error", "pad", "frame"]),
+        type=click.Choice(RAGGED),
         help="For a line of text of another length: stop, fill it out, or begin a new frame.",
     ),
     click.option("--skip-rows", type=click.IntRange(min=0), metavar="N", help="Pass over a table's first N lines."),
@@ -88,25 +89,3 @@ file_options = flags(
     ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark, if in doubt."),
 )
-
-
-def file_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The options for `open_source` or `read_image` that the user gave, out of all a command's parameters."""
-    given = {field.name: parameters.get(field.name) for field in fields(ReadOptions)}
-    given["format"] = parameters.get("input_format")
-    return {name: value for name, value in given.items() if value is not None and value is not False}
-
-
-def open_input(spec: str, parameters: Mapping[str, Any]) -> Source:
-    """Open IN, be it a file, a pipe or a device. A flag that it would ignore is refused."""
-    if parameters.get("protocol") or is_device(spec):
-        _refuse(parameters, _FILE_PARAMETERS, "applies only to a picture file or pipe")
-        return open_device(spec, read_link_options(parameters))
-    _refuse(parameters, set(LINK_PARAMETERS) - {"frame_lines"}, "applies only to a device, or with --protocol")
-    return open_source(spec, **file_settings(parameters))
-
-
-def _refuse(parameters: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
-    for name in sorted(names):
-        if parameters.get(name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}")

@@ -2,16 +2,12 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import fields
-from typing import Any, TypeVar
 
 import click
 
-from ..io.devices.link import DEFAULT_TIMEOUT, WHEN_SLOW, LinkOptions
+from ..io.options import DEFAULT_TIMEOUT, WHEN_SLOW
 from ..wire.protocols import DEFAULT_BAUD, PROTOCOLS
-
-Command = TypeVar("Command", bound=Callable[..., Any])
+from .input_options import flags
 
 _ESCAPES = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"0": b"\0", b"\\": b"\\"}
 
@@ -36,7 +32,7 @@ def _unescape(match: re.Match[bytes]) -> bytes:
     return bytes.fromhex(match[1][1:].decode()) if len(match[1]) == 3 else _ESCAPES[match[1]]
 
 
-_FLAGS = (
+link_options = flags(
     click.option(
         "--protocol",
         type=click.Choice(PROTOCOLS),
@@ -78,35 +74,3 @@ _FLAGS = (
     ),
     click.option("--invert/--no-invert", default=None, help="Swap black and white in the device's lines."),
 )
-
-#: The parameters that `link_options` adds to a command. Each is None unless the user gives it.
-LINK_PARAMETERS = (
-    "protocol",
-    "baud",
-    "timeout",
-    "when_slow",
-    "record",
-    "request",
-    "poll",
-    "sync",
-    "frame_lines",
-    "invert",
-)
-
-
-def link_options(command: Command) -> Command:
-    """Add the flags that only a device takes."""
-    for flag in reversed(_FLAGS):
-        command = flag(command)
-    return command
-
-
-def read_link_options(parameters: Mapping[str, Any]) -> LinkOptions:
-    """Gather a command's parameters by name, ignoring the rest.
-
-    Besides LINK_PARAMETERS, these are the ones that devices share with files: width, pixel_format, stride,
-    frame_bytes, joined_lines, big_endian, crop as (start, stop), and ragged.
-    """
-    given = {field.name: parameters.get(field.name) for field in fields(LinkOptions)}
-    given |= {flag: given[flag] or None for flag in ("big_endian", "joined_lines")}
-    return LinkOptions(**{name: value for name, value in given.items() if value is not None})

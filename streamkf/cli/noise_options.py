@@ -16,12 +16,6 @@ from .input_options import flags
 
 _SWITCH = {"auto": "auto", "on": True, "off": False}
 
-#: By what LineFilter.grain says.
-GRAIN_REMARKS = {
-    "left": "left a blurred grain, which may be the scene: --correlated on removes it",
-    "removed": "removed a blurred grain as noise: --correlated off keeps it",
-}
-
 
 def _switch_option(flag: str, text: str) -> Callable[[FC], FC]:
     return click.option(flag, type=click.Choice(list(_SWITCH), case_sensitive=False), help=text)

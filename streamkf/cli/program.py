@@ -11,6 +11,7 @@ from typing import IO, Any
 
 import click
 
+from .._spelling import as_flags
 from ..errors import StreamError
 
 FAILED, MISUSED = 1, 2
@@ -38,8 +39,10 @@ def explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return str(error) or "stopped by SIGINT", SIGNALLED + getattr(error, "number", signal.SIGINT)
     if isinstance(error.__cause__ or error, BrokenPipeError):
+        from ..io.system.interrupts import BROKEN_PIPE
+
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try the pipe again as it exits
-        return str(error) if error.__cause__ else "the pipe was closed by its reader", SIGNALLED + signal.SIGPIPE
+        return str(error) if error.__cause__ else "the pipe was closed by its reader", SIGNALLED + BROKEN_PIPE
     if isinstance(error, MemoryError):
         return "there is not enough memory", FAILED
     if isinstance(error, OSError):
@@ -112,8 +115,8 @@ class Program(click.Group):
         # Nothing here is large enough to gain from BLAS threads, and starting them costs time and memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("VIPS_WARNING", "0")  # or libvips would repeat a failure's details as the program exits
-        with _one_line(self._program), _plain_warnings(self._program):
-            from ..io import interrupts
+        with _one_line(self._program), _plain_warnings(self._program), as_flags():
+            from ..io.system import interrupts
 
-            with interrupts.catching([signal.SIGINT, signal.SIGTERM, signal.SIGHUP]):
+            with interrupts.catching(interrupts.STOP_SIGNALS):
                 return super().invoke(ctx)

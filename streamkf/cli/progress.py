@@ -5,22 +5,15 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from ..io import Source, Tally
+from ..io.run.file_run import counted, counts_text
 from ..io.source import Notes
 from .program import printable
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def size_text(count: int) -> str:
     if count < 1 << 10:
         return f"{count} B"
     return f"{count / (1 << 10):.1f} KiB" if count < 1 << 20 else f"{count / (1 << 20):.1f} MiB"
-
-
-def counts_text(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{count:,} {fate}" for fate, count in counts.items())
 
 
 def closing_line(tally: Tally, counts: Mapping[str, int], notes: Notes) -> str:
@@ -45,7 +38,7 @@ def closing_line(tally: Tally, counts: Mapping[str, int], notes: Notes) -> str:
 
 @contextmanager
 def progress_bar(source: Source, *, wanted: bool, max_lines: int | None) -> Iterator[Callable[[Tally], None] | None]:
-    """A function that moves the bar, or None where standard error is not a terminal."""
+    """A function that shows and moves the bar, or None where standard error is not a terminal."""
     if not (wanted and sys.stderr and sys.stderr.isatty()):
         yield None
         return
@@ -53,17 +46,22 @@ def progress_bar(source: Source, *, wanted: bool, max_lines: int | None) -> Iter
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False))
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("waiting for lines", total=None)
-        design = bar.add_task("designing the filter's gains", total=1, visible=False)
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("waiting for lines", total=None)
+    design = bar.add_task("designing the filter's gains", total=1, visible=False)
 
-        def show(tally: Tally) -> None:
-            designing = tally.designed is not None and not tally.lines
-            bar.update(design, completed=tally.designed, visible=designing)
-            rate = f"{tally.lines / tally.seconds:,.0f}/s" if tally.seconds else ""
-            text = "  ".join([counted(tally.lines, "line"), rate, counts_text(source.counts)])
-            bar.update(
-                task, completed=tally.lines, total=tally.expected or max_lines, description=text, visible=not designing
-            )
+    def show(tally: Tally) -> None:
+        if not bar.live.is_started:
+            bar.start()
+        designing = tally.designed is not None and not tally.lines
+        bar.update(design, completed=tally.designed, visible=designing)
+        rate = f"{tally.lines / tally.seconds:,.0f}/s" if tally.seconds else ""
+        text = "  ".join([counted(tally.lines, "line"), rate, counts_text(source.counts)]) if tally.frames else None
+        total = tally.expected or max_lines
+        bar.update(task, completed=tally.lines, total=total, description=text, visible=not designing)
 
+    try:
         yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..io.files.formats import COMPRESSIONS, WRITABLE
+from ..io.files.formats import COMPRESSIONS, writable
 from ..stream.sample_types import FILTER_TYPES
 from .blur_options import blur_options, with_blur
 from .input_options import file_options, flags
@@ -33,12 +33,13 @@ run_options = flags(
     click.option("--frames", type=click.IntRange(min=1), metavar="N", help="Stop after N frames."),
     click.option(
         "--output-format",
-        type=click.Choice(WRITABLE, case_sensitive=False),
+        type=click.Choice(writable(), case_sensitive=False),
         metavar="FORMAT",
-        help=f"One of {', '.join(WRITABLE)} [default: by the suffix of OUT, or else as IN].",
+        help=f"One of {', '.join(writable())} [default: by the suffix of OUT, or else as IN].",
     ),
     click.option(
         "--output-type",
+        "output_dtype",
         type=click.Choice(FILTER_TYPES),
         metavar="TYPE",
         help=f"Give the estimate as one of {', '.join(FILTER_TYPES)} [default: as IN].",

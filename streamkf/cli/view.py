@@ -13,14 +13,14 @@ import click
 
 from ..errors import StreamError
 from ..io import Block, Geometry, Source
-from ..io.pump import Tap
+from ..io.run.file_run import FileRun, counted
+from ..io.run.pump import Tap
 from ..view.choices import Choices
 from ..view.pacing import paced
 from ..view.panel import Panel
 from ..view.server import Server
 from .program import failure_line, printable
-from .progress import counted
-from .run import SIDE_FILES, Run
+from .run import SIDE_FILES, file_run, filter_and_report
 from .run_options import run_options
 from .sections import Sectioned
 
@@ -71,8 +71,8 @@ def command(context: click.Context, /, source_name: str, target: str | None, **p
       streamkf view noisy.png
       streamkf view /dev/ttyACM0 scan.tif --protocol tcd1304
     """
-    run = Run(source_name, target, parameters)
-    settings = {**run.settings, "output_dtype": parameters["output_type"]}
+    run = file_run(source_name, target, parameters)
+    settings = {**run.settings, "output_dtype": parameters["output_dtype"]}
     choices = Choices((source_name, target or "OUT.tif"), context.meta["flags"], settings)
     with (
         run.open_input() as source,
@@ -127,10 +127,10 @@ def _is_standard_output(name: str | None) -> bool:
     return False
 
 
-def _watch(run: Run, source: Source, panel: Panel, parameters: Mapping[str, Any]) -> int:
+def _watch(run: FileRun, source: Source, panel: Panel, parameters: Mapping[str, Any]) -> int:
     """Run, tell the page why that ended, and return the exit status. Raise if there is nothing to stay up for."""
     try:
-        run.filter(source)
+        filter_and_report(run, source, parameters)
     except KeyboardInterrupt as stop:
         panel.end(failure_line(stop)[0], failed=False)
         time.sleep(_LAST_WORD_SECONDS)

@@ -1,16 +1,18 @@
 """Sources and sinks of lines: files, pipes, serial ports and cameras."""
 
-from .files.arrays import read_image, read_lines, write_image, write_lines
-from .files.opening import open_source
-from .files.reader import ReadOptions
+from .arrays import read_image, read_lines, write_image, write_lines
 from .files.sink import Sink, open_sink
-from .pump import Tally, filter_file, pump
+from .opening import open_source
+from .options import InputOptions, OutputOptions
+from .run.filter_file import filter_file
+from .run.pump import Tally, pump
 from .source import Block, Geometry, Source, Storage
 
 __all__ = [
     "Block",
     "Geometry",
-    "ReadOptions",
+    "InputOptions",
+    "OutputOptions",
     "Sink",
     "Source",
     "Storage",

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._checks import Array
 from ..noise.recording import Recording
-from .files.arrays import own_lines
-from .files.opening import open_source
-from .label_rows import with_label_rows
+from .arrays import own_lines
+from .opening import open_source
+from .run.label_rows import with_label_rows
 from .source import Geometry
 
 _MOST_HELD = 1 << 20  # samples

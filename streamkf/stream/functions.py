@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from .._spelling import option
 from ..methods.base import Method
 from ..noise.patterns import Patterns
 from .axes import MOST_COLOURS, Axes, checked_letters
@@ -160,15 +161,14 @@ def for_frames_of(height: int | None, options: Mapping[str, Any]) -> dict[str, A
     return {**options, "patterns": patterns._for_frames_of(height) if isinstance(patterns, Patterns) else patterns}
 
 
-def negatives_text(count: int, remedy: str) -> str:
-    return (
-        f"after the dark, {count:,} negative value{'s were' if count > 1 else ' was'} cut off at 0: {remedy} keeps them"
-    )
+def negatives_text(count: int) -> str:
+    values = f"{count:,} negative value{'s were' if count > 1 else ' was'}"
+    return f"after the dark, {values} cut off at 0: {option('output_dtype', 'float32')} keeps them"
 
 
 def warn_of_negatives(count: int) -> None:
     if count:
-        warnings.warn(negatives_text(count, 'output_dtype="float32"'), stacklevel=3)
+        warnings.warn(negatives_text(count), stacklevel=3)
 
 
 def model_for(method: Method, image: Array, sigma: float) -> Any:

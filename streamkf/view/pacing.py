@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from ..io import Block, Geometry, interrupts
+from ..io import Block, Geometry
+from ..io.system import interrupts
 
 _FRAME_SECONDS = 6.0
 _SLOWEST, _FASTEST = 20, 1000  # lines a second

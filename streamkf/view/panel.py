@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .. import _checks
 from ..errors import StreamError
 from ..io import Block, Geometry, Source
-from ..io.pump import filter_for, filter_kind
+from ..io.run.pump import filter_for, filter_kind
 from ..methods import METHODS
 from .choices import Choices, name_of
 from .history import CUBE_BANDS, History

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import StreamError
 from ..gains import progress
 from ..io import Geometry
-from ..io.pump import filter_for
+from ..io.run.pump import filter_for
 from ..noise.model import NoiseModel
 from ..stream.line_filter import LineFilter
 from .history import ENDS_FRAME, STARTS_FRAME, History, Ring

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._spelling import option
+
 MAX_WIDTH = 1 << 20
 MAX_STRIDE = 1 << 26
 
@@ -192,7 +194,7 @@ class LineLayout:
         if frame_bytes is None:
             return 0
         if not lines:
-            raise ValueError("frame bytes need the lines in a frame too: give --frame-lines")
+            raise ValueError(f"frame bytes need the lines in a frame too: give {option('frame_lines')}")
         if frame_bytes < self.size(lines):
             raise ValueError(f"a frame of {frame_bytes} bytes is too short: {lines} lines take {self.size(lines)}")
         return frame_bytes - self.size(lines)

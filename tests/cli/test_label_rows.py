@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import filter_file, filter_image
-from streamkf.io.label_rows import with_label_rows
+from streamkf.io.run.label_rows import with_label_rows
 from streamkf.io.source import Block, Geometry
 from tests.cli.running import invoke, one_line
 from tests.pictures import add_noise, scene

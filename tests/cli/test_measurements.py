@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from streamkf import filter_file, filter_image
-from streamkf.io.removed import Removed
+from streamkf.io.run.removed import Removed
 from tests.cli.running import invoke, one_line
 from tests.noise.sensors import with_impulses
 from tests.pictures import add_noise, scene

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from streamkf import LineFilter, VectorAR
-from streamkf.io import Tally, interrupts, open_sink, open_source, pump, write_image
+from streamkf.io import Tally, open_sink, open_source, pump, write_image
+from streamkf.io.system import interrupts
 from tests.cli.running import invoke, one_line
 
 PICTURE = np.random.default_rng(0).integers(0, 256, (200, 1000), np.uint8)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf import LineFilter, Patterns, filter_image, read_lines, write_lines
-from streamkf.io.files.arrays import write_image
+from streamkf.io.arrays import write_image
 from streamkf.io.source import Geometry
 from streamkf.noise.recording import ArrayRecording
 from tests.cli.running import invoke

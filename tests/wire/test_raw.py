@@ -81,7 +81,7 @@ def test_the_tcd1304_request_is_what_its_firmware_reads():
         ({"width": 640}, "name the protocol"),
         ({"protocol": "tsl1401", "sync": b"x"}, "takes no sync"),
         ({"poll": True}, "request bytes"),
-        ({"protocol": "raw", "width": 4, "frame_bytes": 9}, "--frame-lines"),
+        ({"protocol": "raw", "width": 4, "frame_bytes": 9}, "frame_lines="),
         ({"protocol": "raw", "width": 4, "frame_lines": 3, "frame_bytes": 9}, "too short"),
         ({"protocol": "raw", "width": 4, "joined_lines": True}, "packed pixel format"),
         ({"baud": 0}, "baud"),

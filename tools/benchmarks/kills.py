@@ -20,8 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamkf import LineFilter, StreamError
+from streamkf._drafts import is_live_draft
 from streamkf.io import Block, open_source
-from streamkf.io.files.drafts import is_live_draft
 
 SUFFIXES = (".png", ".tif", ".pgm", ".pam", ".npy", ".raw", ".csv", ".fits", ".bil")
 _WIDTH, _SIGMA, _FRAME_LINES = 300, 10, 150

@@ -15,7 +15,8 @@ from multiprocessing.synchronize import Event
 from firmware_sim import DrawnScene, Sensor
 from firmware_sim.feed import Feed
 from firmware_sim.firmware import Firmware
-from streamkf.io.devices.opening import LinkOptions, open_device
+from streamkf.io.opening import open_device
+from streamkf.io.options import InputOptions
 from streamkf.wire.protocols import WireSettings
 
 CASES = (("native", 2048, 8), ("native", 256, 8), ("raw", 2048, 8), ("text", 2048, 10), ("text", 128, 10))
@@ -47,7 +48,7 @@ def measure(protocol: str, width: int, bits: int, seconds: float) -> str:
     opened = context.Event()
     writer = context.Process(target=write_for_ever, args=(master, data, opened), daemon=True)
     writer.start()
-    options = LinkOptions(protocol=protocol, width=width if protocol == "raw" else None)
+    options = InputOptions(protocol=protocol, width=width if protocol == "raw" else None)
     with open_device(os.ttyname(slave), options) as source:
         opened.set()
         started, processor = time.perf_counter(), time.process_time()

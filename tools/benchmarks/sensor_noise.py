@@ -11,7 +11,7 @@ import numpy as np
 
 import streamkf
 from streamkf import Patterns, filter_image
-from streamkf.io.files.arrays import read_image
+from streamkf.io.arrays import read_image
 
 from .measuring import Array, add_noise, mean_psnr, psnr, read_set
 

@@ -11,13 +11,12 @@ import firmware_sim
 import streamkf
 from firmware_sim.cli import main as firmware_sim_main
 from streamkf.cli import main as streamkf_main
-from streamkf.io import ReadOptions
-from streamkf.io.devices.link import LinkOptions
+from streamkf.io import InputOptions
 from streamkf.methods import METHODS
 
 _PROTOCOLS = {"__iter__", "__enter__", "__exit__", "__call__", "__len__"}
 # These take **options, which are the fields of a class.
-_KEYWORD_OPTIONS: dict[str, Any] = {"streamkf.Link": LinkOptions, "streamkf.read_lines": ReadOptions}
+_KEYWORD_OPTIONS: dict[str, Any] = {"streamkf.Link": InputOptions, "streamkf.read_lines": InputOptions}
 _INTERNAL_OPTIONS = {"expect_counts"}
 
 

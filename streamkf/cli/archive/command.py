@@ -7,11 +7,12 @@ from typing import Any
 
 import click
 
+from ..._drafts import remove_hidden_drafts
 from ...errors import StreamError
-from ...io import ReadOptions, interrupts
-from ...io.files.drafts import remove_hidden_drafts
-from ..input_options import file_settings
-from ..link_options import LINK_PARAMETERS
+from ...io import InputOptions
+from ...io.files.formats import file_options
+from ...io.system import interrupts
+from ...io.system.processes import all_cores
 from ..program import FAILED
 from ..run import SIDE_FILES
 from ..run_options import run_settings
@@ -30,11 +31,13 @@ def filter_archive(
     skip_existing: bool,
     scheduler: str | None,
 ) -> None:
-    for name in sorted({*SIDE_FILES, *LINK_PARAMETERS} - {"frame_lines"}):
+    for name in SIDE_FILES:
         if parameters.get(name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} applies only to one IN and one OUT, not to a folder")
+            raise ValueError(f"--{name} applies only to one IN and one OUT, not to a folder")
+    reading = InputOptions.among(parameters)
+    reading.refuse_all_but(file_options(), "applies only to one IN and one OUT, not to a folder")
     job = Job(parameters, run_settings(parameters), Path.cwd(), skip_existing)
-    plan = plan_for(names, target, ReadOptions(**file_settings(parameters)), parameters["output_format"])
+    plan = plan_for(names, target, reading, parameters["output_format"])
     if not (plan.tasks or plan.failures):
         raise StreamError(f"there is no picture in {', '.join(names)}; {plan.passed_over:,} passed over")
     if plan.tasks:
@@ -43,7 +46,7 @@ def filter_archive(
     if scheduler:
         outcomes = workers.on_cluster(job, plan.tasks, jobs, scheduler)
     else:
-        outcomes = workers.locally(job, plan.tasks, jobs or workers.all_cores())
+        outcomes = workers.locally(job, plan.tasks, jobs or all_cores())
     try:
         with closing(outcomes), progress_bar(plan, wanted=not parameters["quiet"]) as advance:
             for task, outcome in outcomes:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import StreamError
-from ...io import ReadOptions
-from ...io.files.formats.envi import names as envi_names
-from ...io.files.recognition import picture_format, result_name
+from ...io import InputOptions
+from ...io.files.side_files import samples_of
+from ...io.files.triage import picture_format, result_name
+from ...io.run.paths import check_folder
 
 
 class Task(NamedTuple):
@@ -25,7 +26,7 @@ class Plan:
     passed_over: int = 0
 
 
-def plan_for(names: Sequence[str], target: str, options: ReadOptions, output_format: str | None) -> Plan:
+def plan_for(names: Sequence[str], target: str, options: InputOptions, output_format: str | None) -> Plan:
     """One folder's content goes straight into `target`. Of several inputs, each keeps its own name there."""
     out = Path(target)
     _check_arguments(names, target)
@@ -33,7 +34,7 @@ def plan_for(names: Sequence[str], target: str, options: ReadOptions, output_for
     sources: dict[str, str] = {}  # by the name of the result
     for path, relative in _files(names, out, plan):
         try:
-            if envi_names.is_header(path) and (cubes := envi_names.samples_of(path)):
+            if cubes := samples_of(path):
                 path, relative = cubes[0], relative.with_name(cubes[0].name)
             format = picture_format(path, options)
             if format is None:
@@ -48,7 +49,7 @@ def plan_for(names: Sequence[str], target: str, options: ReadOptions, output_for
             plan.tasks.append(task)
         elif not path.samefile(sources[task.target]):
             raise ValueError(f"{sources[task.target]} and {path} would both become {task.target}; filter them apart")
-    _check_no_input_is_replaced(plan.tasks)
+    check_folder([task.source for task in plan.tasks], [task.target for task in plan.tasks])
     return plan
 
 
@@ -62,13 +63,6 @@ def _check_arguments(names: Sequence[str], target: str) -> None:
         raise ValueError(
             f"OUT is IN, so a second run would filter the results again; name another folder than {target}"
         )
-
-
-def _check_no_input_is_replaced(tasks: Sequence[Task]) -> None:
-    existing = {os.path.realpath(task.target) for task in tasks if Path(task.target).exists()}
-    for task in tasks if existing else ():
-        if os.path.realpath(task.source) in existing:
-            raise ValueError(f"{task.source} is an input, and a result would replace it; name another folder as OUT")
 
 
 def _files(names: Sequence[str], out: Path, plan: Plan) -> Iterator[tuple[Path, Path]]:

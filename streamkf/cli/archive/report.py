@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import click
 
+from ...io.run.file_run import counted
 from ..program import printable
-from ..progress import counted
 from .plan import Plan, Task
 from .task import Outcome
 

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..._spelling import as_flags
 from ...errors import StreamError
-from ...io.files.recognition import is_whole
+from ...io.files.triage import is_whole
 from ...io.source import Notes
 from ..program import explain
-from ..run import Run
+from ..run import file_run
 from .plan import Task
 
 
@@ -33,10 +34,11 @@ class Job(NamedTuple):
         if self.skip_existing and is_whole(target):
             return Outcome()
         try:
-            run = Run(source, target, {**self.parameters, "quiet": True}, self.settings)
-            with run.open_input() as lines:
-                Path(target).parent.mkdir(parents=True, exist_ok=True)
-                notes = run.filter(lines)
+            with as_flags():
+                run = file_run(source, target, {**self.parameters, "quiet": True}, self.settings)
+                with run.open_input() as lines:
+                    Path(target).parent.mkdir(parents=True, exist_ok=True)
+                    notes = run.filter(lines)
         except (StreamError, ValueError, TypeError, OSError, MemoryError) as error:
             cause = explain(error)[0]
             return Outcome(failure=cause if source in cause else f"{source}: {cause}")

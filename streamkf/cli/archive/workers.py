@@ -1,18 +1,14 @@
 """Hands tasks to this process, to a pool of processes or to a Dask cluster, and yields each outcome as it comes."""
 
 import multiprocessing
-import os
-import signal
-import sys
-import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
 from itertools import islice
 
 from ...errors import StreamError
+from ...io.system.processes import become_worker, deaf_children, worker_context
 from .plan import Task
 from .task import Job, Outcome
 
@@ -21,10 +17,6 @@ Outcomes = Generator[tuple[Task, Outcome], None, None]
 #: So many tasks wait for each worker: enough to keep it busy, and few enough to take no memory.
 _QUEUED = 3
 _CONNECT_SECONDS = 10
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def locally(job: Job, tasks: Sequence[Task], jobs: int) -> Outcomes:
@@ -46,12 +38,15 @@ def locally(job: Job, tasks: Sequence[Task], jobs: int) -> Outcomes:
 def _pooled(job: Job, tasks: Iterator[Task], jobs: int) -> Generator[tuple[Task, Outcome], None, list[Task]]:
     """Returns the tasks that were in hand if the pool broke."""
     others = set(multiprocessing.active_children())
-    # A forked worker need not load numpy again, but would inherit the locks of any threads, such as those of libvips.
-    forks = sys.platform == "linux" and threading.active_count() == 1 and "pyvips" not in sys.modules
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork" if forks else "spawn"), _start_worker)
+    pool = ProcessPoolExecutor(jobs, worker_context(), _start_worker)
     in_hand: list[Task] = []
+
+    def submit(task: Task) -> Future[Outcome]:
+        with deaf_children():
+            return pool.submit(job.do, task)
+
     try:
-        yield from _completed(_deaf_submit(pool, job), tasks, in_hand, _QUEUED * jobs, BrokenProcessPool)
+        yield from _completed(submit, tasks, in_hand, _QUEUED * jobs, BrokenProcessPool)
     except BrokenProcessPool:
         return in_hand
     finally:
@@ -61,38 +56,9 @@ def _pooled(job: Job, tasks: Iterator[Task], jobs: int) -> Generator[tuple[Task,
     return []
 
 
-def _deaf_submit(pool: Executor, job: Job) -> Callable[[Task], Future[Outcome]]:
-    """Workers start with Ctrl-C blocked, since this process answers it for them."""
-
-    def submit(task: Task) -> Future[Outcome]:
-        with _blocking(signal.SIGINT):
-            return pool.submit(job.do, task)
-
-    return submit
-
-
-@contextmanager
-def _blocking(number: int) -> Iterator[None]:
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [number])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _start_worker() -> None:
-    def follow_parent() -> None:
-        """Or a killed run would leave its workers waiting for ever."""
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, signal.SIG_DFL)
+    become_worker()
     warnings.simplefilter("ignore")
-    threading.Thread(target=follow_parent, daemon=True).start()
 
 
 def on_cluster(job: Job, tasks: Sequence[Task], jobs: int | None, address: str) -> Outcomes:

@@ -12,9 +12,10 @@ from urllib.parse import parse_qsl
 from ...errors import StreamError
 from ...wire.decoder import Event, FrameStart
 from ...wire.pixels import PIXEL_FORMATS, LineLayout, PixelFormat
-from .. import interrupts
+from ..options import InputOptions
 from ..source import Block, Geometry, Source
-from .link import Assembler, LinkOptions
+from ..system import interrupts
+from .assembler import Assembler, silence
 from .video_boxes import avi_is_cut, mp4_is_cut
 
 #: FFmpeg's names for the pixel formats that a frame can be asked for in.
@@ -41,8 +42,7 @@ class CameraSource(Source):
     FFmpeg's options may follow a webcam, as in `0?framerate=15&video_size=640x480`.
     """
 
-    def __init__(self, target: str, options: LinkOptions) -> None:
-        options.refuse_all_but("camera:", "pixel_format", "crop", "invert")
+    def __init__(self, target: str, options: InputOptions) -> None:
         self._wanted = options.pixel_format and options.pixel_format.lower()
         if self._wanted and self._wanted not in _FFMPEG_NAMES:
             raise ValueError(f"camera: gives {', '.join(_FFMPEG_NAMES)}, not {options.pixel_format}")
@@ -94,8 +94,7 @@ class CameraSource(Source):
                 packet = self._next_live(packets) if self.live else next(packets, None)
             except BlockingIOError:
                 if self._timeout and time.monotonic() - last_at > self._timeout:
-                    message = f"{self._name} sent nothing for {self._timeout:g} s (--timeout sets the wait)"
-                    raise StreamError(message) from None
+                    raise silence(self._name, self._timeout) from None
                 time.sleep(_NO_FRAME_WAIT)
                 packets = self._container.demux()
                 continue

@@ -4,24 +4,18 @@ import errno
 import io
 import os
 import queue
-import select
 import sys
 from contextlib import suppress
 
 import serial
 
 from ...errors import StreamError
+from ..system.descriptors import is_readable
+from ..system.terminals import PORT_FAILURES
 
 _READ_BYTES = 1 << 16
 _BLIND_WAIT = 0.02  # seconds that a read waits on a port that cannot be selected on
 _WRITE_TIMEOUT = 2.0
-
-if sys.platform == "win32":
-    _FAILURES: tuple[type[Exception], ...] = (OSError,)
-else:
-    import termios
-
-    _FAILURES = (OSError, termios.error)  # SerialException is an OSError
 
 
 class Port:
@@ -35,7 +29,7 @@ class Port:
                 # Opening discards pending input, which on a new connection is the start of the picture.
                 self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
             self._serial.open()
-        except (*_FAILURES, ValueError, TypeError, KeyError) as error:  # pyserial has many ways to refuse a URL
+        except (*PORT_FAILURES, ValueError, TypeError, KeyError) as error:  # pyserial has many ways to refuse a URL
             raise StreamError(f"cannot open {name}: {_reason(error)}") from None
         # pyserial's thread for rfc2217:// queues bytes one by one, without limit, and None at the end. Once that
         # thread is gone `read` raises, whatever is still queued, so the queue is read here.
@@ -51,7 +45,7 @@ class Port:
             self._serial.write_timeout = _WRITE_TIMEOUT
         except io.UnsupportedOperation:
             pass
-        except _FAILURES:
+        except PORT_FAILURES:
             self.close()
             raise self._disconnected() from None
 
@@ -63,10 +57,10 @@ class Port:
         try:
             if self._descriptor is None:
                 return self._serial.read(self._serial.in_waiting or 1)
-            select.select([self._descriptor], [], [], wait)
+            is_readable(self._descriptor, wait)
             while len(data) < _READ_BYTES and (more := self._serial.read(_READ_BYTES)):
                 data += more
-        except _FAILURES:
+        except PORT_FAILURES:
             if not data:  # otherwise the next read fails in the same way
                 raise self._disconnected() from None
         return bytes(data)
@@ -87,7 +81,7 @@ class Port:
             self._serial.write(data)
         except serial.SerialTimeoutException:
             raise StreamError(f"{self.name} does not take the request") from None
-        except _FAILURES:
+        except PORT_FAILURES:
             raise self._disconnected() from None
 
     def close(self) -> None:

@@ -8,11 +8,13 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl
 
+from ..._spelling import option
 from ...errors import StreamError
 from ...wire.decoder import Event, FrameStart, Gap
 from ...wire.pixels import PIXEL_FORMATS, LineLayout
+from ..options import InputOptions
 from ..source import Block, Geometry, Source
-from .link import Assembler, LinkOptions
+from .assembler import Assembler, silence
 
 #: Older cameras' names for the formats whose names are not simply ours in other letter case.
 _CAMERA_NAMES = {"rgb8packed": "rgb8", "bgr8packed": "bgr8", "bgra8packed": "bgra8", "rgb16packed": "rgb16"}
@@ -28,8 +30,7 @@ class PylonSource(Source):
 
     live = True
 
-    def __init__(self, target: str, options: LinkOptions) -> None:
-        options.refuse_all_but("pylon:", "width", "pixel_format", "frame_lines", "crop", "invert")
+    def __init__(self, target: str, options: InputOptions) -> None:
         device, _, query = target.partition("?")
         features = parse_qsl(query, keep_blank_values=True)
         try:
@@ -112,7 +113,9 @@ class PylonSource(Source):
             if camera.Height.Value % 2:
                 raise StreamError(f"{self._name} needs an even Height for the mosaics of its buffers to join")
         if self._format not in PIXEL_FORMATS:
-            raise StreamError(f"{self._name} sends {camera.PixelFormat.Value}: choose a --pixel-format such as mono8")
+            raise StreamError(
+                f"{self._name} sends {camera.PixelFormat.Value}: give one such as {option('pixel_format', 'mono8')}"
+            )
         self._width, self._buffer_lines = camera.Width.Value, camera.Height.Value
 
     def _events(self) -> Iterator[Event]:
@@ -140,7 +143,7 @@ class PylonSource(Source):
             if self._camera.IsCameraDeviceRemoved() or not self._camera.IsGrabbing():
                 raise StreamError(f"{self._name} was disconnected")
             if timeout and time.monotonic() - started > timeout:
-                raise StreamError(f"{self._name} sent nothing for {timeout:g} s (--timeout sets the wait)")
+                raise silence(self._name, timeout)
 
     def _buffer_events(self, result: Any, missed_buffers: int) -> list[Event]:
         """What a buffer holds, copied out so that the camera can have it back."""

@@ -7,11 +7,13 @@ from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
 
+from ..._spelling import option
 from ...errors import CutShort, StreamError
 from ...wire.decoder import Arrival, Event, Gap
+from ..options import InputOptions
 from ..source import Block, Geometry, Source
+from .assembler import Assembler, now
 from .capture import is_capture, read_header, read_records
-from .link import Assembler, LinkOptions, now
 
 _READ_BYTES = 1 << 16
 
@@ -19,9 +21,9 @@ _READ_BYTES = 1 << 16
 class ReplaySource(Source):
     """Reads as fast as the consumer takes lines, so none is ever overrun. `-` is standard input."""
 
-    def __init__(self, path: str, options: LinkOptions) -> None:
+    def __init__(self, path: str, options: InputOptions) -> None:
         if options.record:
-            raise ValueError("--record applies only to a serial port or URL")
+            raise ValueError(f"{option('record')} applies only to a serial port or URL")
         self._name = "standard input" if path == "-" else path
         self._is_capture = path != "-" and is_capture(path)
         try:
@@ -46,7 +48,7 @@ class ReplaySource(Source):
     def close(self) -> None:
         self._file.close()
 
-    def _with_stored_settings(self, options: LinkOptions) -> LinkOptions:
+    def _with_stored_settings(self, options: InputOptions) -> InputOptions:
         """The user's settings win; naming another protocol sets all of the stored ones aside."""
         self._version, stored = read_header(self._file, self._name)
         if options.protocol not in (None, stored.get("protocol")):

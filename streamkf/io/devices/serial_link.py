@@ -3,15 +3,18 @@
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextvars import copy_context
 
 import numpy as np
 
+from ..._spelling import option
 from ...errors import StreamError
 from ...wire.decoder import Event
-from .. import interrupts
+from ..options import InputOptions
 from ..source import Block, Geometry, Source
+from ..system import interrupts
+from .assembler import Assembler, now, silence
 from .capture import CaptureWriter
-from .link import Assembler, LinkOptions, now
 from .port import Port
 from .ring import RING_BYTES, LineRing
 
@@ -26,7 +29,7 @@ class SerialSource(Source):
     live = True
     heeds_signals = True
 
-    def __init__(self, name: str, options: LinkOptions, ring_bytes: int = RING_BYTES) -> None:
+    def __init__(self, name: str, options: InputOptions, ring_bytes: int = RING_BYTES) -> None:
         self._options = options.resolved()
         self._decoder = self._options.decoder()
         self._requester = options.requester(options.timeout)
@@ -44,7 +47,7 @@ class SerialSource(Source):
         self._failure: BaseException | None = None
         self._last_bytes = b""
         self._last_line_at = self._last_byte_at = self._asked_at = time.monotonic()
-        self._thread = threading.Thread(target=self._run, name="streamkf port", daemon=True)
+        self._thread = threading.Thread(target=copy_context().run, args=(self._run,), name="streamkf port", daemon=True)
         self._thread.start()
 
     @property
@@ -133,7 +136,7 @@ class SerialSource(Source):
             raise StreamError(
                 f"{self._port.name} sends bytes that make no {self._options.protocol} line "
                 f"({self._decoder.complaint or 'none was completed'}; the last were {self._last_bytes!r}): "
-                "check --protocol and --baud"
+                f"check {option('protocol')} and {option('baud')}"
             )
         if silent:
-            raise StreamError(f"{self._port.name} sent nothing for {timeout:g} s (--timeout sets the wait)")
+            raise silence(self._port.name, timeout)

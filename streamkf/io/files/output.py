@@ -2,7 +2,6 @@
 
 import errno
 import os
-import select
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -11,10 +10,11 @@ from io import FileIO
 from pathlib import Path
 from typing import BinaryIO
 
-from ...errors import CutShort
-from .. import interrupts
-from ..descriptors import PathLike, reporting, widen_pipe
-from .drafts import hidden_draft, live_draft
+from ..._checks import PathLike
+from ..._drafts import hidden_draft, live_draft
+from ...errors import CutShort, reporting
+from ..system import interrupts
+from ..system.descriptors import read_at, wait_for_room, widen_pipe, write_at
 
 Bytes = bytes | memoryview
 
@@ -119,20 +119,18 @@ class Output:
                 with interrupts.after_grace():
                     sent = self._pipe.write(rest)
                     if sent is None:  # the other end made the pipe non-blocking
-                        select.select([], [self._pipe], [])
+                        wait_for_room(self._pipe.fileno())
                 rest = rest[sent or 0 :]
 
     def overwrite(self, offset: int, data: Bytes) -> None:
         assert self._file
-        rest = memoryview(data)
         with reporting(self._action if self.is_file else f"hold {self.name} in a temporary file"):
-            while rest:
-                rest = rest[os.pwrite(self._file.fileno(), rest, offset + len(data) - len(rest)) :]
+            write_at(self._file.fileno(), offset, data)
 
     def read_back(self, offset: int, count: int) -> bytes:
         assert self._file
         with reporting(self._action):
-            return os.pread(self._file.fileno(), count, offset)
+            return read_at(self._file.fileno(), offset, count)
 
     def truncate(self, offset: int) -> None:
         assert self._file

@@ -1,62 +1,21 @@
 """Bytes from a file or pipe, handed on as soon as they arrive."""
 
 import os
-import select
 import stat
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import BinaryIO, Literal
+from typing import BinaryIO
 
-from ...errors import StreamError
-from ...stream.axes import checked_letters
+from ..._checks import PathLike
+from ...errors import StreamError, reporting
 from ...wire.pixels import MAX_STRIDE, MAX_WIDTH
-from .. import interrupts
-from ..descriptors import PathLike, reporting, widen_pipe
 from ..source import Notes
+from ..system import interrupts
+from ..system.descriptors import is_readable, read_at, widen_pipe
 
 #: The size of a block of lines: enough to hide the cost of Python, and small enough to stay in the cache.
 BLOCK_BYTES = 1 << 18
 MAX_CHANNELS = 2048
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """What a file does not say about itself."""
-
-    format: str | None = None
-    width: int | None = None
-    frame_lines: int | None = None
-    frame_bytes: int | None = None
-    joined_lines: bool = False
-    pixel_format: str | None = None
-    stride: int | None = None
-    big_endian: bool = False
-    crop: tuple[int, int | None] | None = None
-    axes: str | None = None
-    label_columns: int | None = None
-    skip_bytes: int = 0
-    skip_rows: int | None = None
-    decimal: Literal["point", "comma"] | None = None
-    ragged: Literal["error", "pad", "frame"] = "error"
-    expect_counts: bool = False  # a table on a pipe, which cannot be looked through first, has 16-bit counts
-    frames: int | None = None  # no more than these will be asked for
-
-    def __post_init__(self) -> None:
-        if self.width is not None and not 1 <= self.width <= MAX_WIDTH:
-            raise ValueError(f"the width must be 1 to {MAX_WIDTH:,} pixels, not {self.width}")
-        if self.frame_lines is not None and self.frame_lines < 1:
-            raise ValueError(f"a frame needs at least one line, not {self.frame_lines}")
-        if self.skip_bytes < 0 or (self.skip_rows or 0) < 0:
-            raise ValueError("the number of bytes or rows to skip cannot be negative")
-        if (self.label_columns or 0) < 0:
-            raise ValueError("the number of label columns cannot be negative")
-        if self.axes is not None:
-            object.__setattr__(self, "axes", checked_letters(self.axes))
-        if self.decimal not in (None, "point", "comma"):
-            raise ValueError(f"decimal must be 'point' or 'comma', not {self.decimal!r}")
-        if self.ragged not in ("error", "pad", "frame"):
-            raise ValueError(f"ragged must be 'error', 'pad' or 'frame', not {self.ragged!r}")
 
 
 class Reader:
@@ -136,9 +95,9 @@ class Reader:
         try:
             with interrupts.allowed():
                 if self.live:
-                    select.select([self._file], [], [])
+                    is_readable(self._file.fileno(), None)
         except interrupts.Interrupted:
-            if not self.live or interrupts.overdue() or not select.select([self._file], [], [], 0)[0]:
+            if not self.live or interrupts.overdue() or not is_readable(self._file.fileno(), 0):
                 raise
 
     def starts_with(self, prefix: bytes) -> bool:
@@ -181,7 +140,7 @@ class Reader:
         if offset >= (self.size or 0):
             return b""
         with reporting(self._action):
-            return os.pread(self._file.fileno(), count, offset)
+            return read_at(self._file.fileno(), offset, count)
 
     def lend(self) -> BinaryIO:
         """The same file for a library to read. This reader is then good only for `read_at`."""

@@ -1,82 +1,91 @@
-"""Judges a file by its name and its ends, without reading it through."""
+"""Chooses a format: by the options, the name, the first bytes, or the header beside the file."""
 
-from contextlib import closing
-from itertools import islice
 from pathlib import Path
 
-import numpy as np
+from ..._checks import PathLike
+from ..._spelling import option
+from ..options import InputOptions
+from ..source import Geometry
+from . import side_files
+from .formats import FORMATS, titles, writable
+from .reader import Reader
 
-from ...errors import StreamError
-from . import formats
-from .formats.envi import names as envi_names
-from .formats.table import cells
-from .formats.table.lines import form_of, text_batches
-from .opening import open_source
-from .reader import Reader, ReadOptions
-
-#: A table is a picture if it has two rows of so many numbers, or one long row. Notes and lists of settings have not.
-_SHORTEST_ROW, _LONG_ROW, _MOST_LINES = 4, 64, 1000
-_ENDINGS = {"png": b"IEND\xaeB`\x82", "csv": b"\n", "tsv": b"\n"}
+_CONTROL_BYTES = frozenset(range(32)) - frozenset(b"\t\n\v\f\r\x1a")
 
 
-def picture_format(path: Path, options: ReadOptions) -> str | None:
-    """The format of a file that is a picture or is named as one, sound or not; None for any other."""
-    if not path.is_file():
-        return None
+def _named(format: str) -> str:
+    name = format.lower() if format.lower() in FORMATS else named_by(f"name.{format}")
+    if name is None:
+        raise ValueError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+    return name
+
+
+def named_by(path: PathLike) -> str | None:
+    suffix = Path(path).suffix.lower()
+    return next((name for name, row in FORMATS.items() if suffix in row.suffixes), None)
+
+
+def promised_by(path: PathLike) -> str | None:
+    """Bare samples go by suffixes such as .dat, which are used for anything. Only their header tells."""
+    name = named_by(path)
+    return None if name and FORMATS[name].headers else name
+
+
+def for_reading(path: PathLike, options: InputOptions) -> str | None:
+    """The format, if the options or the name settle it; None leaves it to the content."""
     if options.format:
-        return formats.for_reading(path, options)
-    promised = formats.promised_by(path)
-    with closing(Reader(path)) as reader:
-        if promised in formats.TEXT:
-            return promised if _has_rows(reader) else None
-        if promised == "raw" and options.width:
-            return promised
-        if signed := formats.signed_as(reader):
-            return signed
-    return "envi" if envi_names.header_of(path) else None if promised == "raw" else promised
+        return _named(options.format)
+    name = promised_by(path)
+    if name and (FORMATS[name].is_text or (name == "raw" and options.width)):
+        return name
+    if options.ragged != "error" or options.decimal or options.skip_rows is not None:
+        return None if name else "csv"
+    return "raw" if options.width and name is None else None
 
 
-def _has_rows(reader: Reader) -> bool:
-    rows = seen = 0
-    for batch in text_batches(reader, form_of(reader)):
-        for line in batch:
-            found = cells.split(line, cells.guess_delimiter(line))
-            numbers = sum(map(cells.looks_numeric, found[: 4 * _LONG_ROW]))
-            rows += (
-                (numbers >= _SHORTEST_ROW) + (numbers >= _LONG_ROW) if 2 * numbers > len(found[: 4 * _LONG_ROW]) else 0
-            )
-            seen += 1
-            if rows > 1 or seen > _MOST_LINES:
-                return rows > 1
-    return False
+def by_content(reader: Reader) -> str | None:
+    """By the first bytes, waiting for no more of them than it takes, or else by the header beside the file."""
+    signed = next((name for name, row in FORMATS.items() if any(map(reader.starts_with, row.signatures))), None)
+    header = side_files.header_of(reader.name) if reader.size and not signed else None
+    return header.format if header else signed
 
 
-def result_name(name: Path, format: str, output_format: str | None) -> Path:
-    """The same name, unless its suffix would not give the format that is wanted. JPEG, which loses, becomes PNG."""
-    wanted = output_format or ("png" if format == "jpeg" else format)
-    named = formats.named_by(name)
-    alike = named and not output_format and formats.FORMATS[named].writer == formats.FORMATS[wanted].writer
-    if named == wanted or alike or (not output_format and (not name.suffix or (format, named) == ("envi", "raw"))):
-        return name if name.suffix or format != "jpeg" else name.with_suffix(".png")
-    suffix = envi_names.SUFFIXES[0] if wanted == "envi" else formats.FORMATS[wanted].suffixes[0]
-    return name.with_suffix(suffix) if named or name.suffix[1:].isalpha() else name.with_name(name.name + suffix)
+def recognise(reader: Reader) -> str:
+    if found := by_content(reader) or (reader.size and side_files.format_of_header(reader.name)):
+        return found
+    promised = promised_by(reader.name)
+    if promised == "raw":
+        return promised
+    start = bytes(reader.peek(2)[:256])
+    utf16 = start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    if promised:
+        cause = f"UTF-16 text, which a {promised.upper()} file cannot be; save it as ASCII"
+        raise reader.error(f"it is {cause}" if utf16 else f"it does not begin as a {promised.upper()} file does")
+    if utf16 or _CONTROL_BYTES.isdisjoint(start):
+        return "csv"
+    known = titles().removesuffix(" or raw")
+    raise reader.error(f"it is not {known}; for raw lines give {option('width')} and {option('pixel_format')}")
 
 
-def is_whole(path: str) -> bool:
-    """Our own files appear only when finished. This also tells most that another program, or a copy, left cut off."""
-    format = formats.named_by(path)
-    try:
-        with closing(Reader(path)) as reader:
-            if not reader.size:
-                return False
-            if format in _ENDINGS:
-                ending = reader.read_at(max(0, reader.size - 8), 8)
-                return ending.rstrip(b"\0").replace(b"\r", b"\n").endswith(_ENDINGS[format])
-            if format == "npy":  # whose axes may need a flag
-                return np.load(path, mmap_mode="r") is not None
-        if format != "raw" and (format or envi_names.header_of(path)):
-            with open_source(path) as source:
-                list(islice(source, 2))  # sizes are checked by the first lines
-    except (StreamError, ValueError, EOFError):
-        return False
-    return True
+def for_writing(path: PathLike, format: str | None) -> str | None:
+    """The format, if it is given or the name has a suffix; None leaves it to the input."""
+    name = _named(format) if format else named_by(path)
+    if name not in writable() and (name or Path(path).suffix):
+        suffixes = " ".join(FORMATS[known].suffixes[0] for known in writable())
+        kind = name.upper() if name else repr(Path(path).suffix)
+        raise ValueError(
+            f"cannot write {kind} files; end the name in one of {suffixes}, or give {option('output_format')}"
+        )
+    return name
+
+
+def suits(named: str | None, format: str | None) -> bool:
+    """Whether a name whose suffix stands for `named` also suits `format`. Push-broom cameras call their cubes .raw."""
+    return named in (None, format) or (named == "raw" and format is not None and FORMATS[format].headers is not None)
+
+
+def default_for(geometry: Geometry) -> str:
+    """The input's own format. A device has none: its frames become PNM, and its endless lines raw."""
+    if geometry.storage.format:
+        return geometry.storage.format
+    return "pnm" if geometry.height and geometry.dtype.kind == "u" else "raw"

@@ -10,15 +10,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ..._checks import PathLike
+from ..._spelling import option
 from ...errors import StreamError
 from ...stream.sample_types import convert
-from .. import interrupts
-from ..descriptors import PathLike
 from ..source import Geometry, Notes, Storage
+from ..system import interrupts
 from . import formats
 from .formats.encoder import Encoder
-from .formats.envi.names import samples_path
 from .output import Output
+from .recognition import default_for, for_writing, suits
+from .side_files import samples_path
 
 #: The distance between the points to which a file can be cut back, to make room for its ending on a full disk.
 _CHECKPOINT_BYTES = 1 << 14
@@ -38,7 +40,7 @@ class Sink:
         self.live = live
         self.notes = Notes()
         self.kept = 0  # lines in the finished file
-        self._format = formats.for_writing(path, format)
+        self._format = for_writing(path, format)
         self._by_suffix = format is None
         self._dtype = None if dtype is None else np.dtype(dtype)
         self._compression = compression
@@ -62,10 +64,10 @@ class Sink:
         if self._dtype is not None:
             geometry = _retyped(geometry, self._dtype)
         if self._encoder is None:
-            name = self._format or formats.default_for(geometry)
-            if self._by_suffix and (name, geometry.storage.format) == ("raw", "envi"):  # as push-broom cameras name it
-                name = "envi"
-            if self._out.is_terminal() and name not in formats.TEXT:
+            name = self._format or default_for(geometry)
+            if self._by_suffix and suits(name, geometry.storage.format):
+                name = geometry.storage.format or name
+            if self._out.is_terminal() and not formats.FORMATS[name].is_text:
                 raise ValueError(f"{self.name} is a terminal; name a file, or redirect the picture")
             self._encoder = formats.encoder(name, self._out, self.notes, live=self.live, compression=self._compression)
         self.end_frame()
@@ -165,7 +167,7 @@ def _retyped(geometry: Geometry, dtype: np.dtype[Any]) -> Geometry:
         if dtype.kind != "f" and nodata != geometry.nodata:
             if not np.isnan(geometry.nodata or 0):
                 raise ValueError(
-                    f"{dtype} cannot hold the no-data value {geometry.nodata:g}; choose another --output-type"
+                    f"{dtype} cannot hold the no-data value {geometry.nodata:g}; give another {option('output_dtype')}"
                 )
             nodata = None
     storage: Storage = replace(geometry.storage, dtype=None, bits=None, pixel_format=None, zero_is_white=False)

@@ -14,10 +14,11 @@ from numpy.testing import assert_array_equal
 from pypylon import pylon
 
 from streamkf import Link, StreamError
-from streamkf.io import Geometry, interrupts, write_image
+from streamkf.io import Geometry, write_image
 from streamkf.io.devices import camera
 from streamkf.io.devices.camera import locate
 from streamkf.io.devices.pylon import choose_cameras
+from streamkf.io.system import interrupts
 from tests.io.devices.rig import collect, holes, write_video
 from tests.wire.decoding import bit_stream
 
@@ -135,7 +136,7 @@ def test_what_is_not_a_video(tmp_path):
     for name in ("notes", "missing.mp4"):
         with pytest.raises(StreamError, match="cannot open camera:"):
             Link(f"camera:{tmp_path / name}")
-    with pytest.raises(ValueError, match="--baud does not apply"):
+    with pytest.raises(ValueError, match="baud= does not apply"):
         Link(f"camera:{tmp_path / 'notes'}", baud=9600)
 
 

@@ -11,9 +11,10 @@ from numpy.testing import assert_array_equal
 from firmware_sim import Device, Faults
 from streamkf.cli import main
 from streamkf.cli.link_options import ByteString
-from streamkf.io import interrupts, open_sink, pump, read_image
-from streamkf.io.devices.opening import LinkOptions
+from streamkf.io import open_sink, pump, read_image
 from streamkf.io.devices.serial_link import SerialSource
+from streamkf.io.options import InputOptions
+from streamkf.io.system import interrupts
 from tests.io.devices.rig import sensor, start, wait_until
 
 
@@ -70,7 +71,7 @@ def test_ctrl_c_keeps_the_lines_that_were_waiting_in_the_ring(tmp_path):
 
     with (
         Device(sensor(), faults=Faults(hang_up_after=25)) as device,
-        SerialSource(device.port, LinkOptions()) as link,
+        SerialSource(device.port, InputOptions()) as link,
         pytest.raises(KeyboardInterrupt),
         open_sink(tmp_path / "out.png", live=True) as sink,
     ):
@@ -79,7 +80,7 @@ def test_ctrl_c_keeps_the_lines_that_were_waiting_in_the_ring(tmp_path):
 
 
 def test_lines_that_a_signal_leaves_no_time_for_are_counted(monkeypatch):
-    with Device(sensor(), lines=90) as device, SerialSource(device.port, LinkOptions()) as link:
+    with Device(sensor(), lines=90) as device, SerialSource(device.port, InputOptions()) as link:
         link._thread.join()
         monkeypatch.setattr(interrupts, "overdue", lambda: True)
         list(link)

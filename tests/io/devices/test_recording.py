@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 from firmware_sim import Device, Faults
 from streamkf import Link
 from streamkf.io import read_image, write_image
-from streamkf.io.devices.opening import LinkOptions
 from streamkf.io.devices.serial_link import SerialSource
+from streamkf.io.options import InputOptions
 from tests.cli.running import invoke, one_line
 from tests.io.devices.rig import bare_pty, collect, sensor, wait_until
 from tests.io.devices.test_replay import VERSION_1
@@ -36,7 +36,7 @@ def test_no_byte_leaves_an_older_capture_whole_and_makes_no_new_one(tmp_path):
 
 
 def test_bytes_are_recorded_before_they_wait_for_the_filter(tmp_path):
-    options = LinkOptions(protocol="raw", width=1, record="scan")
+    options = InputOptions(protocol="raw", width=1, record="scan")
     with (
         bare_pty() as (master, port),
         SerialSource(port, options, ring_bytes=4),
@@ -82,7 +82,7 @@ def test_times_tell_each_lines_fate_and_a_replay_has_the_same(tmp_path):
 
 
 def test_a_line_is_timed_when_it_arrives_and_not_when_it_is_used():
-    with Device(sensor()) as device, SerialSource(device.port, LinkOptions()) as link:
+    with Device(sensor()) as device, SerialSource(device.port, InputOptions()) as link:
         link._thread.join()
         arrived = link._arrival
         assert max(event.times.max() for event in link if hasattr(event, "times")) <= arrived

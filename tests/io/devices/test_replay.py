@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, Faults
 from streamkf import Link, StreamError
-from streamkf.io.devices.opening import LinkOptions, is_device, open_device
+from streamkf.io.opening import is_device, open_device
+from streamkf.io.options import InputOptions
 from streamkf.io.source import Geometry
 from streamkf.wire.native import NativeEncoder
 from streamkf.wire.pixels import LineLayout
@@ -42,7 +43,7 @@ def test_a_replay_equals_the_live_run_damage_and_all(tmp_path, settings):
         Link(device.port, record=capture, **settings) as live,
     ):
         heard, _ = collect(live)
-    assert is_device(str(capture))
+    assert is_device(str(capture), InputOptions())
     with Link(capture) as replay:
         replayed, message = collect(replay)
     assert holes(heard).any()
@@ -120,7 +121,7 @@ def test_pings_that_change_length_can_start_a_frame(tmp_path):
 
 def test_frame_lines_cuts_unmarked_lines_into_frames_that_keep_their_maxval(tmp_path):
     (tmp_path / "in").write_bytes(bytes(2 * 6))
-    options = LinkOptions(protocol="raw", width=1, pixel_format="mono12", frame_lines=3)
+    options = InputOptions(protocol="raw", width=1, pixel_format="mono12", frame_lines=3)
     with open_device(str(tmp_path / "in"), options) as source:
         events = [(event.height, event.maxval) if isinstance(event, Geometry) else len(event.lines) for event in source]
     assert events == [(3, 4095), 3, (3, 4095), 3]

@@ -10,8 +10,9 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, DrawnScene, Faults, Sensor
 from streamkf import Link, StreamError
-from streamkf.io.devices.opening import LinkOptions, is_device
 from streamkf.io.devices.serial_link import SerialSource
+from streamkf.io.opening import is_device
+from streamkf.io.options import InputOptions
 from streamkf.io.source import Block
 from streamkf.wire import requests
 from streamkf.wire.native import NativeEncoder
@@ -102,7 +103,7 @@ def test_of_100000_lines_with_one_in_a_hundred_damaged_each_intact_one_is_in_its
     source, faults = sensor(16, 1009), Faults(bit_flips=0.004, lost_bytes=0.004, lost_lines=0.002)
     fates = np.array(list(islice(faults.fates(), count)))
     lines, intact = [], []
-    with Device(source, lines=count, faults=faults) as device, SerialSource(device.port, LinkOptions()) as link:
+    with Device(source, lines=count, faults=faults) as device, SerialSource(device.port, InputOptions()) as link:
         for block in (event for event in link if isinstance(event, Block)):
             lines.append(block.lines.copy())
             intact += [block.valid is None] * len(block.lines)
@@ -144,13 +145,13 @@ def test_the_wrong_protocol_shows_the_bytes_and_says_what_to_check():
     with Device(sensor(), protocol="text", lines=10**9, baud=9600) as device, Link(device.port, timeout=0.3) as link:
         _, message = collect(link)
     assert "make no native line" in message
-    assert "check --protocol and --baud" in message
+    assert "check protocol= and baud=" in message
 
 
 def read_after_a_long_pause(when_slow, height):
     """The ring holds 16 lines of the 400, and nothing is taken until the device is done or blocked."""
     source = sensor(1000, height) if height else Sensor(DrawnScene(1000))
-    options = LinkOptions(when_slow=when_slow)
+    options = InputOptions(when_slow=when_slow)
     with Device(source, lines=400) as device, SerialSource(device.port, options, ring_bytes=16_000) as link:
         if when_slow == "block":
             wait_until(lambda: device.counts["good"] > 16)
@@ -178,7 +179,7 @@ def test_a_slow_consumer(when_slow, height, expected):
 
 def test_closing_does_not_wait_for_a_blocked_reader_thread():
     with Device(sensor(1000), lines=10**9) as device:
-        with SerialSource(device.port, LinkOptions(), ring_bytes=4000):
+        with SerialSource(device.port, InputOptions(), ring_bytes=4000):
             wait_until(lambda: device.counts["good"] > 8)
         device.wait()
         assert device.counts["good"] < 1000
@@ -201,7 +202,7 @@ def test_ports_that_cannot_be_opened_say_why(tmp_path):
     (tmp_path / "plain").touch()
     for name, cause in [("missing", "No such file"), ("plain", "not a serial port")]:
         with pytest.raises(StreamError, match=cause):
-            SerialSource(str(tmp_path / name), LinkOptions())
+            SerialSource(str(tmp_path / name), InputOptions())
     with pytest.raises(StreamError, match="socket://HOST:PORT"):
         Link("socket://127.0.0.1")
     with bare_pty() as (_, port), Link(port), pytest.raises(StreamError, match="another program"):
@@ -211,7 +212,7 @@ def test_ports_that_cannot_be_opened_say_why(tmp_path):
 def test_devices_are_told_from_files():
     devices = ["/dev/ttyUSB9", "/dev/cu.usbmodem1", "COM3", "loop://", "camera:", "pylon:emulator"]
     files = ["-", "scan.png", "com1.png", "/dev/null", "/dev/stdin", "/dev/shm/scan.png", "a\0b", "x" * 5000]
-    assert [spec for spec in devices + files if is_device(spec)] == devices
+    assert [spec for spec in devices + files if is_device(spec, InputOptions())] == devices
 
 
 @pytest.mark.parametrize("options", [{"timeout": -1}, {"timeout": float("nan")}, {"when_slow": "x"}, {"crop": (5, 2)}])

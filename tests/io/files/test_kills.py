@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from firmware_sim import Device
+from streamkf._drafts import live_draft
 from streamkf.io import Geometry, open_sink, write_image
-from streamkf.io.files.drafts import live_draft
 from tests.io.devices.rig import sensor, start, wait_until
 from tools.benchmarks.kills import ONE_FRAME, SUFFIXES, drafts_of, read_as_usual, read_with_streamkf
 

@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 
 import streamkf
-from streamkf.cli import in_place
+from streamkf.cli import run as command_run
 from streamkf.io import read_image, write_image
 from tests.cli.running import invoke, one_line
 from tests.io.streams import piped, same, samples
@@ -90,7 +90,7 @@ def test_what_a_file_would_lose_to_its_own_result_is_said_even_when_quiet(flags,
 @pytest.mark.parametrize("flags", [["--lines", 10], []])
 def test_at_a_terminal_it_can_be_declined(monkeypatch, flags):
     Path("a.pgm").write_bytes(b"P5\n# a comment\n24 20 255\n" + PICTURE.tobytes())
-    monkeypatch.setattr(in_place, "_is_watched", lambda: True)
+    monkeypatch.setattr(command_run, "_is_watched", lambda: True)
     result = run("a.pgm", "a.pgm", *flags)  # and nobody answers yes
     assert result.exit_code == 1 and result.stderr.endswith("a.pgm was left as it was; give another OUT\n")
     assert b"comment" in Path("a.pgm").read_bytes() and len(read_image("a.pgm")[0]) == 20

@@ -243,7 +243,7 @@ def test_damage_gives_a_picture_or_a_stream_error(saved, kind, damage):
     ("data", "options", "cause"),
     [
         (b"", {}, "it is empty"),
-        (b"\0\1\2\3", {}, "for raw lines give --width"),
+        (b"\0\1\2\3", {}, "for raw lines give width="),
         (b"P5 99999999999 5 255\n", {}, "99,999,999,999 × 5"),
         (b"P5 5 99999999999 255\n12345", {}, "truncated after 1 of 99,999,999,999 lines"),
         (b"P5 0 5 255\n", {}, "0 × 5"),
@@ -279,5 +279,5 @@ def test_content_outranks_the_suffix(saved):
 
 
 def test_an_option_that_would_be_ignored_is_refused(saved):
-    with pytest.raises(ValueError, match="--width does not apply"):
+    with pytest.raises(ValueError, match="width= does not apply"):
         read_image(saved(SOUND["png"], "a.png"), width=45)

@@ -78,15 +78,15 @@ def test_missing_samples(table, cell):
         ("1,234;5,678\n", "'1,234', which could be a decimal or thousands", {"decimal": "comma"}, [[1.234, 5.678]]),
         ("1.234;5.678\n", "'1.234', which could be a decimal or thousands", {"decimal": "comma"}, [[1234, 5678]]),
         ("0,1,2,3\n9,4,7,7\n", "header of column numbers", {"skip_rows": 1}, [[9, 4, 7, 7]]),
-        ("0,1,2,3\n9,4,7,7\n", "--skip-rows 0 if not", {"skip_rows": 0}, [[0, 1, 2, 3], [9, 4, 7, 7]]),
-        (",5,6\n,7,8\n", "begins with an empty cell; give --crop 1:3", {"crop": (1, 3)}, [[5, 6], [7, 8]]),
+        ("0,1,2,3\n9,4,7,7\n", "skip_rows=0 if not", {"skip_rows": 0}, [[0, 1, 2, 3], [9, 4, 7, 7]]),
+        (",5,6\n,7,8\n", r"begins with an empty cell; give crop=\(1, 3\)", {"crop": (1, 3)}, [[5, 6], [7, 8]]),
         (
             "12:00,5,6\n4,7,8\n",
-            "'12:00' is not a number; give --label-columns 1",
+            "'12:00' is not a number; give label_columns=1",
             {"label_columns": 1},
             [[5, 6], [7, 8]],
         ),
-        ("5,6,ok\n7,8,ok\n", "'ok' is not a number; give --crop 0:2", {"crop": (0, 2)}, [[5, 6], [7, 8]]),
+        ("5,6,ok\n7,8,ok\n", r"'ok' is not a number; give crop=\(0, 2\)", {"crop": (0, 2)}, [[5, 6], [7, 8]]),
     ],
 )
 def test_what_is_ambiguous_is_named_with_its_remedy(table, text, cause, remedy, values):
@@ -118,7 +118,7 @@ class TestPingsThatChangeLength:
     TEXT = "".join(",".join(map(str, ping)) + "\n" for ping in [*SHORT, *LONG])
 
     def test_the_error_names_the_line(self, table):
-        with pytest.raises(StreamError, match="line 4 has 1,052 samples, not 526; give --ragged"):
+        with pytest.raises(StreamError, match="line 4 has 1,052 samples, not 526; give ragged="):
             read_image(table(self.TEXT))
 
     def test_padding_is_missing_samples(self, table):
@@ -128,7 +128,7 @@ class TestPingsThatChangeLength:
         assert block.valid.sum(axis=1).tolist() == [526, 526, 526, 1052, 1052]
 
     def test_padding_on_a_pipe_needs_the_width(self):
-        with piped(self.TEXT.encode()) as pipe, pytest.raises(StreamError, match="give --width 1052"):
+        with piped(self.TEXT.encode()) as pipe, pytest.raises(StreamError, match="give width=1052"):
             read_image(pipe, ragged="pad")
         with piped(self.TEXT.encode()) as pipe:
             assert read_image(pipe, ragged="pad", width=1052)[0].shape == (5, 1052)

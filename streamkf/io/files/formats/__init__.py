@@ -1,27 +1,44 @@
-"""The table of file formats, and how one is chosen. A format's module is imported only when it is used."""
+"""The table of file formats. A format's module is imported only when it is used."""
 
 import math
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from ...descriptors import PathLike
+from ...._checks import PathLike
+from ...._spelling import option
+from ...options import InputOptions
 from ...source import Block, Geometry, Notes
 from ..output import Output
-from ..reader import Reader, ReadOptions
+from ..reader import Reader
 from .encoder import Encoder
 from .envi import names as envi_names
 
-Decoder = Callable[[Reader, ReadOptions], Iterator[Geometry | Block]]
+Decoder = Callable[[Reader, InputOptions], Iterator[Geometry | Block]]
+
+
+class Headers(Protocol):
+    """Of a format whose header is a second file: how each of the two is found from the other."""
+
+    def is_header(self, path: PathLike) -> bool: ...
+    def header_of(self, samples: PathLike) -> Path | None: ...
+    def samples_of(self, header: PathLike) -> list[Path]: ...
+    def samples_path(self, name: PathLike) -> PathLike: ...
 
 
 class Format(NamedTuple):
-    suffixes: tuple[str, ...]
+    title: str  # as the help and messages list it
+    suffixes: tuple[str, ...]  # the first is given to new files
     reader: str  # the module that has its `decode`
-    writer: str | None  # the module that has its `Writer`
-    signatures: tuple[bytes, ...] = ()
+    writer: str | None = None  # the module that has its `Writer`
+    signatures: tuple[bytes, ...] = ()  # what a file may begin with
+    ending: bytes = b""  # what a whole file ends with
+    options: tuple[str, ...] = ()  # the fields of InputOptions that its reader heeds. Any file can be cropped
     holds: tuple[str, ...] = ()  # of the properties in `left_out`
+    is_text: bool = False
+    unsigned_only: bool = False
+    headers: Headers | None = None
 
 
 _PNM_SIGNATURES = tuple(
@@ -30,110 +47,78 @@ _PNM_SIGNATURES = tuple(
     for kind in b"1234567fF"
     for space in b"\n\r \t#"
 )
-
 _OF_PICTURES = ("resolution", "ICC profile", "orientation")
+_OF_LINES = ("crop", "width", "frame_lines", "pixel_format")
+_PNM = Format("PNM", (".pnm",), "pnm_read", "pnm_write", unsigned_only=True)
+_TABLE = Format(
+    "CSV",
+    (".csv",),
+    "table.read",
+    "table.write",
+    ending=b"\n",
+    options=(*_OF_LINES, "skip_rows", "decimal", "ragged", "label_columns"),
+    is_text=True,
+)
 
 FORMATS = {
-    "pnm": Format((".pnm",), "pnm_read", "pnm_write", _PNM_SIGNATURES),
-    **{name: Format((f".{name}",), "pnm_read", "pnm_write") for name in ("pbm", "pgm", "ppm", "pam", "pfm")},
-    "png": Format((".png",), "png_read", "png_write", (b"\x89PNG",), (*_OF_PICTURES, "Exif")),
+    "pnm": _PNM._replace(signatures=_PNM_SIGNATURES),
+    **{name: _PNM._replace(suffixes=(f".{name}",)) for name in ("pbm", "pgm", "ppm", "pam")},
+    "pfm": _PNM._replace(suffixes=(".pfm",), unsigned_only=False),
+    "png": Format(
+        "PNG",
+        (".png",),
+        "png_read",
+        "png_write",
+        (b"\x89PNG",),
+        b"IEND\xaeB`\x82",
+        holds=(*_OF_PICTURES, "Exif"),
+        unsigned_only=True,
+    ),
     "tiff": Format(
+        "TIFF",
         (".tif", ".tiff", ".btf"),
         "tiff.read",
         "tiff.write",
         (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-        (*_OF_PICTURES, "no-data value"),
+        options=("axes",),
+        holds=(*_OF_PICTURES, "no-data value"),
     ),
-    "jpeg": Format((".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
-    "npy": Format((".npy",), "npy_read", "npy_write", (b"\x93NUMPY",)),
-    "fits": Format((".fits", ".fit", ".fts"), "fits.read", "fits.write", (b"SIMPLE  =",), ("no-data value",)),
-    "envi": Format((".hdr", *envi_names.SUFFIXES), "envi.read", "envi.write", holds=("no-data value",)),
-    "raw": Format((".raw", ".bin", ".gray", ".rgb"), "raw", "raw"),
-    "csv": Format((".csv",), "table.read", "table.write"),
-    "tsv": Format((".tsv", ".txt"), "table.read", "table.write"),
+    "jpeg": Format("JPEG", (".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
+    "npy": Format("NPY", (".npy",), "npy_read", "npy_write", (b"\x93NUMPY",), options=("axes",)),
+    "fits": Format(
+        "FITS", (".fits", ".fit", ".fts"), "fits.read", "fits.write", (b"SIMPLE  =",), holds=("no-data value",)
+    ),
+    "envi": Format(
+        "ENVI", (*envi_names.SUFFIXES, ".hdr"), "envi.read", "envi.write", holds=("no-data value",), headers=envi_names
+    ),
+    "csv": _TABLE,
+    "tsv": _TABLE._replace(suffixes=(".tsv", ".txt")),
+    "raw": Format(
+        "raw",
+        (".raw", ".bin", ".gray", ".rgb"),
+        "raw",
+        "raw",
+        options=(*_OF_LINES, "frame_bytes", "stride", "joined_lines", "big_endian", "skip_bytes"),
+    ),
 }
-TEXT = ("csv", "tsv")
-UNSIGNED_ONLY = ("pnm", "pbm", "pgm", "ppm", "pam", "png")
-WRITABLE = tuple(name for name, entry in FORMATS.items() if entry.writer)
-#: The lossless codecs of TIFF, by the names that `--compression` gives them, and their numbers there.
+#: The lossless codecs of TIFF, by the names that `compression` gives them, and their numbers there.
 CODECS = {"none": 1, "lzw": 5, "deflate": 8, "packbits": 32773, "lzma": 34925, "zstd": 50000}
 COMPRESSIONS = (*CODECS, "same")
 
-_CONTROL_BYTES = frozenset(range(32)) - frozenset(b"\t\n\v\f\r\x1a")
+
+def writable() -> list[str]:
+    return [name for name, row in FORMATS.items() if row.writer]
 
 
-def _named(format: str) -> str:
-    name = format.lower() if format.lower() in FORMATS else named_by(f"name.{format}")
-    if name is None:
-        raise ValueError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
-    return name
+def file_options() -> set[str]:
+    """The fields of InputOptions that some format heeds."""
+    return {"format", *(name for row in FORMATS.values() for name in row.options)}
 
 
-def named_by(path: PathLike) -> str | None:
-    suffix = Path(path).suffix.lower()
-    return next((name for name, entry in FORMATS.items() if suffix in entry.suffixes), None)
-
-
-def promised_by(path: PathLike) -> str | None:
-    """ENVI's suffixes, such as .dat, are used for anything."""
-    name = named_by(path)
-    return None if name == "envi" else name
-
-
-def for_reading(path: PathLike, options: ReadOptions) -> str | None:
-    """The format, if the options or the name settle it; None leaves it to the content."""
-    if options.format:
-        return _named(options.format)
-    name = promised_by(path)
-    if name in TEXT or (name == "raw" and options.width):
-        return name
-    if options.ragged != "error" or options.decimal or options.skip_rows is not None:
-        return None if name else "csv"
-    return "raw" if options.width and name is None else None
-
-
-def signed_as(reader: Reader) -> str | None:
-    return next((name for name, entry in FORMATS.items() if any(map(reader.starts_with, entry.signatures))), None)
-
-
-def recognise(reader: Reader, settled: str | None) -> str:
-    """Tell the format from the first bytes, waiting for no more of them than it takes."""
-    if settled:
-        return settled
-    if signed := signed_as(reader):
-        return signed
-    if reader.size and (envi_names.header_of(reader.name) or envi_names.is_header(reader.name)):
-        return "envi"
-    promised = promised_by(reader.name)
-    if promised == "raw":
-        return promised
-    start = bytes(reader.peek(2)[:256])
-    utf16 = start.startswith((b"\xff\xfe", b"\xfe\xff"))
-    if promised:
-        cause = f"UTF-16 text, which a {promised.upper()} file cannot be; save it as ASCII"
-        raise reader.error(f"it is {cause}" if utf16 else f"it does not begin as a {promised.upper()} file does")
-    if utf16 or _CONTROL_BYTES.isdisjoint(start):
-        return "csv"
-    raise reader.error(
-        "it is not PNM, PNG, TIFF, JPEG, NPY, FITS, ENVI or CSV; for raw lines give --width and --pixel-format"
-    )
-
-
-def for_writing(path: PathLike, format: str | None) -> str | None:
-    """The format, if it is given or the name has a suffix; None leaves it to the input."""
-    name = _named(format) if format else named_by(path)
-    if name not in WRITABLE and (name or Path(path).suffix):
-        suffixes = " ".join(FORMATS[known].suffixes[0] for known in WRITABLE)
-        kind = name.upper() if name else repr(Path(path).suffix)
-        raise ValueError(f"cannot write {kind} files; end the name in one of {suffixes}, or give --output-format")
-    return name
-
-
-def default_for(geometry: Geometry) -> str:
-    """The input's own format. A device has none: its frames become PNM, and its endless lines raw."""
-    if geometry.storage.format:
-        return geometry.storage.format
-    return "pnm" if geometry.height and geometry.dtype.kind == "u" else "raw"
+def titles() -> str:
+    """As in "PNM, PNG or raw"."""
+    *others, last = dict.fromkeys(row.title for row in FORMATS.values())
+    return f"{', '.join(others)} or {last}"
 
 
 def decoder(name: str) -> Decoder:
@@ -145,7 +130,7 @@ def encoder(name: str, out: Output, notes: Notes, *, live: bool, compression: st
     if compression not in COMPRESSIONS:
         raise ValueError(f"the compression must be one of {', '.join(COMPRESSIONS)}, not {compression!r}")
     if compression not in ("none", "same") and name != "tiff":
-        raise ValueError(f"--compression {compression} applies only to TIFF, and {out.name} is {name.upper()}")
+        raise ValueError(f"{option('compression', compression)} applies only to TIFF, and {out.name} is {name.upper()}")
     module = import_module(f".{FORMATS[name].writer}", __name__)
     writer: Encoder = module.Writer(name, out, notes, live=live, compression=compression)
     return writer

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._spelling import option
 from ....errors import StreamError
 from ....stream.sample_types import convert, restore
 from ...source import Geometry, Notes
@@ -62,7 +63,8 @@ class Encoder(ABC):
 
     def _require_unsigned(self, geometry: Geometry) -> None:
         if geometry.dtype.kind != "u":
-            raise self.refuse(f"{geometry.dtype} samples", "write TIFF or NPY, or round them with --output-type uint16")
+            remedy = f"write TIFF or NPY, or round them with {option('output_dtype', 'uint16')}"
+            raise self.refuse(f"{geometry.dtype} samples", remedy)
 
     def _correct_header(self, offset: int, header: bytes) -> None:
         """Put in the header that has the true height."""

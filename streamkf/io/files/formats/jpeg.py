@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from ...options import InputOptions
 from ...source import Block, Geometry, Storage
-from ..reader import Reader, ReadOptions
+from ..reader import Reader
 from .vips import Frame, Picture
 
 _MILLIMETRES_PER_INCH = 25.4
@@ -14,7 +15,7 @@ _EXIF_OR_XMP = 0xE1
 _UNKEPT = {0xFE: "JPEG comment", 0xED: "IPTC"}
 
 
-def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, _options: InputOptions) -> Iterator[Geometry | Block]:
     size = None
     while size is None or reader.starts_with(_START):
         frame = Frame(reader, _spans(reader))

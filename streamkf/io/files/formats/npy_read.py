@@ -11,10 +11,12 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
+from ...._spelling import option
 from ....stream.axes import MOST_COLOURS, Axes
 from ....stream.sample_types import working_type
+from ...options import InputOptions
 from ...source import Block, Geometry, Storage
-from ..reader import MAX_CHANNELS, Reader, ReadOptions
+from ..reader import MAX_CHANNELS, Reader
 from ..samples import widened
 
 _LONGEST_HEADER = 10_000
@@ -23,7 +25,7 @@ _USUAL_AXES = {1: "YX", 2: "YX", 3: "YXS", 4: "TYXS"}
 _TRANSPOSED_BYTES = 1 << 22
 
 
-def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     shape, fortran_order, stored = _header(reader)
     if not shape or stored.kind not in "buif" or min(shape) < 0:
         raise reader.error(f"an array of {stored} with the shape {shape} is not a picture")
@@ -53,10 +55,10 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
 
 def _usual_axes(reader: Reader, shape: tuple[int, ...]) -> Axes:
     if len(shape) not in _USUAL_AXES:
-        raise reader.error(f"an array of shape {shape} needs --axes, with a letter for each, as in TZCYX")
+        raise reader.error(f"an array of shape {shape} needs {option('axes')}, with a letter for each, as in TZCYX")
     if len(shape) == 3 and shape[2] > MOST_COLOURS:
         doubt = f"its shape {shape} is read as lines, columns and channels; "
-        doubt += "for a stack give --axes ZYX, and for bands --axes YXC"
+        doubt += f"for a stack give {option('axes', 'ZYX')}, and for bands {option('axes', 'YXC')}"
         if shape[2] > MAX_CHANNELS:
             raise reader.error(f"{doubt}, of which the limit is {MAX_CHANNELS:,}")
         reader.notes.warn(f"{reader.name}: {doubt}")

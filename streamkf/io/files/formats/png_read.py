@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...._spelling import option
+from ...options import InputOptions
 from ...source import Block, Geometry, Storage
-from ..reader import Reader, ReadOptions
+from ..reader import Reader
 from .png_chunks import INCHES_PER_METRE, MAXVAL_KEY, SIGNATURE, Chunks, name_of, stays_true
 from .vips import Frame, Picture
 
@@ -17,7 +19,7 @@ _MOST_BYTES = 1 << 24
 _UNDERSTOOD = (b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"iCCP", b"eXIf", b"acTL", b"fcTL", b"fdAT")
 
 
-def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     yield from _frame(reader, options)
     while reader.starts_with(SIGNATURE):
         yield from _frame(reader, options)
@@ -35,7 +37,7 @@ def _spans(reader: Reader, known: int) -> Iterator[int]:
         yield length + 12
 
 
-def _frame(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+def _frame(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     listed, known = _chunks(reader)
     chunks = dict(listed)
     if len(chunks.get(b"IHDR", b"")) != 13:
@@ -46,7 +48,7 @@ def _frame(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
     if frames > 1 and options.frames != 1:
         raise reader.error(
             f"it is an animated PNG of {frames:,} frames, of which only the first can be read; "
-            "save it as a TIFF stack, or give --frames 1"
+            f"save it as a TIFF stack, or give {option('frames', 1)}"
         )
     frame = Frame(reader, _spans(reader, known))
     picture = Picture(reader, "pngload", frame.read)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._spelling import option
 from ...source import Geometry
 from ..samples import as_bytes, pack_bits
 from .encoder import Encoder
@@ -31,7 +32,7 @@ class Writer(Encoder):
 
     def check(self, geometry: Geometry) -> None:
         if self.frames and self.out.is_file:
-            raise self.refuse("a second frame", "write TIFF or PNM, or give --frames 1")
+            raise self.refuse("a second frame", f"write TIFF or PNM, or give {option('frames', 1)}")
         self._require_unsigned(geometry)
         if geometry.channels > 4 or geometry.storage.cmyk:
             raise self.refuse("CMYK" if geometry.storage.cmyk else f"{geometry.channels} channels", "write TIFF")

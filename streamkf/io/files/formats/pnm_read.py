@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...options import InputOptions
 from ...source import Block, Geometry, Storage
-from ..reader import BLOCK_BYTES, Reader, ReadOptions
+from ..reader import BLOCK_BYTES, Reader
 from ..samples import first_above, from_bytes, unpack_bits, white
 
 _SPACE = b" \t\n\v\f\r"
@@ -22,7 +23,7 @@ _LINE_END = re.compile(rb"[\r\n]")
 _CHANNELS = {b"P1": 1, b"P2": 1, b"P3": 3, b"P4": 1, b"P5": 1, b"P6": 3, b"Pf": 1, b"PF": 3}
 
 
-def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, _options: InputOptions) -> Iterator[Geometry | Block]:
     if reader.starts_with(b"\xef\xbb\xbf"):  # as an editor may save a plain file
         reader.skip(3)
     frames = 0

@@ -5,19 +5,22 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ...._drafts import is_live_draft
+from ...._spelling import option
 from ....wire.pixels import LineLayout
+from ...options import InputOptions
 from ...source import Block, Geometry, Storage
-from ..drafts import is_live_draft
-from ..reader import Reader, ReadOptions
+from ..reader import Reader
 from ..samples import as_bytes, first_above
 from .encoder import Encoder
 
 _LINES_TO_JUDGE = 64
 
 
-def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     if options.width is None:
-        raise ValueError(f"{reader.name} is raw, so give its --width, and its --pixel-format unless that is mono8")
+        needs = f"its {option('width')}, and its {option('pixel_format')} unless that is mono8"
+        raise ValueError(f"{reader.name} is raw, so give {needs}")
     reader.skip(options.skip_bytes)
     layout = _layout(reader, options, options.width)
     padding = layout.padding(options.frame_lines, options.frame_bytes)
@@ -25,7 +28,7 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
     if not reader.peek(1):
         raise reader.error(f"nothing follows the {options.skip_bytes:,} bytes to skip")
     height = options.frame_lines or _height_of_file(reader, layout)
-    storage = Storage("raw", pixel_format=pixels.name, big_endian=options.big_endian)
+    storage = Storage("raw", pixel_format=pixels.name, big_endian=bool(options.big_endian))
     geometry = Geometry(
         layout.cropped_width, pixels.dtype, pixels.channels, pixels.alpha, height, pixels.maxval, None, storage
     )
@@ -40,7 +43,7 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
             if bad is not None:
                 raise reader.error(
                     f"line {done + bad + 1:,} has a sample above {pixels.maxval}, the top of {pixels.name}; "
-                    "check --pixel-format and --big-endian"
+                    f"check {option('pixel_format')} and {option('big_endian')}"
                 )
             done += len(lines)
         if not options.frame_lines:
@@ -48,18 +51,18 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
         reader.skip(padding)
 
 
-def _layout(reader: Reader, options: ReadOptions, width: int) -> LineLayout:
+def _layout(reader: Reader, options: InputOptions, width: int) -> LineLayout:
     def layout(joined: bool) -> LineLayout:
-        format, order = options.pixel_format or "mono8", options.big_endian
+        format, order = options.pixel_format or "mono8", bool(options.big_endian)
         return LineLayout(width, format, stride=options.stride, big_endian=order, crop=options.crop, joined=joined)
 
-    given = layout(options.joined_lines)
+    given = layout(bool(options.joined_lines))
     if options.joined_lines or options.stride or not given.format.packing or reader.size is None:
         return given
     return layout(True) if _looks_joined(reader, options, layout(True)) else given
 
 
-def _looks_joined(reader: Reader, options: ReadOptions, joined: LineLayout) -> bool:
+def _looks_joined(reader: Reader, options: InputOptions, joined: LineLayout) -> bool:
     """Whether joined lines fill the file exactly, and the bits that padded lines would leave spare are in use."""
     size = (reader.size or 0) - reader.position
     lines = options.frame_lines or joined.lines_in(size)
@@ -102,7 +105,7 @@ def _height_of_file(reader: Reader, layout: LineLayout) -> int | None:
     elif rest:
         raise reader.error(
             f"line {height + 1:,} is cut off after {rest:,} of its {layout.stride:,} bytes; "
-            "the file is truncated, or --width or --pixel-format is wrong"
+            f"the file is truncated, or {option('width')} or {option('pixel_format')} is wrong"
         )
     return height
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import interrupts
+from ...system import interrupts
 from ..reader import BLOCK_BYTES, Reader
 
 T = TypeVar("T")

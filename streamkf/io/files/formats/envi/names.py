@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from ....descriptors import PathLike
+from ....._checks import PathLike
 
 INTERLEAVES = ("bil", "bip", "bsq")
 SUFFIXES = (".img", ".dat", *(f".{name}" for name in INTERLEAVES))

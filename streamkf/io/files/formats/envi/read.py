@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .....stream.sample_types import working_type
+from ....options import InputOptions
 from ....source import Block, Geometry, Notes, Storage
-from ...reader import Reader, ReadOptions
+from ...reader import Reader
 from ...samples import nodata_value, widened
 from . import names
 from .header import TYPES, Header
@@ -20,7 +21,7 @@ _LONGEST_HEADER = 1 << 22
 _GATHERED_BYTES = 1 << 21
 
 
-def decode(named: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(named: Reader, _options: InputOptions) -> Iterator[Geometry | Block]:
     if names.is_header(named.name):
         if not bytes(named.peek(16)[:16]).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"ENVI"):
             raise named.error("it does not begin as an ENVI header does")

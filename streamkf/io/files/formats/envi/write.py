@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....._spelling import option
 from .....errors import StreamError
 from ....source import Geometry
 from ...samples import as_bytes
@@ -21,9 +22,11 @@ _HEIGHT_DIGITS = 12
 class Writer(Encoder):
     def check(self, geometry: Geometry) -> None:
         if not self.out.is_file:
-            raise ValueError(f"an ENVI cube is two files, so it cannot go to {self.out.name}; give --output-format")
+            raise ValueError(
+                f"an ENVI cube is two files, so it cannot go to {self.out.name}; give {option('output_format')}"
+            )
         if self.frames:
-            raise self.refuse("a second frame", "write TIFF, or give --frames 1")
+            raise self.refuse("a second frame", f"write TIFF, or give {option('frames', 1)}")
         if self._interleave(geometry) == "bsq" and (self.live or not geometry.height):
             raise self.refuse("whole bands of a scan that may end at any line", "write a .bil or .bip file")
 

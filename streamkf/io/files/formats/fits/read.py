@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from .....errors import StreamError
 from .....stream.sample_types import working_type
+from ....options import InputOptions
 from ....source import Block, Geometry, Storage
-from ...reader import BLOCK_BYTES, Reader, ReadOptions
+from ...reader import BLOCK_BYTES, Reader
 from ...samples import widened
 from .units import CARD, RECORD, TYPES, Coding, Original, Unit, fits, lenient
 
@@ -37,7 +38,7 @@ class _Place(NamedTuple):
         return bool(self.shape) and 0 not in self.shape and (plain or self.is_packed)
 
 
-def decode(reader: Reader, _options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, _options: InputOptions) -> Iterator[Geometry | Block]:
     with ExitStack() as stack:
         if reader.size is None or reader.position:
             reader = stack.enter_context(closing(reader.spool()))

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....._spelling import option
 from .....errors import StreamError
 from .....wire.pixels import MAX_WIDTH, pixel_format
+from ....options import InputOptions
 from ....source import Block, Geometry, Storage
-from ...reader import BLOCK_BYTES, Reader, ReadOptions
+from ...reader import BLOCK_BYTES, Reader
 from .labels import Cell, Labels
 from .rows import Row, Table
 
@@ -24,7 +26,7 @@ class _Survey:
     height: int | None = None
 
 
-def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     if options.expect_counts and not (reader.size or options.pixel_format):
         options = replace(options, pixel_format="mono16")
     pixels = pixel_format(options.pixel_format) if options.pixel_format else None
@@ -59,7 +61,7 @@ def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
         raise reader.error("it has no row of numbers")
 
 
-def _survey(reader: Reader, options: ReadOptions) -> _Survey:
+def _survey(reader: Reader, options: InputOptions) -> _Survey:
     """Whole numbers get the narrowest type that holds them all, as they would in a picture file."""
     start = reader.position
     low = high = 0.0
@@ -84,7 +86,7 @@ def _survey(reader: Reader, options: ReadOptions) -> _Survey:
 class _Framer:
     """Gathers rows into blocks and frames, and deals with a row of another length."""
 
-    def __init__(self, reader: Reader, options: ReadOptions, geometry: Geometry) -> None:
+    def __init__(self, reader: Reader, options: InputOptions, geometry: Geometry) -> None:
         self._reader, self._options, self._geometry = reader, options, geometry
         self._rows: list[NDArray[np.float64]] = []
         self._labels: list[tuple[Cell, ...]] = []
@@ -98,7 +100,8 @@ class _Framer:
         length, width, ragged = len(row.values), self._geometry.width, self._options.ragged
         fits = length <= width and (ragged == "pad" or width <= length + row.spare)
         if not fits and width and ragged != "frame":
-            remedy = f"--width {length} or more" if ragged == "pad" else "--ragged pad or --ragged frame"
+            others = f"{option('ragged', 'pad')} or {option('ragged', 'frame')}"
+            remedy = f"{option('width', length)} or more" if ragged == "pad" else others
             raise self._reader.error(f"line {row.line:,} has {length:,} samples, not {width:,}; give {remedy}")
         if not fits or not self.started or self._in_frame == self._options.frame_lines:
             yield from self.flush()
@@ -122,7 +125,7 @@ class _Framer:
             if len(misfits):
                 raise self._reader.error(
                     f"line {row.line:,} has {misfits[0]:g}, which {name} cannot hold; "
-                    "give --pixel-format float64, and write TIFF, NPY or CSV"
+                    f"give {option('pixel_format', 'float64')}, and write TIFF, NPY or CSV"
                 )
 
     def flush(self) -> Iterator[Block]:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ....._spelling import option
 from .....errors import StreamError
-from ...reader import Reader, ReadOptions
+from ....options import InputOptions
+from ...reader import Reader
 from . import cells as table_cells
 from . import layout
 from .labels import Cell, Labels, cut
@@ -34,7 +36,7 @@ class Row(NamedTuple):
 class Table:
     """Iterates over the rows, with None wherever the next one may have to wait for the input."""
 
-    def __init__(self, reader: Reader, options: ReadOptions) -> None:
+    def __init__(self, reader: Reader, options: InputOptions) -> None:
         self._reader, self._options = reader, options
         self._delimiter: str | None = None
         self._mark = {"point": ".", "comma": ",", None: None}[options.decimal]
@@ -64,7 +66,8 @@ class Table:
                 if not _is_ramp(row.values):
                     raise self._reader.error(
                         f"line {suspect.line} counts up from {suspect.values[0]:g}, as a header of column numbers "
-                        f"does; give --skip-rows {suspect.line} if it is one, or --skip-rows 0 if not"
+                        f"does; give {option('skip_rows', suspect.line)} if it is one, "
+                        f"or {option('skip_rows', 0)} if not"
                     )
                 yield suspect
                 suspect = None
@@ -193,7 +196,7 @@ class Table:
                 f"line {number} is {labels[0].text.strip()!r} of the others, not a scan; delete it, or begin it with #"
             )
         if self._label_columns and not line.strip():
-            raise self._reader.error(f"line {number} has nothing after its labels; check --label-columns")
+            raise self._reader.error(f"line {number} has nothing after its labels; check {option('label_columns')}")
         cells = self._cropped(table_cells.split(line, self._delimiter))
         length = len(cells)
         while cells and not cells[-1].strip():
@@ -219,8 +222,8 @@ class Table:
         if not (crop or self._label_columns) and not cells[0].strip():
             start = next(column for column, cell in enumerate(cells) if cell.strip())
             raise self._reader.error(
-                f"line {number} begins with an empty cell; give --crop {start}:{len(cells)} to leave that column out, "
-                f"or --crop 0:{len(cells)} if a sample is missing there"
+                f"line {number} begins with an empty cell; give {option('crop', (start, len(cells)))} to leave that "
+                f"column out, or {option('crop', (0, len(cells)))} if a sample is missing there"
             )
 
     def _find_mark(self, cells: list[str], number: int) -> str:
@@ -241,7 +244,7 @@ class Table:
         if self._mark is None and cell:
             raise self._reader.error(
                 f"line {number} has {cell.strip()!r}, which could be a decimal or thousands; "
-                "give --decimal comma or --decimal point"
+                f"give {option('decimal', 'comma')} or {option('decimal', 'point')}"
             )
         self._mark = self._mark or "."
         return self._mark
@@ -260,13 +263,14 @@ class Table:
         elif re.search("[\ufffd\udc80-\udcff]", cell):
             hint = "; save the file as UTF-8"
         elif column == 0 and len(cells) > 1 and all(map(table_cells.looks_numeric, cells[1:])):
-            hint = f"; give --label-columns {start + 1} if that column has labels, or --skip-rows for a header"
+            hint = f"; give {option('label_columns', start + 1)} if that column has labels, "
+            hint += f"or {option('skip_rows')} for a header"
         elif column and column == len(cells) - 1:
             first, labels = (
                 start - self._label_columns,
-                f"--label-columns {self._label_columns} " * bool(self._label_columns),
+                f"{option('label_columns', self._label_columns)} " * bool(self._label_columns),
             )
-            hint = f"; give {labels}--crop {first}:{first + column} if that column has notes"
+            hint = f"; give {labels}{option('crop', (first, first + column))} if that column has notes"
         return self._reader.error(f"line {number}, column {start + column + 1}: {cell[:40]!r} is not a number{hint}")
 
 

@@ -1,12 +1,12 @@
 """A list of the planes that were appended to a file."""
 
-import os
 import pickle
 import weakref
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from ....source import Geometry
+from ....system.descriptors import read_at, write_at
 from .tags import Tags
 
 
@@ -26,14 +26,11 @@ class Planes:
     def put(self, at: int, plane: Plane) -> int:
         """Return where the next one goes."""
         data = pickle.dumps(plane)
-        rest = len(data).to_bytes(8) + data
-        while rest:
-            count = os.pwrite(self._descriptor, rest, at)
-            at, rest = at + count, rest[count:]
-        return at
+        write_at(self._descriptor, at, len(data).to_bytes(8) + data)
+        return at + 8 + len(data)
 
     def read(self, at: int, count: int) -> Iterator[tuple[int, Plane]]:
         for _ in range(count):
-            size = int.from_bytes(os.pread(self._descriptor, 8, at))
-            yield at, pickle.loads(os.pread(self._descriptor, size, at + 8))
+            size = int.from_bytes(read_at(self._descriptor, at, 8))
+            yield at, pickle.loads(read_at(self._descriptor, at + 8, size))
             at += 8 + size

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from .....errors import StreamError
 from .....stream.sample_types import convert, working_type
+from ....options import InputOptions
 from ....source import Block, Geometry, Storage
-from ...reader import Reader, ReadOptions
+from ...reader import Reader
 from ...samples import nodata_value, white, widened
 from . import descriptions, tags
 from .pages import STRUCTURE, Picture, field_of, library_call, pictures, tag_name
@@ -48,7 +49,7 @@ _UNLABELLED = (
 _SMOOTH_STEP, _MOST_STEPS, _MOST_IMAGEJ_STEPS = 1 / 10, 4, 32
 
 
-def decode(reader: Reader, options: ReadOptions) -> Iterator[Geometry | Block]:
+def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     with ExitStack() as stack:
         if reader.size is None or reader.position:
             reader = stack.enter_context(closing(reader.spool()))

@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from .... import interrupts
+from ....system import interrupts
 from ...samples import as_bytes, pack_bits, unpack_bits
 from .. import CODECS
 from ..encoder import Encoder
@@ -23,7 +23,7 @@ from .tags import Field, Original, Photometric, Tag, Type
 _OF_THE_TYPE = {**dict.fromkeys([280, 281, 301, 340, 341], "range of samples"), int(Tag.PALETTE): "display table"}
 
 
-class _Run(NamedTuple):
+class _Series(NamedTuple):
     """Planes that tifffile can write in one call, and so with no gap between them, which ImageJ relies on."""
 
     first: Plane
@@ -49,28 +49,30 @@ class Rewriter:
         big = size > append.CLASSIC_BYTES
         handle = tifffile.FileHandle(file, "r+b", name="picture")
         with tifffile.TiffWriter(handle, mode="w", bigtiff=big, byteorder=order, ome=False, shaped=False) as writer:
-            for run in self._runs():
-                writer.write(self._strips(run), metadata=None, **self._layout(run), **self._described(run, writer))
+            for series in self._all_series():
+                writer.write(
+                    self._strips(series), metadata=None, **self._layout(series), **self._described(series, writer)
+                )
 
-    def _runs(self) -> Iterator[_Run]:
-        run: _Run | None = None
+    def _all_series(self) -> Iterator[_Series]:
+        series: _Series | None = None
         for number, (at, plane) in enumerate(self._planes.read(0, self._appended.frames)):
-            if run and (repeated := self._joined(run, plane)) is not None:
-                run = run._replace(repeated=repeated, planes=run.planes + 1)
+            if series and (repeated := self._joined(series, plane)) is not None:
+                series = series._replace(repeated=repeated, planes=series.planes + 1)
                 continue
-            if run:
-                yield run
-            run = _Run(plane, plane.tags.fields, at, number, 1)
-        assert run
-        yield run
+            if series:
+                yield series
+            series = _Series(plane, plane.tags.fields, at, number, 1)
+        assert series
+        yield series
 
-    def _joined(self, run: _Run, plane: Plane) -> tuple[Field, ...] | None:
-        """The fields that every plane of the run has once this one is in it, or None if it cannot be."""
-        first, kept = run.first, plane.tags
+    def _joined(self, series: _Series, plane: Plane) -> tuple[Field, ...] | None:
+        """The fields that every plane of the series has once this one is in it, or None if it cannot be."""
+        first, kept = series.first, plane.tags
         if _kind(first) != _kind(plane) or kept.photometric == Photometric.MOSAIC:
             return None
-        shared = tuple(field for field in run.repeated if field in kept.fields)
-        alike = set(shared) == set(kept.fields) and (run.planes == 1 or shared == run.repeated)
+        shared = tuple(field for field in series.repeated if field in kept.fields)
+        alike = set(shared) == set(kept.fields) and (series.planes == 1 or shared == series.repeated)
         if alike and not (kept.descriptions or kept.directories):
             return shared
         if first.tags.compression == 1 and descriptions.IMAGEJ in map(descriptions.kind_of, first.tags.descriptions):
@@ -78,18 +80,18 @@ class Rewriter:
             return shared
         return None
 
-    def _layout(self, run: _Run) -> dict[str, Any]:
-        geometry, kept = run.first.geometry, run.first.tags
+    def _layout(self, series: _Series) -> dict[str, Any]:
+        geometry, kept = series.first.geometry, series.first.tags
         photometric, extras = tags.colours_of(geometry)
         special = kept.photometric == Photometric.MOSAIC or (
-            kept.photometric == Photometric.PALETTE and not _retyped(run)
+            kept.photometric == Photometric.PALETTE and not _retyped(series)
         )
         plane_shape = (geometry.height, geometry.width)
         channels = (geometry.channels,) * (geometry.channels > 1)
         shape = (*channels, *plane_shape) if kept.planar else (*plane_shape, *channels)
         bilevel = (geometry.storage.bits, geometry.channels) == (1, 1)
         return {
-            "shape": (run.planes, *shape) if run.planes > 1 else shape,
+            "shape": (series.planes, *shape) if series.planes > 1 else shape,
             "dtype": bool if bilevel else tags.stored_type(geometry),
             "bitspersample": geometry.storage.bits,
             "photometric": kept.photometric if special and not channels else photometric,
@@ -100,23 +102,23 @@ class Rewriter:
             "predictor": kept.predictor,
         }
 
-    def _described(self, run: _Run, writer: Any) -> dict[str, Any]:
-        geometry, kept = run.first.geometry, run.first.tags
+    def _described(self, series: _Series, writer: Any) -> dict[str, Any]:
+        geometry, kept = series.first.geometry, series.first.tags
         self._notes.drop(*kept.stale)
         usual = {field.code: field for field in tags.property_fields(geometry, kept.order)}
         fields = usual | {field.code: field for field in kept.fields}
         if Tag.MAXVAL in usual:  # which is heeded only beside our name
             fields |= {code: usual[code] for code in (Tag.MAXVAL, Tag.SOFTWARE)}
-        texts, whole = self._descriptions(run)
+        texts, whole = self._descriptions(series)
         untrue: dict[int, str] = dict.fromkeys(
             [Tag.IMAGEJ_COUNTS, Tag.IMAGEJ_METADATA] * (not whole), "ImageJ's labels and ranges"
         )
-        if _retyped(run):
+        if _retyped(series):
             untrue |= _OF_THE_TYPE
             fields |= {code: usual[code] for code in usual if code == Tag.NODATA}
         self._notes.drop(*(name for code, name in untrue.items() if fields.pop(code, None)))
-        resolution = self._resolution(run, fields)
-        everywhere = {*usual, *(field.code for field in run.repeated)}
+        resolution = self._resolution(series, fields)
+        everywhere = {*usual, *(field.code for field in series.repeated)}
         extra = [_extratag(field, kept.order, once=code not in everywhere) for code, field in fields.items()]
         # tifffile takes a second description, and a pointer to a directory, only by the tag's name.
         extra += [("ImageDescription", Type.ASCII, 0, text, True) for text in texts[1:]]
@@ -127,22 +129,22 @@ class Rewriter:
             )
         return {"description": next(iter(texts), None), "software": False, "extratags": extra, **resolution}
 
-    def _descriptions(self, run: _Run) -> tuple[list[bytes], bool]:
+    def _descriptions(self, series: _Series) -> tuple[list[bytes], bool]:
         """The descriptions that can be made true, and whether all their planes are there."""
-        geometry, kept = run.first.geometry, run.first.tags
-        was, left = kept.original, self._appended.frames - run.number
+        geometry, kept = series.first.geometry, series.first.tags
+        was, left = kept.original, self._appended.frames - series.number
         ragged = self._last_is_cut and 1 < left <= was.planes
-        now = Original(0 if ragged else min(left, was.planes), geometry.height or 0, geometry.width, _type_name(run))
+        now = Original(0 if ragged else min(left, was.planes), geometry.height or 0, geometry.width, _type_name(series))
         names = (kept.file_name, Path(self._appended.out.name).name)
         texts = {text: descriptions.restated(text, was, now, kept.left, names) for text in kept.descriptions}
         self._notes.drop(*(descriptions.kind_of(old) or "" for old, new in texts.items() if new is None))
         return [text for text in texts.values() if text is not None], now.planes == was.planes
 
-    def _resolution(self, run: _Run, fields: dict[int, Field]) -> dict[str, Any]:
+    def _resolution(self, series: _Series, fields: dict[int, Field]) -> dict[str, Any]:
         """Takes its three fields out, since tifffile writes them itself."""
         codes = (Tag.X_RESOLUTION, Tag.Y_RESOLUTION, Tag.RESOLUTION_UNIT)
         found: list[list[Any]] = [
-            fields.pop(c).numbers(run.first.tags.order).tolist() if c in fields else [] for c in codes
+            fields.pop(c).numbers(series.first.tags.order).tolist() if c in fields else [] for c in codes
         ]
         along, across, unit = found
         if all(len(ratio) == 2 and all(type(part) is int and part > 0 for part in ratio) for ratio in (along, across)):
@@ -150,11 +152,11 @@ class Rewriter:
                 "resolution": (along, across),
                 "resolutionunit": unit[0] if unit in ([1], [3], [4], [5]) else tags.INCH,
             }
-        per_inch = run.first.geometry.resolution
+        per_inch = series.first.geometry.resolution
         return {"resolution": tuple(map(append.ratio, per_inch))} if per_inch else {}
 
-    def _strips(self, run: _Run) -> Iterator[bytes]:
-        for _, plane in self._planes.read(run.at, run.planes):
+    def _strips(self, series: _Series) -> Iterator[bytes]:
+        for _, plane in self._planes.read(series.at, series.planes):
             geometry = plane.geometry
             height, step = geometry.height or 0, append.rows_a_strip(geometry)
             for channel in range(geometry.channels) if plane.tags.planar else [None]:
@@ -181,12 +183,12 @@ def _kind(plane: Plane) -> tuple[object, ...]:
     return bare, repr(geometry.nodata), kept.photometric, kept.extras, kept.planar, kept.compression, kept.predictor
 
 
-def _type_name(run: _Run) -> str:
-    return tags.stored_type(run.first.geometry).name
+def _type_name(series: _Series) -> str:
+    return tags.stored_type(series.first.geometry).name
 
 
-def _retyped(run: _Run) -> bool:
-    return _type_name(run) != run.first.tags.original.dtype
+def _retyped(series: _Series) -> bool:
+    return _type_name(series) != series.first.tags.original.dtype
 
 
 def _extratag(field: Field, order: str, *, once: bool) -> tuple[int | str, int, int, Any, bool]:

@@ -6,8 +6,7 @@ Only then are the heights, the number of planes and the size known, which tifffi
 import math
 from dataclasses import replace
 
-from .....errors import StreamError
-from ....descriptors import reporting
+from .....errors import StreamError, reporting
 from .. import CODECS
 from . import descriptions
 from .append import Appender

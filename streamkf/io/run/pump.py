@@ -2,7 +2,6 @@
 
 import signal
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,20 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import can_hold
-from ..errors import StreamError
-from ..gains import progress
-from ..stream.functions import for_frames_of, warn_of_negatives
-from ..stream.line_filter import LineFilter
-from ..stream.sample_types import convert
-from . import interrupts
-from .descriptors import PathLike
-from .files.opening import open_source
-from .files.sink import Sink, open_sink
+from ..._checks import can_hold
+from ...errors import StreamError
+from ...gains import progress
+from ...stream.functions import for_frames_of
+from ...stream.line_filter import LineFilter
+from ...stream.sample_types import convert
+from ..files.sink import Sink
+from ..source import Block, Geometry, Source, Storage
+from ..system import interrupts
 from .label_rows import with_label_rows
 from .removed import Removed
 from .slices import Slicer
-from .source import Block, Geometry, Source, Storage
 
 #: Sees a run's events on their way to the filter, and passes them on.
 Tap = Callable[[Iterator[Geometry | Block]], Iterator[Geometry | Block]]
@@ -73,37 +70,39 @@ def pump(
     fails or a signal comes, a live sink is still given the lines that were in the filter. The caller closes
     the source and the sinks.
     """
-    run = _Run(sink, std_sink, removed_sink, tally or Tally(), options)
+    frames = _Frames(sink, std_sink, removed_sink, tally or Tally(), options)
     events = _limited(with_label_rows(_interruptible(source), label_rows), max_lines, max_frames)
     for tap in taps:
         events = tap(events)
 
     def on_design(share: float) -> None:
-        run.tally.designed = share
+        frames.tally.designed = share
         if on_progress:
-            on_progress(run.tally)
+            on_progress(frames.tally)
         if interrupts.overdue():  # a short design is let finish, and with it the lines in the filter
             interrupts.check()
 
     with interrupts.catching([signal.SIGINT]), interrupts.held(), progress.observing(on_design):
         try:
+            if on_progress:
+                on_progress(frames.tally)
             for event in events:
                 if isinstance(event, Geometry):
-                    run.begin(event)
+                    frames.begin(event)
                 else:
-                    run.push(event)
+                    frames.push(event)
                 if on_progress:
-                    on_progress(run.tally)
+                    on_progress(frames.tally)
         except BaseException as error:
-            if sink.outlives(error) and run.intact:
+            if sink.outlives(error) and frames.intact:
                 with suppress(StreamError, interrupts.Interrupted):
-                    run.end_frame()
+                    frames.end_frame()
             raise
-        run.end_frame()
+        frames.end_frame()
         interrupts.check()
         for each in filter(None, (std_sink, removed_sink, sink)):
             each.finish()
-    return run.tally
+    return frames.tally
 
 
 def _interruptible(source: Source) -> Iterator[Geometry | Block]:
@@ -159,7 +158,9 @@ def filter_kind(geometry: Geometry) -> tuple[object, ...]:
     return geometry.line_shape, geometry.dtype, *meaning
 
 
-class _Run:
+class _Frames:
+    """Takes each frame through the filter to the sinks, and keeps the tally."""
+
     def __init__(
         self, sink: Sink, std_sink: Sink | None, removed_sink: Sink | None, tally: Tally, options: dict[str, Any]
     ) -> None:
@@ -172,7 +173,7 @@ class _Run:
         self._height: int | None = None
         self._pushed = 0  # lines of the open frame
         self._started = 0.0
-        self._passed = self._rejected = self._cut = 0  # the filter's counts, when last seen
+        self._earlier = (0, 0, 0)  # the tally's counts, as the filter was built
         self.tally = tally
         self.intact = True  # False while a push or write is under way, and so after one has failed
 
@@ -193,7 +194,7 @@ class _Run:
             tally.by_pixel.update(tally.filter._by_pixel)
             tally.doubts.update(tally.filter._doubts)
             self._slicer = Slicer(tally.filter, std)
-            self._kind, self._passed, self._rejected, self._cut = kind, 0, 0, 0
+            self._kind, self._earlier = kind, (tally.unfiltered, tally.impulses, tally.negatives)
             self._room = np.empty((0, *geometry.line_shape), self._options.get("output_dtype") or geometry.dtype)
         self._started = self._started or time.perf_counter()
         self._height = geometry.height
@@ -263,35 +264,5 @@ class _Run:
         tally.lines += len(lines)
         tally.pixels += len(lines) * lines.shape[1]
         tally.seconds = time.perf_counter() - self._started
-        tally.unfiltered += tally.filter.lines_passed - self._passed
-        tally.impulses += tally.filter.impulses_rejected - self._rejected
-        tally.negatives += tally.filter._negatives_cut - self._cut
-        self._cut = tally.filter._negatives_cut
-        self._passed, self._rejected = tally.filter.lines_passed, tally.filter.impulses_rejected
-
-
-def filter_file(
-    source: PathLike,
-    target: PathLike,
-    /,
-    *,
-    axes: str | None = None,
-    label_columns: int | None = None,
-    label_rows: int = 0,
-    compression: str = "none",
-    **options: Any,
-) -> None:
-    """Filter one picture file into another, in flat memory, keeping its depth, frames and what describes them.
-
-    Each frame's first `label_rows` lines, or its last if that is negative, are no pixels and pass untouched.
-    The other options are those of LineFilter. `target` appears only when it is valid, and may be `source`. A warning
-    names what had to be dropped.
-    """
-    with (
-        open_source(source, axes=axes, label_columns=label_columns) as lines,
-        open_sink(target, dtype=options.get("output_dtype"), live=lines.live, compression=compression) as sink,
-    ):
-        tally = pump(lines, sink, label_rows=label_rows, **options)
-    warn_of_negatives(tally.negatives)
-    if dropped := (lines.notes | sink.notes).dropped:
-        warnings.warn(f"{sink.name} was written without: {', '.join(dropped)}", stacklevel=2)
+        counts = tally.filter.lines_passed, tally.filter.impulses_rejected, tally.filter._negatives_cut
+        tally.unfiltered, tally.impulses, tally.negatives = map(sum, zip(self._earlier, counts, strict=True))

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..stream.line_filter import LineFilter
-from . import interrupts
-from .source import Block
+from ...stream.line_filter import LineFilter
+from ..source import Block
+from ..system import interrupts
 
 _FIRST_SAMPLES = 1 << 13
 _SLICE_SECONDS = 0.05

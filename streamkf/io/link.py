@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..source import Geometry
-from .opening import LinkOptions, open_device
+from .arrays import lines_of
+from .opening import open_device
+from .options import InputOptions
+from .source import Geometry
 
 
 class Link:
@@ -26,7 +27,7 @@ class Link:
     """
 
     def __init__(self, device: str | os.PathLike[str], **options: Any) -> None:
-        self._source = open_device(os.fspath(device), LinkOptions(**options))
+        self._source = open_device(os.fspath(device), InputOptions(**options))
         self._lines = self._numbered_lines()
 
     @property
@@ -59,5 +60,4 @@ class Link:
             if isinstance(event, Geometry):
                 frame += 1
                 continue
-            for row, line in enumerate(event.lines):
-                yield frame, line.copy() if event.valid is None else np.ma.array(line.copy(), mask=~event.valid[row])
+            yield from ((frame, line) for line in lines_of(event))

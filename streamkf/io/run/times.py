@@ -6,17 +6,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from ..errors import StreamError
-from . import interrupts
-from .devices.link import LinkBlock, now
-from .files.output import Output
-from .source import Block, Geometry
+from ..._checks import PathLike
+from ...errors import StreamError
+from ..devices.assembler import LinkBlock, now
+from ..files.output import Output
+from ..source import Block, Geometry
+from ..system import interrupts
 
 
 class TimesTable:
     """Use in a `with` block, and give `tap` to the pump. Like a sink's file, it is kept after a failure if `live`."""
 
-    def __init__(self, path: str, live: bool) -> None:
+    def __init__(self, path: PathLike, live: bool) -> None:
         self._separator = "\t" if Path(path).suffix.lower() in (".tsv", ".txt") else ","
         self._out = Output(path, live=live)
         self._lines = 0

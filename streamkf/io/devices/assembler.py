@@ -1,7 +1,5 @@
-"""The options of a link, and the turning of its decoded events into frames and blocks."""
+"""Turns a device's decoded events into frames and blocks."""
 
-import math
-import os
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -10,16 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._spelling import option
 from ...errors import StreamError
 from ...wire.decoder import Arrival, Event, FrameStart, Gap
 from ...wire.native import MAX_GAP
 from ...wire.pixels import bayer_from, check_crop
-from ...wire.protocols import WireSettings
+from ..options import InputOptions
 from ..source import Block, Geometry
-
-DEFAULT_TIMEOUT = 10.0
-WHEN_SLOW = ("block", "drop", "skip")
-RAGGED = ("error", "pad", "frame")
 
 _HOLE_SAMPLES = 1 << 18  # a long gap goes to the filter in blocks of about this size
 _CLOCK_START = time.time() - time.monotonic()
@@ -28,29 +23,6 @@ _CLOCK_START = time.time() - time.monotonic()
 def now() -> float:
     """Seconds since 1970, to the microsecond, on a clock that is never set back."""
     return round(_CLOCK_START + time.monotonic(), 6)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LinkOptions(WireSettings):
-    """Everything that a user can say about a device. Each is a flag of `streamkf filter`: see docs/sources.md."""
-
-    timeout: float = DEFAULT_TIMEOUT  # 0 waits for ever
-    when_slow: str = "block"
-    ragged: str = "error"
-    record: str | os.PathLike[str] | None = None
-
-    def __post_init__(self) -> None:
-        if not (math.isfinite(self.timeout) and self.timeout >= 0):
-            raise ValueError(f"the timeout must be a number of seconds, or 0 for none, not {self.timeout}")
-        for name, choices in (("when_slow", WHEN_SLOW), ("ragged", RAGGED)):
-            if getattr(self, name) not in choices:
-                raise ValueError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
-
-    def refuse_all_but(self, device: str, *usable: str) -> None:
-        """An option that would be ignored is a mistake that the user should hear of."""
-        for name in (*self.given(), *(["record"] if self.record else [])):
-            if name not in usable:
-                raise ValueError(f"--{name.replace('_', '-')} does not apply to {device}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +39,7 @@ class LinkBlock(Block):
 class Assembler:
     """Crops and inverts lines, stands masked ones in for those that are missing, and keeps the counts."""
 
-    def __init__(self, options: LinkOptions) -> None:
+    def __init__(self, options: InputOptions) -> None:
         self.counts = {"good": 0, "lost": 0, "corrupt": 0, "overrun": 0}
         self._options = options
         self._frame: FrameStart | None = None
@@ -152,8 +124,8 @@ class Assembler:
         found = lines.shape[1]
         if self._options.ragged == "error" or found > width:
             raise StreamError(
-                f"line {self._lines + 1} has {found} samples, not {width}: give --ragged frame to start a new frame "
-                "there, or --ragged pad to fill lines out to the --width"
+                f"line {self._lines + 1} has {found} samples, not {width}: give {option('ragged', 'frame')} to start "
+                f"a new frame there, or {option('ragged', 'pad')} to fill lines out to the {option('width')}"
             )
         padded = np.zeros((len(lines), width, *lines.shape[2:]), lines.dtype)
         valid = np.zeros(padded.shape, bool)
@@ -193,3 +165,7 @@ class Assembler:
         if isinstance(self._time, np.ndarray):
             return self._time if fate == "good" else np.full(count, self._time[-1])
         return np.full(count, now() if self._time is None else self._time)
+
+
+def silence(name: str, timeout: float) -> StreamError:
+    return StreamError(f"{name} sent nothing for {timeout:g} s ({option('timeout')} sets the wait)")

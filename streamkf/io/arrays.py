@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...stream.marked_lines import marked
-from ...stream.sample_types import working_type
-from .. import interrupts
-from ..descriptors import PathLike
-from ..source import Block, Geometry, Storage
+from .._checks import PathLike
+from ..stream.marked_lines import marked
+from ..stream.sample_types import working_type
+from .devices.assembler import LinkBlock
+from .files.sink import open_sink
 from .opening import open_source
-from .sink import open_sink
+from .source import Block, Geometry, Storage
+from .system import interrupts
 
 
 def own_lines(block: Block) -> NDArray[Any]:
@@ -25,17 +26,24 @@ def own_lines(block: Block) -> NDArray[Any]:
     return lines
 
 
+def lines_of(block: Block) -> Iterator[NDArray[Any]]:
+    """A device's lines, each a copy. One with missing samples is a masked array."""
+    for row, line in enumerate(block.lines):
+        yield line.copy() if block.valid is None else np.ma.array(line.copy(), mask=~block.valid[row])
+
+
 def read_lines(path: PathLike, **options: Any) -> Iterator[NDArray[Any]]:
-    """Yield the lines of a file, or of standard input for "-", frame after frame, in flat memory.
+    """Yield the lines of a file, of standard input for "-", or of a device, frame after frame, in flat memory.
 
     Each has the shape (width,) or (width, channels). Raw data needs `width=`, and `pixel_format=` unless it is mono8.
-    The other options are `format`, `frame_lines`, `stride`, `big_endian`, `crop`, `skip_bytes`, `skip_rows`,
-    `decimal`, `ragged`, `axes` and `label_columns`, as on the command line.
+    The other options are the flags of `streamkf filter` for reading IN, such as `crop`, `axes` and `protocol`.
     """
     with open_source(path, **options) as source:
         for event in source:
             if isinstance(event, Geometry):
                 meaning = {"alpha": event.alpha, "bands": event.bands, "bad_bands": event.bad_bands}
+            elif isinstance(event, LinkBlock) and event.valid is not None:
+                yield from lines_of(event)
             else:
                 yield from marked(own_lines(event), **meaning)
 

@@ -1,32 +1,21 @@
 """A file or pipe as a source of lines."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from ..._checks import PathLike
+from ..._drafts import is_live_draft
+from ..._spelling import option
 from ...errors import StreamError
 from ...wire.pixels import bayer_from, check_crop
-from .. import interrupts
-from ..descriptors import PathLike
+from ..options import InputOptions
 from ..source import Block, Geometry, Notes, Source
+from ..system import interrupts
 from . import formats
-from .drafts import is_live_draft
-from .reader import Reader, ReadOptions
-
-_RAW_OPTIONS = {
-    "width",
-    "frame_lines",
-    "frame_bytes",
-    "pixel_format",
-    "stride",
-    "joined_lines",
-    "big_endian",
-    "skip_bytes",
-}
-_TEXT_OPTIONS = {"width", "frame_lines", "pixel_format", "skip_rows", "decimal", "ragged", "label_columns"}
-_OPTIONS = {"raw": _RAW_OPTIONS, "csv": _TEXT_OPTIONS, "tsv": _TEXT_OPTIONS, "npy": {"axes"}, "tiff": {"axes"}}
+from .reader import Reader
+from .recognition import for_reading, recognise
 
 
 class FileSource(Source):
@@ -34,9 +23,10 @@ class FileSource(Source):
 
     heeds_signals = True
 
-    def __init__(self, path: PathLike, options: ReadOptions) -> None:
+    def __init__(self, path: PathLike, options: InputOptions) -> None:
+        options.refuse_all_but(formats.file_options(), f"applies only to a device, or with {option('protocol')}")
         self._options = options
-        self._format = formats.for_reading(path, options)
+        self._format = for_reading(path, options)
         self._reader = Reader(path)
         self.live = self._reader.live
 
@@ -46,10 +36,11 @@ class FileSource(Source):
             raise ValueError(f"{reader.name} is a terminal; name a file, or pipe a picture in")
         if not reader.peek(1):
             raise reader.error("it is empty")
-        name = formats.recognise(reader, self._format)
-        _check_options_apply(options, name, reader.name)
+        name = self._format or recognise(reader)
+        heeded = formats.FORMATS[name].options
+        options.refuse_all_but(("format", "crop", *heeded), f"does not apply to {reader.name}, which is {name.upper()}")
         events = formats.decoder(name)(reader, replace(options, format=name))
-        if options.crop and name not in ("raw", *formats.TEXT):  # those two crop before they convert
+        if options.crop and "crop" not in heeded:
             events = _cropped(events, options.crop)
         if is_live_draft(reader.name):
             events = _up_to_the_kill(events, reader.notes)
@@ -68,13 +59,6 @@ class FileSource(Source):
     @property
     def notes(self) -> Notes:
         return self._reader.notes
-
-
-def _check_options_apply(options: ReadOptions, format: str, name: str) -> None:
-    applying = {"format", "crop", "expect_counts", "frames"} | _OPTIONS.get(format, set())
-    for field in fields(options):
-        if field.name not in applying and getattr(options, field.name) != field.default:
-            raise ValueError(f"--{field.name.replace('_', '-')} does not apply to {name}, which is {format.upper()}")
 
 
 def _up_to_the_kill(events: Iterator[Geometry | Block], notes: Notes) -> Iterator[Geometry | Block]:
@@ -102,8 +86,3 @@ def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int | None]) -
             yield Block(
                 event.lines[:, columns], aside=None if event.aside is None else np.asarray(event.aside)[:, columns]
             )
-
-
-def open_source(path: PathLike, **options: Any) -> Source:
-    """Open a file, or standard input for "-". The options are the fields of ReadOptions."""
-    return FileSource(path, ReadOptions(**options))

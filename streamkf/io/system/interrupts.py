@@ -11,6 +11,8 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+BROKEN_PIPE = signal.SIGPIPE
 #: How long a write to a pipe may still take once a signal has come.
 GRACE_SECONDS = 0.6
 #: How long what already waits in a pipe or ring is still read. A second signal within this time is taken for an echo.

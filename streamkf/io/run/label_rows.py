@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 
-from .._checks import whole
-from .source import Block, Geometry
+from ..._checks import whole
+from ..source import Block, Geometry
 
 Events = Iterator[Geometry | Block]
 
