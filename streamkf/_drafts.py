@@ -1,14 +1,18 @@
-"""The names that a file has until it is finished."""
+"""A file is written under another name until it is finished, so that a failure spoils no older one."""
 
+import errno
 import os
 import re
-from collections.abc import Iterable
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
+from ._checks import PathLike
+from .errors import reporting
+
 _LONGEST_NAME = 240  # bytes; most file systems allow 255, and a header's suffix may be added
 _STEM = 48  # characters of its name that a hidden draft repeats
-_HIDDEN_DRAFT = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part(\.hdr)?", re.DOTALL | re.IGNORECASE)
+_HIDDEN_DRAFT = re.compile(r"(\.(.*)\.[0-9a-f]{8}\.part)(\.\w+)?", re.DOTALL)
 _LIVE_DRAFT = re.compile(r".*\.partial-[0-9a-f]{8}(\.\w+)?", re.DOTALL)
 
 
@@ -16,16 +20,11 @@ def hidden_draft(target: Path) -> Path:
     return target.with_name(f".{target.name[:_STEM]}.{os.urandom(4).hex()}.part")
 
 
-def remove_hidden_drafts(targets: Iterable[str]) -> None:
-    """Clear away what killed runs left of these files."""
-    stems: dict[Path, set[str]] = {}
-    for target in map(Path, targets):
-        stems.setdefault(target.parent, set()).add(target.name[:_STEM])
-    for folder, names in stems.items():
-        with suppress(OSError), os.scandir(folder) as entries:
-            for entry in entries:
-                if (draft := _HIDDEN_DRAFT.fullmatch(entry.name)) and draft[1] in names:
-                    Path(entry).unlink(missing_ok=True)
+def hidden_drafts(folder: Path, names: list[str]) -> dict[Path, Path]:
+    """What may be drafts of these files or of their headers, each with the draft of the file itself."""
+    stems = {name[:_STEM] for name in names}
+    found = filter(None, (_HIDDEN_DRAFT.fullmatch(entry.name) for entry in folder.iterdir()))
+    return {folder / draft[0]: folder / draft[1] for draft in found if draft[2] in stems}
 
 
 def live_draft(target: Path) -> Path:
@@ -39,3 +38,42 @@ def live_draft(target: Path) -> Path:
 
 def is_live_draft(name: str) -> bool:
     return _LIVE_DRAFT.fullmatch(name) is not None
+
+
+def replaced_by(path: str) -> Path | None:
+    """The file whose place a draft will take. None if a rename would replace a device, or miss a redirection."""
+    if path.endswith(("/", os.sep)):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if path.startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
+        return None
+    if Path(path).exists() and not Path(path).is_file():
+        return None
+    target = Path(os.path.realpath(path))
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return target
+
+
+def take_rights(path: Path, older: Path) -> None:
+    with suppress(OSError):  # there may be no older file, or no right to give this one away
+        shutil.copymode(older, path)
+        if change_owner := getattr(os, "chown", None):
+            change_owner(path, older.stat().st_uid, older.stat().st_gid)
+
+
+def write_whole(path: PathLike, data: bytes) -> None:
+    with reporting(f"write {path}"):
+        target = replaced_by(os.fspath(path))
+        if target is None:
+            Path(path).write_bytes(data)
+            return
+        draft = hidden_draft(target)
+        try:
+            with draft.open("xb") as file:
+                take_rights(draft, target)
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -9,7 +9,9 @@ import numpy as np
 
 from .._checks import Array
 from ..io import Geometry, read_image, write_image
+from ..io.run.paths import check_apart
 from ..io.run.pump import filter_for
+from ..io.system import interrupts
 from ..methods import METHODS
 from ..stream.line_filter import LineFilter
 from .method_options import named_method
@@ -73,8 +75,7 @@ def command(
     """
     chosen = {name: named_method(name) for given in names or METHODS for name in given.split(",")}
     out = out or f"{Path(image_name).stem}-compare.png"
-    if Path(out).resolve() in [Path(name).resolve() for name in (image_name, clean) if name]:
-        raise ValueError(f"the sheet would overwrite {out}, which is an input")
+    check_apart([("IMAGE", image_name), *([("--clean", clean)] if clean else [])], [("the sheet", out)])
     image, geometry = read_image(image_name)
     if not names:
         chosen = {
@@ -104,7 +105,9 @@ def command(
     places = places or busiest_crops(panels[1].picture, size)
     if truth is not None:
         panels.append(Panel("clean", [], truth))
-    write_image(out, draw_sheet(panels, places, size, zoom, geometry))
+    sheet = draw_sheet(panels, places, size, zoom, geometry)
+    interrupts.hold()
+    write_image(out, sheet)
     if out != "-":
         echo_table(["method", "Mpixel/s", "lines late", "state bytes", *["PSNR dB"] * (truth is not None)], rows)
         click.echo(f"wrote {out!r}", err=True)

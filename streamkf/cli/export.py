@@ -9,6 +9,7 @@ import click
 from ..export import Export, write_folder
 from ..export.sources import KERNELS, PREFIX, TYPES
 from ..io.run.file_run import counted
+from ..io.system import interrupts
 from ..methods import DEFAULT
 from .method_options import filter_settings
 from .noise_options import noise_settings, protect_option
@@ -64,7 +65,9 @@ def command(context: click.Context, /, folder: str, **parameters: Any) -> None:
     options = filter_settings(given) | noise_settings(given)
     export = Export(parameters["width"], parameters["dtype"], prefix=parameters["prefix"], **options)
     typed = printable(shlex.join(["streamkf", "export", *context.meta["arguments"]]))
-    left_alone = write_folder(folder, export.files(typed))
+    files = export.files(typed)
+    interrupts.hold()
+    left_alone = write_folder(folder, files)
     if parameters["quiet"]:
         return
     kernel = export.kernel

@@ -1,6 +1,5 @@
 """`streamkf fit`"""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,9 @@ from .._checks import Array
 from ..errors import StreamError
 from ..io import Block, Geometry, InputOptions, Source, open_source
 from ..io.run.file_run import counted, grain_remark
+from ..io.run.paths import check_apart
 from ..io.run.pump import filter_for
+from ..io.system import interrupts
 from ..methods import METHODS
 from ..methods.base import Method
 from ..models.fitting.picture import ESTIMATORS, fit_model
@@ -70,7 +71,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
         _fit_noise(source_name, target, parameters)
         return
     method = _method(parameters)
-    _check_target(source_name, target)
+    _check_target(source_name, target, parameters["record"])
     with open_source(source_name, InputOptions.among(parameters)) as source:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
     sigma = parameters["sigma"]
@@ -82,6 +83,7 @@ def command(source_name: str, target: str, **parameters: Any) -> None:
         model = fit_model(planes, sigma=sigma, **given)
     else:
         model = model_for(method, planes[..., planes.shape[2] // 2], sigma)  # of colour, the green
+    interrupts.hold()
     model.save(target)
     if not parameters["quiet"]:
         origin = " (estimated)" * (parameters["sigma"] is None)
@@ -92,12 +94,13 @@ def _fit_noise(source_name: str, target: str, parameters: dict[str, Any]) -> Non
     for name in ("order", "sigma", "estimator"):
         if parameters[name] is not None:
             raise ValueError(f"--{name} applies to an image model, not to --noise")
-    _check_target(source_name, target)
+    _check_target(source_name, target, parameters["record"])
     with open_source(source_name, InputOptions.among(parameters)) as source:
         lines, valid, geometry = _first_lines(source, parameters["lines"])
     stream = _estimating(lines, valid, geometry, parameters)
     if stream.noise is None:
         raise StreamError(f"{source_name} shows no noise to fit")
+    interrupts.hold()
     stream.noise.save(target)
     if not parameters["quiet"]:
         wrote = f"wrote {printable(target)} from {counted(len(lines), 'line')}, sigma {stream.sigma:.4g}"
@@ -117,11 +120,10 @@ def _method(parameters: dict[str, Any]) -> Method:
     return METHODS[name].options(**({} if order is None else {"order": order}))
 
 
-def _check_target(source_name: str, target: str) -> None:
+def _check_target(source_name: str, target: str, record: str | None) -> None:
     if target in ("", "-"):
         raise ValueError("MODEL must be a file name, such as model.json")
-    if os.path.realpath(target) == os.path.realpath(source_name):
-        raise ValueError(f"IN and MODEL cannot both be {target}")
+    check_apart([("IN", source_name)], [("MODEL", target), *([("--record", record)] if record else [])])
     if not target.lower().endswith(".json") and Path(target).is_file():
         raise ValueError(f"{target} exists and is not a .json file; MODEL is the file to write")
 

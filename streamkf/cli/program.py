@@ -92,7 +92,13 @@ class Program(click.Group):
             *args, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}, **kwargs
         )
         self._package, self._summaries = package, summaries
+        self._is_the_process = False
         self._program = package.partition(".")[0].replace("_", "-")
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """As the installed script calls it: with no arguments, and just before it exits."""
+        self._is_the_process = not args and kwargs.keys() <= {"prog_name"}
+        return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._summaries)
@@ -118,5 +124,5 @@ class Program(click.Group):
         with _one_line(self._program), _plain_warnings(self._program), as_flags():
             from ..io.system import interrupts
 
-            with interrupts.catching(interrupts.STOP_SIGNALS):
+            with interrupts.catching(interrupts.STOP_SIGNALS, then_ignore=self._is_the_process):
                 return super().invoke(ctx)

@@ -1,6 +1,5 @@
 """`streamkf view`"""
 
-import os
 import threading
 import time
 import webbrowser
@@ -14,7 +13,9 @@ import click
 from ..errors import StreamError
 from ..io import Block, Geometry, Source
 from ..io.run.file_run import FileRun, counted
+from ..io.run.paths import is_standard_output
 from ..io.run.pump import Tap
+from ..io.system import interrupts
 from ..view.choices import Choices
 from ..view.pacing import paced
 from ..view.panel import Panel
@@ -86,7 +87,7 @@ def command(context: click.Context, /, source_name: str, target: str | None, **p
         ]
         status = _watch(run, source, panel, parameters)
         source.close()
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt), interrupts.allowed():
             if not parameters["quiet"]:
                 click.echo("The run is over. The page stays up until Ctrl-C.", err=True)
             while True:
@@ -114,17 +115,11 @@ def _announcing(
         for event in events:
             yield event
             break
-    is_taken = any(_is_standard_output(name) for name in (target, *map(parameters.get, SIDE_FILES)))
+    is_taken = any(map(is_standard_output, filter(None, (target, *map(parameters.get, SIDE_FILES)))))
     click.echo(server.address, err=is_taken)
     if not parameters["no_browser"]:  # some browsers return only when they are closed
         threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
     yield from events
-
-
-def _is_standard_output(name: str | None) -> bool:
-    with suppress(OSError, ValueError):
-        return name == "-" or (name is not None and os.path.samestat(os.stat(name), os.fstat(1)))  # noqa: PTH116
-    return False
 
 
 def _watch(run: FileRun, source: Source, panel: Panel, parameters: Mapping[str, Any]) -> int:

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from .._drafts import write_whole
 from ..errors import StreamError
 
 FORMAT = "streamkf-model"
@@ -24,10 +25,7 @@ KINDS = {
 def save_model(path: str | os.PathLike[str], kind: str, fields: Mapping[str, object]) -> None:
     content = {"format": FORMAT, "version": KINDS[kind][2], "kind": kind, **fields}
     text = ",\n".join(f"  {json.dumps(name)}: {_rows_on_lines(value)}" for name, value in content.items())
-    try:
-        Path(path).write_text(f"{{\n{text}\n}}\n", encoding="utf-8")
-    except OSError as error:
-        raise StreamError(f"cannot write {path}: {error.strerror}") from error
+    write_whole(path, f"{{\n{text}\n}}\n".encode())
 
 
 def _rows_on_lines(value: object) -> str:

@@ -15,6 +15,7 @@ from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
 from .budget import BudgetWarning, parse_bytes, pipeline_within
+from .buffers import Claims
 from .pickling import fields_of, from_plain, to_plain
 from .pipeline import Pipeline
 from .sample_types import convert
@@ -22,6 +23,7 @@ from .settings import Grain, Settings
 from .unfiltered import unfiltered_std
 
 _BUILD = f"streamkf {__version__} on {ISA}"
+_CLAIMS: "Claims[LineFilter]" = Claims()
 
 
 class LineFilter:
@@ -76,11 +78,12 @@ class LineFilter:
         The most that the state may take, as bytes or text such as "64K". If no method is named and the default does
         not fit, the best that does is used, with a warning.
     buffer
-        Writable memory of at least `state_bytes`, to keep the state in.
+        Writable memory of at least `state_bytes`, to keep the state in. An earlier filter that had it stops working.
     """
 
     __module__ = "streamkf"  # as a pickle names it
     _fallback: str | None = None  # what a memory budget changed
+    _displaced: Pipeline | None = None  # while another filter has its buffer
 
     def __init__(
         self,
@@ -168,11 +171,28 @@ class LineFilter:
         self._by_pixel = tuple(dark_and_flat.by_pixel) if dark_and_flat else ()
         self._doubts = dark_and_flat.warnings if dark_and_flat else []
         if pipeline:
-            memory = np.empty(self.state_bytes, np.uint8) if buffer is None else buffer
-            self._state = pipeline.bind(_checks.writable_bytes(memory))
+            memory = _checks.writable_bytes(np.empty(self.state_bytes, np.uint8) if buffer is None else buffer)
+            if buffer is not None and len(memory) >= self.state_bytes:
+                self._claim(memory[: self.state_bytes])
+            self._state = pipeline.bind(memory)
+
+    def _claim(self, memory: memoryview) -> None:
+        for other in _CLAIMS.take(self, memory):
+            other._sigma, other._noise, other._grain, other._joined = (
+                other.sigma,
+                other.noise,
+                other.grain,
+                other.joined,
+            )
+            other._displaced, other._pipeline = other._pipeline, None
+
+    def _check_has_memory(self) -> None:
+        if self._displaced:
+            raise ValueError("this filter's buffer has since been given to another filter; reset() takes it back")
 
     def __getstate__(self) -> dict[str, Any]:
         """Between frames there is no state, so such a pickle loads on any machine."""
+        self._check_has_memory()
         running = self._pipeline is not None and self._pipeline.engine.lines_in > 0
         fields = {
             "dtype": self._dtype,
@@ -217,12 +237,14 @@ class LineFilter:
     @property
     def latency(self) -> int:
         """After n lines in, at least n - latency are out."""
-        return self._pipeline.latency if self._pipeline else 0
+        pipeline = self._pipeline or self._displaced
+        return pipeline.latency if pipeline else 0
 
     @property
     def state_bytes(self) -> int:
         """The size of the one block that holds all the state."""
-        return self._pipeline.engine.state_bytes if self._pipeline else 0
+        pipeline = self._pipeline or self._displaced
+        return pipeline.engine.state_bytes if pipeline else 0
 
     @property
     def sigma(self) -> float | None:
@@ -302,6 +324,7 @@ class LineFilter:
 
         pipeline = self._pipeline
         if pipeline is None:
+            self._check_has_memory()
             result[...] = convert(block, self._native)
             if std is not None:
                 std = unfiltered_std(self._settings, block.reshape(shape))
@@ -317,6 +340,7 @@ class LineFilter:
 
     def flush(self) -> Array:
         """End the frame and return its last lines. The next line begins a new frame, which owes nothing to this one."""
+        self._check_has_memory()
         pipeline = self._pipeline
         shape = (pipeline.pending if pipeline else 0, *self._shape)
         result = np.empty(shape, self._native)
@@ -331,6 +355,10 @@ class LineFilter:
 
     def reset(self) -> None:
         """Drop the frame and its unfinished lines: the filter is as it was when built."""
+        if self._displaced:
+            self._claim(self._state)
+            self._pipeline, self._displaced = self._displaced, None
+            self._pipeline.engine.restart()
         if self._pipeline:
             self._pipeline.end_frame()
             self._pipeline.lines_passed = self._pipeline.rejected_before = self._pipeline.cut_before = 0

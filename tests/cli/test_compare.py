@@ -65,7 +65,7 @@ def test_any_picture_makes_a_sheet(image):
         (["--crop", "64,0"], "outside the picture"),
         (["--crop", "middle"], "X,Y"),
         (["--clean", "small.pgm"], "(4, 64)"),
-        (["-o", "noisy.pgm"], "is an input"),
+        (["-o", "noisy.pgm"], "the sheet and IMAGE cannot both be"),
     ],
 )
 def test_a_mistake_is_named_and_writes_nothing(flags, cause):

@@ -5,6 +5,8 @@ import io
 import resource
 import signal
 import struct
+import subprocess
+import sys
 import termios
 import time
 
@@ -14,7 +16,7 @@ from PIL import Image
 
 import streamkf
 from streamkf.io import read_image, write_image
-from tests.cli.running import PATIENCE, invoke, one_line, receive, run, running
+from tests.cli.running import ENVIRONMENT, PATIENCE, invoke, one_line, receive, run, running
 from tests.io.streams import piped, same, samples
 
 PICTURE = samples((600, 200))
@@ -130,3 +132,59 @@ def test_a_signal_ends_a_run_whose_reader_has_stalled():
         process.terminate()
         assert process.wait(PATIENCE) == 128 + signal.SIGTERM
         assert one_line(process.stderr.read()) == "streamkf: stopped by SIGTERM"
+
+
+@pytest.mark.parametrize("suffix", ["pgm", "png", "tif", "npy", "bil", "fits", "raw"])
+def test_a_full_disk_keeps_what_fits_of_the_first_block(tmp_path, suffix):
+    out = tmp_path / f"out.{suffix}"
+    done = run("filter", "-", out, *RAW, data=PICTURE.tobytes(), preexec_fn=files_up_to(23_100))
+    kept = read_image(out, **({"width": 200} if suffix == "raw" else {}))[0]
+    assert done.returncode == 1 and one_line(done.stderr).endswith(f"kept {len(kept)} lines in {out}")
+    assert out.stat().st_size > 22_000
+    same(kept, PICTURE[: len(kept)])
+
+
+def test_a_model_that_has_no_room_leaves_the_older_one(tmp_path):
+    write_image(tmp_path / "in.pgm", PICTURE[:40])
+    (tmp_path / "m.json").write_text("older")
+    done = run("fit", tmp_path / "in.pgm", tmp_path / "m.json", "--sigma=5", preexec_fn=files_up_to(100))
+    assert done.returncode == 1 and "File too large" in one_line(done.stderr)
+    assert (tmp_path / "m.json").read_text() == "older" and len(list(tmp_path.iterdir())) == 2
+
+
+SIGNALLED_IN = """
+import click, os, pathlib, signal, sys, threading
+from streamkf.cli import main
+real, pid = {0}, os.getpid()
+def once(*arguments, **options):
+    {0} = real
+    os.getpid() == pid and os.kill(pid, signal.SIGTERM)
+    return real(*arguments, **options)
+{0} = once
+main()
+"""
+
+
+def signalled_in(call, *arguments):
+    command = [sys.executable, "-c", SIGNALLED_IN.format(call), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, env=ENVIRONMENT, timeout=PATIENCE)
+
+
+@pytest.mark.parametrize("call", ["pathlib.Path.replace", "click.echo", "sys.exit"])
+def test_a_signal_that_is_too_late_does_not_belie_the_result(tmp_path, call):
+    write_image(tmp_path / "a.pgm", PICTURE[:20])
+    done = signalled_in(call, "filter", tmp_path / "a.pgm", tmp_path / "a.pgm", "--sigma=20")
+    assert done.returncode == 0 and one_line(done.stderr).startswith("20 lines")
+    same(read_image(tmp_path / "a.pgm")[0], streamkf.filter_image(PICTURE[:20], sigma=20))
+
+
+@pytest.mark.parametrize(
+    ("call", "jobs", "finished"), [("threading.Thread.start", 2, 0), ("pathlib.Path.replace", 1, 1)]
+)
+def test_a_signal_to_a_folders_run_counts_the_files_that_are_there(tmp_path, call, jobs, finished):
+    for name in "ab":
+        write_image(tmp_path / f"{name}.pgm", PICTURE[:20])
+    done = signalled_in(call, "filter", tmp_path, f"{tmp_path}/out/", "--sigma=20", "--jobs", jobs)
+    assert done.returncode == 128 + signal.SIGTERM
+    assert one_line(done.stderr).startswith(f"streamkf: stopped by SIGTERM; {finished} file")
+    assert jobs > 1 or len(list((tmp_path / "out").iterdir())) == finished

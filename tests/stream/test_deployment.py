@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from streamkf import Adaptive, LineFilter
+from streamkf import Adaptive, LineFilter, filter_image
 from streamkf.methods import METHODS
 from streamkf.stream.budget import parse_bytes
 from tests.pictures import add_noise, run, scene
@@ -103,3 +103,22 @@ def test_threads_convert_and_unclip_each_part_of_a_line_alike(dtype, channels):
 def test_the_floating_point_mode_is_restored():
     run(LineFilter(8, sigma=1), np.zeros((20, 8), np.uint8))
     assert (np.float32(1e-38) / np.float32(100)).view(np.uint32) != 0
+
+
+def test_a_filter_whose_buffer_was_given_away_raises_until_it_is_reset():
+    arena, lines = memoryview(bytearray(1 << 21)), np.random.default_rng(0).normal(120, 10, (40, 256)).astype("uint16")
+    first = LineFilter(256, "uint16", buffer=arena)
+    neighbour = LineFilter(256, "uint16", buffer=arena[first.state_bytes :])
+    first.push(lines)
+    sigma = first.sigma
+    second = LineFilter(50, "uint16", method="strip", buffer=arena[100 : first.state_bytes])
+    second.push(lines[:, :50])
+    for use in (lambda: first.push(lines), first.flush, lambda: pickle.dumps(first)):
+        with pytest.raises(ValueError, match="given to another filter"):
+            use()
+    assert first.sigma == sigma
+    first.reset()
+    for each in (first, neighbour):
+        np.testing.assert_array_equal(np.concatenate([each.push(lines), each.flush()]), filter_image(lines))
+    with pytest.raises(ValueError, match="given to another filter"):
+        second.flush()

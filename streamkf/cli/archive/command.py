@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from ..._drafts import remove_hidden_drafts
 from ...errors import StreamError
 from ...io import InputOptions
 from ...io.files.formats import file_options
+from ...io.files.output import remove_abandoned_drafts
 from ...io.system import interrupts
 from ...io.system.processes import all_cores
 from ..program import FAILED
-from ..run import SIDE_FILES
+from ..run import SIDE_FILES, files_of_the_filter
 from ..run_options import run_settings
 from . import workers
 from .plan import plan_for
@@ -37,11 +37,12 @@ def filter_archive(
     reading = InputOptions.among(parameters)
     reading.refuse_all_but(file_options(), "applies only to one IN and one OUT, not to a folder")
     job = Job(parameters, run_settings(parameters), Path.cwd(), skip_existing)
-    plan = plan_for(names, target, reading, parameters["output_format"])
+    plan = plan_for(names, target, reading, parameters["output_format"], files_of_the_filter(parameters))
     if not (plan.tasks or plan.failures):
         raise StreamError(f"there is no picture in {', '.join(names)}; {plan.passed_over:,} passed over")
     if plan.tasks:
         Path(target).mkdir(parents=True, exist_ok=True)
+    interrupts.hold()  # so that each file that is finished is counted
     report = Report(plan)
     if scheduler:
         outcomes = workers.on_cluster(job, plan.tasks, jobs, scheduler)
@@ -56,8 +57,7 @@ def filter_archive(
         error.add_note(f"{report.closing_line()}; --skip-existing resumes")
         raise
     finally:
-        with interrupts.held():
-            remove_hidden_drafts(task.target for task in plan.tasks)
+        remove_abandoned_drafts(task.target for task in plan.tasks)
     if not parameters["quiet"]:
         click.echo(report.closing_line(), err=True)
     if report.failed:

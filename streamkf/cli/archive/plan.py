@@ -10,13 +10,14 @@ from ...errors import StreamError
 from ...io import InputOptions
 from ...io.files.side_files import samples_of
 from ...io.files.triage import picture_format, result_name
-from ...io.run.paths import check_folder
+from ...io.run.paths import Role, check_folder, rivals_in_folder
 
 
 class Task(NamedTuple):
     source: str
     target: str
     size: int  # of the source, in bytes
+    rivals: tuple[str, ...] = ()  # other results, which its header must not be taken for
 
 
 @dataclass
@@ -26,7 +27,9 @@ class Plan:
     passed_over: int = 0
 
 
-def plan_for(names: Sequence[str], target: str, options: InputOptions, output_format: str | None) -> Plan:
+def plan_for(
+    names: Sequence[str], target: str, options: InputOptions, output_format: str | None, also_read: Sequence[Role]
+) -> Plan:
     """One folder's content goes straight into `target`. Of several inputs, each keeps its own name there."""
     out = Path(target)
     _check_arguments(names, target)
@@ -49,7 +52,9 @@ def plan_for(names: Sequence[str], target: str, options: InputOptions, output_fo
             plan.tasks.append(task)
         elif not path.samefile(sources[task.target]):
             raise ValueError(f"{sources[task.target]} and {path} would both become {task.target}; filter them apart")
-    check_folder([task.source for task in plan.tasks], [task.target for task in plan.tasks])
+    targets = [task.target for task in plan.tasks]
+    check_folder([task.source for task in plan.tasks], targets, also_read)
+    plan.tasks = [task._replace(rivals=own) for task, own in zip(plan.tasks, rivals_in_folder(targets), strict=True)]
     return plan
 
 

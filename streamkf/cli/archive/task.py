@@ -30,12 +30,13 @@ class Job(NamedTuple):
     skip_existing: bool
 
     def do(self, task: Task) -> Outcome:
-        source, target = (name if Path.cwd() == self.folder else str(self.folder / name) for name in task[:2])
+        names = (task.source, task.target, *task.rivals)
+        source, target, *rivals = (name if Path.cwd() == self.folder else str(self.folder / name) for name in names)
         if self.skip_existing and is_whole(target):
             return Outcome()
         try:
             with as_flags():
-                run = file_run(source, target, {**self.parameters, "quiet": True}, self.settings)
+                run = file_run(source, target, {**self.parameters, "quiet": True}, self.settings, rivals)
                 with run.open_input() as lines:
                     Path(target).parent.mkdir(parents=True, exist_ok=True)
                     notes = run.filter(lines)

@@ -8,6 +8,7 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
 from ...errors import StreamError
+from ...io.system import interrupts
 from ...io.system.processes import become_worker, deaf_children, worker_context
 from .plan import Task
 from .task import Job, Outcome
@@ -24,6 +25,7 @@ def locally(job: Job, tasks: Sequence[Task], jobs: int) -> Outcomes:
     jobs = min(jobs, len(tasks))
     if jobs <= 1:
         for task in tasks:
+            interrupts.check()
             with warnings.catch_warnings(action="ignore"):  # the outcome has them
                 outcome = job.do(task)
             yield task, outcome
@@ -103,7 +105,9 @@ def _completed(
             running[submit(task)] = task
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        with interrupts.allowed():
+            done = wait(running, return_when=FIRST_COMPLETED).done
+        for future in done:
             task = running.pop(future)
             try:
                 outcome = future.result()

@@ -1,17 +1,17 @@
 """Captures: a link's bytes as they arrived, damage and all, with the settings that read them. See docs/sources.md."""
 
-import contextlib
 import json
 import math
-import os
-import stat
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+from ..._checks import PathLike
 from ...errors import CutShort, StreamError
 from ...wire.protocols import WireSettings
+from ..files.output import Output
+from ..files.reader import Reader
 
 MAGIC = b"\x89SKFCAP\n"
 VERSION = 2
@@ -36,44 +36,23 @@ _SETTING_TYPES = {
 
 
 class CaptureWriter:
-    """Writes straight to the file, so that whatever ends the run, all that came before is there.
+    """An older file stays as it is until the first byte has been written. From then on the capture has its name."""
 
-    An older file stays as it is until the first byte comes.
-    """
-
-    def __init__(self, path: str | os.PathLike[str], settings: WireSettings) -> None:
-        self._path = os.fspath(path)
+    def __init__(self, path: PathLike, settings: WireSettings) -> None:
         stored = {name: value for name, value in settings.given().items() if name in _SETTING_TYPES}
         text = json.dumps(stored, default=bytes.hex).encode()
-        self._unwritten_header = MAGIC + _HEADER.pack(VERSION, len(text)) + text
-        self._is_new = not os.path.lexists(path)
-        with self._naming_the_file():
-            self._file = Path(path).open("ab")  # noqa: SIM115
+        self._header = MAGIC + _HEADER.pack(VERSION, len(text)) + text
+        self._out = Output(path)
 
     def write(self, data: bytes, time: float) -> None:
         """Empty `data` is a pause."""
-        header = self._unwritten_header
-        if header and not data:
-            return
-        with self._naming_the_file():
-            if header and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
-                self._file.truncate(0)
-            self._unwritten_header = b""
-            self._file.write(header + _RECORDS[VERSION].pack(len(data), round(time * 1e6)) + data)
-            self._file.flush()
+        if data or self._out.offset:
+            header = b"" if self._out.offset else self._header
+            self._out.write(header + _RECORDS[VERSION].pack(len(data), round(time * 1e6)) + data)
+            self._out.commit(sync=False)  # the port cannot wait for the disk
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):  # only after a failed write, which has been reported
-            self._file.close()
-            if self._is_new and self._unwritten_header:
-                Path(self._path).unlink()
-
-    @contextlib.contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise StreamError(f"cannot record to {self._path}: {error.strerror}") from None
+        self._out.close()
 
 
 def is_capture(path: str) -> bool:
@@ -87,15 +66,15 @@ def is_capture(path: str) -> bool:
         return False
 
 
-def read_header(file: BinaryIO, name: str) -> tuple[int, dict[str, Any]]:
+def read_header(file: Reader) -> tuple[int, dict[str, Any]]:
     """Read a capture up to its first record, and return its version and settings."""
-    version, size = _HEADER.unpack(_exactly(file, len(MAGIC) + _HEADER.size, name)[len(MAGIC) :])
+    version, size = _HEADER.unpack(_exactly(file, len(MAGIC) + _HEADER.size)[len(MAGIC) :])
     if version > VERSION:
-        raise StreamError(f"{name} is a version {version} capture, and this streamkf reads {VERSION}: upgrade it")
+        raise StreamError(f"{file.name} is a version {version} capture, and this streamkf reads {VERSION}: upgrade it")
     if version not in _RECORDS:
-        raise StreamError(f"{name} is a capture with a damaged header")
+        raise StreamError(f"{file.name} is a capture with a damaged header")
     try:
-        settings: dict[str, Any] = json.loads(_exactly(file, size, name))
+        settings: dict[str, Any] = json.loads(_exactly(file, size))
         if any(type(value) is not _SETTING_TYPES[key] for key, value in settings.items()):
             raise TypeError
         if "sync" in settings:
@@ -105,20 +84,20 @@ def read_header(file: BinaryIO, name: str) -> tuple[int, dict[str, Any]]:
             settings["crop"] = (int(start), None if stop is None else int(stop))
         WireSettings(**settings).resolved()
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
-        raise StreamError(f"{name} is a capture with damaged settings") from None
+        raise StreamError(f"{file.name} is a capture with damaged settings") from None
     return version, settings
 
 
-def read_records(file: BinaryIO, name: str, version: int) -> Iterator[tuple[bytes, float]]:
+def read_records(file: Reader, version: int) -> Iterator[tuple[bytes, float]]:
     """Each run of bytes and when it came, which is NaN in version 1. An empty run is a pause."""
     record = _RECORDS[version]
-    cut = CutShort(f"{name} is truncated: the capture was cut off in its last record")
+    cut = CutShort(f"{file.name} is truncated: the capture was cut off in its last record")
     while head := file.read(record.size):
         if len(head) < record.size:
             raise cut
         size, *microseconds = record.unpack(head)
         if size > _MAX_RECORD:
-            raise CutShort(f"{name} is a damaged capture: a record claims {size:,} bytes")
+            raise CutShort(f"{file.name} is a damaged capture: a record claims {size:,} bytes")
         data = file.read(size)
         if data or not size:
             yield data, microseconds[0] / 1e6 if microseconds else math.nan
@@ -126,8 +105,8 @@ def read_records(file: BinaryIO, name: str, version: int) -> Iterator[tuple[byte
             raise cut
 
 
-def _exactly(file: BinaryIO, size: int, name: str) -> bytes:
+def _exactly(file: Reader, size: int) -> bytes:
     data = file.read(size)
     if len(data) < size:
-        raise StreamError(f"{name} is truncated")
+        raise StreamError(f"{file.name} is truncated")
     return data

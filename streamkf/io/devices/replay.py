@@ -1,15 +1,12 @@
 """Lines decoded from a protocol that is in a capture, a plain file or a pipe rather than on a port."""
 
-import os
-import stat
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from io import BufferedReader
-from pathlib import Path
 
 from ..._spelling import option
 from ...errors import CutShort, StreamError
 from ...wire.decoder import Arrival, Event, Gap
+from ..files.reader import Reader
 from ..options import InputOptions
 from ..source import Block, Geometry, Source
 from .assembler import Assembler, now
@@ -24,14 +21,10 @@ class ReplaySource(Source):
     def __init__(self, path: str, options: InputOptions) -> None:
         if options.record:
             raise ValueError(f"{option('record')} applies only to a serial port or URL")
-        self._name = "standard input" if path == "-" else path
         self._is_capture = path != "-" and is_capture(path)
+        self._file = Reader(path)
+        self._name, self.live = self._file.name, self._file.live
         try:
-            self._file: BufferedReader = open(0, "rb", closefd=False) if path == "-" else Path(path).open("rb")  # noqa: SIM115
-        except OSError as error:
-            raise StreamError(f"cannot open {self._name}: {error.strerror}") from None
-        try:
-            self.live = not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
             self._options = (self._with_stored_settings(options) if self._is_capture else options).resolved()
         except BaseException:
             self.close()
@@ -50,7 +43,7 @@ class ReplaySource(Source):
 
     def _with_stored_settings(self, options: InputOptions) -> InputOptions:
         """The user's settings win; naming another protocol sets all of the stored ones aside."""
-        self._version, stored = read_header(self._file, self._name)
+        self._version, stored = read_header(self._file)
         if options.protocol not in (None, stored.get("protocol")):
             return options
         return replace(options, **(stored | options.given()))
@@ -80,11 +73,10 @@ class ReplaySource(Source):
             raise StreamError(f"{self._name} is truncated: it ends part-way through a line or frame")
 
     def _chunks(self) -> Iterator[tuple[bytes, float]]:
-        try:
-            if self._is_capture:
-                yield from read_records(self._file, self._name, self._version)
-            else:
-                while data := self._file.read1(_READ_BYTES):
-                    yield data, now()
-        except OSError as error:
-            raise StreamError(f"cannot read {self._name}: {error.strerror}") from None
+        """A file that grows is read to its new end, as a link's bytes would be."""
+        if self._is_capture:
+            yield from read_records(self._file, self._version)
+        else:
+            while data := self._file.read_some(_READ_BYTES):
+                yield data, now()
+        self._file.check_unchanged(may_grow=True)

@@ -16,6 +16,7 @@ from ..system import interrupts
 from . import formats
 from .reader import Reader
 from .recognition import for_reading, recognise
+from .side_files import format_of_header, samples_of
 
 
 class FileSource(Source):
@@ -27,7 +28,10 @@ class FileSource(Source):
         options.refuse_all_but(formats.file_options(), f"applies only to a device, or with {option('protocol')}")
         self._options = options
         self._format = for_reading(path, options)
-        self._reader = Reader(path)
+        samples = samples_of(path)
+        self._reader = Reader(samples[0] if len(samples) == 1 else path)
+        if len(samples) == 1:
+            self._format = format_of_header(path)
         self.live = self._reader.live
 
     def __iter__(self) -> Iterator[Geometry | Block]:
@@ -42,6 +46,7 @@ class FileSource(Source):
         events = formats.decoder(name)(reader, replace(options, format=name))
         if options.crop and "crop" not in heeded:
             events = _cropped(events, options.crop)
+        events = _while_unchanged(_opening_with_lines(events), reader)
         if is_live_draft(reader.name):
             events = _up_to_the_kill(events, reader.notes)
         for event in events:
@@ -59,6 +64,32 @@ class FileSource(Source):
     @property
     def notes(self) -> Notes:
         return self._reader.notes
+
+
+def _opening_with_lines(events: Iterator[Geometry | Block]) -> Iterator[Geometry | Block]:
+    """A frame opens only once it has a line, so that nothing is built for a header that the file does not bear out."""
+    waiting = None
+    for event in events:
+        if isinstance(event, Geometry):
+            waiting = event
+            continue
+        if waiting:
+            yield waiting
+            waiting = None
+        yield event
+
+
+def _while_unchanged(events: Iterator[Geometry | Block], reader: Reader) -> Iterator[Geometry | Block]:
+    """A change is the cause of whatever else went wrong. Only the draft of a run that goes on is expected to grow."""
+    may_grow = is_live_draft(reader.name)
+    while True:
+        try:
+            event = next(events, None)
+        finally:
+            reader.check_unchanged(may_grow=may_grow)
+        if event is None:
+            return
+        yield event
 
 
 def _up_to_the_kill(events: Iterator[Geometry | Block], notes: Notes) -> Iterator[Geometry | Block]:

@@ -1,20 +1,20 @@
 """Where encoded bytes go: a file that appears under its name only when it is valid, or a pipe."""
 
-import errno
 import os
-import stat
 import tempfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 from typing import BinaryIO
 
 from ..._checks import PathLike
-from ..._drafts import hidden_draft, live_draft
+from ..._drafts import hidden_draft, hidden_drafts, live_draft, replaced_by, take_rights
 from ...errors import CutShort, reporting
 from ..system import interrupts
 from ..system.descriptors import read_at, wait_for_room, widen_pipe, write_at
+from ..system.locks import create_held, remove_unless_held
 
 Bytes = bytes | memoryview
 
@@ -28,6 +28,8 @@ class Output:
     """
 
     def __init__(self, path: PathLike, *, live: bool = False) -> None:
+        #: Says where a header that is a second file goes. It is asked last as the file is committed.
+        self.header_path: Callable[[], Path | None] = lambda: None
         self._live = live
         self._revealed = False
         path = os.fspath(path)
@@ -37,33 +39,27 @@ class Output:
         self._pipe: FileIO | None = None
         self._file: FileIO | None = None  # the draft of a file, or the spool of a pipe
         self._draft: Path | None = None
-        self._beside: tuple[Path, Path] | None = None  # a second file's draft and name
+        self._header_draft: Path | None = None
         with reporting(self._action):
             if path == "-":
                 self._pipe = FileIO(os.dup(1), "w")
-            elif _is_stream(path):
-                self._pipe = FileIO(path, "a")
+            elif target := replaced_by(path):
+                self._target, self._draft = target, hidden_draft(target)
+                self._file = create_held(self._draft)
+                take_rights(self._draft, target)
             else:
-                self._open_draft(Path(os.path.realpath(path)))
+                with interrupts.allowed():  # a named pipe waits for its reader
+                    self._pipe = FileIO(path, "a")
             if self._pipe:
                 widen_pipe(self._pipe.fileno())
-
-    def _open_draft(self, target: Path) -> None:
-        if target.exists() and not os.access(target, os.W_OK):
-            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-        self._target = target
-        self._draft = hidden_draft(target)
-        self._file = FileIO(self._draft, "x+")
-        _take_rights(self._draft, target)
 
     def reveal(self) -> None:
         """Give the draft of a live file a visible name, now that it is valid."""
         if self._live and self._draft and not self._revealed:
             visible = live_draft(self._target)
             with reporting(self._action):
-                if self._beside:
-                    header, name = self._beside
-                    self._beside = (header.replace(visible.with_name(visible.name + name.suffix)), name)
+                if header := self._header_draft:
+                    self._header_draft = header.replace(visible.with_name(visible.name + header.suffix))
                 self._draft, self._revealed = self._draft.replace(visible), True
 
     def outlives(self, failure: BaseException | None) -> bool:
@@ -149,26 +145,33 @@ class Output:
         draft = self._draft
         with reporting(self._action):
             name = hidden_draft(self._target if draft else Path(tempfile.gettempdir(), "streamkf"))
-            descriptor = os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
             try:
-                with os.fdopen(descriptor, "r+b") as file:
+                with create_held(name) as held, open(held.fileno(), "r+b", closefd=False) as file:
+                    name.chmod(0o600)
                     yield file
                     file.flush()
                     if draft:
-                        _take_rights(name, draft)
+                        take_rights(name, draft)
                         name.replace(draft)
                     self._file.close()
-                    self._file, self.offset = FileIO(os.dup(descriptor), "r+"), os.fstat(descriptor).st_size
+                    self._file, self.offset = FileIO(os.dup(held.fileno()), "r+"), os.fstat(held.fileno()).st_size
             finally:
                 name.unlink(missing_ok=True)
 
-    def write_beside(self, name: Path, data: bytes) -> None:
+    def write_header(self, data: bytes) -> None:
         """Give a file a header that is a second file. It may be written again, but never shorter."""
         assert self._draft
-        self._beside = (self._draft.with_name(self._draft.name + name.suffix), name)
-        with reporting(f"write {name}"), FileIO(os.open(self._beside[0], os.O_WRONLY | os.O_CREAT, 0o666), "w") as file:
-            while data:
-                data = data[file.write(data) :]
+        if self._header_draft is None:
+            self._header_draft = self._draft.with_name(self._draft.name + self._header_name().suffix)
+        with reporting(f"write the header of {self.name}"):
+            self._header_draft.touch()
+            with FileIO(self._header_draft, "r+") as file:
+                write_at(file.fileno(), 0, data)
+
+    def _header_name(self) -> Path:
+        name = self.header_path()
+        assert name, "only a format that has headers writes one"
+        return name
 
     def drain(self) -> None:
         """On a pipe, send what was held."""
@@ -178,41 +181,39 @@ class Output:
             self._file.close()
             self._file = None
 
-    def commit(self) -> None:
+    def commit(self, *, sync: bool = True) -> None:
+        """Give the file its name. More may still be added to it."""
         self.drain()
         if self._draft and self._file:
             with reporting(self._action):
-                os.fsync(self._file.fileno())
-                if self._beside:  # first, so that whoever finds the file finds it whole
-                    _take_rights(*self._beside)
-                    self._beside[0].replace(self._beside[1])
+                if sync:
+                    os.fsync(self._file.fileno())
+                if self._header_draft:  # first, so that whoever finds the file finds it whole
+                    name = self._header_name()
+                    take_rights(self._header_draft, name)
+                    self._header_draft.replace(name)
                 self._draft.replace(self._target)
             self._draft = None
 
     def close(self) -> None:
         """Drop whatever was not committed."""
-        with suppress(OSError):
-            if self._draft:
-                self._draft.unlink()
-                if self._beside:
-                    self._beside[0].unlink()
+        for draft in (self._header_draft, self._draft) if self._draft else ():
+            with suppress(OSError):
+                if draft:
+                    draft.unlink()
         for file in (self._file, self._pipe):
             with suppress(OSError):
                 if file:
                     file.close()
 
 
-def _take_rights(path: Path, older: Path) -> None:
-    with suppress(OSError):  # there may be no older file, or no right to give this one away
-        status = older.stat()
-        path.chmod(stat.S_IMODE(status.st_mode))
-        os.chown(path, status.st_uid, status.st_gid)
-
-
-def _is_stream(path: str) -> bool:
-    """Whether `path` must be written as it is, since a rename would replace a device or miss a redirection."""
-    if path.endswith(os.sep):
-        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
-    if path.startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
-        return True
-    return Path(path).exists() and not Path(path).is_file()
+def remove_abandoned_drafts(targets: Iterable[str]) -> None:
+    """Clear away what killed runs left of these files. A draft that some run is still writing stays."""
+    names = defaultdict(list)
+    for target in map(Path, targets):
+        names[target.parent].append(target.name)
+    for folder in names:
+        with suppress(OSError):
+            for draft, owner in sorted(hidden_drafts(folder, names[folder]).items()):
+                if draft == owner or not owner.exists():
+                    remove_unless_held(draft)

@@ -1,10 +1,11 @@
 """Bytes from a file or pipe, handed on as soon as they arrive."""
 
+import io
 import os
 import stat
 import tempfile
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ..._checks import PathLike
 from ...errors import StreamError, reporting
@@ -36,6 +37,7 @@ class Reader:
             self.size = (status.st_size or None) if stat.S_ISREG(status.st_mode) else None
             self._file_position = self._file.tell() if self.size else 0
             widen_pipe(self._file.fileno())
+        self._opened_as = status
         self.live = not stat.S_ISREG(status.st_mode)
 
     def close(self) -> None:
@@ -46,6 +48,17 @@ class Reader:
 
     def error(self, cause: str) -> StreamError:
         return StreamError(f"{self.name}: {cause}")
+
+    def check_unchanged(self, *, may_grow: bool = False) -> None:
+        """What was read of a file that has changed since it was opened may be of neither version."""
+        if self.live or not self._opened_as.st_size:
+            return
+        with reporting(self._action):
+            now, then = os.fstat(self._file.fileno()), self._opened_as
+        if now.st_size < then.st_size:
+            raise self.error("it was truncated while it was being read")
+        if not may_grow and (now.st_size, now.st_mtime_ns) != (then.st_size, then.st_mtime_ns):
+            raise self.error("it changed while it was being read; let it be finished, or pipe it in")
 
     def check_shape(self, width: int, height: int, channels: int, itemsize: int) -> None:
         """Refuse an absurd header before anything is allocated for it."""
@@ -143,9 +156,8 @@ class Reader:
             return read_at(self._file.fileno(), offset, count)
 
     def lend(self) -> BinaryIO:
-        """The same file for a library to read. This reader is then good only for `read_at`."""
-        self.seek(0)
-        return os.fdopen(os.dup(self._file.fileno()), "rb")
+        """The same file for a library to read. It has a position of its own, and may outlive this reader."""
+        return io.BufferedReader(_Loan(os.dup(self._file.fileno())))
 
     def seek(self, offset: int) -> None:
         with reporting(self._action):
@@ -163,3 +175,34 @@ class Reader:
             spooled = Reader(copy.name)
             spooled.name, spooled.size, spooled.notes = self.name, copy.tell(), self.notes
         return spooled
+
+
+class _Loan(io.RawIOBase):
+    """Copies of a descriptor share one position, so this reads only by offset."""
+
+    mode = "rb"
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._position = descriptor, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position}
+        self._position = offset + (origins[whence] if whence in origins else os.fstat(self._descriptor).st_size)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        data = read_at(self._descriptor, self._position, len(buffer))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def close(self) -> None:
+        if not self.closed:
+            os.close(self._descriptor)
+        super().close()

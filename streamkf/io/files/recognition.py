@@ -46,7 +46,9 @@ def for_reading(path: PathLike, options: InputOptions) -> str | None:
 def by_content(reader: Reader) -> str | None:
     """By the first bytes, waiting for no more of them than it takes, or else by the header beside the file."""
     signed = next((name for name, row in FORMATS.items() if any(map(reader.starts_with, row.signatures))), None)
-    header = side_files.header_of(reader.name) if reader.size and not signed else None
+    header = side_files.header_of(reader.name) if reader.size else None
+    if header and signed:  # bare samples can begin with anything
+        return header.format if header.fits_exactly and promised_by(reader.name) in (None, "raw") else signed
     return header.format if header else signed
 
 
@@ -63,7 +65,7 @@ def recognise(reader: Reader) -> str:
         raise reader.error(f"it is {cause}" if utf16 else f"it does not begin as a {promised.upper()} file does")
     if utf16 or _CONTROL_BYTES.isdisjoint(start):
         return "csv"
-    known = titles().removesuffix(" or raw")
+    known = titles(but="raw")
     raise reader.error(f"it is not {known}; for raw lines give {option('width')} and {option('pixel_format')}")
 
 

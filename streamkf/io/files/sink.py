@@ -2,9 +2,10 @@
 
 import copy
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,17 +15,16 @@ from ..._checks import PathLike
 from ..._spelling import option
 from ...errors import StreamError
 from ...stream.sample_types import convert
-from ..source import Geometry, Notes, Storage
+from ..source import Block, Geometry, Notes, Storage
 from ..system import interrupts
 from . import formats
 from .formats.encoder import Encoder
 from .output import Output
 from .recognition import default_for, for_writing, suits
-from .side_files import samples_path
+from .side_files import header_for, samples_path
 
-#: The distance between the points to which a file can be cut back, to make room for its ending on a full disk.
-_CHECKPOINT_BYTES = 1 << 14
-_CHECKPOINTS = 8
+#: The points to which a file can be cut back, to make room for its ending on a full disk.
+_CHECKPOINTS = 24
 
 
 class Sink:
@@ -35,7 +35,13 @@ class Sink:
     """
 
     def __init__(
-        self, path: PathLike, format: str | None, dtype: DTypeLike | None, live: bool, compression: str = "none"
+        self,
+        path: PathLike,
+        format: str | None,
+        dtype: DTypeLike | None,
+        live: bool,
+        compression: str,
+        others: Sequence[PathLike],
     ) -> None:
         self.live = live
         self.notes = Notes()
@@ -47,9 +53,11 @@ class Sink:
         self._aside: deque[Any] = deque()
         self._out = Output(samples_path(path), live=live)
         self.name = self._out.name
+        self._path, self._others = path, others
         self._encoder: Encoder | None = None
         self._geometry: Geometry | None = None
         self._checkpoints: deque[tuple[int, Encoder]] = deque(maxlen=_CHECKPOINTS)
+        self._unwritten: tuple[Geometry, Block] | None = None  # the lines whose writing failed
         self._torn = self._finished = False
 
     def is_terminal(self) -> bool:
@@ -70,6 +78,8 @@ class Sink:
             if self._out.is_terminal() and not formats.FORMATS[name].is_text:
                 raise ValueError(f"{self.name} is a terminal; name a file, or redirect the picture")
             self._encoder = formats.encoder(name, self._out, self.notes, live=self.live, compression=self._compression)
+            self._out.header_path = partial(header_for, name, self._path, self._others)
+            self._settle(self._encoder)
         self.end_frame()
         self._encoder.check(geometry)
         self._geometry = geometry
@@ -92,10 +102,18 @@ class Sink:
         lines = convert(lines, geometry.dtype)
         if geometry.maxval and lines.max() > geometry.maxval:
             lines = np.minimum(lines, geometry.maxval)
-        self._encoder.aside = [self._aside.popleft() for _ in lines] if self._aside else ()
+        block = Block(lines, aside=[self._aside.popleft() for _ in lines] if self._aside else None)
+        try:
+            self._add(self._encoder, geometry, block)
+        except StreamError:
+            self._unwritten = geometry, copy.deepcopy(block)
+            raise
+
+    def _add(self, encoder: Encoder, geometry: Geometry, block: Block) -> None:
+        encoder.aside = () if block.aside is None else list(block.aside)
         self._torn = True
-        self._encoder.add(geometry, lines)
-        self._settle(self._encoder)
+        encoder.add(geometry, block.lines)
+        self._settle(encoder)
         self._out.reveal()
 
     def end_frame(self) -> None:
@@ -106,13 +124,15 @@ class Sink:
             self._settle(self._encoder)
 
     def _settle(self, encoder: Encoder) -> None:
-        """Note a point at which the file could end: always the newest, and a few older ones."""
+        """Note a point at which the file could end: always the newest, and some older ones."""
         self._torn = False
         if self.live and self._out.is_file:
             marks = self._checkpoints
-            if len(marks) > 1 and marks[-1][0] - marks[-2][0] < _CHECKPOINT_BYTES:
-                marks.pop()
             marks.append((self._out.offset, copy.copy(encoder)))
+            for at in reversed(range(1, len(marks) - 1)):  # they lie the further apart, the older they are
+                if marks[at + 1][0] - marks[at - 1][0] <= marks[-1][0] - marks[at + 1][0]:
+                    del marks[at]
+                    break
 
     def finish(self) -> None:
         """Write the file's ending, so that only the change of name is left to do."""
@@ -135,12 +155,22 @@ class Sink:
         if not self._torn:
             with suppress(StreamError):
                 return self._commit()
-        for offset, encoder in reversed(list(self._checkpoints)):
+        if self._unwritten and self._checkpoints:
+            geometry, block = self._unwritten
             with suppress(StreamError):
-                self._encoder, self._finished = encoder, False
-                self._out.truncate(offset)
+                encoder = self._go_back(*self._checkpoints[-1])
+                for row in range(len(block.lines)):
+                    self._add(encoder, geometry, block.part(slice(row, row + 1)))
+        for checkpoint in reversed(list(self._checkpoints)):
+            with suppress(StreamError):
+                self._go_back(*checkpoint)
                 return self._commit()
         return None
+
+    def _go_back(self, offset: int, encoder: Encoder) -> Encoder:
+        self._encoder, self._finished = copy.copy(encoder), False
+        self._out.truncate(offset)
+        return self._encoder
 
     def __enter__(self) -> Self:
         return self
@@ -181,10 +211,12 @@ def open_sink(
     dtype: DTypeLike | None = None,
     live: bool = False,
     compression: str = "none",
+    others: Sequence[PathLike] = (),
 ) -> Sink:
     """Open a file, or standard output for "-".
 
     The format is `format`, or else the one that the name's suffix stands for, or else the input's.
     With `dtype`, samples are rounded and saturated to that type. `compression` is one of `formats.COMPRESSIONS`.
+    A header is named so that it is not taken for that of `others`, which are yet to be written.
     """
-    return Sink(path, format, dtype, live, compression)
+    return Sink(path, format, dtype, live, compression, others)

@@ -22,10 +22,12 @@ _SHORTEST_ROW, _LONG_ROW, _MOST_LINES = 4, 64, 1000
 
 def picture_format(path: Path, options: InputOptions) -> str | None:
     """The format of a file that is a picture or is named as one, sound or not; None for any other."""
-    if not path.is_file():
+    if not path.is_file() or side_files.is_side_file(path):
         return None
     if options.format:
         return for_reading(path, options)
+    if side_files.describes_samples(path):  # which are missing, and that is a fault
+        return side_files.format_of_header(path)
     promised = promised_by(path)
     with closing(Reader(path)) as reader:
         if promised and FORMATS[promised].is_text:
@@ -58,7 +60,8 @@ def result_name(name: Path, format: str, output_format: str | None) -> Path:
         return name
     if not output_format and not name.suffix:
         return name if wanted == format else name.with_suffix(".png")
-    if not output_format and named and (suits(named, format) or FORMATS[named].writer == FORMATS[wanted].writer):
+    alike = named and (suits(named, format) or FORMATS[named].writer == FORMATS[wanted].writer)
+    if not output_format and alike:
         return name.with_suffix(".png") if wanted != format else name
     suffix = FORMATS[wanted].suffixes[0]
     return name.with_suffix(suffix) if named or name.suffix[1:].isalpha() else name.with_name(name.name + suffix)

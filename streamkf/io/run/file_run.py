@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -37,6 +37,8 @@ class FileRun:
         writing: OutputOptions,
         settings: Mapping[str, Any],
         *,
+        also_read: Sequence[paths.Role] = (),
+        also_written: Sequence[str] = (),
         confirm: Callable[[], bool] = lambda: True,
     ) -> None:
         self.is_idle = target is None and not (writing.std or writing.removed)
@@ -44,11 +46,11 @@ class FileRun:
             target, writing = os.devnull, replace(writing, output_format="raw", compression="none")
         self.source, self.target = os.fspath(source), os.fspath(target)
         format = for_writing(self.target, writing.output_format)
-        paths.check_run(self.source, self.target, reading, writing)
+        self._paths = paths.settle_run(self.source, self.target, reading, writing, also_read, also_written)
         needs_counts = format is not None and FORMATS[format].unsigned_only and not writing.output_dtype
         self._reading, self._writing = replace(reading, expect_counts=needs_counts), writing
         self._confirm = confirm
-        self.in_place = paths.is_in_place(self.source, self.target)
+        self.in_place = self._paths.in_place
         self.settings = settings
         self.tally = Tally()
         self.taps: list[Tap] = []
@@ -61,8 +63,14 @@ class FileRun:
 
     def filter(self, source: Source, on_progress: Callable[[Tally], None] | None = None) -> Notes:
         writing = self._writing
-        format, dtype = writing.output_format, writing.output_dtype
-        sink = open_sink(self.target, format=format, dtype=dtype, live=source.live, compression=writing.compression)
+        sink = self._open_sink(
+            self.target,
+            source,
+            format=writing.output_format,
+            dtype=writing.output_dtype,
+            compression=writing.compression,
+        )
+        sink.notes.drop(*self._paths.unkept)
         try:
             with sink:
                 self._pump(source, sink, None if sink.is_terminal() else on_progress)
@@ -74,11 +82,14 @@ class FileRun:
             raise
         return self._with_remarks(source.notes | sink.notes, sink.name)
 
+    def _open_sink(self, name: PathLike, source: Source, **options: Any) -> Sink:
+        return open_sink(name, live=source.live, others=self._paths.others[os.fspath(name)], **options)
+
     def _pump(self, source: Source, sink: Sink, on_progress: Callable[[Tally], None] | None) -> None:
         writing = self._writing
         with ExitStack() as stack:
             std_sink, removed_sink = (
-                stack.enter_context(open_sink(name, live=source.live)) if name else None
+                stack.enter_context(self._open_sink(name, source)) if name else None
                 for name in (writing.std, writing.removed)
             )
             taps = list(self.taps)
@@ -120,6 +131,8 @@ class FileRun:
         if (patterns := self.settings.get("patterns")) and patterns.shift == "auto":
             shift = tally.line_shift
             notes.remark(f"moved the odd lines back by {shift:.2f} pixels" if shift else "found the scan straight")
+        if stale := self._paths.stale:
+            notes.warn(f"{', '.join(map(str, stale))} may no longer be true of {name}")
         if tally.negatives:
             notes.warn(f"{name}: {negatives_text(tally.negatives)}")
         for grain in sorted(tally.grains):

@@ -1,11 +1,13 @@
 """`streamkf filter` for one IN and one OUT, as a function."""
 
+import signal
 import warnings
 from dataclasses import fields
 from typing import Any
 
 from ..._checks import PathLike
 from ..options import InputOptions, OutputOptions
+from ..system import interrupts
 from .file_run import FileRun, counts_text
 
 
@@ -31,8 +33,9 @@ def filter_file(
     of_the_run = {field.name for kind in (InputOptions, OutputOptions) for field in fields(kind)}
     settings = {name: value for name, value in options.items() if name not in of_the_run}
     run = FileRun(source, target, InputOptions.among(options), OutputOptions.among(options), settings)
-    with run.open_input() as lines:
+    with interrupts.catching([signal.SIGINT]), run.open_input() as lines, interrupts.held():
         notes = run.filter(lines)
+        interrupts.check()  # the file is whole, but the caller still wants to stop
     if notes.dropped and not run.in_place:
         warnings.warn(f"{run.target} was written without: {', '.join(notes.dropped)}", stacklevel=2)
     if any(lines.counts.get(fate) for fate in ("lost", "corrupt", "overrun")):

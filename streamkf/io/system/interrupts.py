@@ -70,18 +70,24 @@ def _in_main_thread() -> bool:
 
 
 @contextmanager
-def catching(numbers: Iterable[int]) -> Iterator[None]:
-    """Turn these signals into Interrupted. One that is ignored, as under nohup, or has a handler is left alone."""
+def catching(numbers: Iterable[int], *, then_ignore: bool = False) -> Iterator[None]:
+    """Turn these signals into Interrupted. One that is ignored, as under nohup, or has a handler is left alone.
+
+    A program that is about to exit should `then_ignore` them.
+    """
     defaults = (signal.SIG_DFL, signal.default_int_handler)
     ours = [number for number in numbers if _in_main_thread() and signal.getsignal(number) in defaults]
+    mode = _state.mode
     before = {number: signal.signal(number, _on_signal) for number in ours}
     try:
         yield
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_IGN if then_ignore else handler)
+        if _in_main_thread():
+            _state.mode = mode
         if ours:
-            _state.mode, _state.received = _Mode.ALLOW, None
+            _state.received = None
 
 
 @contextmanager
@@ -101,6 +107,12 @@ def _enter(mode: _Mode) -> Iterator[None]:
 def held() -> AbstractContextManager[None]:
     """A signal that comes in here waits for the next `allowed` or `check`."""
     return _enter(_Mode.HOLD)
+
+
+def hold() -> None:
+    """As `held`, until `catching` ends. So a signal that is too late to stop the work cannot change the status."""
+    if _in_main_thread():
+        _state.mode = _Mode.HOLD
 
 
 def allowed() -> AbstractContextManager[None]:

@@ -82,7 +82,7 @@ def test_a_capture_with_a_bad_ending_gives_its_lines_first(read, ending, cause):
 
 
 def test_a_capture_that_cannot_be_written_is_named(tmp_path):
-    with pytest.raises(StreamError, match=r"cannot record to .*nowhere"):
+    with pytest.raises(StreamError, match=r"cannot write .*nowhere"):
         Link("loop://", record=tmp_path / "nowhere" / "scan.skfcap")
 
 

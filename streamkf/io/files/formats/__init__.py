@@ -1,7 +1,7 @@
 """The table of file formats. A format's module is imported only when it is used."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -22,6 +22,9 @@ class Headers(Protocol):
     """Of a format whose header is a second file: how each of the two is found from the other."""
 
     def is_header(self, path: PathLike) -> bool: ...
+    def describes_samples(self, header: PathLike) -> bool: ...
+    def fits_exactly(self, header: Path, samples: PathLike) -> bool: ...
+    def header_path(self, name: PathLike, others: Iterable[PathLike]) -> Path: ...
     def header_of(self, samples: PathLike) -> Path | None: ...
     def samples_of(self, header: PathLike) -> list[Path]: ...
     def samples_path(self, name: PathLike) -> PathLike: ...
@@ -39,6 +42,7 @@ class Format(NamedTuple):
     is_text: bool = False
     unsigned_only: bool = False
     headers: Headers | None = None
+    side_files: tuple[str, ...] = ()  # what other programs keep beside a file, by its {name} or {stem}
 
 
 _PNM_SIGNATURES = tuple(
@@ -48,6 +52,7 @@ _PNM_SIGNATURES = tuple(
     for space in b"\n\r \t#"
 )
 _OF_PICTURES = ("resolution", "ICC profile", "orientation")
+_OF_GDAL = ("{name}.ovr", "{name}.msk", "{name}.aux.xml", "{stem}.wld", "{stem}.prj")
 _OF_LINES = ("crop", "width", "frame_lines", "pixel_format")
 _PNM = Format("PNM", (".pnm",), "pnm_read", "pnm_write", unsigned_only=True)
 _TABLE = Format(
@@ -73,6 +78,7 @@ FORMATS = {
         b"IEND\xaeB`\x82",
         holds=(*_OF_PICTURES, "Exif"),
         unsigned_only=True,
+        side_files=(*_OF_GDAL, "{stem}.pgw"),
     ),
     "tiff": Format(
         "TIFF",
@@ -82,14 +88,21 @@ FORMATS = {
         (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
         options=("axes",),
         holds=(*_OF_PICTURES, "no-data value"),
+        side_files=(*_OF_GDAL, "{stem}.tfw", "{stem}.rpb", "{stem}.hdr"),
     ),
-    "jpeg": Format("JPEG", (".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",)),
+    "jpeg": Format("JPEG", (".jpg", ".jpeg"), "jpeg", None, (b"\xff\xd8\xff",), side_files=(*_OF_GDAL, "{stem}.jgw")),
     "npy": Format("NPY", (".npy",), "npy_read", "npy_write", (b"\x93NUMPY",), options=("axes",)),
     "fits": Format(
         "FITS", (".fits", ".fit", ".fts"), "fits.read", "fits.write", (b"SIMPLE  =",), holds=("no-data value",)
     ),
     "envi": Format(
-        "ENVI", (*envi_names.SUFFIXES, ".hdr"), "envi.read", "envi.write", holds=("no-data value",), headers=envi_names
+        "ENVI",
+        (*envi_names.SUFFIXES, ".hdr"),
+        "envi.read",
+        "envi.write",
+        holds=("no-data value",),
+        headers=envi_names,
+        side_files=(*_OF_GDAL[:3], "{stem}.sta"),
     ),
     "csv": _TABLE,
     "tsv": _TABLE._replace(suffixes=(".tsv", ".txt")),
@@ -115,9 +128,9 @@ def file_options() -> set[str]:
     return {"format", *(name for row in FORMATS.values() for name in row.options)}
 
 
-def titles() -> str:
+def titles(*, but: str = "") -> str:
     """As in "PNM, PNG or raw"."""
-    *others, last = dict.fromkeys(row.title for row in FORMATS.values())
+    *others, last = dict.fromkeys(row.title for name, row in FORMATS.items() if name != but)
     return f"{', '.join(others)} or {last}"
 
 

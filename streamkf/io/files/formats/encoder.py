@@ -17,8 +17,8 @@ from ..output import Output
 class Encoder(ABC):
     """Turns frames into bytes, without needing their height first.
 
-    A sink takes shallow copies as checkpoints, and may cut the file back to one and finish from there. So whatever
-    `_close_frame` and `finish` use is replaced, never changed in place.
+    A sink takes shallow copies as checkpoints, and may cut the file back to one and go on from there. So whatever
+    an encoder remembers is replaced, never changed in place.
     """
 
     geometry: Geometry

@@ -84,7 +84,9 @@ class Writer(Encoder):
         np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
         self._above = rows[-1].copy()
         self._checksum = zlib.adler32(filtered.data, self._checksum)
-        packed = self._deflate.compress(filtered.data) + self._deflate.flush(zlib.Z_SYNC_FLUSH)
+        # After a full flush the compressor remembers nothing, so a file that was cut back can go on.
+        flush = zlib.Z_FULL_FLUSH if self.stays_valid else zlib.Z_SYNC_FLUSH
+        packed = self._deflate.compress(filtered.data) + self._deflate.flush(flush)
         chunk = _chunk(b"IDAT", packed if self.rows else _ZLIB_HEADER + packed)
         if self.stays_valid:
             self.out.write_before(chunk, self._ending())

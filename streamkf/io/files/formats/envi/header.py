@@ -1,5 +1,6 @@
 """An ENVI header. It is edited as text, so that all that need not change stays as it was."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,8 +10,13 @@ from ....source import Metadata
 
 TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 
-_ENTRY = re.compile(r"^[ \t]*([^=;{}\s][^={}\r\n]*)=[ \t]*(\{[^}]*\}|[^\r\n]*)", re.MULTILINE)
+LONGEST = 1 << 22
+
+_OTHER_FILE_TYPES = re.compile(r"tiff|jpe?g|png|bmp|hdf|netcdf|nitf", re.IGNORECASE)
+_ENTRY = re.compile(r"^[ \t]*([^=;{}\s][^={}\r\n]*)=[ \t]*(\{[^}]*\}?|[^\r\n]*)", re.MULTILINE)
 _LAYOUT = {"samples", "lines", "bands", "header offset", "file type", "data type", "interleave", "byte order"}
+_NEEDED = _LAYOUT | {"data ignore value", "bbl"}
+_KEY = re.compile(r"^([\w ]+)=", re.MULTILINE)
 
 
 def _key(entry: re.Match[str]) -> str:
@@ -21,6 +27,35 @@ def _key(entry: re.Match[str]) -> str:
 class Header(Metadata):
     formats = ("envi",)
     text: str = "ENVI\nfile type = ENVI Standard\n"  # as Latin-1, which keeps any bytes
+
+    @classmethod
+    def of(cls, data: bytes) -> Self | None:
+        """None unless it begins as a header does."""
+        text = data.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+        return cls(text) if text.lstrip().startswith("ENVI") else None
+
+    @property
+    def is_of_bare_samples(self) -> bool:
+        return not _OTHER_FILE_TYPES.search(self.values.get("file type", ""))
+
+    @property
+    def file_size(self) -> int | None:
+        values = {"bands": "1", "header offset": "0", **self.values}
+        with suppress(KeyError, ValueError):
+            count = math.prod(int(values[key]) for key in ("samples", "lines", "bands"))
+            return int(values["header offset"]) + count * int(TYPES[int(values["data type"])][1:])
+        return None
+
+    @property
+    def unclosed(self) -> str | None:
+        """The key of a list that lacks its closing brace, and so runs on over the end or over a part of the layout."""
+        values = self.values
+        for key, value in values.items():
+            if value.startswith("{"):
+                swallowed = {" ".join(name.lower().split()) for name in _KEY.findall(value)}
+                if not value.endswith("}") or ("{" in value[1:] and swallowed & (_NEEDED - values.keys())):
+                    return key
+        return None
 
     @property
     def values(self) -> dict[str, str]:
@@ -56,8 +91,13 @@ def _moved(key: str, value: str, left: int) -> str:
         steps = {0: float(left)}
     elif key == "geo points":  # each is column, line, latitude, longitude
         steps = dict.fromkeys(range(0, len(items), 4), -left)
-    elif key == "map info" and "rotation" not in value.lower():  # projection, column, line, east, north, pixel width
-        steps = {3: left * float(items[5])}
+    elif key == "map info":  # projection, column, line, east, north, pixel width, pixel height
+        turned = re.search(r"rotation\s*=([^,}]*)", value, re.IGNORECASE)
+        degrees = float(turned[1]) if turned else 0
+        angle = 0 if abs(degrees) == 180 else math.radians(degrees)  # as GDAL reads it: 180 only turns the lines over
+        steps = {3: left * float(items[5]) * math.cos(angle)}
+        if angle:
+            steps[4] = left * float(items[6]) * math.sin(angle)
     else:  # the second item is the column of reference
         steps = {1: -left}
     for index, step in steps.items():

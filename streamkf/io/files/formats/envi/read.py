@@ -14,53 +14,51 @@ from ....source import Block, Geometry, Notes, Storage
 from ...reader import Reader
 from ...samples import nodata_value, widened
 from . import names
-from .header import TYPES, Header
+from .header import LONGEST, TYPES, Header
 
-_LONGEST_HEADER = 1 << 22
 #: Where each band lies whole, a block costs one read a band, so it is made larger than usual.
 _GATHERED_BYTES = 1 << 21
 
 
-def decode(named: Reader, _options: InputOptions) -> Iterator[Geometry | Block]:
-    if names.is_header(named.name):
-        if not bytes(named.peek(16)[:16]).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"ENVI"):
-            raise named.error("it does not begin as an ENVI header does")
-        header_path, found = named.name, names.samples_of(named.name)
-        if len(found) != 1:
-            raise named.error(
-                f"it could be the header of {' or '.join(map(str, found))}; name one of those"
-                if found
-                else "no file of samples lies beside this ENVI header"
-            )
-        samples_path = str(found[0])
-    else:
-        header_path, samples_path = str(names.header_of(named.name) or ""), named.name
-        if not header_path or named.size is None:
-            raise named.error("an ENVI cube needs its .hdr file beside it")
+def decode(reader: Reader, _options: InputOptions) -> Iterator[Geometry | Block]:
+    if names.is_header(reader.name):  # the opener would have taken its samples
+        if not Header.of(bytes(reader.peek(16)[:16])):
+            raise reader.error("it does not begin as an ENVI header does")
+        found = " or ".join(map(str, names.samples_of(reader.name)))
+        raise reader.error(
+            f"it could be the header of {found}; name one of those"
+            if found
+            else "no file of samples lies beside this ENVI header"
+        )
+    header_path = names.header_of(reader.name)
+    if not header_path or reader.size is None:
+        raise reader.error("an ENVI cube needs its .hdr file beside it")
     with closing(Reader(header_path)) as file:
-        text = file.read(_LONGEST_HEADER)
+        header = Header.of(file.read(LONGEST)) or Header()
         if file.peek(1):
-            raise file.error(f"it is longer than {_LONGEST_HEADER:,} bytes")
-        header = Header(text.removeprefix(b"\xef\xbb\xbf").decode("latin-1"))
+            raise file.error(f"it is longer than {LONGEST:,} bytes")
+        if key := header.unclosed:
+            raise file.error(f"the brace after {key[:40]!r} is never closed")
         geometry, stored, interleave, offset = _layout(file, header)
-    with closing(Reader(samples_path)) as reader:
-        assert geometry.height
-        row_bytes = geometry.width * geometry.channels * stored.itemsize
-        spare = (reader.size or 0) - offset - geometry.height * row_bytes
-        if spare < 0:
-            raise reader.truncated(max(0, geometry.height + spare // row_bytes), geometry.height)
-        named.notes.drop(*[f"{offset:,} bytes before the samples"] * bool(offset))
-        named.notes.drop(*[f"{spare:,} bytes after the lines that the header counts"] * bool(spare))
-        reader.seek(offset)
-        yield replace(geometry, bad_bands=_bad_bands(header.values.get("bbl", ""), geometry.channels, named.notes))
-        if interleave == "bsq":
-            yield from (widened(samples, geometry) for samples in _gathered(reader, geometry, stored))
-            return
-        for data in reader.rows(row_bytes, geometry.height):
-            samples = np.frombuffer(data, stored)
-            if interleave == "bil":
-                samples = samples.reshape(-1, geometry.channels, geometry.width).swapaxes(1, 2)
-            yield widened(samples, geometry)
+    assert geometry.height
+    row_bytes = geometry.width * geometry.channels * stored.itemsize
+    spare = reader.size - offset - geometry.height * row_bytes
+    if spare < 0:
+        raise reader.truncated(max(0, geometry.height + spare // row_bytes), geometry.height)
+    if offset:
+        reader.notes.drop(f"{offset:,} bytes before the samples")
+    if spare:
+        reader.notes.drop(f"{spare:,} bytes after the lines that the header counts")
+    reader.seek(offset)
+    yield replace(geometry, bad_bands=_bad_bands(header.values.get("bbl", ""), geometry.channels, reader.notes))
+    if interleave == "bsq":
+        yield from (widened(samples, geometry) for samples in _gathered(reader, geometry, stored))
+        return
+    for data in reader.rows(row_bytes, geometry.height):
+        samples = np.frombuffer(data, stored)
+        if interleave == "bil":
+            samples = samples.reshape(-1, geometry.channels, geometry.width).swapaxes(1, 2)
+        yield widened(samples, geometry)
 
 
 def _layout(file: Reader, header: Header) -> tuple[Geometry, np.dtype[Any], str, int]:

@@ -40,7 +40,6 @@ class Writer(Encoder):
         self._stored = stored if stored.name in _NUMBERS else geometry.dtype
         self._order = "<" if int(header.values.get("byte order", "0")) == 0 else ">"
         self._layout = self._interleave(geometry)
-        self._header_path = names.header_path(self.out.name)
         changes: dict[str, object] = {
             "samples": geometry.width,
             "lines": 0,
@@ -65,7 +64,7 @@ class Writer(Encoder):
 
     def _count_lines(self) -> None:
         lines = str(self.rows).ljust(_HEIGHT_DIGITS * self.live)
-        self.out.write_beside(self._header_path, self._header.changed({"lines": lines}).text.encode("latin-1"))
+        self.out.write_header(self._header.changed({"lines": lines}).text.encode("latin-1"))
 
     def _close_frame(self) -> None:
         if self._layout == "bsq" and self.rows != self.geometry.height:

@@ -98,13 +98,17 @@ class Original:
 
     def __init__(self, reader: Reader) -> None:
         self._file = reader.lend()
+        self._size, self._error = reader.size or 0, reader.error
         weakref.finalize(self, self._file.close)
 
     def pieces(self, span: range) -> Iterator[bytes]:
         for at in span[::BLOCK_BYTES]:
             self._file.seek(at)
             count = min(BLOCK_BYTES, span.stop - at)
-            yield self._file.read(count).ljust(count, b"\0")
+            data = self._file.read(count)
+            if len(data) < min(count, self._size - at):
+                raise self._error("it was truncated while it was being read")
+            yield data.ljust(count, b"\0")  # the last unit may lack its padding
 
 
 @dataclass(frozen=True)
