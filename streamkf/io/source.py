@@ -40,6 +40,9 @@ class Notes:
         self.warnings[text] = None
         warnings.warn(text, stacklevel=3)
 
+    def leave(self, what: str) -> None:
+        self.remark(f"left {what} unfiltered, as no measurement")
+
     def drop(self, *names: str) -> None:
         self.dropped.update(dict.fromkeys(names))
 
@@ -70,6 +73,7 @@ class Storage:
     profile: bytes | None = None  # ICC
     exif: bytes | None = None  # as PNG holds it
     axes: Axes | None = None  # of the whole array that this frame belongs to
+    begins_array: bool = False  # another one, that was appended to the file
     metadata: Metadata | None = None
 
 
@@ -89,6 +93,8 @@ class Geometry:
     nodata: float | None = None  # the value of samples that are no measurement
     bayer: str | None = None  # the lines are a colour mosaic, which begins with this pattern
     bad_bands: tuple[int, ...] = ()  # the channels, from 0, that are no measurement
+    measured: bool = True  # False for a mask, flags or classes, which pass untouched
+    croppable: bool = True  # False for a table whose columns are not the picture's
     label_rows: int = 0  # so many lines of `height` are labels
     whole_height: int | None = None  # if a limit on the lines has made `height` less
 

@@ -106,14 +106,16 @@ def _up_to_the_kill(events: Iterator[Geometry | Block], notes: Notes) -> Iterato
 
 
 def _cropped(events: Iterator[Geometry | Block], crop: tuple[int, int | None]) -> Iterator[Geometry | Block]:
+    columns = slice(None)
     for event in events:
-        if isinstance(event, Geometry):
-            columns = check_crop(crop, event.width)
-            metadata = event.storage.metadata
-            storage = replace(event.storage, metadata=metadata.cropped(columns) if metadata else None)
-            bayer = bayer_from(event.bayer, 0, columns.start)
-            yield replace(event, width=columns.stop - columns.start, storage=storage, bayer=bayer)
-        else:
-            yield Block(
-                event.lines[:, columns], aside=None if event.aside is None else np.asarray(event.aside)[:, columns]
-            )
+        if isinstance(event, Block):
+            aside = None if event.aside is None else np.asarray(event.aside)[:, columns]
+            yield Block(event.lines[:, columns], aside=aside)
+            continue
+        columns = check_crop(crop if event.croppable else None, event.width)
+        metadata = event.storage.metadata
+        metadata = metadata and metadata.cropped(columns if event.croppable else slice(*crop))
+        bayer = bayer_from(event.bayer, 0, columns.start)
+        yield replace(
+            event, width=columns.stop - columns.start, storage=replace(event.storage, metadata=metadata), bayer=bayer
+        )

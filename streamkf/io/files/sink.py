@@ -69,7 +69,8 @@ class Sink:
 
     def begin(self, geometry: Geometry) -> None:
         """End the frame before, and refuse at once a geometry that the format cannot hold."""
-        if self._dtype is not None:
+        keeps_type = not geometry.measured and self._format in (None, geometry.storage.format)
+        if self._dtype is not None and not keeps_type:
             geometry = _retyped(geometry, self._dtype)
         if self._encoder is None:
             name = self._format or default_for(geometry)

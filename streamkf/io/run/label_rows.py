@@ -18,15 +18,20 @@ def with_label_rows(events: Events, count: int) -> Events:
 
 def _marked(events: Events, count: int) -> Events:
     held: deque[Block] = deque()  # single lines, which may prove to be the last of a frame of unknown height
-    row, height = 0, None
+    row, height, measured = 0, None, True
     try:
         for event in events:
             if isinstance(event, Geometry):
                 yield from _released(held, as_labels=True)
-                row, height = 0, event.height
+                row, height, measured = 0, event.height, event.measured
+                if not measured:
+                    yield event
+                    continue
                 if height is not None and height <= abs(count):
                     raise ValueError(f"{abs(count):,} label rows leave no picture in a frame of {height:,} lines")
                 yield replace(event, label_rows=abs(count))
+            elif not measured:
+                yield event
             elif count < 0 and height is None:
                 sure = max(len(event.lines) + count, 0)
                 if sure:

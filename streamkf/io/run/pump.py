@@ -46,7 +46,7 @@ class Tally:
     joined: bool = False  # whether the bands of some frame were filtered together
     fallbacks: set[str] = field(default_factory=set)  # what a memory budget changed, for each kind of frame
     removed: Removed | None = None  # unless patterns are taken out too, it can say whether this looks like noise
-    filter: LineFilter | None = None  # the latest frame's
+    filter: LineFilter | None = None  # the latest measured frame's
     designed: float | None = None  # while gains are being designed, the share that is done
 
 
@@ -137,6 +137,8 @@ def _limited(events: Iterator[Geometry | Block], lines: int | None, frames: int 
 
 def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
     """A filter with these options, and what the frame itself says where they are silent."""
+    if not geometry.measured:
+        options = {"sigma": 0, "std": options.get("std", False)}
     given: dict[str, Any] = {
         "alpha": geometry.alpha,
         "bands": geometry.bands,
@@ -155,7 +157,7 @@ def filter_for(geometry: Geometry, options: Mapping[str, Any]) -> LineFilter:
 def filter_kind(geometry: Geometry) -> tuple[object, ...]:
     """Frames of one kind can share a filter."""
     meaning = geometry.alpha, geometry.bands, geometry.maxval, repr(geometry.nodata), geometry.bayer, geometry.bad_bands
-    return geometry.line_shape, geometry.dtype, *meaning
+    return geometry.line_shape, geometry.dtype, geometry.measured, *meaning
 
 
 class _Frames:
@@ -189,13 +191,14 @@ class _Frames:
         kind = filter_kind(geometry), self._options.get("patterns") and geometry.picture_height
         if kind != self._kind:
             std = self._std_sink is not None
-            tally.filter = filter_for(geometry, self._options | {"std": std})
-            tally.fallbacks.update(filter(None, [tally.filter._fallback]))
-            tally.by_pixel.update(tally.filter._by_pixel)
-            tally.doubts.update(tally.filter._doubts)
-            self._slicer = Slicer(tally.filter, std)
+            self._stream = stream = filter_for(geometry, self._options | {"std": std})
+            tally.filter = stream if geometry.measured else tally.filter or stream
+            tally.fallbacks.update(filter(None, [stream._fallback]))
+            tally.by_pixel.update(stream._by_pixel)
+            tally.doubts.update(stream._doubts)
+            self._slicer = Slicer(stream, std)
             self._kind, self._earlier = kind, (tally.unfiltered, tally.impulses, tally.negatives)
-            self._room = np.empty((0, *geometry.line_shape), self._options.get("output_dtype") or geometry.dtype)
+            self._room = np.empty((0, *geometry.line_shape), stream._dtype)
         self._started = self._started or time.perf_counter()
         self._height = geometry.height
         tally.frames += 1
@@ -231,12 +234,12 @@ class _Frames:
         self.tally.lines += len(block.lines)
 
     def _flush(self) -> None:
-        stream = self.tally.filter
-        assert stream
+        stream = self._stream
         finished = stream.flush()
         self.tally.grains.update(filter(None, [stream.grain]))
         self.tally.joined |= stream.joined
-        self.tally.line_shift = stream._line_shift
+        if stream is self.tally.filter:
+            self.tally.line_shift = stream._line_shift
         self._write(finished, stream.std if self._std_sink else None)
 
     def end_frame(self) -> None:
@@ -250,8 +253,7 @@ class _Frames:
             self.intact = True
 
     def _write(self, lines: NDArray[Any], std: NDArray[Any] | None) -> None:
-        tally = self.tally
-        assert tally.filter
+        tally, stream = self.tally, self._stream
         self.intact = False
         self._sink.write(lines)
         if self._std_sink and std is not None:
@@ -264,5 +266,5 @@ class _Frames:
         tally.lines += len(lines)
         tally.pixels += len(lines) * lines.shape[1]
         tally.seconds = time.perf_counter() - self._started
-        counts = tally.filter.lines_passed, tally.filter.impulses_rejected, tally.filter._negatives_cut
+        counts = stream.lines_passed, stream.impulses_rejected, stream._negatives_cut
         tally.unfiltered, tally.impulses, tally.negatives = map(sum, zip(self._earlier, counts, strict=True))

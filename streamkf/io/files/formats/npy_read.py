@@ -4,8 +4,9 @@ import io
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from tokenize import TokenError
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -25,8 +26,33 @@ _USUAL_AXES = {1: "YX", 2: "YX", 3: "YXS", 4: "TYXS"}
 _TRANSPOSED_BYTES = 1 << 22
 
 
+class _Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran_order: bool
+    stored: np.dtype[Any]
+
+
 def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
-    shape, fortran_order, stored = _header(reader)
+    """Arrays that were saved to one open file follow one another. Those like the first are further frames."""
+    with ExitStack() as stack:
+        first = header = _header(reader)
+        while True:
+            if header.fortran_order and reader.size is None:
+                reader = stack.enter_context(closing(reader.spool()))
+            yield from _array(reader, options, header, appended=header is not first)
+            if not reader.peek(1):
+                return
+            if not reader.starts_with(npy_format.MAGIC_PREFIX) or _kind(header := _header(reader)) != _kind(first):
+                reader.notes.drop("all after the last array of the first one's type and line shape")
+                return
+
+
+def _kind(header: _Header) -> tuple[object, ...]:
+    return header.stored, header.shape[1:] if len(header.shape) > 1 else (None, header.shape)
+
+
+def _array(reader: Reader, options: InputOptions, header: _Header, *, appended: bool) -> Iterator[Geometry | Block]:
+    shape, fortran_order, stored = header
     if not shape or stored.kind not in "buif" or min(shape) < 0:
         raise reader.error(f"an array of {stored} with the shape {shape} is not a picture")
     axes = Axes(options.axes, shape) if options.axes else _usual_axes(reader, shape)
@@ -41,16 +67,15 @@ def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     maxval = 1 if stored.kind == "b" else None
     geometry = Geometry(width, dtype, axes.channels, height=height, maxval=maxval, storage=storage, bands=axes.bands)
     row_bytes = width * axes.channels * stored.itemsize
-    with ExitStack() as stack:
-        if fortran_order and reader.size is None:
-            reader = stack.enter_context(closing(reader.spool()))
-        reader.check_holds(row_bytes, frames * height)
-        for frame in range(frames):
-            yield geometry
-            in_order = (np.frombuffer(data, stored) for data in reader.rows(row_bytes, height))
-            for rows in _transposed(reader, axes, stored, frame) if fortran_order else in_order:
-                runs = rows.reshape(-1, axes.channels_before_x, width, axes.channels // axes.channels_before_x)
-                yield widened(runs.swapaxes(1, 2), geometry)
+    reader.check_holds(row_bytes, frames * height)
+    for frame in range(frames):
+        yield replace(geometry, storage=replace(storage, begins_array=appended and not frame))
+        in_order = (np.frombuffer(data, stored) for data in reader.rows(row_bytes, height))
+        for rows in _transposed(reader, axes, stored, frame) if fortran_order else in_order:
+            runs = rows.reshape(-1, axes.channels_before_x, width, axes.channels // axes.channels_before_x)
+            yield widened(runs.swapaxes(1, 2), geometry)
+    if fortran_order:
+        reader.seek(reader.position + frames * height * row_bytes)
 
 
 def _usual_axes(reader: Reader, shape: tuple[int, ...]) -> Axes:
@@ -65,7 +90,7 @@ def _usual_axes(reader: Reader, shape: tuple[int, ...]) -> Axes:
     return Axes(_USUAL_AXES[len(shape)], (1, *shape) if len(shape) == 1 else shape)
 
 
-def _header(reader: Reader) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _header(reader: Reader) -> _Header:
     start = reader.read(8)
     if len(start) < 8 or not start.startswith(npy_format.MAGIC_PREFIX) or start[6] not in (1, 2, 3):
         raise reader.error("it does not begin as an NPY file of version 1 to 3 does")
@@ -73,7 +98,7 @@ def _header(reader: Reader) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     text = reader.read(min(int.from_bytes(length, "little"), _LONGEST_HEADER))
     parse = npy_format.read_array_header_1_0 if start[6] == 1 else npy_format.read_array_header_2_0
     try:
-        return parse(io.BytesIO(length + text))
+        return _Header(*parse(io.BytesIO(length + text)))
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError) as error:
         raise reader.error("the header is truncated or damaged") from error
 

@@ -17,16 +17,17 @@ _HEADER_BYTES, _BYTES_AN_AXIS = 128, 16
 
 
 class Writer(Encoder):
-    """Several frames make a four-dimensional array, unless the input had axes.
+    """Several frames make a four-dimensional array, unless the input had axes, or was itself several arrays.
 
     A last frame that was cut short is filled with zeros.
     """
 
-    _height = 0  # of the first frame, once it has ended
+    _start = _planes = 0  # where the open array begins, and its frames that have ended
+    _height = 0  # of its first frame, once that has ended
     _shortfall = 0  # the lines that the latest frame lacks
 
     def check(self, geometry: Geometry) -> None:
-        if not self.frames:
+        if not self.frames or geometry.storage.begins_array:
             return
         if not self.out.seekable:
             raise self.refuse("a second frame on a pipe", "write a file, or PNM")
@@ -46,11 +47,14 @@ class Writer(Encoder):
         return (start + text.encode()).ljust(room - 1) + b"\n"
 
     def _open_frame(self) -> None:
-        if not self.frames:
+        if not self.frames or self.geometry.storage.begins_array:
+            self.out.drain()
+            self._planes = self._height = 0
             self._stored = (self.geometry.storage.dtype or self.geometry.dtype).newbyteorder("<")
             axes = self.geometry.storage.axes
             if not self.geometry.height or (axes and axes.frame_shape):
                 self.out.make_seekable()
+            self._start = self.out.offset
             self.out.write(self._header(1, self.geometry.height or 0))
         elif self.stays_valid:
             self.out.reserve(self._height * self._line_bytes)
@@ -60,7 +64,7 @@ class Writer(Encoder):
         return math.prod(self.geometry.line_shape) * self._stored.itemsize
 
     def _write(self, lines: NDArray[Any]) -> None:
-        if self.frames and self.rows + len(lines) > self._height:
+        if self._planes and self.rows + len(lines) > self._height:
             raise StreamError(f"{self.out.name}: NPY cannot hold frames that differ in height; write TIFF or PNM")
         stored = self._as_stored(lines, self._stored)
         if axes := self.geometry.storage.axes:
@@ -68,12 +72,13 @@ class Writer(Encoder):
         self.out.write(as_bytes(stored, "<"))
 
     def _count_lines(self) -> None:
-        self._correct_header(0, self._header(self.frames + 1, self._height or self.rows))
+        self._correct_header(self._start, self._header(self._planes + 1, self._height or self.rows))
 
     def _close_frame(self) -> None:
         self._height = self._height or self.rows
         self._shortfall = self._height - self.rows
-        self._correct_header(0, self._header(self.frames + 1, self._height))
+        self._planes += 1
+        self._correct_header(self._start, self._header(self._planes, self._height))
 
     def finish(self) -> None:
         for _ in range(self._shortfall):

@@ -1,6 +1,8 @@
 """Decompression by libvips, a few lines at a time, of bytes that we hand it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...system import interrupts
 from ..reader import BLOCK_BYTES, Reader
+from . import vips_log
 
 T = TypeVar("T")
 
@@ -52,20 +55,24 @@ class Frame:
 class _Relay:
     """An exception cannot pass through libvips, so one from `read` is kept until the call returns."""
 
-    def __init__(self, read: Callable[[int], bytes]) -> None:
-        self._read = read
+    def __init__(self, read: Callable[[int], bytes], *, may_wait: bool) -> None:
+        self._read, self._may_wait = read, may_wait
         self.failure: BaseException | None = None
 
     def __call__(self, count: int) -> bytes:
         try:
-            return b"" if self.failure else self._read(count)
+            with vips_log.waiting() if self._may_wait else nullcontext():
+                return b"" if self.failure else self._read(count)
         except BaseException as failure:
             self.failure = failure
             return b""
 
 
 class Picture:
-    """The picture that a libvips loader finds in the bytes that `read` and `seek` present."""
+    """The picture that a libvips loader finds in the bytes that `read` and `seek` present.
+
+    Its TIFF loader logs a damaged tile and carries on with a blank one, so there whatever it logs is a failure.
+    """
 
     def __init__(
         self,
@@ -73,19 +80,21 @@ class Picture:
         loader: str,
         read: Callable[[int], bytes],
         seek: Callable[[int, int], int] | None = None,
+        fail_on: str = "error",
         **options: Any,
     ) -> None:
         import pyvips
 
         self._reader = reader
-        self._relay = _Relay(read)
+        self._relay = _Relay(read, may_wait=reader.live)
+        self._reads_log = loader == "tiffload"
         self._source = pyvips.SourceCustom()
         self._source.on_read(self._relay)
         if seek:
             self._source.on_seek(seek)
         load = getattr(pyvips.Image, f"{loader}_source")
         self._image = self._call(
-            lambda: load(self._source, access="sequential", fail_on="error", **options), "in its header"
+            lambda: load(self._source, access="sequential", fail_on=fail_on, **options), "in its header"
         )
         self.width: int = self._image.width
         self.height: int = self._image.height
@@ -94,15 +103,15 @@ class Picture:
             raise reader.error("its samples are not real numbers")
         self.dtype = np.dtype(_TYPES[self._image.format])
 
-    def _call(self, work: Callable[[], T], place: str, *, strict: bool = False) -> T:
-        """libvips logs a damaged tile and carries on with a blank one; `strict` makes whatever it logs a failure."""
+    def _call(self, work: Callable[[], T], place: str, *, reads_log: bool = False) -> T:
         import pyvips
 
         try:
-            with interrupts.held():
-                pyvips.Error("")  # making one empties the log
+            with interrupts.held(), vips_log.calling(alone=reads_log):
+                if reads_log:
+                    pyvips.Error("")  # making one empties the log
                 result = work()
-                if strict and (logged := pyvips.Error("")).detail:
+                if reads_log and (logged := pyvips.Error("")).detail:
                     raise logged
                 return result
         except pyvips.Error as error:
@@ -136,7 +145,7 @@ class Picture:
         for top in range(0, self.height, step):
             count = min(step, self.height - top)
             place = f"within lines {top + 1:,} to {top + count:,} of {self.height:,}"
-            data = self._call(lambda: region.fetch(0, top, self.width, count), place, strict=True)  # noqa: B023
+            data = self._call(partial(region.fetch, 0, top, self.width, count), place, reads_log=self._reads_log)
             yield np.frombuffer(data, self.dtype).reshape(count, self.width, self.channels)
         if self._relay.failure:
             raise self._relay.failure

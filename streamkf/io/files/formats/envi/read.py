@@ -49,6 +49,8 @@ def decode(reader: Reader, _options: InputOptions) -> Iterator[Geometry | Block]
         reader.notes.drop(f"{offset:,} bytes before the samples")
     if spare:
         reader.notes.drop(f"{spare:,} bytes after the lines that the header counts")
+    if not geometry.measured:
+        reader.notes.leave("its classes")
     reader.seek(offset)
     yield replace(geometry, bad_bands=_bad_bands(header.values.get("bbl", ""), geometry.channels, reader.notes))
     if interleave == "bsq":
@@ -84,7 +86,10 @@ def _layout(file: Reader, header: Header) -> tuple[Geometry, np.dtype[Any], str,
     file.check_shape(width, height, bands, dtype.itemsize)
     storage = Storage("envi", dtype=None if stored.name == dtype.name else stored, metadata=header)
     nodata = nodata_value(values.get("data ignore value", ""), stored)
-    geometry = Geometry(width, dtype, bands, height=height, storage=storage, bands=True, nodata=nodata)
+    measured = "classification" not in values.get("file type", "").lower()
+    geometry = Geometry(
+        width, dtype, bands, height=height, storage=storage, bands=True, nodata=nodata, measured=measured
+    )
     return geometry, stored, interleave, number("header offset", "0")
 
 

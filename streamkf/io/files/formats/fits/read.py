@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,13 @@ from ....options import InputOptions
 from ....source import Block, Geometry, Storage
 from ...reader import BLOCK_BYTES, Reader
 from ...samples import widened
+from . import roles
 from .units import CARD, RECORD, TYPES, Coding, Original, Unit, fits, lenient
 
 _LONGEST_HEADER = 4000 * RECORD
 _MOST_AXES = 999
+#: astropy writes only printable ASCII. A card with other bytes has this stand-in for them until it is written.
+_PRINTABLE = bytes(byte if 32 <= byte < 127 else ord("?" if byte > 127 else " ") for byte in range(256))
 
 
 class _Place(NamedTuple):
@@ -27,6 +31,7 @@ class _Place(NamedTuple):
     start: int
     data: int
     end: int
+    accented: dict[bytes, bytes]
 
     @property
     def is_packed(self) -> bool:
@@ -43,22 +48,38 @@ def decode(reader: Reader, _options: InputOptions) -> Iterator[Geometry | Block]
         if reader.size is None or reader.position:
             reader = stack.enter_context(closing(reader.spool()))
         with _parsing(reader):
-            count = sum(place.has_picture for place in _places(reader))
+            outlines = [_outline(place) for place in _places(reader) if place.has_picture]
             end = max(place.end for place in _places(reader))
-        if not count:
+        if not outlines:
             raise reader.error("it holds no picture, only headers or tables")
+        measured = roles.are_measurements(outlines)
+        widths = {outline["width"] for outline, is_measured in zip(outlines, measured, strict=True) if is_measured}
+        unpacked = cache(lambda: _unpacked(stack, reader))
         original, places, copied = Original(reader), _places(reader), 0
-        for left in reversed(range(count)):
+        for number, outline in enumerate(outlines):
+            name = roles.name_of(outline)
             with _parsing(reader):
                 place = next(place for place in places if place.has_picture)
-                packed = _unpacker(stack, reader, place) if place.is_packed else None
+                packed = unpacked()[place.number] if place.is_packed else None
                 header, shape = (packed.header, _shape(packed.header)) if packed else (place.header, place.shape)
                 coding = _coding(header)
-            unit = Unit(
-                header, coding, shape, original, range(copied, place.start), range(place.end, 0 if left else end)
-            )
-            yield from _frames(reader, unit, place, packed)
+            before, after = range(copied, place.start), range(place.end, end if outline is outlines[-1] else 0)
+            is_table = name in roles.DISTORTIONS or not (outline["width"] in widths or not widths)
+            unit = Unit(header, coding, shape, original, before, after, place.accented, is_table)
+            if not measured[number]:
+                reader.notes.leave(name or "an unnamed unit")
+            yield from _frames(reader, unit, place, packed, measured[number])
             copied = place.end
+
+
+def _outline(place: _Place) -> dict[str, Any]:
+    """The little that tells a unit's role, since a file may have thousands."""
+    header = place.header
+    if place.is_packed and not 0 < header["ZNAXIS"] <= _MOST_AXES:
+        raise ValueError(f"ZNAXIS = {header['ZNAXIS']}")
+    keys = ("EXTNAME", "HDUCLAS2", *(() if "ZSIMPLE" in header else ("XTENSION",)))
+    width = header["ZNAXIS1"] if place.is_packed else place.shape[-1]
+    return {"width": width, **{key: header[key] for key in keys if key in header}}
 
 
 @contextmanager
@@ -82,14 +103,16 @@ def _places(reader: Reader) -> Iterator[_Place]:
             reader.notes.drop("the bytes after the last unit")
             return
         text = _header_text(reader, at)
-        header = fits.Header.fromstring(text)
+        cards = [text[start : start + CARD] for start in range(0, len(text), CARD)]
+        accented = {plain: card for card in cards if (plain := card.translate(_PRINTABLE)) != card}
+        header = fits.Header.fromstring(text.translate(_PRINTABLE))
         shape, extra, groups = _shape(header), header.get("PCOUNT", 0), header.get("GCOUNT", 1)
         _check_sizes(extra, groups)
         count = math.prod(shape[:-1] if header.get("GROUPS") is True else shape) if shape else 0
         data, size = at + len(text), abs(header["BITPIX"]) // 8 * groups * (extra + count)
         if data + size > (reader.size or 0):
             raise reader.error(f"truncated: unit {number + 1} has {(reader.size or 0) - data:,} of its {size:,} bytes")
-        yield _Place(number, header, shape, at, data, at := data + size + -size % RECORD)
+        yield _Place(number, header, shape, at, data, at := data + size + -size % RECORD, accented)
         number += 1
 
 
@@ -115,12 +138,11 @@ def _header_text(reader: Reader, at: int) -> bytes:
     raise ValueError("a header has no end")
 
 
-def _unpacker(stack: ExitStack, reader: Reader, place: _Place) -> Any:
+def _unpacked(stack: ExitStack, reader: Reader) -> Any:
+    """astropy's list of the units, which it reads as far as it is asked."""
     reader.notes.drop("FITS tile compression")
-    if not 0 < place.header["ZNAXIS"] <= _MOST_AXES:
-        raise ValueError(f"ZNAXIS = {place.header['ZNAXIS']}")
     file = stack.enter_context(reader.lend())
-    return stack.enter_context(fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False))[place.number]
+    return stack.enter_context(fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False))
 
 
 def _coding(header: Any) -> Coding:
@@ -131,13 +153,21 @@ def _coding(header: Any) -> Coding:
     return Coding(bitpix, scale, zero, blank if usable else None)
 
 
-def _frames(reader: Reader, unit: Unit, place: _Place, packed: Any) -> Iterator[Geometry | Block]:
+def _frames(reader: Reader, unit: Unit, place: _Place, packed: Any, measured: bool) -> Iterator[Geometry | Block]:
     *outer, height, width = (1, *unit.shape) if len(unit.shape) == 1 else unit.shape
     coding, exact = unit.coding, unit.coding.exact
     dtype = np.dtype(np.float64) if exact is None else working_type(exact)
     reader.check_shape(width, height, 1, dtype.itemsize)
     storage = Storage("fits", dtype=None if exact is None or exact == dtype else exact, metadata=unit)
-    geometry = Geometry(width, dtype, height=height, storage=storage, nodata=coding.nodata)
+    geometry = Geometry(
+        width,
+        dtype,
+        height=height,
+        storage=storage,
+        nodata=coding.nodata,
+        measured=measured,
+        croppable=not unit.is_table,
+    )
     size = width * coding.stored.itemsize
     step = max(1, BLOCK_BYTES // size)
 

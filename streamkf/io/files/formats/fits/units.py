@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .....stream.sample_types import convert
 from ....source import Metadata
 from ...reader import BLOCK_BYTES, Reader
+from . import roles
 
 try:
     from astropy.io import fits as fits
@@ -24,8 +25,10 @@ RECORD, CARD = 2880, 80
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 STRUCTURE = re.compile(r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|PCOUNT|GCOUNT")
 
-_FIRST_COLUMN = re.compile(r"CRPIX1[A-Z]?|LTV1")
-_SECTION = re.compile(r"(DATA|BIAS|TRIM|CCD|AMP|DET)SEC")
+#: Cards that give a column of the picture, and cards that give the place of its first column on a sensor or plate.
+_COLUMN = re.compile(r"CRPIX1[A-Z]?|LTV1")
+_CORNER = re.compile(r"CNPIX1|XORGSUBF|SUBSTRT1")
+_SECTION = re.compile(r"(DATA|BIAS|TRIM|CCD|AMP|DET|PRE|POST|OVER)SEC\w?|[ABCD]SEC\w\w?|SUBSIZE1|SIZAXIS1")
 
 
 @contextmanager
@@ -120,6 +123,8 @@ class Unit(Metadata):
     original: Original
     before: range  # the bytes of the units with no picture that come before it
     after: range  # and of those that end the file
+    accented: dict[bytes, bytes]  # the cards that are not printable ASCII, by their stand-ins in `header`
+    is_table: bool  # its columns are not the picture's, so a crop leaves them all
     stale: tuple[str, ...] = ()  # the cards that a crop made untrue
 
     @property
@@ -127,13 +132,25 @@ class Unit(Metadata):
         return ["FITS header", *["FITS units that hold no picture"] * bool(self.before or self.after)]
 
     def cropped(self, columns: slice) -> Self:
-        if (columns.start, columns.stop) == (0, self.shape[-1]):
-            return self
-        header = self.header.copy()
+        header, left = self.header.copy(), columns.start
+
+        def shift(key: str, step: int) -> None:
+            if isinstance(header.get(key, 0), int | float):
+                header[key] = header.get(key, 0) + step
+
         with lenient():
-            for key in filter(_FIRST_COLUMN.fullmatch, list(header)):
-                if isinstance(header[key], int | float):
-                    header[key] -= columns.start
-            if "CRPIX1" not in header and "CRVAL1" in header:
-                header["CRPIX1"] = -columns.start
+            if self.is_table:
+                if left and roles.name_of(header) in roles.DISTORTIONS:  # CRVAL1 is a column of the picture
+                    shift("CRVAL1", -left)
+                return replace(self, header=header)
+            if (left, columns.stop) == (0, self.shape[-1]):
+                return self
+            keys = {*header, *(f"CRPIX1{key[6:]}" for key in header if key.startswith("CRVAL1"))}
+            keys |= {"CNPIX1"} if "PLTRAH" in header else set()
+            for key in sorted(keys) if left else ():
+                if _COLUMN.fullmatch(key) or _CORNER.fullmatch(key):
+                    shift(key, -left if _COLUMN.fullmatch(key) else left)
+            for key in ("BAYERPAT", "COLORTYP"):
+                if left % 2 and re.fullmatch("[RGB]{4}", pattern := str(header.get(key, "")).strip(), re.IGNORECASE):
+                    header[key] = "".join(pattern[site ^ 1] for site in range(4))
         return replace(self, header=header, stale=tuple(filter(_SECTION.fullmatch, header)))

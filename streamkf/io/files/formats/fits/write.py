@@ -12,8 +12,8 @@ from ...samples import as_bytes
 from ..encoder import Encoder
 from .units import CARD, RECORD, STRUCTURE, Coding, Unit, fits, lenient
 
-#: Sums and extremes of the samples, which filtering changes.
-_OF_THE_SAMPLES = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+#: Digests and extremes of the samples, which filtering changes.
+_OF_THE_SAMPLES = ("CHECKSUM", "DATASUM", "DATAMD5", "ZHECKSUM", "ZDATASUM", "DATAMIN", "DATAMAX")
 _HEIGHT_CARD, _VALUE = 4, slice(10, 30)
 
 
@@ -99,7 +99,9 @@ class Writer(Encoder):
             text = "".join(card.image for card in cards)
         spare = CARD * (max(len(known), 1 if unit else 3) - len(shape))
         room = self._room or -(-(len(text) + spare + CARD) // RECORD) * RECORD
-        return (text.ljust(room - RECORD) + "END").ljust(room).encode("ascii", "replace")
+        data = (text.ljust(room - RECORD) + "END").ljust(room).encode("ascii", "replace")
+        images = (data[at : at + CARD] for at in range(0, len(data), CARD))
+        return b"".join(unit.accented.get(image, image) for image in images) if unit else data
 
     def _describe(self, planes: int, height: int) -> None:
         assert self._first

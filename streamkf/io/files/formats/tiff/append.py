@@ -1,7 +1,6 @@
 """Appends plain pages whose height is not known, which tifffile cannot do. A live file is valid at every instant."""
 
 import struct
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,18 +124,11 @@ class Appender(Encoder):
         if extras:
             fields.append(Field.of(Tag.EXTRA_SAMPLES, Type.SHORT, extras))
         if page.resolution:
-            fields.append(Field.of(Tag.X_RESOLUTION, Type.RATIONAL, ratio(page.resolution[0])))
-            fields.append(Field.of(Tag.Y_RESOLUTION, Type.RATIONAL, ratio(page.resolution[1])))
+            fields.append(Field.of(Tag.X_RESOLUTION, Type.RATIONAL, tags.ratio(page.resolution[0])))
+            fields.append(Field.of(Tag.Y_RESOLUTION, Type.RATIONAL, tags.ratio(page.resolution[1])))
             fields.append(Field.of(Tag.RESOLUTION_UNIT, Type.SHORT, tags.INCH))
         return fields
 
 
 def rows_a_strip(geometry: Geometry) -> int:
     return max(1, BLOCK_BYTES // tags.row_bytes(geometry))
-
-
-def ratio(value: float) -> tuple[int, int]:
-    """The nearest fraction whose two parts have 32 bits each."""
-    largest = (1 << 32) - 1
-    value = min(value, largest)
-    return Fraction(value).limit_denominator(int(largest / max(value, 1))).as_integer_ratio()

@@ -17,6 +17,8 @@ from .tags import Original
 IMAGEJ, OME, SHAPE = "ImageJ description", "OME description", "stack's shape and axes"
 
 _PIXELS = re.compile(r"<(\w+:)?Pixels\b[^>]*>")
+_REGIONS = re.compile(r"<(?:\w+:)?ROIRef\b[^>]*/>|<((?:\w+:)?ROI(?:Ref)?)\b.*?</\1>", re.DOTALL)
+_DIGESTS = re.compile(r"<((?:\w+:)?HashSHA1)>[^<]*</\1>")
 _OME_TYPES = {"float32": "float", "float64": "double"}
 _IMAGEJ_AXES = {"c": "channels", "z": "slices", "t": "frames"}
 
@@ -76,6 +78,13 @@ def spans_files(ome: bytes) -> bool:
     return b"BinaryOnly" in ome or (bool(named - {own[1]}) if own else len(named) > 1)
 
 
+def untrue_parts(description: bytes, left: int) -> list[str]:
+    """What `restated` takes out of it."""
+    parts = {"OME's digests": _DIGESTS, **({"OME's regions": _REGIONS} if left else {})}
+    text = description.decode("latin-1") if kind_of(description) == OME else ""
+    return [name for name, pattern in parts.items() if pattern.search(text)]
+
+
 def restated(description: bytes, was: Original, now: Original, left: int, names: tuple[str, str]) -> bytes | None:
     """The description made true of what was written, or None if it cannot be.
 
@@ -90,6 +99,8 @@ def restated(description: bytes, was: Original, now: Original, left: int, names:
         return _shape(description, was, now)
     if kind == OME and spans_files(description) and (was != now or names[0] != names[1]):
         return None
+    if kind == OME:
+        text = _DIGESTS.sub("", _REGIONS.sub("", text) if left else text)
     edited = _imagej(text, was, now, left) if kind == IMAGEJ else _ome(text, was, now, names)
     return None if edited is None else edited.encode("latin-1")
 

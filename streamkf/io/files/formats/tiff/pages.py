@@ -19,6 +19,14 @@ from .tags import CODES, RATIONALS, Field, Tag
 
 _THUMBNAIL, _MASK = 1, 4
 _METAMORPH_PLANES = 33629
+_NEVER_PREDICTED = (1, 2, 3, 4, 6, 7, 32773)  # no compression, fax, JPEG and PackBits
+_EXTRA_SAMPLES = {1: 1, 2: 2, 999: 2}  # Corel writes 999 for plain alpha
+#: What makers put between a file's header and its first directory, by the offset and bytes that show it.
+_MAKERS_HEADERS = {
+    "ScanImage's header": (16, (117637889).to_bytes(4, "little")),
+    "Micro-Manager's header": (8, (54773648).to_bytes(4, "little")),
+    "NDTiff's header": (8, (483729).to_bytes(4, "little")),
+}
 #: The tags that say how the samples are stored. A copy has its own.
 STRUCTURE = frozenset(
     {254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 322, 323, 324, 325, 330, 338, 339}
@@ -100,6 +108,7 @@ def pictures(reader: Reader) -> Generator[Picture, None, None]:
             file = tifffile.TiffFile(handle, name="picture", is_scanimage=False)
         if not file.pages:
             raise reader.error("it has no pages; it is truncated, or was not written to its end")
+        reader.notes.drop(*(name for name, (at, mark) in _MAKERS_HEADERS.items() if reader.read_at(at, 4) == mark))
         total, found = sum(1 for _ in _chain(reader, file)), False
         for number, offset in enumerate(_chain(reader, file)):
             page = _page(reader, file, offset, number)
@@ -130,6 +139,10 @@ def _page(reader: Reader, file: Any, offset: int, index: int | tuple[int, int]) 
         tables = (*page.dataoffsets, *page.databytecounts, *(page.subifds or ()), *page.extrasamples)
         if not all(isinstance(number, int) and number >= 0 for number in (*numbers, *tables)):
             raise ValueError("a size or offset is not a whole number")
+    # Stray tags, read as libtiff reads them. Only tifffile writes a predictor with these codecs, and means it.
+    if page.compression in _NEVER_PREDICTED and not str(page.software).startswith("tifffile"):
+        page.predictor = 1
+    page.extrasamples = tuple(_EXTRA_SAMPLES.get(kind, 0) for kind in page.extrasamples)
     return page
 
 

@@ -29,6 +29,9 @@ _POINTERS = frozenset(
     {288, 289, 400, 40965, 37500, 33628, 33629, 33630, 33631, 33471, 33560, 34361, 34412, 37706, 50740, 50933}
     | {65324, 65325, 65426, 65432}
 )
+#: DNG's digests and identifier of the samples, which filtering changes.
+_DIGESTS = frozenset({50781, 50972, 51111})
+_MASK, _GEO_KEYS, _GDAL_MASK = 4, 34735, b"INTERNAL_MASK_FLAGS"
 _LABELS: dict[int, str] = {
     **dict.fromkeys([33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844], "GeoTIFF tags"),
     **dict.fromkeys([Tag.IMAGEJ_COUNTS, Tag.IMAGEJ_METADATA], "ImageJ's labels and ranges"),
@@ -77,7 +80,6 @@ class _Page:
         reader.check_shape(page.imagewidth, page.imagelength, page.samplesperpixel, working_type(self._stored).itemsize)
         if page.photometric not in tuple(Photometric) and page.samplesperpixel > 1:
             raise reader.error(f"its colour space (photometric {page.photometric}) is not grey, RGB, CMYK or YCbCr")
-        self.samples = Samples(reader, picture)
         own = {tag.code: field_of(reader, tag) for tag in page.tags}
         parents = {tag.code: field_of(reader, tag) for tag in picture.parent.tags} if picture.parent else {}
         self._fields = {code: parents[code] for code in parents if code not in STRUCTURE | {Tag.PALETTE}} | own
@@ -85,10 +87,19 @@ class _Page:
         kinds = set(map(descriptions.kind_of, series.descriptions)) - {None}
         self._keeps_planes = bool(kinds)
         self._palette = self._colours(imagej=descriptions.IMAGEJ in kinds)
+        self._measured = page.photometric != _MASK and _GDAL_MASK not in self._content(Tag.GDAL_METADATA)
+        if self._palette is not None and _GEO_KEYS in self._fields and page.samplesperpixel == 1:
+            self._palette, self._measured = None, False  # on a map, a palette shows classes
+        if not self._measured:
+            reader.notes.leave("its classes" if page.photometric == Photometric.PALETTE else "a mask")
+        self.samples = Samples(reader, picture, self._nodata(self._stored))
         self._bands = self._are_bands(axes, series)
 
     def _content(self, code: int) -> bytes:
         return self._fields[code].data if code in self._fields else b""
+
+    def _nodata(self, stored: np.dtype[Any]) -> float | None:
+        return nodata_value(self._content(Tag.NODATA).rstrip(b"\0").decode("latin-1"), stored)
 
     def _numbers(self, code: int) -> list[Any]:
         numbers: list[Any] = self._fields[code].numbers(self._order).tolist() if code in self._fields else []
@@ -157,11 +168,20 @@ class _Page:
         alpha = storage.premultiplied or extra == (tags.PLAIN_ALPHA,)
         nodata = None
         if Tag.NODATA in self._fields and self._palette is None:
-            nodata = nodata_value(self._content(Tag.NODATA).rstrip(b"\0").decode("latin-1"), stored)
+            nodata = self._nodata(stored)
             if nodata is not None and storage.zero_is_white and dtype.kind == "u":
                 nodata = (maxval or np.iinfo(dtype).max) - nodata
         size = (page.imagewidth, dtype, channels, alpha, page.imagelength)
-        return Geometry(*size, maxval, self._resolution(), storage, self._bands, nodata, bayer=self._bayer())
+        return Geometry(
+            *size,
+            maxval,
+            self._resolution(),
+            storage,
+            self._bands,
+            nodata,
+            bayer=self._bayer(),
+            measured=self._measured,
+        )
 
     def _bayer(self) -> str | None:
         pattern = "".join({0: "r", 1: "g", 2: "b"}.get(colour, "?") for colour in self._numbers(Tag.MOSAIC)[:5])
@@ -217,9 +237,9 @@ class _Page:
         return tuple(text for text in texts if text not in untrue)
 
     def _portable(self, fields: list[Field]) -> tuple[Field, ...]:
-        pointers = [field for field in fields if field.code in _POINTERS or field.type in _DIRECTORY_TYPES]
-        self._reader.notes.drop(*(f"tag {tag_name(field.code)}" for field in pointers))
-        return tuple(tags.without_statistics(field) for field in fields if field not in pointers)
+        untrue = [field for field in fields if field.code in _POINTERS | _DIGESTS or field.type in _DIRECTORY_TYPES]
+        self._reader.notes.drop(*(f"tag {tag_name(field.code)}" for field in untrue))
+        return tuple(tags.without_statistics(field) for field in fields if field not in untrue)
 
     def _directory(self, code: int) -> tuple[Field, ...]:
         file, fields = self._page.parent, []

@@ -136,6 +136,8 @@ class Rewriter:
         ragged = self._last_is_cut and 1 < left <= was.planes
         now = Original(0 if ragged else min(left, was.planes), geometry.height or 0, geometry.width, _type_name(series))
         names = (kept.file_name, Path(self._appended.out.name).name)
+        for text in kept.descriptions:
+            self._notes.drop(*descriptions.untrue_parts(text, kept.left))
         texts = {text: descriptions.restated(text, was, now, kept.left, names) for text in kept.descriptions}
         self._notes.drop(*(descriptions.kind_of(old) or "" for old, new in texts.items() if new is None))
         return [text for text in texts.values() if text is not None], now.planes == was.planes
@@ -153,7 +155,7 @@ class Rewriter:
                 "resolutionunit": unit[0] if unit in ([1], [3], [4], [5]) else tags.INCH,
             }
         per_inch = series.first.geometry.resolution
-        return {"resolution": tuple(map(append.ratio, per_inch))} if per_inch else {}
+        return {"resolution": tuple(map(tags.ratio, per_inch))} if per_inch else {}
 
     def _strips(self, series: _Series) -> Iterator[bytes]:
         for _, plane in self._planes.read(series.at, series.planes):

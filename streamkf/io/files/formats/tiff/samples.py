@@ -19,6 +19,7 @@ from .tags import Photometric
 #: A strip that expands to more than this is taken in pieces, if its compression allows.
 LONG_STRIP_BYTES = 1 << 21
 FAX, OLD_JPEG, JPEG = (2, 3, 4), 6, (6, 7, 33007, 34892)
+_NEW_JPEG, _LERC = 7, 34887
 _FLOAT_PREDICTORS = (3, 34894, 34895)
 
 Blocks = Iterator[NDArray[Any]]
@@ -27,8 +28,9 @@ Blocks = Iterator[NDArray[Any]]
 class Samples:
     """Checks when it is made that the file has them all."""
 
-    def __init__(self, reader: Reader, picture: Picture) -> None:
+    def __init__(self, reader: Reader, picture: Picture, nodata: float | None) -> None:
         self._reader, self._number = reader, picture.number
+        self._empty = nodata or 0  # what a strip or tile that was left out holds
         self._page = page = picture.page
         self._planes, depth, self._height, self._width, self._channels = page.shaped
         self._rows = page.tilelength if page.is_tiled else page.rowsperstrip or self._height
@@ -119,18 +121,32 @@ class Samples:
                 index += first + top // self._rows * self._across
                 offset, count = page.dataoffsets[index], page.databytecounts[index]
                 if offset and count:
-                    segment = page.decode(self._reader.read_at(offset, count), index, jpegtables=page.jpegtables)[0]
+                    segment = self._segment(self._reader.read_at(offset, count), index)
                     place[...] = segment[layer, : place.shape[0], : place.shape[1]].reshape(place.shape)
                 else:  # as maps leave out what is empty
-                    place[...] = page.nodata
+                    place[...] = self._empty
             yield block
+
+    def _segment(self, data: bytes, index: int) -> NDArray[Any]:
+        """Of shape (layers, lines, columns, channels). Where tifffile and libtiff differ, this follows libtiff."""
+        page = self._page
+        are_bands = page.photometric in (0, 1) and self._channels == 3 and not _states_colours(data)
+        if page.compression == _NEW_JPEG and are_bands:  # libjpeg would guess that they are luma and chroma
+            bands = imagecodecs.jpeg8_decode(data, tables=page.jpegtables, colorspace="RGB", outcolorspace="RGB")
+            return np.asarray(bands)[None]
+        segment: NDArray[Any] = page.decode(data, index, jpegtables=page.jpegtables)[0]
+        if page.compression == _LERC and segment.dtype.kind == "f":
+            valid = imagecodecs.lerc_decode(data, masks=True)[1]
+            if valid is not None:
+                segment = np.where(valid.reshape(*segment.shape[:3], -1), segment, np.nan)
+        return segment
 
     def _from_pieces(self, first: int, shift: int) -> Blocks:
         size, data = self._step * self._row_bytes, bytearray()
         for index in range(first, first + self._down):
             left = self._strip_bytes(index)
             if not self._page.dataoffsets[index]:
-                blank = np.full(self._row_bytes // self._page.dtype.itemsize, self._page.nodata, self._file_type)
+                blank = np.full(self._row_bytes // self._page.dtype.itemsize, self._empty, self._file_type)
                 pieces = (blank.tobytes() for _ in range(left // self._row_bytes))
             else:
                 pieces = (piece for piece in EXPANDERS[self._page.compression](self._packed(index, shift)))
@@ -187,3 +203,7 @@ class Samples:
         for block in picture.blocks():  # as they are shown, which is not always as they are stored
             stored = ~block if page.photometric == Photometric.ZERO_IS_WHITE else block
             yield stored[..., : page.samplesperpixel] >> (7 if page.bitspersample == 1 else 0)
+
+
+def _states_colours(jpeg: bytes) -> bool:
+    return jpeg[6:11] in (b"JFIF\0", b"Adobe")

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ class Tag(IntEnum):
     X_RESOLUTION = 282
     Y_RESOLUTION = 283
     PLANAR = 284
+    X_POSITION = 286
     RESOLUTION_UNIT = 296
     SOFTWARE = 305
     PALETTE = 320
@@ -79,6 +81,7 @@ SOFTWARE = b"streamkf\0"
 
 #: DNG's tags that count columns: black levels, crops, the active and masked areas, and lists of corrections.
 _DNG_PLACES = (50713, 50714, 50715, 50719, 50720, 50829, 50830, 51008, 51009, 51022)
+_EXIF_PLACES = (37396, 40962, 41492)  # SubjectArea, PixelXDimension and SubjectLocation
 _STATISTICS = re.compile(rb'[ \t]*<Item name="STATISTICS_[^>]*>[^<]*</Item>\n?')
 
 
@@ -145,7 +148,13 @@ class Tags(Metadata):
             fields.pop(Tag.IMAGEJ_COUNTS, None)
             stale.append("ImageJ's selections, with its labels")
         moved = (_moved(field, fields, columns.start, self.order) for field in fields.values())
-        return replace(self, fields=tuple(moved), left=columns.start, stale=tuple(stale))
+        directories = tuple(
+            (code, tuple(field for field in listed if field.code not in _EXIF_PLACES))
+            for code, listed in self.directories
+        )
+        if directories != self.directories:
+            stale.append("Exif's width and places")
+        return replace(self, fields=tuple(moved), directories=directories, left=columns.start, stale=tuple(stale))
 
 
 def _moved(field: Field, others: dict[int, Field], left: int, order: str) -> Field:
@@ -154,6 +163,10 @@ def _moved(field: Field, others: dict[int, Field], left: int, order: str) -> Fie
         rows = int(others[Tag.MOSAIC_SHAPE].numbers(order)[:1].sum())
         if rows and field.length % rows == 0:
             return Field.of(field.code, field.type, np.roll(field.numbers(order).reshape(rows, -1), -left, 1), order)
+    if field.code == Tag.X_POSITION and Tag.X_RESOLUTION in others:  # in the unit of the resolution
+        place, pixels = field.numbers(order).tolist(), others[Tag.X_RESOLUTION].numbers(order).tolist()
+        if field.type == Type.RATIONAL and len(place) == len(pixels) == 2 and place[1] and pixels[0] > 0:
+            return Field.of(field.code, field.type, ratio(place[0] / place[1] + left * pixels[1] / pixels[0]), order)
     if CODES[field.type] not in "fd":
         return field
     numbers = field.numbers(order)
@@ -196,6 +209,8 @@ def colours_of(geometry: Geometry) -> tuple[Photometric, tuple[int, ...]]:
     storage, tags = geometry.storage, tags_of(geometry)
     if storage.cmyk:
         photometric, colours = Photometric.CMYK, 4
+    elif tags and tags.photometric == Photometric.LINEAR_RAW:
+        photometric, colours = Photometric.LINEAR_RAW, geometry.channels - len(tags.extras or ())
     elif storage.zero_is_white:
         photometric, colours = Photometric.ZERO_IS_WHITE, 1
     elif (geometry.channels - geometry.alpha == 3 and not geometry.bands) or (
@@ -248,3 +263,10 @@ def invert(lines: NDArray[Any], geometry: Geometry) -> NDArray[Any]:
     inverted = lines.reshape(len(lines), geometry.width, -1).copy()
     inverted[..., 0] = white(geometry) - inverted[..., 0]
     return inverted.reshape(lines.shape)
+
+
+def ratio(value: float) -> tuple[int, int]:
+    """The nearest fraction whose two parts have 32 bits each."""
+    largest = (1 << 32) - 1
+    value = min(value, largest)
+    return Fraction(value).limit_denominator(int(largest / max(value, 1))).as_integer_ratio()
