@@ -21,13 +21,14 @@ class Link:
                 ...
 
     The options are the flags of `streamkf filter`: protocol, baud, timeout, when_slow, record, width, pixel_format,
-    stride, big_endian, crop, invert, sync, frame_lines, frame_bytes, joined_lines, request, poll and ragged. Each line
+    stride, big_endian, crop, invert, sync, frame_lines, frame_bytes, joined_lines, request, poll, ragged and
+    label_columns, without which every number of a row of text is a sample. Each line
     is an array of the caller's own. One that was lost is a masked array, which the filter predicts. If the device
     fails, StreamError follows the last line that arrived.
     """
 
     def __init__(self, device: str | os.PathLike[str], **options: Any) -> None:
-        self._source = open_device(os.fspath(device), InputOptions(**options))
+        self._source = open_device(os.fspath(device), InputOptions(**options, numbers_are_pixels=True))
         self._lines = self._numbered_lines()
 
     @property

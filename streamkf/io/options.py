@@ -18,7 +18,7 @@ WHEN_SLOW = ("block", "drop", "skip")
 RAGGED = ("error", "pad", "frame")
 
 #: These tell of the rest of the run, so every source takes them.
-_HINTS = ("frames", "expect_counts")
+_HINTS = ("frames", "expect_counts", "numbers_are_pixels")
 _LARGEST = (1 << 63) - 1
 
 
@@ -36,7 +36,6 @@ class InputOptions(WireSettings, _Options):
 
     format: str | None = None
     axes: str | None = None
-    label_columns: int | None = None
     skip_bytes: int = 0
     skip_rows: int | None = None
     decimal: Literal["point", "comma"] | None = None

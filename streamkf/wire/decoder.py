@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .pixels import PixelFormat
+from .rows.finder import LabelForm
+from .rows.labels import RowLabels
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class FrameStart:
     format: PixelFormat
     height: int | None = None
     bayer: str | None = None  # the colours of a mosaic's first two pixels, and of the two below them
+    labels: LabelForm | None = None
+    warning: str = ""  # of what had to be assumed
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,16 @@ class Arrival:
     time: float | NDArray[Any]
 
 
+@dataclass(frozen=True)
+class Aside:
+    """What a row of text had besides its samples. The row's own line follows at once."""
+
+    labels: RowLabels | None
+    valid: NDArray[np.bool_] | None  # shaped as the line; False where it had no number, and its type has no NaN
+
+
 #: An array holds good lines, (n, width[, channels]). Its width may differ from the frame's if the sender's changed.
-Event: TypeAlias = FrameStart | Gap | NDArray[Any]
+Event: TypeAlias = FrameStart | Gap | Aside | NDArray[Any]
 
 
 class Decoder(ABC):
@@ -58,6 +71,8 @@ class Decoder(ABC):
     answered = False
     #: Why input was last turned down, for the user who gets no lines at all.
     complaint = ""
+    #: How many sound lines it is holding, until it knows how to read them.
+    waiting = 0
 
     @abstractmethod
     def feed(self, data: bytes) -> Iterator[Event]:

@@ -31,6 +31,8 @@ class WireSettings:
     joined_lines: bool | None = None
     request: bytes | None = None
     poll: bool | None = None
+    label_columns: int | None = None
+    numbers_are_pixels: bool | None = None  # unless `label_columns` is given, for a caller that gets no labels
 
     def given(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(WireSettings)}
@@ -82,7 +84,8 @@ class WireSettings:
         if self.protocol == "native":
             return NativeDecoder()
         if self.protocol == "text":
-            return TextDecoder(self.width, pixel_format(self.pixel_format) if self.pixel_format else None)
+            format = pixel_format(self.pixel_format) if self.pixel_format else None
+            return TextDecoder(self.width, format, self.label_columns, numbers_are_pixels=bool(self.numbers_are_pixels))
         layout = self.layout()
         padding = layout.padding(self.frame_lines, self.frame_bytes)
         if self.sync and self.frame_lines:
@@ -98,8 +101,18 @@ class WireSettings:
 
 
 _NOT_FOR = {
-    "native": ("width", "pixel_format", "stride", "big_endian", "sync", "frame_lines", "frame_bytes", "joined_lines"),
-    "raw": (),
+    "native": (
+        "width",
+        "pixel_format",
+        "stride",
+        "big_endian",
+        "sync",
+        "frame_lines",
+        "frame_bytes",
+        "joined_lines",
+        "label_columns",
+    ),
+    "raw": ("label_columns",),
     "text": ("stride", "big_endian", "sync", "frame_bytes", "joined_lines"),
 }
 

@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import StreamError
-from .decoder import Decoder, Event, FrameStart, Gap, Splitter
+from .decoder import Aside, Decoder, Event, FrameStart, Gap, Splitter
 from .pixels import PIXEL_FORMATS, PixelFormat
+from .rows.cells import NO_NUMBER
+from .rows.finder import LabelFinder
+from .rows.labels import RowLabels
 
 MAX_ROW_BYTES = 1 << 20
 #: Damage changes the length of a row or two; this many alike in succession mean that the width has changed.
@@ -21,6 +24,7 @@ _SEPARATORS = bytes.maketrans(b',;"[]', b"     ")
 _NUMERIC = b"0123456789+-.eE \tnaifNAIF"
 _NUMBER = re.compile(rb"(?<!\S)[-+]?[\d.]++(?!\S)")
 _MINUS_SIGN = "\N{MINUS SIGN}".encode()
+_NO_NUMBER = re.compile(rb"(?<![\w.])" + NO_NUMBER.encode())
 _COMMA_NUMBER = rb"(?:[-+]?\d++(?:,\d++)?+(?:[eE][-+]?\d++)?+|(?i:nan))"
 #: A row whose commas lie inside its numbers: they are quoted, or something else separates them.
 _DECIMAL_COMMAS = re.compile(rb'(?:"%b"(?:[,;\t ]++|$)|%b(?:[;\t ]++|$)){2,}+' % (_COMMA_NUMBER, _COMMA_NUMBER))
@@ -33,6 +37,7 @@ class _Row(NamedTuple):
     number: int  # counting from 1, empty rows left out
     values: NDArray[np.float64] | None  # None unless it holds numbers alone
     size: int  # how many numbers it has, or seems to
+    labels: RowLabels | None
 
 
 def _parse(text: bytes) -> NDArray[np.float64] | None:
@@ -76,7 +81,16 @@ class _Transcoder:
 class TextDecoder(Decoder):
     """Skips banners and messages. Left out, the width and the pixel format are learnt from the first rows."""
 
-    def __init__(self, width: int | None = None, format: PixelFormat | None = None) -> None:
+    def __init__(
+        self,
+        width: int | None = None,
+        format: PixelFormat | None = None,
+        label_columns: int | None = None,
+        *,
+        numbers_are_pixels: bool = False,
+    ) -> None:
+        size = width and width * (format.channels if format else 1)
+        self._finder = LabelFinder(size, label_columns, numbers_are_pixels=numbers_are_pixels)
         self._transcode = _Transcoder()
         self._splitter = Splitter(b"\n", MAX_ROW_BYTES)
         self._given_format = format
@@ -90,13 +104,18 @@ class TextDecoder(Decoder):
 
     def feed(self, data: bytes) -> Iterator[Event]:
         for piece in self._splitter.split(self._transcode(data).replace(b"\r", b"\n")):
-            self._rows += 1
-            yield from self._take(self._read_row(piece))
+            for bare in self._finder.feed(piece):
+                yield from self._take(self._read_row(*bare))
+            self.waiting = self._finder.waiting
+            self.answered |= self.waiting > 0
 
     def finish(self, cut: bool) -> Iterator[Event]:
         """Files often lack their last line end, but on a link that was cut such a row may have lost digits."""
-        self._rows += 1
-        rest = self._read_row(self._splitter.take_rest())
+        last = self._splitter.take_rest()
+        bares = [*(self._finder.feed(last) if last else ()), *self._finder.finish()]
+        for bare in bares[: -1 if last else None]:
+            yield from self._take(self._read_row(*bare))
+        self.waiting, rest = 0, self._read_row(*(bares[-1] if last and bares else (b"", None)))
         unfinished = rest.size > 0 and (cut or (rest.values is not None and rest.size < self._size))
         if not unfinished:
             yield from self._take(rest)
@@ -115,8 +134,11 @@ class TextDecoder(Decoder):
             self.answered |= row.values is not None
             yield from self._place(row) if self._size else self._learn(row)
 
-    def _read_row(self, piece: bytes | int) -> _Row:
-        text = b"?" if isinstance(piece, int) else piece.strip().replace(_MINUS_SIGN, b"-").replace(b"ovf", b"nan")
+    def _read_row(self, piece: bytes | int, labels: RowLabels | None) -> _Row:
+        self._rows += 1
+        text = b"?" if isinstance(piece, int) else piece.strip().replace(_MINUS_SIGN, b"-")
+        if text.translate(None, _NUMERIC + b","):
+            text = _NO_NUMBER.sub(b"nan", text)
         if b"," in text and _DECIMAL_COMMAS.fullmatch(text) and _INNER_COMMA.search(text):
             if not self._size:
                 self._decimal_commas |= bool(_NOT_THOUSANDS.search(text))
@@ -131,10 +153,10 @@ class TextDecoder(Decoder):
         if any(mark in text for mark in b';\t"') and _INNER_COMMA.search(text) and _OTHER_SEPARATOR.search(text):
             self.complaint = "a row had commas inside its numbers, as if to mark thousands"
         elif (values := _parse(fields)) is not None:
-            return _Row(self._rows, values, len(values))
+            return _Row(self._rows, values, len(values), labels)
         else:
             self.complaint = "a row held something other than numbers"
-        return _Row(self._rows, None, len(_NUMBER.findall(fields)))
+        return _Row(self._rows, None, len(_NUMBER.findall(fields)), None)
 
     def _learn(self, row: _Row) -> Iterator[Event]:
         """Hold rows until one has the given width, or enough agree on another."""
@@ -158,7 +180,12 @@ class TextDecoder(Decoder):
             formats = (PIXEL_FORMATS[name] for name in ("mono16", "int16", "float32"))
             self._format = next(format for format in formats if _as_samples(samples, format) is not None)
         self._size = size
-        yield FrameStart(self._given_width or size // self._format.channels, self._format)
+        yield FrameStart(
+            self._given_width or size // self._format.channels,
+            self._format,
+            labels=self._finder.form,
+            warning=self._finder.warning,
+        )
         for row in rows:
             yield from self._place(row)
 
@@ -187,7 +214,9 @@ class TextDecoder(Decoder):
 
     def _line(self, row: _Row) -> Iterator[Event]:
         assert row.values is not None
-        samples = _as_samples(row.values, self._format)
+        samples, missing = _as_samples(row.values, self._format), None
+        if samples is None and (missing := np.isnan(row.values)).any():
+            samples = _as_samples(np.where(missing, 0, row.values), self._format)
         if samples is None:
             self.complaint = f"a row had numbers that do not fit {self._format.name}"
             if not self._given_format:
@@ -199,8 +228,11 @@ class TextDecoder(Decoder):
             return
         yield from self._gap()
         shape = (1, -1) if self._format.channels == 1 else (1, -1, self._format.channels)
-        line = samples.reshape(shape)
-        yield line[..., [2, 1, 0, 3][: self._format.channels]] if self._format.blue_first else line
+        order = [2, 1, 0, 3][: self._format.channels] if self._format.blue_first else slice(None)
+        valid = None if missing is None else ~missing.reshape(shape)[..., order]
+        if row.labels is not None or valid is not None:
+            yield Aside(row.labels, valid)
+        yield samples.reshape(shape)[..., order]
 
     def _gap(self) -> Iterator[Gap]:
         """Damage splits rows and joins them, so the numbers are a better count of lines than the line ends."""

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from streamkf import StreamError
-from streamkf.wire.decoder import FrameStart, Gap
+from streamkf.wire.decoder import Aside, FrameStart, Gap
 from streamkf.wire.protocols import WireSettings
 
 PAUSE = None
@@ -42,7 +42,7 @@ def decode(*chunks, cut=True, row=lambda line: line.tolist(), **settings):
                 if event.rows:
                     result.frames[-1] += [None] * event.rows
                 result.counts += Counter(lost=event.lost, corrupt=event.corrupt)
-            else:
+            elif not isinstance(event, Aside):
                 result.frames[-1] += [row(line) for line in event]
                 result.counts["good"] += len(event)
     except StreamError as error:

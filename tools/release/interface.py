@@ -17,7 +17,7 @@ from streamkf.methods import METHODS
 _PROTOCOLS = {"__iter__", "__enter__", "__exit__", "__call__", "__len__"}
 # These take **options, which are the fields of a class.
 _KEYWORD_OPTIONS: dict[str, Any] = {"streamkf.Link": InputOptions, "streamkf.read_lines": InputOptions}
-_INTERNAL_OPTIONS = {"expect_counts"}
+_INTERNAL_OPTIONS = {"expect_counts", "numbers_are_pixels"}
 
 
 def describe() -> dict[str, Any]:

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from ..._spelling import option
 from ...errors import StreamError
-from ...wire.decoder import Arrival, Event, FrameStart, Gap
+from ...wire.decoder import Arrival, Aside, Event, FrameStart, Gap
 from ...wire.native import MAX_GAP
 from ...wire.pixels import bayer_from, check_crop
+from ...wire.rows.labels import RowLabels
+from ..files.formats.table.labels import Labels
 from ..options import InputOptions
-from ..source import Block, Geometry
+from ..source import Block, Geometry, Notes, Storage
 
 _HOLE_SAMPLES = 1 << 18  # a long gap goes to the filter in blocks of about this size
 _CLOCK_START = time.time() - time.monotonic()
@@ -41,7 +43,10 @@ class Assembler:
 
     def __init__(self, options: InputOptions) -> None:
         self.counts = {"good": 0, "lost": 0, "corrupt": 0, "overrun": 0}
+        self.notes = Notes()
         self._options = options
+        self._aside: Aside | None = None  # of the line that comes next
+        self._storage = Storage()
         self._frame: FrameStart | None = None
         self._columns = slice(None)
         self._row = 0  # rows given out of the current frame
@@ -58,6 +63,8 @@ class Assembler:
         for event in events:
             if isinstance(event, Arrival):
                 self._time = event.time
+            elif isinstance(event, Aside):
+                self._aside = event
             elif isinstance(event, FrameStart):
                 yield from self._fill_frame()
                 self._start(event)
@@ -90,6 +97,15 @@ class Assembler:
         self._columns = check_crop(self._options.crop, frame.width)
         self._frame = replace(frame, height=frame.height or self._options.frame_lines)
         self._row = 0
+        if frame.warning:
+            self.notes.warn(frame.warning)
+        if form := frame.labels:
+            header = () if self._options.crop else form.header
+            self._storage = Storage(metadata=Labels(form.blank is not None, header, form.delimiter))
+            if form.remark:
+                self.notes.remark(form.remark)
+            if header != form.header:
+                self.notes.drop("the header")
         channels = (frame.format.channels,) if frame.format.channels > 1 else ()
         self._last_line = np.zeros((self._columns.stop - self._columns.start, *channels), frame.format.dtype)
 
@@ -97,17 +113,20 @@ class Assembler:
         assert self._frame
         if self._options.invert:
             lines = self._inverted(lines)
-        valid = None
+        aside, self._aside = self._aside, None
+        valid = aside.valid if aside else None
         if lines.shape[1] != self._frame.width:
             if self._options.ragged == "frame":
                 yield from self._fill_frame()
-                self._start(FrameStart(lines.shape[1], self._frame.format))
+                self._start(FrameStart(lines.shape[1], self._frame.format, labels=self._frame.labels))
             else:
-                lines, valid = self._padded(lines, self._frame.width)
+                lines, valid = self._padded(lines, valid, self._frame.width)
         lines = lines[:, self._columns]
         self._last_line[...] = lines[-1]
         self.counts["good"] += len(lines)
-        yield from self._rows(lines, None if valid is None else valid[:, self._columns], "good")
+        yield from self._rows(
+            lines, None if valid is None else valid[:, self._columns], "good", aside.labels if aside else None
+        )
 
     def _inverted(self, lines: NDArray[Any]) -> NDArray[Any]:
         assert self._frame
@@ -120,7 +139,9 @@ class Assembler:
             (np.negative if format.dtype.kind == "f" else np.invert)(colours, out=colours)
         return inverted
 
-    def _padded(self, lines: NDArray[Any], width: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    def _padded(
+        self, lines: NDArray[Any], given: NDArray[np.bool_] | None, width: int
+    ) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         found = lines.shape[1]
         if self._options.ragged == "error" or found > width:
             raise StreamError(
@@ -130,7 +151,7 @@ class Assembler:
         padded = np.zeros((len(lines), width, *lines.shape[2:]), lines.dtype)
         valid = np.zeros(padded.shape, bool)
         padded[:, :found] = lines
-        valid[:, :found] = True
+        valid[:, :found] = True if given is None else given
         return padded, valid
 
     def _hole(self, rows: int, fate: str) -> Iterator[Geometry | Block]:
@@ -141,24 +162,35 @@ class Assembler:
             yield from self._rows(lines, np.zeros(lines.shape, bool), fate)
             rows -= count
 
-    def _rows(self, lines: NDArray[Any], valid: NDArray[np.bool_] | None, fate: str) -> Iterator[Geometry | Block]:
+    def _rows(
+        self, lines: NDArray[Any], valid: NDArray[np.bool_] | None, fate: str, labels: RowLabels | None = None
+    ) -> Iterator[Geometry | Block]:
         """A frame opens with its first row, so that none is empty, and a full one gives way to the next."""
         assert self._frame
         format, height = self._frame.format, self._frame.height
         times = self._times(len(lines), fate)
+        blank = self._frame.labels and self._frame.labels.blank
+        aside = None if blank is None else [labels or blank] * len(lines)
+        block = LinkBlock(lines, valid, aside, times=times, fate=fate)
         start = 0
         while start < len(lines):
             if self._row in (0, height):
                 self._row = 0
                 bayer = bayer_from(self._frame.bayer, self._lines, self._columns.start)
                 yield Geometry(
-                    lines.shape[1], format.dtype, format.channels, format.alpha, height, format.maxval, bayer=bayer
+                    lines.shape[1],
+                    format.dtype,
+                    format.channels,
+                    format.alpha,
+                    height,
+                    format.maxval,
+                    storage=self._storage,
+                    bayer=bayer,
                 )
             stop = min(len(lines), start + height - self._row) if height else len(lines)
             self._row += stop - start
             self._lines += stop - start
-            part = slice(start, stop)
-            yield LinkBlock(lines[part], None if valid is None else valid[part], times=times[part], fate=fate)
+            yield block if stop - start == len(lines) else block.part(slice(start, stop))
             start = stop
 
     def _times(self, count: int, fate: str) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,6 +33,7 @@ _SETTING_TYPES = {
     "frame_lines": int,
     "frame_bytes": int,
     "joined_lines": bool,
+    "label_columns": int,
 }
 
 
@@ -43,6 +45,9 @@ class CaptureWriter:
         text = json.dumps(stored, default=bytes.hex).encode()
         self._header = MAGIC + _HEADER.pack(VERSION, len(text)) + text
         self._out = Output(path)
+        self._new = None if path == "-" or os.path.lexists(path) else Path(path)
+        if self._new:
+            self._out.commit(sync=False)
 
     def write(self, data: bytes, time: float) -> None:
         """Empty `data` is a pause."""
@@ -53,6 +58,8 @@ class CaptureWriter:
 
     def close(self) -> None:
         self._out.close()
+        if self._new and not self._out.offset:
+            self._new.unlink(missing_ok=True)
 
 
 def is_capture(path: str) -> bool:

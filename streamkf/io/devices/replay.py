@@ -6,9 +6,10 @@ from dataclasses import replace
 from ..._spelling import option
 from ...errors import CutShort, StreamError
 from ...wire.decoder import Arrival, Event, Gap
+from ..files.formats.table.upright import upright
 from ..files.reader import Reader
 from ..options import InputOptions
-from ..source import Block, Geometry, Source
+from ..source import Block, Geometry, Notes, Source
 from .assembler import Assembler, now
 from .capture import is_capture, read_header, read_records
 
@@ -35,8 +36,13 @@ class ReplaySource(Source):
     def counts(self) -> Mapping[str, int]:
         return dict(self._assembler.counts)
 
+    @property
+    def notes(self) -> Notes:
+        return self._assembler.notes
+
     def __iter__(self) -> Iterator[Geometry | Block]:
-        return self._assembler.assemble(self._events())
+        events = self._assembler.assemble(self._events())
+        return events if self._is_capture or self._options.width or self._options.frame_lines else upright(events)
 
     def close(self) -> None:
         self._file.close()

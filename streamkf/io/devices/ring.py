@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...wire.decoder import Arrival, Event, FrameStart, Gap
+from ...wire.decoder import Arrival, Aside, Event, FrameStart, Gap
 
 RING_BYTES = 4 << 20
 _MIN_LINES, _MAX_LINES = 4, 16_384
@@ -33,6 +33,7 @@ class LineRing:
         self._slots: NDArray[Any] = np.empty((0, 0))
         self._times: NDArray[Any] = np.empty(0)  # of each slot
         self._time: float | None = None  # of the latest put
+        self._asides: dict[int, Aside] = {}  # by slot
         self._head = 0  # the next slot to fill
         self._used = 0  # slots queued, or lent to the reader
         self._queue: deque[FrameStart | _TimedGap | range] = deque()
@@ -44,9 +45,13 @@ class LineRing:
         """With a `time`, each comes out after an Arrival."""
         with self._lock:
             self._time = time
+            aside = None
             for event in events:
-                if isinstance(event, np.ndarray):
-                    self._put_lines(event)
+                if isinstance(event, Aside):
+                    aside = event
+                elif isinstance(event, np.ndarray):
+                    self._put_lines(event, aside)
+                    aside = None
                 elif isinstance(event, Gap):
                     self._put_gap(event)
                 else:
@@ -75,9 +80,12 @@ class LineRing:
                 if not self._queue:
                     return
                 entry = self._queue.popleft()
+                aside = self._asides.pop(entry.start, None) if isinstance(entry, range) else None
             if isinstance(entry, range):
                 if self._time is not None:
                     yield Arrival(self._times[entry.start : entry.stop])
+                if aside:
+                    yield aside
                 yield self._slots[entry.start : entry.stop]
                 with self._lock:
                     self._used -= len(entry)
@@ -89,7 +97,7 @@ class LineRing:
             else:
                 yield entry
 
-    def _put_lines(self, lines: NDArray[Any]) -> None:
+    def _put_lines(self, lines: NDArray[Any], aside: Aside | None) -> None:
         if (lines.shape[1:], lines.dtype) != (self._slots.shape[1:], self._slots.dtype):
             self._wait_until_used(0)
             count = min(max(self._size // lines[0].nbytes, _MIN_LINES), _MAX_LINES)
@@ -112,7 +120,10 @@ class LineRing:
             self._used += count
             lines = lines[count:]
             last = self._queue[-1] if self._queue else None
-            if isinstance(last, range) and last.stop == run.start and len(last) + count <= longest_run:
+            if aside:
+                self._asides[run.start] = aside
+            follows = isinstance(last, range) and last.stop == run.start and not (aside or last.start in self._asides)
+            if isinstance(last, range) and follows and len(last) + count <= longest_run:
                 self._queue[-1] = range(last.start, run.stop)
             else:
                 self._queue.append(run)

@@ -11,7 +11,7 @@ from ..._spelling import option
 from ...errors import StreamError
 from ...wire.decoder import Event
 from ..options import InputOptions
-from ..source import Block, Geometry, Source
+from ..source import Block, Geometry, Notes, Source
 from ..system import interrupts
 from .assembler import Assembler, now, silence
 from .capture import CaptureWriter
@@ -42,7 +42,7 @@ class SerialSource(Source):
             self._port.close()
             raise
         self._stopping = False
-        self._lines = 0  # that were decoded
+        self._lines = self._waiting = 0  # that were decoded, and that the decoder holds
         self._arrival = now()  # of the latest bytes
         self._failure: BaseException | None = None
         self._last_bytes = b""
@@ -56,6 +56,10 @@ class SerialSource(Source):
         if interrupts.overdue():  # so the lines in the ring will never be taken
             counts["overrun"] += self._ring.waiting
         return counts
+
+    @property
+    def notes(self) -> Notes:
+        return self._assembler.notes
 
     def __iter__(self) -> Iterator[Geometry | Block]:
         for event in self._assembler.assemble(self._ring):
@@ -114,9 +118,10 @@ class SerialSource(Source):
                 decoded.append(event)
         finally:
             self._ring.put(*decoded, time=self._arrival)
-        if lines := sum(len(event) for event in decoded if isinstance(event, np.ndarray)):
-            self._lines += lines
+        lines = sum(len(event) for event in decoded if isinstance(event, np.ndarray))
+        if lines or self._decoder.waiting > max(self._waiting, 1):
             self._last_line_at = time.monotonic()
+        self._lines, self._waiting = self._lines + lines, self._decoder.waiting
 
     def _ask(self) -> None:
         if self._requester.request:
@@ -126,7 +131,9 @@ class SerialSource(Source):
     def _time_to_ask(self) -> bool:
         quiet = time.monotonic() - max(self._last_byte_at, self._asked_at)
         heard = self._last_byte_at > self._asked_at
-        return self._requester.due(quiet, heard=heard, answered=self._decoder.answered, lines=self._lines)
+        return self._requester.due(
+            quiet, heard=heard, answered=self._decoder.answered, lines=self._lines + self._waiting
+        )
 
     def _check_timeouts(self) -> None:
         timeout = self._options.timeout and self._options.timeout + self._requester.exposure_seconds

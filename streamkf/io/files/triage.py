@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import StreamError
+from ...wire.rows import cells
+from ...wire.rows.dress import undressed
 from ..options import InputOptions
 from . import side_files
 from .file_source import FileSource
 from .formats import FORMATS
-from .formats.table import cells
 from .formats.table.lines import form_of, text_batches
 from .reader import Reader
 from .recognition import by_content, for_reading, named_by, promised_by, suits
@@ -41,7 +42,8 @@ def _has_rows(reader: Reader) -> bool:
     rows = seen = 0
     for batch in text_batches(reader, form_of(reader)):
         for line in batch:
-            found = cells.split(line, cells.guess_delimiter(line))
+            text = dress.text if (dress := undressed(line)) else line
+            found = cells.split(text, cells.guess_delimiter(text))
             numbers = sum(map(cells.looks_numeric, found[: 4 * _LONG_ROW]))
             rows += (
                 (numbers >= _SHORTEST_ROW) + (numbers >= _LONG_ROW) if 2 * numbers > len(found[: 4 * _LONG_ROW]) else 0

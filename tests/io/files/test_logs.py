@@ -128,7 +128,7 @@ def test_the_flag_settles_a_doubt(filtered):
     ("text", "cause"),
     [
         (log("epoch") + "Total" + ",9" * 12, "line 25 is 'Total' of the others"),
-        (log("epoch").replace("\n", ",ok\n"), r"give label_columns=1 crop=\(0, 12\)"),
+        (log("epoch").replace("\n", ",9 # ok\n"), r"give label_columns=1 crop=\(0, 12\)"),
         ("about " + log("wavelengths"), "line 1, column 1: 'about 400.00' is not a number"),
     ],
     ids=["a total", "notes", "a spoilt wavelength"],

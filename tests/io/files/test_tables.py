@@ -86,7 +86,7 @@ def test_missing_samples(table, cell):
             {"label_columns": 1},
             [[5, 6], [7, 8]],
         ),
-        ("5,6,ok\n7,8,ok\n", r"'ok' is not a number; give crop=\(0, 2\)", {"crop": (0, 2)}, [[5, 6], [7, 8]]),
+        ("5,6,9 ok\n7,8,9 ok\n", r"'9 ok' is not a number; give crop=\(0, 2\)", {"crop": (0, 2)}, [[5, 6], [7, 8]]),
     ],
 )
 def test_what_is_ambiguous_is_named_with_its_remedy(table, text, cause, remedy, values):

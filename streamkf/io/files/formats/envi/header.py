@@ -13,7 +13,7 @@ TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i
 LONGEST = 1 << 22
 
 _OTHER_FILE_TYPES = re.compile(r"tiff|jpe?g|png|bmp|hdf|netcdf|nitf", re.IGNORECASE)
-_ENTRY = re.compile(r"^[ \t]*([^=;{}\s][^={}\r\n]*)=[ \t]*(\{[^}]*\}?|[^\r\n]*)", re.MULTILINE)
+_ENTRY = re.compile(r"(?<![^\r\n])[ \t]*([^=;{}\s][^={}\r\n]*)=[ \t]*(\{[^}]*\}?|[^\r\n]*)")
 _LAYOUT = {"samples", "lines", "bands", "header offset", "file type", "data type", "interleave", "byte order"}
 _NEEDED = _LAYOUT | {"data ignore value", "bbl"}
 _KEY = re.compile(r"^([\w ]+)=", re.MULTILINE)

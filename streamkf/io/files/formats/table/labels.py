@@ -1,50 +1,31 @@
-"""The labels of a log: how they are cut from a row as they were typed, and how they are written again."""
+"""What a table with labels keeps, and how that is written again."""
 
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from .....wire.rows import cells as table_cells
+from .....wire.rows.labels import Cell
 from ....source import Metadata
-from . import cells as table_cells
 from .lines import TextForm
 
-_QUOTED = r'"(?:[^"]|"")*"'
 _SIGNED_CLOCK = re.compile(r"[-+][\d:.,]*")
-
-
-class Cell(NamedTuple):
-    text: str  # with its quotes and padding
-    end: str  # the separator that followed it
 
 
 @dataclass(frozen=True)
 class Labels(Metadata):
-    """What a table with labels keeps. Each row's own go round the filter, as its block's `aside`."""
+    """Each row's own labels go round the filter, as its block's `aside`."""
 
     formats = ("csv", "tsv")
-    columns: int
+    in_rows: bool
     header: tuple[tuple[Cell, ...], ...]  # the lines before the first row of pixels
     delimiter: str
-    mark: str
+    mark: str = "."
     form: TextForm = field(default_factory=TextForm)
+    upright: bool = False  # a line runs down the rows, as a spectrum does, so each of its samples has labels
 
     @property
     def names(self) -> list[str]:
-        return ["the labels"] * bool(self.columns) + ["the header"] * bool(self.header)
-
-
-def cut(line: str, delimiter: str, count: int | None = None) -> tuple[tuple[Cell, ...], str]:
-    """The first `count` cells, or all, and the rest of the line."""
-    mark = re.escape(delimiter)
-    plain, end = (r"[ \t]*[^ \t]*", r"[ \t]+") if delimiter == " " else (f"[^{mark}]*", mark)
-    pattern = re.compile(rf"( *{_QUOTED} *?(?={end}|$)|{plain})({end}|$)")
-    found, at = [], 0
-    if count != 0 and (stamp := table_cells.ARROW.match(line)):
-        found, at = [Cell(stamp[1], stamp[2])], stamp.end()
-    while len(found) != count and at < len(line) and (match := pattern.match(line, at)):
-        found.append(Cell(match[1], match[2]))
-        at = match.end()
-    return tuple(found), line[at:]
+        return [name for name, present in (("the labels", self.in_rows), ("the header", self.header)) if present]
 
 
 def spelled(cells: tuple[Cell, ...], delimiter: str | None) -> str:

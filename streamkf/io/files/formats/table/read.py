@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from ....._spelling import option
 from .....errors import StreamError
 from .....wire.pixels import MAX_WIDTH, pixel_format
+from .....wire.rows.labels import RowLabels
 from ....options import InputOptions
 from ....source import Block, Geometry, Storage
 from ...reader import BLOCK_BYTES, Reader
-from .labels import Cell, Labels
+from .labels import Labels
 from .rows import Row, Table
+from .upright import upright
 
 
 @dataclass
@@ -27,6 +29,11 @@ class _Survey:
 
 
 def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
+    events = _row_by_row(reader, options)
+    return events if options.width or options.frame_lines else upright(events)
+
+
+def _row_by_row(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
     if options.expect_counts and not (reader.size or options.pixel_format):
         options = replace(options, pixel_format="mono16")
     pixels = pixel_format(options.pixel_format) if options.pixel_format else None
@@ -48,6 +55,8 @@ def decode(reader: Reader, options: InputOptions) -> Iterator[Geometry | Block]:
         for row in table:
             if row and not framer.started:
                 framer.label(table.labels)
+                if table.header_lines and not table.labels:
+                    reader.notes.drop("the header")
             yield from framer.add(row) if row else framer.flush()
             if table.header_lines:
                 reader.counts["header"] = table.header_lines
@@ -89,7 +98,7 @@ class _Framer:
     def __init__(self, reader: Reader, options: InputOptions, geometry: Geometry) -> None:
         self._reader, self._options, self._geometry = reader, options, geometry
         self._rows: list[NDArray[np.float64]] = []
-        self._labels: list[tuple[Cell, ...]] = []
+        self._labels: list[RowLabels] = []
         self._in_frame = 0
         self.started = False
 
@@ -111,7 +120,8 @@ class _Framer:
             yield self._geometry
         self._check_values(row)
         self._rows.append(row.values if length == width else np.append(row.values, [np.nan] * (width - length)))
-        self._labels += [row.labels] * bool(row.labels)
+        if row.labels is not None:
+            self._labels.append(row.labels)
         self._in_frame += 1
         if len(self._rows) * width * row.values.itemsize >= BLOCK_BYTES:
             yield from self.flush()

@@ -8,6 +8,9 @@ from collections.abc import Iterable
 
 _MISSING = frozenset({"", "na", "n/a", "null", "none", "nan"})
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÀ-Ý¡/0]+[!?])")
+#: How C libraries print what is no number: -1.#IND and its roundings on Windows, -nan(ind), and Arduino's ovf.
+NO_NUMBER = r"[-+]?(?:1[.,](?:#[A-Z]+\d*|\$)(?:e[-+]\d+)?|(?i:nan)\(\w*\)|ovf)"
+_NO_NUMBER = re.compile(NO_NUMBER)
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
@@ -46,7 +49,8 @@ def _tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
+    cell = cell.strip()
+    return cell.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell) or _NO_NUMBER.fullmatch(cell))
 
 
 def is_comment(line: str) -> bool:

@@ -1,0 +1,1 @@
+"""What a row of text is, for files and links alike: its cells, its dress, and which columns are labels."""
