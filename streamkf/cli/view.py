@@ -1,8 +1,6 @@
 """`streamkf view`"""
 
-import threading
 import time
-import webbrowser
 from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from functools import partial
@@ -16,6 +14,7 @@ from ..io.run.file_run import FileRun, counted
 from ..io.run.paths import is_standard_output
 from ..io.run.pump import Tap
 from ..io.system import interrupts
+from ..io.system.browser import open_browser
 from ..view.choices import Choices
 from ..view.pacing import paced
 from ..view.panel import Panel
@@ -25,7 +24,7 @@ from .run import SIDE_FILES, file_run, filter_and_report
 from .run_options import run_options
 from .sections import Sectioned
 
-_OWN_FLAGS = ("no_browser", "pace")
+_OWN_FLAGS = ("no_browser", "pace", "port")
 _LAST_WORD_SECONDS = 0.2  # for a page to hear why the program ends
 
 
@@ -55,6 +54,9 @@ def _spelt_out(option: click.Option, typed: Any) -> list[tuple[str, ...]]:
 @click.argument("target", metavar="[OUT]", required=False)
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="Serve the page on this port [default: any]."
+)
+@click.option(
     "--pace",
     type=click.FloatRange(0, 1e9),
     metavar="LINES",
@@ -78,7 +80,7 @@ def command(context: click.Context, /, source_name: str, target: str | None, **p
     with (
         run.open_input() as source,
         closing(Panel(source, choices, name=source_name, out=target)) as panel,
-        Server(panel.answer) as server,
+        Server(panel.answer, parameters["port"]) as server,
     ):
         run.taps += [
             *_pacing(source, parameters["pace"]),
@@ -117,8 +119,8 @@ def _announcing(
             break
     is_taken = any(map(is_standard_output, filter(None, (target, *map(parameters.get, SIDE_FILES)))))
     click.echo(server.address, err=is_taken)
-    if not parameters["no_browser"]:  # some browsers return only when they are closed
-        threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
+    if not parameters["no_browser"]:
+        open_browser(server.address)
     yield from events
 
 

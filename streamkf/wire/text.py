@@ -215,7 +215,8 @@ class TextDecoder(Decoder):
     def _line(self, row: _Row) -> Iterator[Event]:
         assert row.values is not None
         samples, missing = _as_samples(row.values, self._format), None
-        if samples is None and (missing := np.isnan(row.values)).any():
+        if samples is None and np.isnan(row.values).any():
+            missing = np.isnan(row.values)
             samples = _as_samples(np.where(missing, 0, row.values), self._format)
         if samples is None:
             self.complaint = f"a row had numbers that do not fit {self._format.name}"

@@ -204,11 +204,11 @@ asyncio.run(main())
 
 
 @contextmanager
-def started(script):
+def started(script, before=""):
     Path("elsewhere").mkdir(exist_ok=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(
-        [sys.executable, "-c", script], cwd="elsewhere", env=ENVIRONMENT, bufsize=0, **pipes
+        [sys.executable, "-c", before + script], cwd="elsewhere", env=ENVIRONMENT, bufsize=0, **pipes
     ) as process:
         try:
             yield process
@@ -216,21 +216,49 @@ def started(script):
             process.kill()
 
 
+LACKING = "import sys; sys.modules['streamkf'] = None"
+OLDER = "import streamkf; streamkf.__version__ = '0.2.0'"
+
+
+def join(worker, address):
+    worker.stdin.write(address.encode() + b"\n")
+    assert worker.stdout.readline().startswith(b"tcp://127.0.0.1:")
+
+
 @on_linux
-def test_a_cluster_that_loses_a_worker_gets_every_file_right():
+def test_a_cluster_that_loses_its_workers_says_so_and_gets_every_file_right():
     names = add_tall_files()
     Path("in/empty.tif").touch()
-    with ExitStack() as stack:
-        scheduler, *workers = (stack.enter_context(started(script)) for script in (SCHEDULER, WORKER, WORKER))
-        address = scheduler.stdout.readline()
-        for worker in workers:
-            worker.stdin.write(address)
-            assert worker.stdout.readline().startswith(b"tcp://127.0.0.1:")
-        process = stack.enter_context(
-            running("filter", "in", "out/", "--sigma", 10, "--scheduler", address.decode().strip())
-        )
-        os.kill(writer_among(lambda: [worker.pid for worker in workers]), signal.SIGKILL)
-        failure, closing = process.communicate(timeout=PATIENCE)[1].decode().splitlines()
-    assert process.returncode == 1 and failure.endswith("empty.tif: it is empty") and closing.startswith("11 files")
-    assert listing() == sorted([*names, "e.hdr"])
+    with started(SCHEDULER) as scheduler, started(WORKER) as first, started(WORKER) as second:
+        address = scheduler.stdout.readline().decode().strip()
+        join(first, address)
+        with running("filter", "in", "out/", "--sigma", 10, "--scheduler", address) as process:
+            os.kill(writer_among(lambda: [first.pid]), signal.SIGKILL)
+            said = []
+            while not said or "no worker left" not in said[-1]:
+                said.append(process.stderr.readline().decode())
+                assert said[-1]
+            join(second, address)
+            *said, closing = said + process.communicate(timeout=PATIENCE)[1].decode().splitlines()
+    assert process.returncode == 1 and len(said) == 2 and "empty.tif: it is empty" in "".join(said)
+    assert closing.startswith("11 files") and listing() == sorted([*names, "e.hdr"])
     assert_as_single_runs(names)
+
+
+def test_a_cluster_that_cannot_do_the_work_is_refused_once_and_left_alive():
+    with ExitStack() as stack:
+        scripts = (SCHEDULER, LACKING), (SCHEDULER, ""), (WORKER, OLDER), (WORKER, LACKING)
+        everyone = bare, scheduler, older, lacking = [stack.enter_context(started(*each)) for each in scripts]
+        addresses = [each.stdout.readline().decode().strip() for each in (bare, scheduler)]
+
+        def refusal(address):
+            result = invoke("filter", "in", "out/", "--scheduler", address)
+            assert result.exit_code == 1 and not listing()
+            return one_line(result.stderr)
+
+        assert f"the scheduler at {addresses[0]} cannot import streamkf" in refusal(addresses[0])
+        join(older, addresses[1])
+        assert "has streamkf 0.2.0; install" in refusal(addresses[1])
+        join(lacking, addresses[1])
+        assert "and 1 more" in refusal(addresses[1])
+        assert [each.poll() for each in everyone] == [None] * 4

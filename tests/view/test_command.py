@@ -1,6 +1,6 @@
 import signal
+import socket
 import time
-import webbrowser
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +8,7 @@ import pytest
 
 from streamkf.cli import view
 from streamkf.io import write_image
+from streamkf.io.system.browser import open_browser
 from tests.cli.running import invoke, one_line
 from tests.io.devices.rig import wait_until
 
@@ -17,7 +18,7 @@ def opened(tmp_path, monkeypatch):
     """The addresses that a browser would have opened. Ctrl-C comes as soon as the run is over."""
     addresses = []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(webbrowser, "open", addresses.append)
+    monkeypatch.setattr(view, "open_browser", addresses.append)
     monkeypatch.setattr(
         view, "time", SimpleNamespace(sleep=lambda _: signal.raise_signal(signal.SIGINT) or time.sleep(1))
     )
@@ -62,3 +63,21 @@ def test_a_silent_device_keeps_its_exit_status_while_the_page_stays_up(opened):
     assert result.exit_code == 1
     assert "sent nothing" in result.stderr
     assert "stays up" in result.stderr
+
+
+def test_the_port_can_be_chosen_and_one_that_is_taken_is_named(opened):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"on port {port}: Address already in use" in one_line(invoke("view", "in.png", "--port", port).stderr)
+    assert f"127.0.0.1:{port}/" in invoke("view", "in.png", "--port", port, "--pace", 0).stdout
+
+
+def test_a_browser_gets_none_of_our_streams_and_no_terminal(tmp_path, monkeypatch, capfd):
+    browser, said = tmp_path / "browser", tmp_path / "said"
+    browser.write_text(f'#!/bin/sh\necho noise; echo noise >&2; echo "$1 [$TERM]" > {said}.part; mv {said}.part {said}')
+    browser.chmod(0o755)
+    monkeypatch.setenv("BROWSER", str(browser))
+    monkeypatch.setenv("TERM", "xterm")
+    open_browser("http://127.0.0.1:1/")
+    wait_until(said.exists)
+    assert said.read_text() == "http://127.0.0.1:1/ []\n" and capfd.readouterr() == ("", "")

@@ -153,3 +153,14 @@ def test_a_cube_shows_three_chosen_bands_and_the_spectrum_under_the_pointer(brow
         expect(page.locator("#spectrum-place")).not_to_contain_text("line 80")
         line, column = re.findall(r"\d+", page.inner_text("#readout"))[:2]
         expect(page.locator("#spectrum-place")).to_have_text(f"line {line} column {column}")
+
+
+def test_the_page_comes_back_when_its_connection_does(browser, tmp_path):
+    write_image(tmp_path / "in.pgm", np.random.default_rng(0).normal(120, 10, (40, 48)).astype(np.uint8))
+    with viewing(browser, "in.pgm", "--pace", 0, cwd=tmp_path) as (page, _):
+        control = page.locator("#filter select").first
+        expect(control).to_be_enabled()
+        page.route("**/lines", lambda route: route.abort())
+        expect(control).to_be_disabled()
+        page.unroute("**/lines")
+        expect(control).to_be_enabled()

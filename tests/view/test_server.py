@@ -2,6 +2,8 @@
 
 import http.client
 import re
+import socket
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
@@ -38,6 +40,8 @@ def test_it_listens_on_loopback_with_a_token_of_its_own(server):
     [
         ("/{token}/", {}, 200),
         ("/{token}/main.js", {"Host": "localhost:{port}", "Origin": "http://localhost:{port}"}, 200),
+        ("/{token}/", {"Host": "localhost:8000", "Origin": "http://localhost:8000"}, 200),
+        ("/{token}/", {"Host": "localhost.example:{port}"}, 403),
         ("/", {}, 403),
         ("/main.js", {}, 403),
         ("/{token}x/", {}, 403),
@@ -79,3 +83,10 @@ def test_pages_that_stop_reading_hold_up_no_other():
 
 def test_the_browser_is_told_to_fetch_nothing_from_elsewhere(server):
     assert ask(server, "/{token}/")[2]["Content-Security-Policy"].startswith("default-src 'self';")
+
+
+def test_idle_connections_hold_up_no_page(server):
+    with ExitStack() as stack:
+        for _ in range(150):
+            stack.enter_context(socket.create_connection(("127.0.0.1", urlsplit(server.address).port)))
+        assert ask(server, "/{token}/lines", HELLO)[:2] == (200, "hello")

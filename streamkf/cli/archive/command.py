@@ -45,7 +45,9 @@ def filter_archive(
     interrupts.hold()  # so that each file that is finished is counted
     report = Report(plan)
     if scheduler:
-        outcomes = workers.on_cluster(job, plan.tasks, jobs, scheduler)
+        from .cluster import on_cluster
+
+        outcomes = on_cluster(job, plan.tasks, jobs, scheduler)
     else:
         outcomes = workers.locally(job, plan.tasks, jobs or all_cores())
     try:

@@ -1,13 +1,12 @@
-"""Hands tasks to this process, to a pool of processes or to a Dask cluster, and yields each outcome as it comes."""
+"""Hands tasks to this process or to a pool of processes, and yields each outcome as it comes."""
 
 import multiprocessing
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
-from ...errors import StreamError
 from ...io.system import interrupts
 from ...io.system.processes import become_worker, deaf_children, worker_context
 from .plan import Task
@@ -16,8 +15,8 @@ from .task import Job, Outcome
 Outcomes = Generator[tuple[Task, Outcome], None, None]
 
 #: So many tasks wait for each worker: enough to keep it busy, and few enough to take no memory.
-_QUEUED = 3
-_CONNECT_SECONDS = 10
+QUEUED = 3
+_WATCH_SECONDS = 0.5
 
 
 def locally(job: Job, tasks: Sequence[Task], jobs: int) -> Outcomes:
@@ -48,7 +47,7 @@ def _pooled(job: Job, tasks: Iterator[Task], jobs: int) -> Generator[tuple[Task,
             return pool.submit(job.do, task)
 
     try:
-        yield from _completed(submit, tasks, in_hand, _QUEUED * jobs, BrokenProcessPool)
+        yield from completed(submit, tasks, in_hand, QUEUED * jobs, (BrokenProcessPool,))
     except BrokenProcessPool:
         return in_hand
     finally:
@@ -63,41 +62,15 @@ def _start_worker() -> None:
     warnings.simplefilter("ignore")
 
 
-def on_cluster(job: Job, tasks: Sequence[Task], jobs: int | None, address: str) -> Outcomes:
-    """The scheduler gives a dead worker's tasks to another."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install 'streamkf[cluster]'") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise StreamError(f"cannot reach the scheduler at {address}: {error}") from error
-    with client:
-        threads = sum(client.nthreads().values())
-        if not threads:
-            warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=2)
-        executor = client.get_executor(pure=False)
-        try:
-            yield from _completed(
-                lambda task: executor.submit(job.do, task),
-                iter(tasks),
-                [],
-                jobs or _QUEUED * max(threads, 32),
-                CancelledError,
-            )
-        except CancelledError as error:
-            raise StreamError(f"lost the scheduler at {address}") from error
-
-
-def _completed(
+def completed(
     submit: Callable[[Task], Future[Outcome]],
     tasks: Iterator[Task],
     in_hand: list[Task],
     most: int,
-    fatal: type[Exception],
+    fatal: tuple[type[Exception], ...],
+    watch: Callable[[], None] = lambda: None,
 ) -> Outcomes:
-    """Any error but the `fatal` kind is its own file's."""
+    """Any error but the `fatal` kinds is its own file's. `watch` is called every moment, and may raise."""
     running: dict[Future[Outcome], Task] = {}
     while True:
         for task in islice(tasks, most - len(running)):
@@ -106,7 +79,8 @@ def _completed(
         if not running:
             return
         with interrupts.allowed():
-            done = wait(running, return_when=FIRST_COMPLETED).done
+            watch()
+            done = wait(running, _WATCH_SECONDS, FIRST_COMPLETED).done
         for future in done:
             task = running.pop(future)
             try:

@@ -3,14 +3,17 @@
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...errors import StreamError
-from ...wire.decoder import Event, FrameStart
+from ...wire.decoder import Event, FrameStart, Gap
 from ...wire.pixels import PIXEL_FORMATS, LineLayout, PixelFormat
 from ..options import InputOptions
 from ..source import Block, Geometry, Source
@@ -29,6 +32,7 @@ _FFMPEG_NAMES = {
     "rgb16": "rgb48le",
 }
 _BLOCK_LINES = 64
+_MOST_BAD_FRAMES = 100  # in succession
 _DURATION_SLACK = 0.1  # seconds, beyond one spare frame
 #: macOS opens a webcam only at a rate that it offers, and FFmpeg's own choice, 29.97, is seldom one.
 _MACOS_RATES = ("30", "25", "60", "24", "15", "29.97", "10", "5")
@@ -51,6 +55,8 @@ class CameraSource(Source):
         except ImportError:
             raise StreamError("camera: needs PyAV: pip install 'streamkf[camera]'") from None
         self._failures = (av.FFmpegError, OSError)
+        self._frame: FrameStart | None = None  # the latest
+        self._display: list[int] = []  # the first frame's display matrix
         self._name = f"camera:{target}"
         self._assembler = Assembler(options)
         self._timeout = options.timeout
@@ -66,6 +72,10 @@ class CameraSource(Source):
         if not self._container.streams.video:
             self.close()
             raise StreamError(f"{self._name} has no video")
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return dict(self._assembler.counts) if self.live else {}
 
     def __iter__(self) -> Iterator[Geometry | Block]:
         return self._assembler.assemble(self._events())
@@ -115,7 +125,7 @@ class CameraSource(Source):
 
     def _events(self) -> Iterator[Event]:
         stream = self._container.streams.video[0]
-        packets = frames = 0
+        packets = frames = bad = 0
         seconds = 0.0
         try:
             for packet in self._packets():
@@ -126,8 +136,17 @@ class CameraSource(Source):
                 if packet.is_corrupt and not self.live:
                     raise StreamError(f"{self._name} is truncated or damaged after {frames} frames")
                 packets += packet.size > 0
-                for frame in packet.decode():
-                    frames += 1
+                try:
+                    decoded = packet.decode()
+                except self._failures:
+                    if not self.live or (bad := bad + 1) > _MOST_BAD_FRAMES:
+                        raise
+                    if self._frame:
+                        yield self._frame
+                        yield Gap(self._frame.height or 0, corrupt=self._frame.height or 0)
+                    continue
+                for frame in decoded:
+                    frames, bad = frames + 1, 0
                     yield from self._frame_events(frame)
         except self._failures as error:
             raise StreamError(f"{self._name} failed after {frames} frames: {error.strerror}") from None
@@ -152,9 +171,21 @@ class CameraSource(Source):
         lines = layout.unpack(memoryview(plane)[: frame.height * layout.stride])
         if plane.line_size < 0:  # stored bottom row first
             lines = lines[::-1]
-        yield FrameStart(frame.width, format, frame.height)
-        for start in range(0, frame.height, _BLOCK_LINES):
+        if self._frame is None and (matrix := frame.side_data.get("DISPLAYMATRIX")):
+            self._display = np.frombuffer(matrix, np.int32).tolist()
+        lines = _as_shown(lines, self._display) if self._display else lines
+        self._frame = FrameStart(lines.shape[1], format, len(lines))
+        yield self._frame
+        for start in range(0, len(lines), _BLOCK_LINES):
             yield lines[start : start + _BLOCK_LINES]
+
+
+def _as_shown(lines: NDArray[Any], display: list[int]) -> NDArray[Any]:
+    """A player shows the pixel (x, y) at (a x + c y, b x + d y). This is the nearest quarter turn or mirror to that."""
+    a, b, _, c, d = display[:5]
+    if abs(b) > abs(a):
+        lines, a, d = lines.swapaxes(0, 1), c, b
+    return np.ascontiguousarray(lines[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1])
 
 
 def locate(target: str, platform: str = sys.platform) -> tuple[str, str | None]:

@@ -62,7 +62,7 @@ class Port:
                 data += more
         except PORT_FAILURES:
             if not data:  # otherwise the next read fails in the same way
-                raise self._disconnected() from None
+                raise self._read_failure() from None
         return bytes(data)
 
     def _read_queue(self, pending: queue.Queue[bytes | None], wait: float) -> bytes:
@@ -90,6 +90,14 @@ class Port:
             with suppress(queue.Empty):
                 self._queue.get_nowait()
         self._serial.close()
+
+    def _read_failure(self) -> StreamError:
+        """pyserial's lock is only advisory. If bytes were announced and gone, and the port lives, someone took them."""
+        if self._descriptor is not None and os.isatty(self._descriptor):
+            with suppress(*PORT_FAILURES):
+                _ = self._serial.in_waiting
+                return StreamError(f"another program is reading {self.name}, and takes some of its bytes; close it")
+        return self._disconnected()
 
     def _disconnected(self) -> StreamError:
         return StreamError(f"{self.name} was disconnected")

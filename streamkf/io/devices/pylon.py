@@ -21,6 +21,8 @@ _CAMERA_NAMES = {"rgb8packed": "rgb8", "bgr8packed": "bgr8", "bgra8packed": "bgr
 #: A Bayer format is named for its first two pixels, and is stored as the grey format with the same ending.
 _BAYER_NAME = re.compile(r"bayer(rg|gr|gb|bg)(.*)")
 _BAYER_PATTERNS = {"rg": "rggb", "gr": "grbg", "gb": "gbrg", "bg": "bggr"}
+#: These size the queue of buffers on this computer, and so are no features of the camera.
+_OF_THE_HOST = ("MaxNumBuffer", "MaxNumQueuedBuffer", "MaxNumGrabResults", "OutputQueueSize")
 _POLL_MS = 50
 _MAX_MISSED_BUFFERS = 4096  # a longer jump in the buffers' numbers is their wrapping round
 
@@ -103,7 +105,8 @@ class PylonSource(Source):
             features = [("Width", str(self._options.width)), *features]
         for name, value in features:
             try:
-                camera.GetNodeMap().GetNode(name).FromString(value)
+                nodes = camera.GetInstantCameraNodeMap() if name in _OF_THE_HOST else camera.GetNodeMap()
+                nodes.GetNode(name).FromString(value)
             except self._failure as error:
                 raise StreamError(f"{self._name} refuses {name}={value}: {_reason(error)}") from None
         self._format = _our_name(camera.PixelFormat.Value)

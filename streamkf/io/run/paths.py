@@ -50,7 +50,7 @@ def settle_run(
             written.append((f"the header of {role}", header))
     samples, result = side_files.samples_path(source), side_files.samples_path(target)
     in_place = "-" not in (source, target) and Path(samples).is_file() and _identity(samples) == _identity(result)
-    replacing = in_place or (source == "-" != target and _identity(source, _INPUT) == _identity(result))
+    replacing = in_place or (target != "-" and not Path(samples).is_file())  # as IN may be redirected from OUT
     check_apart([("IN", source), *also_read], written, may_replace_in=replacing)
     for role, format in formats.items():
         if role != "OUT" and format and FORMATS[format].unsigned_only:

@@ -7,6 +7,7 @@ import {RATE_SECONDS, RateMeter, element, say, showFigures, showSettings, showSt
 import {Waterfall} from "./waterfall.js";
 
 const BUSY_MS = 50, IDLE_MS = 80; // between requests
+const RETRY_MS = 1000, PATIENCE_MS = 30000; // once the server is not heard; and for one answer
 const SLOW_MS = 250; // between updates of the figures, the small charts and the contrast
 const SCROLLING_RATE = 200; // lines a second, above which square pixels suit a sensor
 const SLUGGISH_RATE = 20; // and below which the filter's delay can be seen
@@ -27,6 +28,7 @@ const page = {
   autoContrast: true,
   contrast: {black: 0, white: 1, removed: 1},
 };
+const greyed = []; // the controls that are off only because the server is not heard
 let frameWanted = false, slowAt = -Infinity, slowTimer = null;
 const waterfall = new Waterfall(element("waterfall"), redraw);
 const plot = new LinePlot(element("plot"));
@@ -134,21 +136,38 @@ async function converse() {
     const asked = {pass, channel, bands, choose, seen, pixel: spectrumPixel(), next: page.paused ? null : page.next};
     page.choice = null;
     const answer = await post(asked);
-    if (!answer) break;
+    if (!answer) {
+      page.choice ??= choose;
+      await loseTouch();
+      continue;
+    }
+    if (page.gone) {
+      page.gone = null;
+      for (const control of greyed.splice(0)) control.disabled = false;
+      redraw();
+    }
     const pause = receive(asked, answer);
     if (!pause && !document.hidden) continue;
     await new Promise(resolve => setTimeout(resolve, started + pause - performance.now()));
     await new Promise(requestAnimationFrame); // a hidden tab gets none, and so asks for nothing
   }
-  page.gone = "streamkf is no longer running";
-  for (const control of element("filter").querySelectorAll("select, input, button")) control.disabled = true;
+}
+
+/** A tunnel may come back, so the page keeps asking. */
+async function loseTouch() {
+  page.gone = "streamkf has ended, or cannot be reached; trying again";
+  greyed.push(...element("filter").querySelectorAll(":is(select, input, button):enabled"));
+  for (const control of greyed) control.disabled = true;
   redraw();
+  await new Promise(resolve => setTimeout(resolve, RETRY_MS));
+  await new Promise(requestAnimationFrame);
 }
 
 /** It is tried twice, since a connection may have been closed while the machine slept. */
 async function post(request, tries = 2) {
   try {
-    const response = await fetch("lines", {method: "POST", body: JSON.stringify(request)});
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const response = await fetch("lines", {method: "POST", body: JSON.stringify(request), signal});
     return response.ok ? unpack(await response.arrayBuffer()) : null;
   } catch {
     return tries > 1 ? post(request, tries - 1) : null;

@@ -62,9 +62,9 @@ def start(package, *arguments, **options):
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **options)
 
 
-def write_video(path, frames, stored, given):
+def write_video(path, frames, stored, given, codec="ffv1"):
     with av.open(str(path), "w") as container:
-        stream = container.add_stream("ffv1", rate=10)
+        stream = container.add_stream(codec, rate=10)
         stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], stored
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=given)))

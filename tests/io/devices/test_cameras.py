@@ -20,6 +20,7 @@ from streamkf.io.devices.camera import locate
 from streamkf.io.devices.pylon import choose_cameras
 from streamkf.io.system import interrupts
 from tests.io.devices.rig import collect, holes, write_video
+from tests.io.streams import piped
 from tests.wire.decoding import bit_stream
 
 
@@ -321,3 +322,35 @@ def test_a_camera_is_chosen_by_serial_number_or_name():
     )
     chosen = [choose_cameras([left, right], wanted) for wanted in ("", "2", "left", "3")]
     assert chosen == [[left, right], [right], [left], []]
+
+
+def test_the_queue_of_buffers_can_be_lengthened(emulator):
+    with emulator(picture(8), "&MaxNumBuffer=77") as link:
+        assert link._source._camera.MaxNumBuffer.Value == 77
+
+
+@pytest.mark.parametrize(
+    ("matrix", "shown"),
+    [((0, -1, 1, 0), np.rot90), ((-1, 0, 0, 1), np.fliplr), ((0, 1, -1, 0), lambda frame: np.rot90(frame, -1))],
+)
+def test_a_video_is_turned_as_a_player_turns_it(tmp_path, matrix, shown):
+    path, frames = tmp_path / "clip.mov", np.random.default_rng(0).integers(0, 256, (2, 16, 32), np.uint8)
+    write_video(path, frames, "gray", "gray", "png")
+    data = bytearray(path.read_bytes())
+    a, b, c, d = (value << 16 for value in matrix)
+    struct.pack_into(">5i", data, data.rindex(b"tkhd") + 44, a, b, 0, c, d)
+    path.write_bytes(data)
+    with Link(f"camera:{path}") as link:
+        assert_array_equal([list(frame) for frame in link.frames()], list(map(shown, frames)))
+
+
+def test_one_bad_frame_of_a_live_camera_is_a_counted_hole(tmp_path):
+    files = []
+    for seed in range(4):
+        write_image(tmp_path / "frame.png", np.random.default_rng(seed).integers(0, 256, (16, 16), np.uint8))
+        files.append((tmp_path / "frame.png").read_bytes())
+    files[2] = files[2].replace(b"IDAT\x78", b"IDAT\x00")
+    with piped(b"".join(files)) as pipe, Link(f"camera:{pipe}") as link:
+        lines, message = collect(link)
+    assert (holes(lines)[::16].tolist(), message) == ([False, False, True, False], None)
+    assert link.counts == {"good": 48, "lost": 0, "corrupt": 16, "overrun": 0}

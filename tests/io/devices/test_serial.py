@@ -2,6 +2,8 @@
 
 import os
 import select
+from contextlib import closing
+from io import FileIO
 from itertools import islice
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, DrawnScene, Faults, Sensor
 from streamkf import Link, StreamError
+from streamkf.io.devices.port import Port
 from streamkf.io.devices.serial_link import SerialSource
 from streamkf.io.opening import is_device
 from streamkf.io.options import InputOptions
@@ -230,3 +233,23 @@ def test_the_tcd1304_preset_waits_out_an_exposure_that_is_longer_than_the_timeou
     ):
         lines, _ = collect(link)
     assert_array_equal(lines.data, source.read(2))
+
+
+def test_a_second_reader_is_not_called_a_disconnection(monkeypatch):
+    with (
+        bare_pty() as (master, name),
+        FileIO(os.open(name, os.O_RDONLY | os.O_NOCTTY)) as thief,
+        closing(Port(name, 9600)) as port,
+    ):
+        real = select.select
+
+        def robbed(*arguments):
+            ready = real(*arguments)
+            if ready[0] and len(ready[0]) == len(arguments[0]) - 1:  # pyserial's own look, which also has a pipe
+                thief.read(9)
+            return ready
+
+        monkeypatch.setattr(select, "select", robbed)
+        os.write(master, b"x")
+        with pytest.raises(StreamError, match="another program is reading"):
+            port.read(5)

@@ -140,7 +140,7 @@ class TestPingsThatChangeLength:
 
 
 @given(
-    st.lists(st.text('0123456789,;.\t "-e#na\r\n', max_size=12), max_size=12),
+    st.lists(st.text('0123456789,;.\t "-e#na:[]()\r\n', max_size=12), max_size=12),
     st.sampled_from(["error", "pad", "frame"]),
 )
 def test_any_text_gives_a_picture_or_a_stream_error(table, lines, ragged):
