@@ -1,17 +1,18 @@
 """`firmware-sim send`"""
 
 import csv
+import io
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
-from streamkf import StreamError
+from streamkf._drafts import write_whole
 from streamkf.cli.link_options import ByteString
 from streamkf.io import Geometry, open_sink
 from streamkf.io.files.recognition import for_writing
+from streamkf.io.run.paths import check_apart
 from streamkf.wire.pixels import PIXEL_FORMATS
 from streamkf.wire.protocols import PRESETS, PROTOCOLS
 
@@ -128,32 +129,27 @@ def _sensor(parameters: dict[str, Any]) -> Sensor:
 
 
 def _check_side_files(parameters: dict[str, Any]) -> None:
-    truth, defects, taken = (
-        parameters["truth"],
-        parameters["defect_list"],
-        ("", "-", parameters["to"], parameters["picture"]),
-    )
+    truth, defects, to, picture = (parameters[name] for name in ("truth", "defect_list", "to", "picture"))
+    written = {"--to": None if to in ("pty", "socket") else to, "--truth": truth, "--defect-list": defects}
+    check_apart([("PICTURE", picture)] if picture else [], [each for each in written.items() if each[1] is not None])
+    for flag in ("--truth", "--defect-list"):
+        if written[flag] == "-":
+            raise ValueError(f"{flag} needs a file of its own")
     if truth is not None:
         for_writing(truth, None)
-        if truth in taken:
-            raise ValueError("--truth needs a file of its own")
     if defects is not None:
-        if defects in (*taken, truth):
-            raise ValueError("--defect-list needs a file of its own")
         if parameters["defects"] is None or parameters["even"] is not None:
             raise ValueError("--defect-list needs --defects, and the belt in view")
 
 
 def _write_defects(path: str, sensor: Sensor, lines: int, period: int) -> None:
     assert isinstance(sensor._scene, DrawnScene)
-    try:
-        with Path(path).open("w", newline="", encoding="utf-8") as file:
-            table = csv.writer(file)
-            table.writerow(Defect._fields)
-            for top in range(0, lines, period):
-                table.writerows((top + line, *rest) for line, *rest in sensor._scene.defects(min(period, lines - top)))
-    except OSError as error:
-        raise StreamError(f"cannot write {path}: {error.strerror}") from None
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(Defect._fields)
+    for top in range(0, lines, period):
+        table.writerows((top + line, *rest) for line, *rest in sensor._scene.defects(min(period, lines - top)))
+    write_whole(path, text.getvalue().encode())
 
 
 def _write_truth(path: str, sensor: Sensor, lines: int, period: int) -> None:

@@ -1,6 +1,7 @@
 """Many files in one command: each result is that of a run of its own, whatever happens to the others."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -262,3 +263,12 @@ def test_a_cluster_that_cannot_do_the_work_is_refused_once_and_left_alive():
         join(lacking, addresses[1])
         assert "and 1 more" in refusal(addresses[1])
         assert [each.poll() for each in everyone] == [None] * 4
+
+
+def test_a_worker_that_has_not_been_checked_fails_its_task_and_lives(monkeypatch):
+    from streamkf.cli.archive import cluster
+
+    work = pickle.dumps(cluster._Call(None, None))
+    monkeypatch.setattr(cluster, "__version__", "0.2.0")
+    with pytest.raises(ImportError, match=r"it has version 0\.2\.0"):
+        pickle.loads(work)

@@ -55,12 +55,12 @@ def _row_by_row(reader: Reader, options: InputOptions) -> Iterator[Geometry | Bl
         for row in table:
             if row and not framer.started:
                 framer.label(table.labels)
-                if table.header_lines and not table.labels:
+                if table.body.header_lines and not table.labels:
                     reader.notes.drop("the header")
             yield from framer.add(row) if row else framer.flush()
-            if table.header_lines:
-                reader.counts["header"] = table.header_lines
-            if table.has_comments:
+            if table.body.header_lines:
+                reader.counts["header"] = table.body.header_lines
+            if table.body.has_comments:
                 reader.notes.drop("comments")
     except StreamError:
         yield from framer.flush()
