@@ -12,7 +12,7 @@ cdef class Channels(Stage):
     cdef tuple owned
     cdef PyObject* kernels[MOST_CHANNELS]
     cdef int count
-    cdef float noise_gain
+    cdef public float noise_gain  # on the variance
 
     def __init__(self, kernels, float strength):
         """The kernels are told of noise `strength` times as large as it is."""

@@ -3,10 +3,16 @@
 #ifndef STREAMKF_WORK_QUEUE_H
 #define STREAMKF_WORK_QUEUE_H
 
-#include <sched.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
+
+#ifdef _WIN32
+__declspec(dllimport) int __stdcall SwitchToThread(void); /* windows.h would bring macros such as min and near */
+#define sched_yield SwitchToThread
+#else
+#include <sched.h>
+#endif
 
 typedef void (*Task)(void *job, int part, int thread); /* the leader is thread 0 */
 

@@ -11,7 +11,8 @@ from .limits cimport corrected
 
 cdef class Calibration(Wrapper):
     cdef Sensor sensor
-    cdef bint flat, dead_columns
+    cdef bint flat
+    cdef public bint dead_columns
     cdef float* gains
     cdef float* offsets
 

@@ -25,7 +25,7 @@ cdef float SCENE_SHARE = 0.06  # of a step's usual error, which no averaging rem
 
 
 cdef struct Summary:
-    long lines
+    long long lines
     int skipped
     float step  # the mean size of a step
     float error  # and of its distance from the average

@@ -56,7 +56,7 @@ cdef inline void repay(const Recent* recent) noexcept nogil:
 
 cdef class Protection(Wrapper):
     cdef Sensor sensor
-    cdef float noise_gain
+    cdef public float noise_gain  # on the variance
     cdef bint reports, by_level
     cdef LineWindow removed  # unless the kernel keeps its inputs, a row holds the input until its result has come
     cdef LineWindow estimates, errors

@@ -22,6 +22,13 @@ cdef class Basis:
         self.figures[0] = figures
         self.is_new[0] = True
 
+    def change_strength(self, float least_kept, float factor):
+        """`factor` is on the noise's variance."""
+        cdef Py_ssize_t x
+        self.figures.least_kept = least_kept
+        for x in range(self.width):
+            self.columns[x] *= factor
+
     cdef void place(self, Arena* arena) noexcept nogil:
         self.figures = <Figures*>take(arena, sizeof(Figures))
         self.is_new = <bint*>take(arena, sizeof(bint))

@@ -94,4 +94,4 @@ cdef class Sensor:
 cdef class SensorReader(Stage):
     cdef Sensor sensor
     cdef int first, channels  # of the sensor's, that this kernel filters
-    cdef float noise_gain  # on the variance
+    cdef public float noise_gain  # on the variance

@@ -22,6 +22,7 @@ class Sensor:
     def usual_variance(self, c: int) -> float: ...
 
 class SensorReader(Stage):
+    noise_gain: float
     def connect(self, sensor: Sensor, first: int, channels: int, strength: float) -> None: ...
 
 class NoiseLevel(Wrapper):
