@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from streamkf import LineFilter
 from streamkf._checks import real, whole
 from streamkf.methods.base import Method
 from streamkf.stream.budget import parse_bytes
+from streamkf.stream.keywords import FilterKeywords
 
 from .score import Score
 from .sensor import Sensor
@@ -64,7 +65,7 @@ class Board:
         fifo: int = 4,
         deadline: float | None = None,
         slowdown: float = 1.0,
-        **options: Any,
+        **options: Unpack[FilterKeywords],
     ) -> None:
         if not sensor.line_rate:
             raise ValueError("a board needs a sensor with a line_rate")
@@ -85,11 +86,11 @@ class Board:
         self._ram = spare[-spare.ctypes.data % _ALIGNMENT :][:ram]
         buffers = self._ram[:in_buffers].view(sensor.dtype).reshape(fifo + 1, *shape)
         self._fifo, self._output = buffers[:fifo], buffers[fifo:]
-        options = {"limits": (0, sensor.maxval)} | options
-        LineFilter(sensor.width, sensor.dtype, sensor.channels, **options)  # so that a bad option is not blamed on RAM
+        given: dict[str, Any] = {"limits": (0, sensor.maxval), **options}
+        LineFilter(sensor.width, sensor.dtype, sensor.channels, **given)  # so that a bad option is not blamed on RAM
         try:
             state = self._ram[self._buffer_bytes :]
-            self._filter = LineFilter(sensor.width, sensor.dtype, sensor.channels, memory=room, buffer=state, **options)
+            self._filter = LineFilter(sensor.width, sensor.dtype, sensor.channels, memory=room, buffer=state, **given)
         except ValueError as error:
             raise ValueError(f"{ram:,} bytes of RAM leave {room:,} beside the line buffers: {error}") from None
 

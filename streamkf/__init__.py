@@ -13,6 +13,7 @@ _HOMES = {
     "ARKF": "methods.arkf",
     "Adaptive": "methods.adaptive",
     "AdaptiveFast": "methods.adaptive_fast",
+    "FilteredLine": "stream.lines",
     "HMSMD": "methods.hmsmd",
     "ISKF": "methods.iskf",
     "LineFilter": "stream.line_filter",
@@ -34,7 +35,7 @@ _HOMES = {
     "Wavefront": "methods.wavefront",
     "filter_file": "io",
     "filter_image": "stream.functions",
-    "filter_lines": "stream.functions",
+    "filter_lines": "stream.lines",
     "fit_model": "models.fitting.picture",
     "load_model": "models.file",
     "read_lines": "io",
@@ -70,8 +71,9 @@ if TYPE_CHECKING:
     from .noise.model import NoiseModel as NoiseModel
     from .noise.patterns import Patterns as Patterns
     from .stream.functions import filter_image as filter_image
-    from .stream.functions import filter_lines as filter_lines
     from .stream.line_filter import LineFilter as LineFilter
+    from .stream.lines import FilteredLine as FilteredLine
+    from .stream.lines import filter_lines as filter_lines
 else:
     __all__ = sorted(_HOMES)
 

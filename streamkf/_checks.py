@@ -4,8 +4,9 @@ import math
 import numbers
 import os
 import re
+import sys
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -20,6 +21,7 @@ MOST_CHANNELS = 2048
 MOST_ORDER = 10
 MOST_STATE_BYTES = 2 << 30
 
+_SHOWN_AS = {"1": "L", "YCbCr": "RGB", "HSV": "RGB", "RGBX": "RGB", "RGBa": "RGBA", "La": "LA"}
 _PLAIN_FORMAT = re.compile(r"[@=<>!]?(\d*s|[cbB?hHiIlLqQnN]|Z?[efdg])")
 
 
@@ -86,9 +88,9 @@ def channel_numbers(name: str, numbers: Any, channels: int) -> tuple[int, ...]:
 def auto_or_bool(name: str, choice: object) -> bool | str:
     if isinstance(choice, bool | np.bool_):
         return bool(choice)
-    if not isinstance(choice, str) or choice != "auto":
+    if not isinstance(choice, str) or choice not in ("auto", "on", "off"):
         raise ValueError(f'{name} must be "auto", True or False, not {choice!r}')
-    return choice
+    return choice if choice == "auto" else choice == "on"
 
 
 def bayer_pattern(bayer: object) -> str | None:
@@ -134,11 +136,28 @@ def is_packed(array: Array) -> bool:
     return flags.c_contiguous and flags.aligned
 
 
+def is_bytes(lines: object) -> TypeGuard[bytes | bytearray | memoryview]:
+    """Whether it has neither a type nor a shape of its own."""
+    return isinstance(lines, bytes | bytearray) or (
+        isinstance(lines, memoryview) and (lines.format, lines.ndim) == ("B", 1)
+    )
+
+
+def as_shown(picture: Any) -> Any:
+    """A Pillow picture in the mode whose samples are what it shows. Anything else stays as it is."""
+    pillow = sys.modules.get("PIL.Image")
+    if pillow is None or not isinstance(picture, pillow.Image):
+        return picture
+    if picture.mode in ("P", "PA"):
+        return picture.convert("RGBA" if picture.has_transparency_data else "RGB")
+    if picture.mode == "LAB":
+        raise ValueError("a Pillow picture in LAB cannot be filtered as it is shown; convert it to RGB")
+    return picture.convert(_SHOWN_AS[picture.mode]) if picture.mode in _SHOWN_AS else picture
+
+
 def as_samples(lines: object, dtype: np.dtype[Any]) -> Array:
     """`lines` as an aligned C-contiguous array of the native `dtype`, without changing any value's meaning."""
-    if isinstance(lines, bytes | bytearray):
-        lines = np.frombuffer(lines, np.uint8)
-    array = np.asarray(lines)
+    array = np.asarray(as_shown(lines))
     if isinstance(lines, list | tuple) and array.dtype.kind in "iuf":
         if dtype.kind != "f":
             lowest, highest = type_limits(dtype)

@@ -137,9 +137,8 @@ def _check_side_files(parameters: dict[str, Any]) -> None:
             raise ValueError(f"{flag} needs a file of its own")
     if truth is not None:
         for_writing(truth, None)
-    if defects is not None:
-        if parameters["defects"] is None or parameters["even"] is not None:
-            raise ValueError("--defect-list needs --defects, and the belt in view")
+    if defects is not None and (parameters["defects"] is None or parameters["even"] is not None):
+        raise ValueError("--defect-list needs --defects, and the belt in view")
 
 
 def _write_defects(path: str, sensor: Sensor, lines: int, period: int) -> None:

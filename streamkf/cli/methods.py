@@ -18,7 +18,8 @@ def command(name: str | None) -> None:
             click.echo(f"{each:{column}}  {entry.summary}")
         return
     method = named_method(name)
-    click.echo(f"{name}: {METHODS[name].summary}\n\n{inspect.getdoc(method)}\n\nOptions, with their defaults:")
+    text = (inspect.getdoc(method) or "").partition("\n\n>>> ")[0]  # its example is for Python
+    click.echo(f"{name}: {METHODS[name].summary}\n\n{text}\n\nOptions, with their defaults:")
     for option in option_names(method):
         click.echo(f"  {option}={_spelled(getattr(method, option))}")
 

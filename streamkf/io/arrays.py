@@ -3,17 +3,21 @@
 import signal
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import PathLike
+from .._signatures import spelled_out
+from ..stream.arrivals import note_arrival
 from ..stream.marked_lines import marked
 from ..stream.sample_types import working_type
 from .devices.assembler import LinkBlock
 from .files.sink import open_sink
+from .keywords import InputKeywords
 from .opening import open_source
+from .options import InputOptions
 from .source import Block, Geometry, Storage
 from .system import interrupts
 
@@ -28,21 +32,29 @@ def own_lines(block: Block) -> NDArray[Any]:
 
 def lines_of(block: Block) -> Iterator[NDArray[Any]]:
     """A device's lines, each a copy. One with missing samples is a masked array."""
-    for row, line in enumerate(block.lines):
-        yield line.copy() if block.valid is None else np.ma.array(line.copy(), mask=~block.valid[row])
+    for row, samples in enumerate(block.lines):
+        line = samples.copy()
+        if isinstance(block, LinkBlock):
+            note_arrival(line, float(block.times[row]), block.fate)
+        yield line if block.valid is None else np.ma.array(line, mask=~block.valid[row])
 
 
-def read_lines(path: PathLike, **options: Any) -> Iterator[NDArray[Any]]:
-    """Yield the lines of a file, of standard input for "-", or of a device, frame after frame, in flat memory.
+@spelled_out(InputOptions)
+def read_lines(path: PathLike, **options: Unpack[InputKeywords]) -> Iterator[NDArray[Any]]:
+    """Yield lines of shape (width,) or (width, channels), frame after frame, in flat memory.
 
-    Each has the shape (width,) or (width, channels). Raw data needs `width=`, and `pixel_format=` unless it is mono8.
-    The other options are the flags of `streamkf filter` for reading IN, such as `crop`, `axes` and `protocol`.
+    path
+        A file, "-" for standard input, or a device as Link takes it. Raw data needs `width`.
+
+    >>> _ = Path("scan.raw").write_bytes(bytes(range(12)))
+    >>> [line.tolist() for line in streamkf.read_lines("scan.raw", width=4, crop=(1, 3))]
+    [[1, 2], [5, 6], [9, 10]]
     """
     with open_source(path, **options) as source:
         for event in source:
             if isinstance(event, Geometry):
                 meaning = {"alpha": event.alpha, "bands": event.bands, "bad_bands": event.bad_bands}
-            elif isinstance(event, LinkBlock) and event.valid is not None:
+            elif isinstance(event, LinkBlock) and (event.valid is not None or event.lines.ndim == 2):
                 yield from lines_of(event)
             else:
                 yield from marked(own_lines(event), **meaning)
@@ -77,10 +89,18 @@ def _geometry_of(line: NDArray[Any]) -> Geometry:
 
 
 def write_lines(path: PathLike, lines: Iterable[ArrayLike], *, format: str | None = None) -> int:
-    """Write lines of shape (width,) or (width, channels) as one frame, in flat memory, and return their number.
+    """Write lines as one frame, in flat memory, and return their number.
 
-    The format follows from the suffix unless it is given. If `lines` raises, or Ctrl-C is pressed, the lines so far
-    are kept in a valid file.
+    path
+        A file, or "-" for standard output.
+    lines
+        Each of shape (width,) or (width, channels). If this raises, or Ctrl-C is pressed, the lines so far are kept in
+        a valid file.
+    format
+        Such as "tiff", if not by the suffix.
+
+    >>> streamkf.write_lines("ramp.pgm", (np.full(8, level, "uint8") for level in range(5)))
+    5
     """
     count = 0
     with interrupts.catching([signal.SIGINT]), open_sink(path, format=format, live=True) as sink:

@@ -32,7 +32,45 @@ class _Options:
 
 @dataclass(frozen=True, kw_only=True)
 class InputOptions(WireSettings, _Options):
-    """What a file or device does not say about itself. See docs/files.md and docs/sources.md."""
+    """What a file or device does not say about itself.
+
+    protocol
+        What a device sends: "native", "raw", "text", or a preset such as "tcd1304". Any file can be read as one.
+    baud, timeout
+        A port's speed, and the seconds of silence after which a device has failed; 0 waits for ever.
+    when_slow
+        If lines come faster than they are used: "block", "drop" and predict them, or "skip" them.
+    request, poll
+        Bytes that start the device, and whether to send them again after each reply.
+    sync
+        The marker before each raw line, or before each frame with `frame_lines`.
+    invert
+        Swap black and white in a device's lines.
+    record
+        A file in which to save the port's bytes, to be replayed later.
+    width, pixel_format, big_endian
+        Of raw lines: their pixels, how those are stored, such as "mono12", and whether the high byte is first.
+    stride, frame_bytes, joined_lines
+        The bytes from one padded line or frame to the next, and whether a packed line begins where the last one ends.
+    frame_lines
+        Lines in each frame of a device, a raw file or a table.
+    crop
+        (start, stop): keep these columns. A stop of None is the line's end.
+    ragged
+        For a row of text of another length: "error", "pad" it, or begin a new "frame".
+    label_columns
+        So many columns of text rows are labels, and no pixels.
+    format
+        Such as "tiff", where neither the name nor the first bytes tell.
+    axes
+        Letters for the axes of an array or stack, such as "ZYX", or "YXC" for separate bands.
+    skip_bytes, skip_rows
+        Pass over the start of a raw file, or of a table.
+    decimal
+        A table's decimal mark, "point" or "comma", if in doubt.
+    frames
+        No more frames than these are wanted. `filter_file` stops after them.
+    """
 
     format: str | None = None
     axes: str | None = None
@@ -71,7 +109,19 @@ class InputOptions(WireSettings, _Options):
 
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions(_Options):
-    """How much is written, in what form, and what beside it."""
+    """How much is written, in what form, and what beside it.
+
+    output_format, compression
+        Such as "tiff", if not by the target's suffix; and how to pack TIFF without loss, such as "lzw" or "same".
+    lines
+        Stop after so many.
+    label_rows
+        Each frame's first lines, or its last if this is negative, are no pixels and pass untouched.
+    std, removed
+        Files for each pixel's error standard deviation, and for the input less the output, as float32.
+    times
+        A file for a table of each line's number, time of arrival and fate.
+    """
 
     output_format: str | None = None
     output_dtype: DTypeLike | None = None

@@ -141,6 +141,9 @@ class Source(ABC):
     def close(self) -> None:
         """Release the file or device. Safe to call twice."""
 
+    def stop(self) -> None:  # noqa: B027
+        """Make a wait for lines end soon, if that can be done. Any thread may call this."""
+
     @property
     def counts(self) -> Mapping[str, int]:
         """Lines so far by fate (good, lost, corrupt, overrun); empty where none can be lost."""

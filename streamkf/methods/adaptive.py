@@ -12,7 +12,12 @@ from .base import Design, Method
 
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(Method):
-    """With `best`, the network is larger, and a second pass is guided by the first: `adaptive-best`."""
+    """With `best`, the network is larger, and a second pass is guided by the first: `adaptive-best`.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.Adaptive(best=True), sigma=10).std() < 6)
+    True
+    """
 
     best: bool = False
 

@@ -14,6 +14,10 @@ class AdaptiveFast(Method):
 
     It gives the same bits on every processor, and needs no FPU once exported. It filters colours apart, rejects
     impulses only if told to, and cannot report its error.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.AdaptiveFast(), sigma=10).std() < 6)
+    True
     """
 
     _works_in_counts: ClassVar[bool] = True

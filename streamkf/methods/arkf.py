@@ -55,6 +55,10 @@ class ARKF(Method):
 
     model
         An NSHP model of any order, which is reduced to those three. With none, it is estimated from the stream.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.ARKF(), sigma=10).std() < 6)
+    True
     """
 
     model: NSHPModel | None = None

@@ -26,6 +26,10 @@ class HMSMD(Method):
         The side of the square window: 3, 5 or 7.
     threshold
         The D filter takes the samples within this many sigmas of the multistage median.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.HMSMD(window=3), sigma=10).std() < 6)
+    True
     """
 
     form: str = "hmsmd"

@@ -53,6 +53,10 @@ class ISKF(Method):
     prior
         A function (x, west, north, northwest) that gives the log density, up to a constant, at an array of values x.
         All four are measured from the neighbours' mean, in units of √spread. It is called at every pixel.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.ISKF(spread=5), sigma=10).std() < 6)
+    True
     """
 
     spread: float | None = None

@@ -30,6 +30,10 @@ class MRUKF(StripRUKF):
         Of the residual, not of the picture. With none, it is fitted as the stream runs.
     order, strip_width, band, distribution, score, impulse_rate, impulse_size
         As in StripRUKF, but by default the order is (2, 1), the band is M1 and the noise is impulsive.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.MRUKF(impulse_rate=0.02), sigma=10).std() < 6)
+    True
     """
 
     distribution: str = "impulsive"

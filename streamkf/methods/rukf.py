@@ -33,6 +33,10 @@ class RUKF(NSHPMethod[Gains]):
         A model from `fit_model`, in place of that one.
     update
         The order of the region that each sample updates. At least the model's, which is the default.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.RUKF(order=1), sigma=10).std() < 6)
+    True
     """
 
     update: int | tuple[int, int] | None = None

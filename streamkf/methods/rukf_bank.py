@@ -27,6 +27,10 @@ class RUKFBank(Method):
 
     models
         A list of 1 to 16 models from `fit_model`, in place of all those: one for each kind of surface in the picture.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.RUKFBank(), sigma=10).std() < 6)
+    True
     """
 
     models: Sequence[NSHPModel] | None = None

@@ -18,6 +18,10 @@ class Still(Method):
 
     average
         About how many lines a resting column is averaged over. A weak peak that passes in fewer lines reads low.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.Still(average=20), sigma=10).std() < 6)
+    True
     """
 
     average: float = 100

@@ -29,6 +29,10 @@ class Strip(NSHPMethod[StripModel]):
     keep
         How many pixels in the middle of each strip are kept. The default is 2 D, which costs least, or else what
         `strip_width` leaves, but at least half of it.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.Strip(distance=3), sigma=10).std() < 6)
+    True
     """
 
     distance: int = 2

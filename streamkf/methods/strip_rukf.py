@@ -42,6 +42,10 @@ class StripRUKF(ScoreOptions, NSHPMethod[Tables]):
     impulse_rate, impulse_size
         Impulsive noise is Gaussian, but this share of the samples also get a Laplacian impulse, of this mean size in
         sigmas.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.StripRUKF(distribution="laplacian"), sigma=10).std() < 6)
+    True
     """
 
     strip_width: int = 32

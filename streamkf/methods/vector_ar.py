@@ -42,6 +42,10 @@ class VectorAR(Method):
         How many of a band's middle lines are written. The rest overlap its neighbours.
     lag
         Columns that are read beyond a pixel before it is written. It grows with the blur along the lines.
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.VectorAR(lines=6), sigma=10).std() < 6)
+    True
     """
 
     model: NSHPModel | VectorARModel | None = None

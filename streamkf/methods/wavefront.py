@@ -39,6 +39,10 @@ class Wavefront(Method):
         "half" uses each whole wavefront. "quarter" uses only the samples above and to the left of a pixel.
     lag
         Wavefronts that are read beyond a pixel's own before it is written: 3, or 0 with "quarter".
+
+    >>> noisy = np.random.default_rng(0).normal(120, 10, (40, 48)).astype("uint8")
+    >>> bool(streamkf.filter_image(noisy, method=streamkf.Wavefront(columns=8), sigma=10).std() < 6)
+    True
     """
 
     model: NSHPModel | StateSpace2D | None = None

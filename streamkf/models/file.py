@@ -35,7 +35,15 @@ def _rows_on_lines(value: object) -> str:
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
-    """Read a model that `save` or `streamkf fit` wrote. Its class depends on the file's `kind`."""
+    """Read a model that `save` or `streamkf fit` wrote. Its class depends on the file's `kind`.
+
+    path
+        A JSON file.
+
+    >>> streamkf.NoiseModel([0, 255], [2, 9]).save("noise.json")
+    >>> streamkf.load_model("noise.json").sigmas.tolist()
+    [[2.0, 9.0]]
+    """
     fields = _read_json(path)
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise StreamError(f'{path} is not a model file: it lacks "format": "{FORMAT}"')

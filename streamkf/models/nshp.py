@@ -27,6 +27,9 @@ class NSHPModel(MatrixModel):
         pixel itself and those that follow it.
     variance
         Of the white drive w, in the data's units squared.
+
+    >>> model = streamkf.NSHPModel([[0, 0, 0.5], [0, 0.4, 0]], variance=25)
+    >>> method = streamkf.RUKF(model=model)
     """
 
     coefficients: Floats

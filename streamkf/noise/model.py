@@ -59,6 +59,10 @@ class NoiseModel:
     columns
         A factor on sigma, by place along the line: one for each column, or any number of them, evenly spaced from the
         first column to the last and joined by straight lines. Methods that know one sigma take their geometric mean.
+
+    >>> photons = streamkf.NoiseModel(levels=[0, 4095], sigmas=[3, 40])
+    >>> streamkf.LineFilter(2048, "uint16", noise=photons).noise is photons
+    True
     """
 
     levels: Array

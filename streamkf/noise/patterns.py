@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MOST_COLUMNS, real, whole
+from .._checks import MOST_COLUMNS, as_shown, real, whole
 from .recording import Recording
 
 
@@ -27,6 +27,10 @@ class Patterns:
         Even out changes of gain and offset from one line to the next.
     shift
         Lines 1, 3, 5, ... lie this many pixels to the right, as in a scan that runs both ways. "auto" estimates that.
+
+    >>> dark = np.array([3, 9, 5, 7], "uint8")
+    >>> streamkf.filter_image(dark + 100, sigma=1, patterns=streamkf.Patterns(dark=dark)).tolist()
+    [100, 100, 100, 100]
     """
 
     dark: ArrayLike | Recording | None = None
@@ -42,7 +46,7 @@ class Patterns:
                 raise TypeError(f"{name} must be True or False, not {getattr(self, name)!r}")
         for name in ("dark", "flat"):
             if not isinstance(getattr(self, name), Recording | None):
-                lines = np.array(getattr(self, name))
+                lines = np.array(as_shown(getattr(self, name)))
                 if lines.dtype.kind not in "iuf":
                     raise TypeError(f"{name} must be an array of real numbers")
                 lines.flags.writeable = False

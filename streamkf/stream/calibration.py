@@ -1,6 +1,6 @@
 """The dark and the gain for (sample - dark) × gain: of each column, or of each pixel as a frame's lines go by."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -49,6 +49,19 @@ class DarkAndFlat:
             response = lines["flat"] - dark
             gain = self._usual[planes] / np.where(response > self._least[planes], response, np.nan)
         return np.nan_to_num(dark), np.where(np.isnan(dark), np.nan, gain)
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.by_pixel or np.isnan(self.gains).any())
+
+    def shifts(self, plane: int, centre: float) -> Array:
+        """How far calibration moves a sample that lies at the centre, in each column."""
+        with np.errstate(over="ignore"):
+            return np.asarray(np.nan_to_num((centre - self.darks[plane]) * self.gains[plane] - centre))
+
+    def largest_shift(self, centres: Sequence[float]) -> float:
+        """The working units must have room for this."""
+        return max(float(np.abs(self.shifts(plane, centre)).max()) for plane, centre in enumerate(centres))
 
     def seek(self, line: int) -> None:
         """The next line is this one of a frame."""

@@ -39,7 +39,9 @@ def stored_noise(settings: Settings, channel: int, gains: Array | None = None) -
     return replace(noise, levels=(noise.levels - stored_offset(settings)).clip(-32768, 32767))
 
 
-def set_up(kernel: Stage, settings: Settings, channel: int, gains: Array | None, *, in_counts: bool) -> None:
+def set_up(
+    kernel: Stage, settings: Settings, channel: int, gains: Array | None, *, in_counts: bool, running: bool
+) -> None:
     assert isinstance(kernel, CountsKernel)
     kernel.set_samples(
         settings.dtype.itemsize,
@@ -60,6 +62,8 @@ def set_up(kernel: Stage, settings: Settings, channel: int, gains: Array | None,
             "group_scales": noise.group_scales.tolist(),
         }
         kernel.give_noise(curve, b"" if noise.factors is None else noise.factors.tobytes())
+        if running:
+            kernel.renew_noise()
 
 
 def _whole_noise(noise: NoiseModel, channel: int, strength: float, factors: Array) -> WholeNoise:

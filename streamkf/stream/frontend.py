@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._checks import Array
 from ..kernels.constants import LEAST_VARIANCE
 from ..kernels.engine.channels import Channels
 from ..kernels.engine.loop import RANGE
@@ -24,6 +23,7 @@ from .settings import Grain, Settings
 
 if TYPE_CHECKING:
     from ..kernels.frontend.alignment import Alignment
+    from ..kernels.frontend.protection import Protection
     from ..kernels.frontend.repair import Repair
     from ..kernels.frontend.rounding import Rounding
     from ..kernels.noise.survey import Survey
@@ -56,18 +56,26 @@ class Frontend:
         self._joint: Joint | None = None
         self._rounding: Rounding | None = None
         self._alignment: Alignment | None = None
+        self._kernels, self._in_counts = kernels, in_counts
+        self._set_up_counts(running=False)  # which settles their latency
+        channels = Channels(kernels, settings.strength)
+        self._scaled: list[Channels | SensorReader | Protection] = [channels]  # the stages that apply the strength
         for c, kernel in enumerate(kernels):
             if isinstance(kernel, SensorReader):
                 kernel.connect(self._sensor, c, settings.filtered // len(kernels), settings.strength)
-            if settings.method._works_in_counts:
-                from .counts import set_up
-
-                set_up(kernel, settings, c, None if self._gains is None else self._gains[c], in_counts=in_counts)
-        stage: Stage = Channels(kernels, settings.strength)
-        kernel_latency = stage.latency
-        stage = _wrapped(stage, self._stages())
+                self._scaled.append(kernel)
+        kernel_latency = channels.latency
+        stage = _wrapped(channels, self._stages())
         self.stage = NoiseLevel(stage, self._sensor, white=settings.method._assumes_white_noise)
         self.lines_held = stage.latency - kernel_latency - self._protects  # on the way to the kernel
+
+    def _set_up_counts(self, *, running: bool) -> None:
+        if self._settings.method._works_in_counts:
+            from .counts import set_up
+
+            for c, kernel in enumerate(self._kernels):
+                gains = None if self._gains is None else self._gains[c]
+                set_up(kernel, self._settings, c, gains, in_counts=self._in_counts, running=running)
 
     @property
     def _repairs(self) -> bool:
@@ -130,7 +138,7 @@ class Frontend:
         from ..kernels.frontend.calibration import Calibration
 
         assert self._dark_and_flat
-        dead = bool(self._dark_and_flat.by_pixel or np.isnan(self._dark_and_flat.gains).any())
+        dead = self._dark_and_flat.has_gaps
         self._calibration = Calibration(inner, self._sensor, flat=self._gains is not None, dead_columns=dead)
         return self._calibration
 
@@ -202,7 +210,9 @@ class Frontend:
 
         settings = self._settings
         by_level = settings.sigma is None
-        return Protection(inner, self._sensor, strength=settings.strength, std=settings.std, by_level=by_level)
+        stage = Protection(inner, self._sensor, strength=settings.strength, std=settings.std, by_level=by_level)
+        self._scaled.append(stage)
+        return stage
 
     @property
     def impulses_rejected(self) -> int:
@@ -242,17 +252,17 @@ class Frontend:
         """In this frame."""
         return survey.grain if (survey := self._running_survey) else None
 
-    def largest_shift(self, centres: Sequence[float]) -> float:
-        """How far calibration moves a sample that lies at its centre: working units must have room for that."""
-        if not self._dark_and_flat:
-            return 0.0
-        return max(float(np.abs(self._shifts(c, centre)).max()) for c, centre in enumerate(centres))
-
-    def _shifts(self, c: int, centre: float) -> Array:
-        assert self._dark_and_flat
-        with np.errstate(over="ignore"):
-            shifts = (centre - self._dark_and_flat.darks[c]) * self._dark_and_flat.gains[c] - centre
-        return np.asarray(np.nan_to_num(shifts))
+    def change(self, settings: Settings, dark_and_flat: DarkAndFlat | None, *, running: bool) -> None:
+        """Another strength, dark or flat, for the same stages. Then call `set_columns`."""
+        self._settings, self._dark_and_flat = settings, dark_and_flat
+        self._gains = dark_and_flat.mean_gains if dark_and_flat else None
+        for stage in self._scaled:
+            stage.noise_gain = float(np.float32(settings.strength)) ** 2  # as it squares a strength itself
+        self._set_up_counts(running=running)
+        if dark_and_flat:
+            self._calibration.dead_columns = dark_and_flat.has_gaps
+        if self._joint:
+            self._joint.change(settings, self._gains)
 
     def set_columns(self, c: int, centre: float, unit: float) -> None:
         """Give the stages channel c's dark and gains as they now are, and the noise that goes with those."""
@@ -260,7 +270,7 @@ class Frontend:
         if self._dark_and_flat:
             gains = self._dark_and_flat.gains[c]
             with np.errstate(over="ignore"):
-                rows = gains, (self._shifts(c, centre) / unit).clip(-RANGE, RANGE)
+                rows = gains, (self._dark_and_flat.shifts(c, centre) / unit).clip(-RANGE, RANGE)
                 self._calibration.set_columns(c, *(row.astype(np.float32).tobytes() for row in rows))
         if self._by_column and not self._settings.blind:
             factors = column_factors(

@@ -56,6 +56,13 @@ class Joint:
             return np.tile(np.sqrt(factors), (self._settings.filtered, 1))
         return np.asarray(np.sqrt(at_each_column(factors, self._settings.width) / np.nan_to_num(self._gains, nan=1)))
 
+    def change(self, settings: Settings, gains: Array | None) -> None:
+        """The basis in use takes the new strength at once, and a flat's gains with its next design."""
+        old, new = self._settings.strength, settings.strength
+        self._settings, self._gains = settings, gains
+        if self.stage.joined:
+            self._basis.change_strength(max(1 - new**2, 0), (max(new, 1) / max(old, 1)) ** 2)
+
     def design(self, variance: float, rejected: int) -> None:
         """If a batch is waiting. `variance` is that of a given sigma, and `rejected` the count of impulses so far."""
         batch, settings = self.stage.take_batch(), self._settings

@@ -1,8 +1,10 @@
 """LineFilter: the checks, buffering and channels that are the same for every method."""
 
+import math
 import warnings
 from collections.abc import Iterable
-from typing import Any, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -14,8 +16,10 @@ from ..methods import DEFAULT, resolve
 from ..methods.base import Method
 from ..noise.model import NoiseModel
 from ..noise.patterns import Patterns
+from ..noise.recording import Recording
 from .budget import BudgetWarning, parse_bytes, pipeline_within
 from .buffers import Claims
+from .keywords import Switch
 from .pickling import fields_of, from_plain, to_plain
 from .pipeline import Pipeline
 from .sample_types import convert
@@ -23,15 +27,18 @@ from .settings import Grain, Settings
 from .unfiltered import unfiltered_std
 
 _BUILD = f"streamkf {__version__} on {ISA}"
+_ALSO_PICKLED = ("budget", "byte_order", "lines_before", "counts_before", "early")
+_SETTABLE = ("strength", "dark", "flat", "patterns")
 _CLAIMS: "Claims[LineFilter]" = Claims()
 
 
 class LineFilter:
     """Filters a picture as its lines arrive, in one block of memory that is sized here.
 
-    width, dtype, channels
-        A line is (width,) with one channel, and (width, channels) with more. Three channels are colour; any other
-        number are separate bands.
+    width, dtype
+        Of a line. Samples are uint8, uint16, int16, float32 or float64, in either byte order.
+    channels
+        A line is (width,) with one, and (width, channels) with more. Three are colour; any other number are bands.
     method
         A name from `streamkf methods`, or an options object such as `RUKF(order=3)`. The default is `adaptive`.
     sigma
@@ -79,11 +86,33 @@ class LineFilter:
         not fit, the best that does is used, with a warning.
     buffer
         Writable memory of at least `state_bytes`, to keep the state in. An earlier filter that had it stops working.
+
+    `strength`, `dark`, `flat` and `patterns` can be set between pushes, and no other attribute can.
+
+    >>> f = streamkf.LineFilter(640, "uint16", sigma=40)
+    >>> noisy = np.random.default_rng(0).normal(2000, 40, (100, 640)).astype("uint16")
+    >>> first = f.push(noisy[:60])
+    >>> f.strength = 1.5
+    >>> len(first), len(f.push(noisy[60:])), len(f.flush())
+    (51, 40, 9)
     """
 
     __module__ = "streamkf"  # as a pickle names it
     _fallback: str | None = None  # what a memory budget changed
     _displaced: Pipeline | None = None  # while another filter has its buffer
+    _budget: int | None = None
+    _buffer: Any = None
+    _byte_order: Any = "="  # of lines that are given as bytes
+    _lines_before = 0  # of this frame, before its present stages
+    _counts_before = (0, 0)  # lines passed and impulses rejected, by earlier stages
+    _early: tuple[Array, Array | None] | None = None  # the lines that a change of stages finished, and their error
+
+    if not TYPE_CHECKING:  # a type checker would let any attribute be set
+
+        def __setattr__(self, name, value):
+            if not (name.startswith("_") or name in _SETTABLE or type(self) is not LineFilter):
+                raise AttributeError(f"{name!r} cannot be set on a filter, only {', '.join(_SETTABLE)}; build another")
+            super().__setattr__(name, value)
 
     def __init__(
         self,
@@ -99,10 +128,10 @@ class LineFilter:
         nodata: float | None = None,
         bayer: str | None = None,
         interleave: int = 1,
-        impulses: bool | Literal["auto"] = "auto",
-        correlated: bool | Literal["auto"] = "auto",
-        protect: bool | Literal["auto"] = "auto",
-        joint: bool | Literal["auto"] = "auto",
+        impulses: Switch = "auto",
+        correlated: Switch = "auto",
+        protect: Switch = "auto",
+        joint: Switch = "auto",
         bad_bands: Iterable[int] = (),
         output_dtype: DTypeLike | None = None,
         strength: float = 1.0,
@@ -147,6 +176,7 @@ class LineFilter:
         pipeline = None
         if not settings.passthrough:
             pipeline, self._fallback = pipeline_within(settings, budget, choose=method is None)
+        self._budget, self._buffer, self._byte_order = budget, buffer, dtype.byteorder
         self._open(output, pipeline.settings if pipeline else settings, pipeline, buffer)
         if self._fallback:
             warnings.warn(self._fallback, BudgetWarning, stacklevel=2)
@@ -167,14 +197,17 @@ class LineFilter:
         self._std = np.empty((0, *self._shape), np.float32) if settings.std else None
         self._pipeline = pipeline
         self._line_shift = 0.0  # as the last frame ended
-        dark_and_flat = pipeline.dark_and_flat if pipeline else None
-        self._by_pixel = tuple(dark_and_flat.by_pixel) if dark_and_flat else ()
-        self._doubts = dark_and_flat.warnings if dark_and_flat else []
+        self._note_calibration()
         if pipeline:
             memory = _checks.writable_bytes(np.empty(self.state_bytes, np.uint8) if buffer is None else buffer)
             if buffer is not None and len(memory) >= self.state_bytes:
                 self._claim(memory[: self.state_bytes])
             self._state = pipeline.bind(memory)
+
+    def _note_calibration(self) -> None:
+        dark_and_flat = self._pipeline.dark_and_flat if self._pipeline else None
+        self._by_pixel = tuple(dark_and_flat.by_pixel) if dark_and_flat else ()
+        self._doubts = dark_and_flat.warnings if dark_and_flat else []
 
     def _claim(self, memory: memoryview) -> None:
         for other in _CLAIMS.take(self, memory):
@@ -203,8 +236,9 @@ class LineFilter:
             "noise": self._noise,
             "grain": self._grain,
             "joined": self._joined,
-            "lines_passed": self.lines_passed,
+            "lines_passed": self._pipeline.lines_passed if self._pipeline else 0,
             "impulses_rejected": self._pipeline.rejected_before if self._pipeline else 0,
+            **{name: getattr(self, f"_{name}") for name in _ALSO_PICKLED},
         }
         if self._pipeline and self._pipeline.dark_and_flat:
             fields["calibrated_lines"] = self._pipeline.dark_and_flat.line
@@ -221,6 +255,7 @@ class LineFilter:
         self._open(saved["dtype"], settings, None if settings.passthrough else Pipeline(settings), None)
         self._sigma, self._noise, self._grain = saved["sigma"], saved["noise"], saved.get("grain")
         self._joined = saved.get("joined", False)
+        vars(self).update({f"_{name}": saved[name] for name in _ALSO_PICKLED if name in saved})
         if self._pipeline:
             self._pipeline.lines_passed = saved["lines_passed"]
             self._pipeline.rejected_before = saved.get("impulses_rejected", 0)
@@ -233,6 +268,74 @@ class LineFilter:
     def method(self) -> Method:
         """The options of the method in use, which a memory budget may have chosen."""
         return self._settings.method
+
+    @property
+    def strength(self) -> float:
+        """A new one applies from the next line to come out. To or from 0, the filter starts afresh."""
+        return self._settings.strength
+
+    @strength.setter
+    def strength(self, strength: float) -> None:
+        self._change(replace(self._settings, strength=_checks.real("strength", strength, 0, 100)))
+
+    @property
+    def patterns(self) -> Patterns | None:
+        """New ones apply from the next line to go in. Unless they only replace a dark or flat, it starts afresh."""
+        return self._settings.patterns
+
+    @patterns.setter
+    def patterns(self, patterns: Patterns | None) -> None:
+        self._change(replace(self._settings, patterns=patterns))
+        for text in self._doubts:
+            warnings.warn(text, stacklevel=3)
+
+    @property
+    def dark(self) -> ArrayLike | Recording | None:
+        """That of `patterns`."""
+        return self.patterns.dark if self.patterns else None
+
+    @dark.setter
+    def dark(self, dark: ArrayLike | None) -> None:
+        self.patterns = replace(self.patterns or Patterns(), dark=dark)
+
+    @property
+    def flat(self) -> ArrayLike | Recording | None:
+        """That of `patterns`."""
+        return self.patterns.flat if self.patterns else None
+
+    @flat.setter
+    def flat(self, flat: ArrayLike | None) -> None:
+        self.patterns = replace(self.patterns or Patterns(), flat=flat)
+
+    def _change(self, settings: Settings) -> None:
+        self._check_has_memory()
+        line = self._lines_before + (self._pipeline.engine.lines_in if self._pipeline else 0)
+        if self._pipeline.change(settings, line) if self._pipeline else settings.passthrough:
+            self._settings = settings
+            self._note_calibration()
+        else:
+            self._rebuild(settings, line)
+
+    def _rebuild(self, settings: Settings, line: int) -> None:
+        """The lines that are in the old stages come out with the next push. Nothing changes if this raises."""
+        pipeline, fallback = (
+            (None, None) if settings.passthrough else pipeline_within(settings, self._budget, choose=False)
+        )
+        if pipeline:
+            turn = 2 if settings.patterns and settings.patterns.shift else settings.cell[0]
+            if line % turn:
+                raise ValueError(f"this change starts the filter afresh, so make it after a multiple of {turn} lines")
+            if self._buffer is not None and len(_checks.writable_bytes(self._buffer)) < pipeline.engine.state_bytes:
+                raise ValueError(f"this change needs {pipeline.engine.state_bytes:,} bytes, and the buffer has fewer")
+            if pipeline.dark_and_flat:
+                pipeline.dark_and_flat.seek(line)
+        last_std = self._std
+        early = self.flush().astype(self._native), self._std
+        self._counts_before = self.lines_passed, self.impulses_rejected
+        self._open(self._dtype, pipeline.settings if pipeline else settings, pipeline, self._buffer)
+        self._early, self._std, self._lines_before = early, last_std, line
+        if fallback:
+            warnings.warn(fallback, BudgetWarning, stacklevel=4)
 
     @property
     def latency(self) -> int:
@@ -283,12 +386,12 @@ class LineFilter:
     @property
     def lines_passed(self) -> int:
         """How many lines came out unfiltered, because their values span more than two million sigmas."""
-        return self._pipeline.lines_passed if self._pipeline else 0
+        return self._counts_before[0] + (self._pipeline.lines_passed if self._pipeline else 0)
 
     @property
     def impulses_rejected(self) -> int:
         """How many samples have been replaced as impulses. A paper's own score function is not counted."""
-        return self._pipeline.impulses_rejected if self._pipeline else 0
+        return self._counts_before[1] + (self._pipeline.impulses_rejected if self._pipeline else 0)
 
     @property
     def _negatives_cut(self) -> int:
@@ -298,13 +401,14 @@ class LineFilter:
     def push(self, lines: ArrayLike, mask: ArrayLike | None = None, out: Array | None = None) -> Array:
         """Take a line or a block of lines, and return the block of those that are now finished, which may be empty.
 
-        False in `mask` marks a missing sample, as do NaN and infinity. `out`, with room for as many lines as are
-        pushed, saves the allocation; use the result all the same, since it says how many there are.
+        `bytes` are samples of the filter's `dtype`, in its byte order. False in `mask` marks a missing sample, as do
+        NaN and infinity. `out`, with room for as many lines as are pushed, saves the allocation; use the result all
+        the same, since it says how many there are.
         """
         if type(lines) is np.ndarray and lines.dtype is self._input and _checks.is_packed(lines):
             block = lines
         else:
-            block = _checks.as_samples(lines, self._input)
+            block = _checks.as_samples(self._from_bytes(lines) if _checks.is_bytes(lines) else lines, self._input)
             if hasattr(lines, "filled") and isinstance(lines, np.ma.MaskedArray):  # numpy loads np.ma on first use
                 given = True if mask is None else _checks.as_mask(mask, block.shape, self._settings.channels)
                 mask = given & ~np.ma.getmaskarray(lines)
@@ -325,6 +429,7 @@ class LineFilter:
         pipeline = self._pipeline
         if pipeline is None:
             self._check_has_memory()
+            self._lines_before += shape[0]
             result[...] = convert(block, self._native)
             if std is not None:
                 std = unfiltered_std(self._settings, block.reshape(shape))
@@ -351,10 +456,12 @@ class LineFilter:
             self._line_shift = pipeline.line_shift
         if pipeline and (pipeline.engine.lines_in or self._by_pixel):
             pipeline.end_frame()
+        self._lines_before = 0
         return self._deliver(result, std, shape[0])
 
     def reset(self) -> None:
-        """Drop the frame and its unfinished lines: the filter is as it was when built."""
+        """Drop the frame and its unfinished lines: the filter is as if just built, with its present settings."""
+        self._early, self._lines_before, self._counts_before = None, 0, (0, 0)
         if self._displaced:
             self._claim(self._state)
             self._pipeline, self._displaced = self._displaced, None
@@ -364,6 +471,15 @@ class LineFilter:
             self._pipeline.lines_passed = self._pipeline.rejected_before = self._pipeline.cut_before = 0
             self._sigma, self._noise, self._grain = self._settings.given_sigma, self._settings.noise, None
             self._joined = False
+
+    def _from_bytes(self, data: bytes | bytearray | memoryview) -> Array:
+        line_bytes, size = self._input.itemsize * math.prod(self._shape), len(data)
+        if size % line_bytes or not size:
+            raise ValueError(
+                f"a line of shape {self._shape} and type {self._input} has {line_bytes:,} bytes; got {size:,}"
+            )
+        samples = np.frombuffer(data, self._input.newbyteorder(self._byte_order))
+        return samples.reshape(self._shape if size == line_bytes else (-1, *self._shape))
 
     def _usable(self, out: Array, count: int) -> Array:
         if not isinstance(out, np.ndarray) or out.dtype != self._dtype:
@@ -377,6 +493,10 @@ class LineFilter:
         return out[:count] if self._native is self._dtype else out[:count].view(self._native)
 
     def _deliver(self, result: Array, std: Array | None, count: int) -> Array:
+        if self._early:
+            (lines, errors), self._early = self._early, None
+            result = np.concatenate([lines, result[:count]])
+            std, count = None if std is None or errors is None else np.concatenate([errors, std[:count]]), len(result)
         if std is not None:
             self._std = std[:count]
         if count < len(result):

@@ -25,9 +25,7 @@ class Pipeline:
         planes = site_settings(settings) if settings.sites > 1 else settings
         kernels = 1 if planes.colour and planes.method._joins_colours else planes.filtered
         self._designs = [planes.method._design(planes.width, planes.std) for _ in range(kernels)]
-        patterns = settings.patterns
-        calibrated = patterns and (patterns.dark is not None or patterns.flat is not None)
-        self.dark_and_flat = DarkAndFlat(settings, patterns) if patterns and calibrated else None
+        self.dark_and_flat = _dark_and_flat(settings)
         self._frontend = Frontend(
             planes, [design.kernel for design in self._designs], self.dark_and_flat, in_counts=settings.stays_in_counts
         )
@@ -114,6 +112,30 @@ class Pipeline:
         self.engine.restart()
         self._set_units(None)
 
+    def change(self, settings: Settings, line: int) -> bool:
+        """Take another strength or other patterns, before this line of a frame. False if they need other stages."""
+        engine, dark_and_flat = self.engine, self.dark_and_flat
+        if settings.patterns is not self.settings.patterns and (dark_and_flat := _dark_and_flat(settings)):
+            dark_and_flat.seek(line)
+        if settings.passthrough or _needs(settings, dark_and_flat) != _needs(self.settings, self.dark_and_flat):
+            return False
+        centres = self._planes(engine.centres or [])
+        if dark_and_flat and centres and 4 * dark_and_flat.largest_shift(centres) / RANGE > engine.unit:
+            return False
+        self.settings, self.dark_and_flat = settings, dark_and_flat
+        self._frontend.change(
+            site_settings(settings) if settings.sites > 1 else settings,
+            dark_and_flat,
+            running=engine.lines_in > self._frontend.lines_held,
+        )
+        if not centres:
+            self._set_units(None)
+            return True
+        for plane, centre in enumerate(centres):
+            self._frontend.set_columns(plane, centre, engine.unit)
+        self._retune(starting=False, every=True)
+        return True
+
     def carry_on(
         self, lines: Array, mask: Array | None, out: Array, std: Array | None, written: int
     ) -> tuple[Array, Array | None, int]:
@@ -191,7 +213,7 @@ class Pipeline:
         """With None, the frame has shown no sample yet."""
         centres = units.centres if units else [0.0] * self.settings.filtered
         unit = units.unit if units else fixed_unit(self.settings.dtype, self.settings.given_sigma) or 1.0
-        shift = self._frontend.largest_shift(self._planes(centres))
+        shift = self.dark_and_flat.largest_shift(self._planes(centres)) if self.dark_and_flat else 0.0
         settled = units is not None and (units.settled or shift > 0)
         if units and not units.settled and shift > 0:
             unit = shift / 256
@@ -202,7 +224,7 @@ class Pipeline:
         self.engine.anchor(centres, unit, variance, units is not None, settled)
         self._retune(starting=True)
 
-    def _retune(self, *, starting: bool) -> None:
+    def _retune(self, *, starting: bool, every: bool = False) -> None:
         engine, gain = self.engine, self.settings.strength**2
         unseen = starting or engine.lines_in // self.settings.cell[0] <= self._frontend.lines_held
         watched = engine.noise_variances()  # a mosaic's sites are one channel to the engine
@@ -210,7 +232,7 @@ class Pipeline:
         self._frontend.design(variances[0])
         drifted, drives = engine.drifted_channels() * self.settings.sites, {}
         for c, (design, variance) in enumerate(zip(self._designs, variances, strict=False)):
-            if design.retune and (design.asked() or starting or drifted[c]):
+            if design.retune and (design.asked() or starting or every or drifted[c]):
                 drive = design.retune(Tuning(engine.unit, variance * gain, unseen))
                 # With no sigma, a frame starts from a guess, which the first estimate must replace.
                 drives[c] = 0 if starting or drive is None else drive / gain
@@ -229,6 +251,23 @@ class Pipeline:
         if std is not None:
             std[...] = unfiltered_std(self.settings, line)
         self.lines_passed += 1
+
+
+def _dark_and_flat(settings: Settings) -> DarkAndFlat | None:
+    patterns = settings.patterns
+    return (
+        DarkAndFlat(settings, patterns)
+        if patterns and (patterns.dark is not None or patterns.flat is not None)
+        else None
+    )
+
+
+def _needs(settings: Settings, dark_and_flat: DarkAndFlat | None) -> tuple[object, ...] | None:
+    """All that the stages are built by, of the patterns."""
+    if not (patterns := settings.patterns):
+        return None
+    by_pixel = bool(dark_and_flat and dark_and_flat.by_pixel)
+    return patterns.dark is None, patterns.flat is None, by_pixel, patterns.columns, patterns.flicker, patterns.shift
 
 
 def _rows(array: Array | None, start: int, stop: int | None = None) -> Array | None:

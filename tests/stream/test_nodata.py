@@ -107,7 +107,7 @@ def test_each_site_of_a_mosaic_has_its_own_dark_line_and_noise():
         ({"bayer": "rgb"}, "one of rggb"),
         ({"bayer": "rggb", "channels": 3}, "one channel"),
         ({"bayer": "rggb", "noise": NoiseModel([0], [[1], [2], [3]])}, "for 3 channels, but 4"),
-        ({"impulses": "on"}, '"auto", True or False'),
+        ({"impulses": "yes"}, '"auto", True or False'),
         ({"output_dtype": "int64"}, "samples must be"),
     ],
 )

@@ -170,7 +170,7 @@ def test_filter_image_keeps_the_shape():
     assert np.array_equal(filter_image(IMAGE[..., None], sigma=10), CLEANED[..., None])
     assert filter_image(IMAGE[:0]).shape == (0, 40)
     with pytest.raises(ValueError, match="an image has shape"):
-        filter_image(IMAGE[0])
+        filter_image(IMAGE[None, None])
 
 
 def test_filter_lines_takes_lines_or_blocks_and_need_not_end():

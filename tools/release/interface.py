@@ -11,13 +11,9 @@ import firmware_sim
 import streamkf
 from firmware_sim.cli import main as firmware_sim_main
 from streamkf.cli import main as streamkf_main
-from streamkf.io import InputOptions
 from streamkf.methods import METHODS
 
-_PROTOCOLS = {"__iter__", "__enter__", "__exit__", "__call__", "__len__"}
-# These take **options, which are the fields of a class.
-_KEYWORD_OPTIONS: dict[str, Any] = {"streamkf.Link": InputOptions, "streamkf.read_lines": InputOptions}
-_INTERNAL_OPTIONS = {"expect_counts", "numbers_are_pixels"}
+_PROTOCOLS = {"__iter__", "__enter__", "__exit__", "__aiter__", "__aenter__", "__aexit__", "__call__", "__len__"}
 
 
 def describe() -> dict[str, Any]:
@@ -26,9 +22,6 @@ def describe() -> dict[str, Any]:
     for package in (streamkf, firmware_sim):
         for name in package.__all__:
             entries |= _python_entries(f"{package.__name__}.{name}", getattr(package, name))
-    for caller, options in _KEYWORD_OPTIONS.items():
-        names = {field.name for field in dataclasses.fields(options)} - _INTERNAL_OPTIONS
-        entries |= {f"{caller}({name})": {"keyword": True} for name in names}
     for name, program in (("streamkf", streamkf_main), ("firmware-sim", firmware_sim_main)):
         entries |= _command_entries(name, program)
     return entries

@@ -61,7 +61,7 @@ def store_link(folder: Path) -> None:
     }
     sensor = Sensor(DrawnScene(samples.WIDTH), bits=12, seed=1)
     for name, options in protocols.items():
-        width = {"width": samples.WIDTH} if name == "raw" else {}
+        width: dict[str, Any] = {"width": samples.WIDTH} if name == "raw" else {}
         with (
             Device(sensor, lines=samples.LINK_LINES, **options) as device,
             streamkf.Link(device.port, record=folder / f"{name}.skfcap", **options, **width) as link,

@@ -1,6 +1,5 @@
 """Turns a device's decoded events into frames and blocks."""
 
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._spelling import option
 from ...errors import StreamError
+from ...stream.arrivals import now
 from ...wire.decoder import Arrival, Aside, Event, FrameStart, Gap
 from ...wire.native import MAX_GAP
 from ...wire.pixels import bayer_from, check_crop
@@ -19,12 +19,6 @@ from ..options import InputOptions
 from ..source import Block, Geometry, Notes, Storage
 
 _HOLE_SAMPLES = 1 << 18  # a long gap goes to the filter in blocks of about this size
-_CLOCK_START = time.time() - time.monotonic()
-
-
-def now() -> float:
-    """Seconds since 1970, to the microsecond, on a clock that is never set back."""
-    return round(_CLOCK_START + time.monotonic(), 6)
 
 
 @dataclass(frozen=True, kw_only=True)

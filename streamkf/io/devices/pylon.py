@@ -31,6 +31,7 @@ class PylonSource(Source):
     """`target` is empty for the first camera, a serial number or name, or `emulator`; `?Feature=value&…` may follow."""
 
     live = True
+    _stopping = False
 
     def __init__(self, target: str, options: InputOptions) -> None:
         device, _, query = target.partition("?")
@@ -67,6 +68,9 @@ class PylonSource(Source):
 
     def __iter__(self) -> Iterator[Geometry | Block]:
         return self._assembler.assemble(self._events())
+
+    def stop(self) -> None:
+        self._stopping = True
 
     def close(self) -> None:
         if self._camera is not None:
@@ -125,8 +129,7 @@ class PylonSource(Source):
         yield FrameStart(self._width, PIXEL_FORMATS[self._format], bayer=self._bayer)
         last_id = None
         try:
-            while True:
-                result = self._next_buffer()
+            while (result := self._next_buffer()) is not None:
                 try:
                     missed = 0 if last_id is None else result.GetBlockID() - last_id - 1
                     last_id = result.GetBlockID()
@@ -139,7 +142,7 @@ class PylonSource(Source):
 
     def _next_buffer(self) -> Any:
         timeout, started = self._options.timeout, time.monotonic()
-        while True:
+        while not self._stopping:
             result = self._camera.RetrieveResult(_POLL_MS, self._pylon.TimeoutHandling_Return)
             if result.IsValid():
                 return result
@@ -147,6 +150,7 @@ class PylonSource(Source):
                 raise StreamError(f"{self._name} was disconnected")
             if timeout and time.monotonic() - started > timeout:
                 raise silence(self._name, timeout)
+        return None
 
     def _buffer_events(self, result: Any, missed_buffers: int) -> list[Event]:
         """What a buffer holds, copied out so that the camera can have it back."""

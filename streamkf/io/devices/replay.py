@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from ..._spelling import option
 from ...errors import CutShort, StreamError
+from ...stream.arrivals import now
 from ...wire.decoder import Arrival, Event, Gap
 from ..files.formats.table.upright import upright
 from ..files.reader import Reader
 from ..options import InputOptions
 from ..source import Block, Geometry, Notes, Source
-from .assembler import Assembler, now
+from .assembler import Assembler
 from .capture import is_capture, read_header, read_records
 
 _READ_BYTES = 1 << 16

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..._spelling import option
 from ...errors import StreamError
+from ...stream.arrivals import now
 from ...wire.decoder import Event
 from ..options import InputOptions
 from ..source import Block, Geometry, Notes, Source
 from ..system import interrupts
-from .assembler import Assembler, now, silence
+from .assembler import Assembler, silence
 from .capture import CaptureWriter
 from .port import Port
 from .ring import RING_BYTES, LineRing
@@ -68,6 +69,9 @@ class SerialSource(Source):
                 return
         if self._failure and not interrupts.pending():
             raise self._failure
+
+    def stop(self) -> None:
+        self.close()
 
     def close(self) -> None:
         self._stopping = True

@@ -3,31 +3,33 @@
 import signal
 import warnings
 from dataclasses import fields
-from typing import Any
+from typing import Any, Unpack
 
 from ..._checks import PathLike
+from ..._signatures import spelled_out
+from ...stream.line_filter import LineFilter
+from ..keywords import RunKeywords
 from ..options import InputOptions, OutputOptions
 from ..system import interrupts
 from .file_run import FileRun, counts_text
 
 
-def filter_file(
-    source: PathLike,
-    target: PathLike,
-    /,
-    *,
-    axes: str | None = None,
-    label_columns: int | None = None,
-    label_rows: int = 0,
-    compression: str = "none",
-    **options: Any,
-) -> None:
-    """Filter a file, pipe or device into a file, in flat memory, keeping its depth, frames and what describes them.
+@spelled_out(LineFilter, InputOptions, OutputOptions)
+def filter_file(source: PathLike, target: PathLike, /, **keywords: Unpack[RunKeywords]) -> None:
+    """Filter a file, pipe or device into a file, in flat memory, as `streamkf filter` does.
 
-    The options are the flags of `streamkf filter` for reading IN and for output, and those of LineFilter. `target`
-    appears only when it is valid, and may be `source`. A warning names what had to be dropped.
+    source
+        Whatever `read_lines` takes.
+    target
+        It appears only when it is valid, and may be `source`. It keeps the depth, the frames and what describes them,
+        and a warning names what had to be dropped.
+
+    >>> _ = streamkf.write_lines("noisy.pgm", np.random.default_rng(0).normal(120, 10, (60, 80)).astype("uint8"))
+    >>> streamkf.filter_file("noisy.pgm", "clean.pgm", crop=(8, 72))
+    >>> np.shape(list(streamkf.read_lines("clean.pgm")))
+    (60, 64)
     """
-    options |= {"axes": axes, "label_columns": label_columns, "label_rows": label_rows, "compression": compression}
+    options = dict[str, Any](keywords)
     if isinstance(options.get("std"), bool) and options.pop("std"):  # LineFilter's option, which has always passed here
         warnings.warn("std=True writes nothing; name a file for it, as in std='std.tif'", stacklevel=2)
     of_the_run = {field.name for kind in (InputOptions, OutputOptions) for field in fields(kind)}

@@ -8,7 +8,8 @@ from typing import Self
 
 from ..._checks import PathLike
 from ...errors import StreamError
-from ..devices.assembler import LinkBlock, now
+from ...stream.arrivals import now
+from ..devices.assembler import LinkBlock
 from ..files.output import Output
 from ..source import Block, Geometry
 from ..system import interrupts

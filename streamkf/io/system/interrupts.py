@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 Result = TypeVar("Result")
 
@@ -142,11 +145,12 @@ def check() -> None:
             pass
 
 
-def wait_for(work: Callable[[], Result]) -> Result:
-    """Do work that cannot be broken into, such as one long call of a library, on a thread that a signal abandons."""
+def on_a_thread(work: Callable[[], Result]) -> "Future[Result]":
+    """Start work on a thread that does not keep the program from ending."""
     from concurrent.futures import Future
 
     future: Future[Result] = Future()
+    future.set_running_or_notify_cancel()
 
     def run() -> None:
         try:
@@ -154,9 +158,16 @@ def wait_for(work: Callable[[], Result]) -> Result:
         except BaseException as error:
             future.set_exception(error)
 
-    thread = threading.Thread(target=run, name="streamkf wait", daemon=True)
-    thread.start()
+    threading.Thread(target=run, name="streamkf wait", daemon=True).start()
+    return future
+
+
+def wait_for(work: Callable[[], Result]) -> Result:
+    """Do work that cannot be broken into, such as one long call of a library, on a thread that a signal abandons."""
+    future, done = on_a_thread(work), threading.Lock()
+    done.acquire()
+    future.add_done_callback(lambda _: done.release())
     with allowed():
-        while thread.is_alive():
-            thread.join(0.1)  # the signal may go to another thread, and then only Python's next step notices it
+        while not done.acquire(timeout=0.1):  # the signal may go to another thread, and only Python's next step notices
+            pass
     return future.result()

@@ -36,7 +36,6 @@ cdef inline int16_t stored(float count) noexcept nogil:
 cdef class CountsKernel(SensorReader):
     cdef Filter filter
     cdef NoiseCurve curve  # if it is given
-    cdef bint curve_is_new
     cdef float passed[2 * SIDE * (BINS + 1)]
     cdef bytearray tables
     cdef bytes given_factors
@@ -66,10 +65,14 @@ cdef class CountsKernel(SensorReader):
 
     def give_noise(self, curve, bytes factors):
         """`curve` has a NoiseCurve's fields. `factors` is empty, or has an int16 for each strip."""
-        self.curve, self.curve_is_new = curve, True
+        self.curve = curve
         self.filter.bounds_moves = True
         self.given_factors = factors + bytes(2 * LANES)
         self.filter.factors = <const int16_t*><const char*>self.given_factors if factors else NULL
+
+    def renew_noise(self):
+        """Take up the given noise in the middle of a frame."""
+        set_noise(&self.filter, &self.curve)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Py_ssize_t in_hand = 0 if self.in_counts else padded(self.width)
@@ -90,9 +93,8 @@ cdef class CountsKernel(SensorReader):
         filter.threads = line.queue
         if self.sensor.blind:
             filter.factors = self.follow_survey(line, response, units)
-        elif line.index == 0 or self.curve_is_new:
+        elif line.index == 0:
             set_noise(&filter, &self.curve)
-            self.curve_is_new = False
         if line.index < line.height:
             take_samples(&filter, self.callers(line) if self.in_counts else self.read(line, units))
         if not 0 <= index < line.height:

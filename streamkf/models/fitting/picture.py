@@ -30,6 +30,10 @@ def fit_model(
         The standard deviation of the white noise that is in `image`. The model is of the picture without it.
     estimator
         "least-squares", "yule-walker" or "spectral".
+
+    >>> rough = np.random.default_rng(0).normal(0, 1, (60, 80)).cumsum(axis=1)
+    >>> streamkf.fit_model(rough, order=1).coefficients.shape
+    (2, 3)
     """
     checked = as_order("order", order)
     sigma = _checks.real("sigma", sigma, 0)
@@ -47,7 +51,7 @@ def fit_model(
 
 
 def _centred_planes(image: ArrayLike, order: Order) -> Floats:
-    array: _checks.Array = np.ma.asarray(image)
+    array: _checks.Array = np.ma.asarray(_checks.as_shown(image))
     if array.dtype.kind not in "iuf":
         raise TypeError(f"image must hold real numbers, not {array.dtype}")
     if array.ndim not in (2, 3):
