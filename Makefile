@@ -44,6 +44,7 @@ lint: $(VENV)/extra-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd %.pxi,$(KERNEL_SOURCES))
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy --strict
+	$(BIN)/mypy --strict --platform win32 --cache-dir .mypy_cache/win32 streamkf firmware_sim examples setup.py
 
 sanitize: $(VENV)/extra-test
 	tools/release/sanitize.sh $(abspath $(BIN)/python)

@@ -2,15 +2,18 @@
 
 STREAMKF_BUILD_ISAS chooses the sets: "all" that the compiler's target can have, which is the default; each that is
 "usable" on this CPU; only the "best" of those; "none"; or a list, with commas, of sets to build besides the baseline.
-STREAMKF_CFLAGS adds compiler flags after the project's own.
+STREAMKF_CFLAGS adds compiler flags after the project's own. With STREAMKF_ABI3=1, one build serves every Python
+from 3.11 on.
 """
 
 import gc
 import os
+import platform
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -22,6 +25,7 @@ from setuptools.modified import newer_group
 KERNELS = Path("streamkf/kernels")
 SOURCES = sorted(KERNELS.glob("*/*.pyx"))
 WANTED = os.environ.get("STREAMKF_BUILD_ISAS", "all")
+ABI3 = os.environ.get("STREAMKF_ABI3") == "1"
 ISA_FLAGS = {
     "baseline": [],
     "avx2": ["-mavx2", "-mfma"],
@@ -32,6 +36,9 @@ COMMON_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wra
 # Cython's short cuts into Python's objects take long to compile, and no kernel's loop touches an object.
 COMMON_FLAGS += [f"-DCYTHON_USE_{kind}_INTERNALS=0" for kind in ("PYLONG", "PYLIST", "UNICODE")]
 COMMON_FLAGS += ["-DCYTHON_FAST_THREAD_STATE=0", "-DCYTHON_UNPACK_METHODS=0"]
+COMMON_FLAGS += ["-DPy_LIMITED_API=0x030B0000"] if ABI3 else []
+# GCC does not align Windows' stack for AVX, and Python's headers know 64-bit Windows only by this macro.
+WINDOWS_FLAGS = ["-DMS_WIN64", "-Wa,-muse-unaligned-vector-move"]
 # These kernels run, and build, faster without some passes of GCC. Clang has none of them, and is told not to mind.
 WITHOUT_GCSE = ["-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument"]
 MODULE_FLAGS = {"kernel": WITHOUT_GCSE, "rukf": WITHOUT_GCSE, "counts": WITHOUT_GCSE}
@@ -72,6 +79,27 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 PRELUDE = "#define PY_SSIZE_T_CLEAN\n#include <Python.h>\n#ifdef __AVX2__\n#include <immintrin.h>\n#endif\n"
+PROBE = "".join(f'#include "simd/{header.name}"\n' for header in sorted(KERNELS.glob("simd/*.h")))
+COMPILERS = {
+    "win32": "install a wheel, or put MinGW-w64's GCC 12 or later on the PATH, such as MSYS2's for UCRT64",
+    "darwin": "run xcode-select --install",
+}
+
+
+def for_one_processor(command: list[str], machine: str) -> list[str]:
+    """python.org's macOS Python names two, with which Clang can neither list its macros nor take AVX2's flags."""
+    named = [at + 1 for at, word in enumerate(command[:-1]) if word == "-arch"]
+    if machine not in (command[at] for at in named):
+        return command
+    others = {place for at in named if command[at] != machine for place in (at - 1, at)}
+    return [word for at, word in enumerate(command) if at not in others]
+
+
+def dependencies() -> list[str]:
+    """No marker can name musl, for which imagecodecs has no wheel."""
+    listed: list[str] = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["tool"]["streamkf"]["dependencies"]
+    is_musl = "musl" in (sysconfig.get_config_var("HOST_GNU_TYPE") or "")
+    return [each for each in listed if not (is_musl and each.startswith("imagecodecs"))]
 
 
 def say(message: str) -> None:
@@ -97,6 +125,7 @@ def variant(source: Path, isa: str) -> Any:
         include_dirs=[KERNELS.as_posix()],
         depends=["setup.py", *(header.as_posix() for header in KERNELS.glob("*/*.h"))],
         extra_compile_args=flags_for(isa, source.stem),
+        py_limited_api=ABI3,
     )
 
 
@@ -109,7 +138,16 @@ class BuildKernels(build_ext):  # type: ignore[misc]
 
     extensions: list[Any]
 
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        if sys.platform == "win32":
+            self.compiler: Any = self.compiler or "mingw32"
+            if self.compiler != "mingw32" or not shutil.which(os.environ.get("CC", "gcc").split()[0]):
+                sys.exit(f"streamkf needs GCC's vectors, which Microsoft's compiler lacks: {COMPILERS[sys.platform]}.")
+
     def build_extensions(self) -> None:
+        for command in ("compiler_so", "linker_so"):
+            setattr(self.compiler, command, for_one_processor(getattr(self.compiler, command), platform.machine()))
         self._check_tools()
         self.parallel = os.cpu_count()
         sets = self._instruction_sets()
@@ -134,22 +172,39 @@ class BuildKernels(build_ext):  # type: ignore[misc]
             say(f"[{next(self._begun)}/{len(self._stale)}] compiling {name} for {set_of(extension)}")
         super().build_extension(extension)
 
+    def get_ext_filename(self, name: str) -> str:
+        """A cross-compiler's modules would get this system's suffix."""
+        filename: str = super().get_ext_filename(name)
+        return filename.partition(".")[0] + ".pyd" if sysconfig.get_platform().startswith("win") else filename
+
     def copy_extensions_to_source(self) -> None:
         for extension in self.extensions:
             Path(*extension.name.split(".")[:-1]).mkdir(parents=True, exist_ok=True)
         super().copy_extensions_to_source()
 
     def _check_tools(self) -> None:
-        compiler = self.compiler.compiler_so[0]
+        compiler, advice = (
+            self.compiler.compiler_so[0],
+            COMPILERS.get(sys.platform, "install GCC 12 or Clang 14, or later"),
+        )
         if not shutil.which(compiler):
-            sys.exit(f"streamkf needs a C compiler, and {compiler} was not found: install GCC or Clang.")
+            sys.exit(f"streamkf needs a C compiler, and {compiler} was not found: {advice}.")
         if not any(Path(folder, "Python.h").exists() for folder in self.include_dirs):
             version = sysconfig.get_python_version()
             sys.exit(f"streamkf needs Python's C headers, and Python.h was not found: install python{version}-dev.")
+        if "_WIN64" in self._macros():
+            self.compiler.compiler_so += WINDOWS_FLAGS
+            self.compiler.linker_so += ["-static-libgcc"]
+        probe = Path(self.build_temp, "probe.c")
+        probe.parent.mkdir(parents=True, exist_ok=True)
+        probe.write_text(PROBE)
+        command = [*self.compiler.compiler_so, f"-I{KERNELS}", "-c", str(probe), "-o", str(probe.with_suffix(".o"))]
+        if (done := subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)).returncode:
+            sys.exit(f"{done.stderr[:600]}\nstreamkf cannot be built by {compiler}: {advice}.")
 
     def _macros(self, *flags: str) -> list[str]:
         command = [*self.compiler.compiler_so, *flags, "-dM", "-E", "-x", "c", os.devnull]
-        return subprocess.check_output(command, text=True).split()
+        return subprocess.run(command, capture_output=True, text=True, errors="replace", check=False).stdout.split()
 
     def _instruction_sets(self) -> list[str]:
         if "__x86_64__" not in self._macros():
@@ -198,7 +253,11 @@ class BuildKernels(build_ext):  # type: ignore[misc]
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
     every_set = [] if WANTED == "none" else list(ISA_FLAGS)
+    if sysconfig.get_platform().endswith("universal2") and "ARCHFLAGS" not in os.environ:  # so the wheel's tag is true
+        os.environ["_PYTHON_HOST_PLATFORM"] = sysconfig.get_platform().replace("universal2", platform.machine())
     setup(
+        install_requires=dependencies(),
+        options={"bdist_wheel": {"py_limited_api": "cp311"}} if ABI3 else {},
         ext_modules=[variant(source, isa) for source in SOURCES for isa in sorted(builds_for(source, every_set))],
         cmdclass={"build_ext": BuildKernels},
     )

@@ -5,8 +5,8 @@ The names in `__all__` are the public interface. Every submodule is internal, an
 
 from .belt import DrawnScene
 from .board import Board, BoardReport
+from .device import Device
 from .faults import Faults
-from .link import Device
 from .scene import Picture
 from .sensor import Sensor
 

@@ -1,6 +1,5 @@
 """A small board that runs the real filter: so much RAM, an input FIFO, and a deadline for each line."""
 
-import time
 from array import array
 from collections import deque
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from streamkf import LineFilter
 from streamkf._checks import real, whole
+from streamkf.io.system import native
 from streamkf.methods.base import Method
 from streamkf.stream.budget import parse_bytes
 from streamkf.stream.keywords import FilterKeywords
@@ -116,9 +116,9 @@ class Board:
                 continue
             slot = self._fifo[len(seconds) % len(self._fifo)]
             slot[...] = line
-            started = time.thread_time()
+            started = native.working_time()
             finished = self._filter.push(slot, out=self._output)
-            seconds.append((time.thread_time() - started) * self._slowdown)
+            seconds.append((native.working_time() - started) * self._slowdown)
             departures.append((departures[-1] if departures else arrival) + seconds[-1])
             high_water = max(high_water, len(departures))
             late += departures[-1] - arrival > self._deadline

@@ -1,11 +1,9 @@
-"""The device's end of a pseudo-terminal, a loopback socket or a file."""
+"""The device's end of a link: a loopback socket or a file."""
 
 import contextlib
 import math
-import os
 import select
 import socket
-import struct
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -18,9 +16,8 @@ from streamkf import StreamError
 
 Result = TypeVar("Result")
 
-_TICK = 0.02  # seconds between looks at whether the device was switched off
-_LOOKS_AT_EMPTY = 4
-_SETTLE = 1.0  # a reader that has not discarded its pending input by then never will
+TICK = 0.02  # seconds between looks at whether the device was switched off
+SETTLE = 1.0  # a reader that has not discarded its pending input by then never will
 
 
 class SwitchedOff(Exception):
@@ -62,104 +59,25 @@ class Cable(ABC):
     def close(self) -> None: ...
 
 
-class PtyCable(Cable):
-    """In packet mode each read starts with a status byte, which tells us when the reader discards its input."""
-
-    def __init__(self, off: threading.Event) -> None:
-        super().__init__(off)
-        try:
-            import fcntl
-            import termios
-            import tty
-        except ImportError:
-            raise StreamError("this system has no pseudo-terminals: send to a socket") from None
-        self._master, slave = os.openpty()
-        self.port = os.ttyname(slave)
-        tty.setraw(slave)
-        os.close(slave)
-        fcntl.ioctl(self._master, termios.TIOCPKT, struct.pack("i", 1))
-        os.set_blocking(self._master, False)
-        self._flushed = termios.TIOCPKT_FLUSHREAD
-        self._early = b""
-
-    def wait_for_reader(self) -> None:
-        while self._poll(0, 0) & select.POLLHUP:
-            self.sleep(_TICK / 4)
-        give_up = time.monotonic() + _SETTLE
-        while time.monotonic() < give_up and not self._early:
-            status, self._early = self._packet()
-            if status & self._flushed:
-                return
-
-    def read(self, until: float = math.inf) -> bytes:
-        data, self._early = self._early, b""
-        while not data and time.monotonic() < until:
-            _, data = self._packet()
-        return data
-
-    def write(self, data: bytes) -> None:
-        view = memoryview(data)
-        while view:
-            events = self._poll(select.POLLOUT, _TICK)
-            if events & select.POLLHUP:
-                raise ReaderGone
-            with contextlib.suppress(BlockingIOError):
-                view = view[os.write(self._master, view) :]
-
-    def drain(self) -> None:
-        # The terminal can look empty for a moment while more bytes wait behind it, so once is not enough.
-        empty = 0
-        while empty < _LOOKS_AT_EMPTY and not self._poll(0, 0) & select.POLLHUP:
-            empty = 0 if self._unread() else empty + 1
-            self.sleep(_TICK / 2)
-
-    def close(self) -> None:
-        os.close(self._master)
-
-    def _unread(self) -> bool:
-        try:
-            slave = os.open(self.port, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
-        except OSError:  # the reader holds the port exclusively, so all we can do is give it time
-            self.sleep(_SETTLE / _LOOKS_AT_EMPTY)
-            return False
-        try:
-            return bool(select.select([slave], [], [], 0)[0])
-        finally:
-            os.close(slave)
-
-    def _packet(self) -> tuple[int, bytes]:
-        events = self._poll(select.POLLIN, _TICK)
-        if events & select.POLLHUP:
-            raise ReaderGone
-        packet = os.read(self._master, 4096) if events else b"\0"
-        return packet[0], packet[1:]
-
-    def _poll(self, events: int, seconds: float) -> int:
-        self.sleep(0)
-        poller = select.poll()
-        poller.register(self._master, events)
-        return sum(found for _, found in poller.poll(1000 * seconds))
-
-
 class SocketCable(Cable):
     """A TCP server for one reader, on the loopback interface only."""
 
     def __init__(self, off: threading.Event) -> None:
         super().__init__(off)
         self._socket = socket.create_server(("127.0.0.1", 0))
-        self._socket.settimeout(_TICK)
+        self._socket.settimeout(TICK)
         self.port = f"socket://127.0.0.1:{self._socket.getsockname()[1]}"
 
     def wait_for_reader(self) -> None:
         connection, _ = self._retry(self._socket.accept)
         self._socket.close()
         self._socket = connection
-        connection.settimeout(_TICK)
+        connection.settimeout(TICK)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.sleep(_SETTLE / 10)  # a socket does not tell when its reader has discarded its input
+        self.sleep(SETTLE / 10)  # a socket does not tell when its reader has discarded its input
 
     def read(self, until: float = math.inf) -> bytes:
-        while not select.select([self._socket], [], [], _TICK)[0]:
+        while not select.select([self._socket], [], [], TICK)[0]:
             self.sleep(0)
             if time.monotonic() >= until:
                 return b""

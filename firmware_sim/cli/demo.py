@@ -14,8 +14,8 @@ from streamkf.cli.method_options import filter_settings, method_options
 from streamkf.cli.program import printable
 from streamkf.io import read_image, write_image
 
+from ..device import Device
 from ..faults import Faults
-from ..link import Device
 from ..scene import Picture
 from ..sensor import Sensor, psnr
 from .table import print_table

@@ -17,9 +17,9 @@ from streamkf.wire.pixels import PIXEL_FORMATS
 from streamkf.wire.protocols import PRESETS, PROTOCOLS
 
 from ..belt import Defect, DrawnScene
+from ..device import Device
 from ..faults import Faults
 from ..firmware import BUILDS, preset_sensor, white_of
-from ..link import Device
 from ..sensor import Sensor
 from .sensor_options import read_sensor, sensor_options
 

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
@@ -25,6 +26,8 @@ _PATIENCE = 120.0  # seconds for one line
 
 def emulate(binary: Path, lines: Iterable[NDArray[Any]], receive: Callable[[NDArray[Any]], object]) -> dict[str, int]:
     """Send the lines as one frame, hand over each that comes back, and return the figures that the firmware logged."""
+    if sys.platform == "win32":
+        raise StreamError("the emulated board needs a pseudo-terminal, which Windows lacks; run it under WSL")
     log, complaints = binary.with_name("uart.log"), binary.with_name("qemu.log")
     with ExitStack() as stack:
         with ExitStack() as until_started:  # then QEMU alone holds the board's end, so that its exit hangs up

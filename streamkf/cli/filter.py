@@ -14,7 +14,7 @@ from .sections import Sectioned
 
 def is_archive(names: tuple[str, ...], target: str) -> bool:
     first, last = (name not in ("", "-") and Path(name).is_dir() for name in (names[0], target))
-    return len(names) > 1 or target.endswith(os.sep) or last or (first and not Path(target).suffix)
+    return len(names) > 1 or target.endswith(("/", os.sep)) or last or (first and not Path(target).suffix)
 
 
 @click.command("filter", cls=Sectioned)

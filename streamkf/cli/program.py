@@ -1,5 +1,6 @@
 """A group of commands that load on demand, and whose every failure is one line and an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -11,12 +12,14 @@ from typing import IO, Any
 
 import click
 
+from .._libraries import needed_for
 from .._spelling import as_flags
 from ..errors import StreamError
 
 FAILED, MISUSED = 1, 2
 #: As in the shell, a run that a signal ends has the status 128 + the signal's number.
 SIGNALLED = 128
+PIPE_CLOSED = SIGNALLED + 13  # as for SIGPIPE, also where there is none
 
 
 def printable(text: str) -> str:
@@ -39,10 +42,8 @@ def explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return str(error) or "stopped by SIGINT", SIGNALLED + getattr(error, "number", signal.SIGINT)
     if isinstance(error.__cause__ or error, BrokenPipeError):
-        from ..io.system.interrupts import BROKEN_PIPE
-
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try the pipe again as it exits
-        return str(error) if error.__cause__ else "the pipe was closed by its reader", SIGNALLED + BROKEN_PIPE
+        return str(error) if error.__cause__ else "the pipe was closed by its reader", PIPE_CLOSED
     if isinstance(error, MemoryError):
         return "there is not enough memory", FAILED
     if isinstance(error, OSError):
@@ -98,6 +99,8 @@ class Program(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """As the installed script calls it: with no arguments, and just before it exits."""
         self._is_the_process = not args and kwargs.keys() <= {"prog_name"}
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page lacks characters that the help has
+            sys.stdout.reconfigure(errors="backslashreplace")
         return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -106,7 +109,8 @@ class Program(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self._summaries:
             return None
-        command: click.Command = import_module(f".{cmd_name}", self._package).command
+        with needed_for(f"`{self._program} {cmd_name}`"):
+            command: click.Command = import_module(f".{cmd_name}", self._package).command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -121,8 +125,8 @@ class Program(click.Group):
         # Nothing here is large enough to gain from BLAS threads, and starting them costs time and memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("VIPS_WARNING", "0")  # or libvips would repeat a failure's details as the program exits
-        with _one_line(self._program), _plain_warnings(self._program), as_flags():
-            from ..io.system import interrupts
+        with _one_line(self._program), _plain_warnings(self._program), as_flags(), needed_for("this"):
+            from ..io.system import interrupts, native
 
-            with interrupts.catching(interrupts.STOP_SIGNALS, then_ignore=self._is_the_process):
+            with interrupts.catching(native.STOP_SIGNALS, then_ignore=self._is_the_process):
                 return super().invoke(ctx)

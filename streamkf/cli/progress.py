@@ -3,10 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import TextIO
 
 from ..io import Source, Tally
 from ..io.run.file_run import counted, counts_text
 from ..io.source import Notes
+from ..io.system import native
 from .program import printable
 
 
@@ -36,10 +39,18 @@ def closing_line(tally: Tally, counts: Mapping[str, int], notes: Notes) -> str:
     )
 
 
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and native.is_terminal(stream.fileno())
+
+
+def can_draw() -> bool:
+    return is_terminal(sys.stderr) and find_spec("rich") is not None
+
+
 @contextmanager
 def progress_bar(source: Source, *, wanted: bool, max_lines: int | None) -> Iterator[Callable[[Tally], None] | None]:
-    """A function that shows and moves the bar, or None where standard error is not a terminal."""
-    if not (wanted and sys.stderr and sys.stderr.isatty()):
+    """A function that shows and moves the bar, or None where none can be drawn."""
+    if not (wanted and can_draw()):
         yield None
         return
     from rich.console import Console

@@ -13,7 +13,7 @@ from ..io.run.file_run import FileRun
 from ..io.run.paths import Role
 from ..io.system import interrupts
 from ..stream.budget import BudgetWarning
-from .progress import closing_line, progress_bar
+from .progress import closing_line, is_terminal, progress_bar
 from .run_options import run_settings
 
 #: The parameters that name what a run writes besides OUT.
@@ -58,7 +58,7 @@ def filter_and_report(run: FileRun, source: Source, parameters: Mapping[str, Any
 
 def _is_watched() -> bool:
     """Only someone at the terminal is asked. A script goes on, since it asked for this."""
-    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+    return is_terminal(sys.stdin) and is_terminal(sys.stderr)
 
 
 def _is_confirmed() -> bool:

@@ -1,12 +1,12 @@
 """Times a filter as a sensor would drive it: line by line, on a scene that keeps changing."""
 
-import time
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from ..io.system import native
 from ..stream.line_filter import LineFilter
 
 NOISE = 10.0
@@ -35,14 +35,14 @@ def changing_scene(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 
 def time_lines(stream: LineFilter, scene: Array, least_seconds: float) -> Timing:
-    """Through the whole scene at least once, in processor time, which other programs do not add to."""
+    """Through the whole scene at least once."""
     out, lines = np.empty_like(scene[:1]), cycle(list(scene))
 
     def push(least_lines: int, seconds: float) -> Array:
-        times = [time.thread_time()]
+        times = [native.working_time()]
         while (spent := times[-1] - times[0]) < _LONGEST_SECONDS and (len(times) <= least_lines or spent < seconds):
             stream.push(next(lines), out=out)
-            times.append(time.thread_time())
+            times.append(native.working_time())
         return np.diff(times)
 
     push(_WARM_UP_LINES, 0)

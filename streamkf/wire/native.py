@@ -3,11 +3,12 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
-from cobs import cobs
 from numpy.typing import NDArray
 
+from .._libraries import needed_for
 from ..errors import StreamError
 from .decoder import Decoder, Event, FrameStart, Gap, Splitter
 from .pixels import MAX_WIDTH, LineLayout
@@ -56,12 +57,12 @@ class Header(NamedTuple):
 
 def _wire_bytes(pixel_bytes: int) -> int:
     """The most that a packet takes on the wire, both delimiters included."""
-    return int(cobs.max_encoded_length(_HEADER.size + pixel_bytes + _CRC_BYTES)) + 2
+    return int(_cobs().max_encoded_length(_HEADER.size + pixel_bytes + _CRC_BYTES)) + 2
 
 
 def encode_packet(header: Header, pixels: bytes = b"") -> bytes:
     body = _HEADER.pack(*header) + pixels
-    return b"\0%b\0" % cobs.encode(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little"))
+    return b"\0%b\0" % _cobs().encode(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little"))
 
 
 class NativeEncoder:
@@ -230,8 +231,8 @@ def _checked(piece: bytes | int) -> bytes:
     if isinstance(piece, int):
         return b""
     try:
-        body: bytes = cobs.decode(piece)
-    except cobs.DecodeError:
+        body: bytes = _cobs().decode(piece)
+    except _cobs().DecodeError:
         return b""
     return body[:-_CRC_BYTES] if zlib.crc32(body) == _CRC_RESIDUE else b""
 
@@ -249,3 +250,10 @@ def _check_line(header: Header, pixel_bytes: int, layout: LineLayout) -> None:
 
 def _same_frame(one: Header, other: Header) -> bool:
     return (one.format, one.height) == (other.format, other.height)
+
+
+@cache
+def _cobs() -> Any:
+    with needed_for("the native protocol"):
+        from cobs import cobs
+    return cobs

@@ -5,7 +5,8 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+SETTINGS = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+PROJECT = SETTINGS["project"]
 
 
 def packages_of(extra: str) -> Iterator[str]:
@@ -24,7 +25,7 @@ def main() -> None:
         "--lowest", action="store_true", help="pin all but the tests' own tools to their lowest versions"
     )
     arguments = parser.parse_args()
-    packages = [*PROJECT["dependencies"], *packages_of(arguments.extra)]
+    packages = [*SETTINGS["tool"]["streamkf"]["dependencies"], *packages_of(arguments.extra)]
     tools = PROJECT["optional-dependencies"]["test"]
     print(
         *(each.replace(">=", "==") if arguments.lowest and each not in tools else each for each in packages), sep="\n"

@@ -62,7 +62,7 @@ def _check_arguments(names: Sequence[str], target: str) -> None:
     out = Path(target)
     if "-" in (*names, target) or "" in (*names, target):
         raise ValueError("many files, or a folder, go only from names on a disk to a folder")
-    if not out.is_dir() and (out.exists() or (len(names) > 1 and not target.endswith(os.sep))):
+    if not out.is_dir() and (out.exists() or (len(names) > 1 and not target.endswith(("/", os.sep)))):
         raise ValueError(f"many files, or a folder, need a folder as OUT, such as clean{os.sep}; {target} is not one")
     if len(names) == 1 and out.is_dir() and Path(names[0]).is_dir() and out.samefile(names[0]):
         raise ValueError(

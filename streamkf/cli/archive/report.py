@@ -10,6 +10,7 @@ import click
 
 from ...io.run.file_run import counted
 from ..program import printable
+from ..progress import can_draw
 from .plan import Plan, Task
 from .task import Outcome
 
@@ -66,7 +67,7 @@ def _say(text: str) -> None:
 @contextmanager
 def progress_bar(plan: Plan, *, wanted: bool) -> Iterator[Callable[[Task], None]]:
     """A function to call as each file ends. The bar measures bytes, since files differ in size."""
-    if not (wanted and sys.stderr and sys.stderr.isatty()):
+    if not (wanted and can_draw()):
         yield lambda _task: None
         return
     from rich.console import Console

@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from itertools import islice
+from contextlib import nullcontext
+from itertools import count, islice
 
-from ...io.system import interrupts
-from ...io.system.processes import become_worker, deaf_children, worker_context
+from ...io.system import interrupts, native
+from ...io.system.processes import become_worker, worker_context
 from .plan import Task
 from .task import Job, Outcome
 
@@ -21,7 +22,7 @@ _WATCH_SECONDS = 0.5
 
 def locally(job: Job, tasks: Sequence[Task], jobs: int) -> Outcomes:
     """A worker that dies takes its pool with it. The files that were in hand are then tried again, each alone."""
-    jobs = min(jobs, len(tasks))
+    jobs = min(jobs, len(tasks), native.MOST_WORKERS)
     if jobs <= 1:
         for task in tasks:
             interrupts.check()
@@ -41,9 +42,10 @@ def _pooled(job: Job, tasks: Iterator[Task], jobs: int) -> Generator[tuple[Task,
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, worker_context(), _start_worker)
     in_hand: list[Task] = []
+    submitted = count()
 
     def submit(task: Task) -> Future[Outcome]:
-        with deaf_children():
+        with native.deaf_children() if next(submitted) < jobs else nullcontext():  # each may start a worker
             return pool.submit(job.do, task)
 
     try:

@@ -4,18 +4,24 @@ import errno
 import io
 import os
 import queue
+import re
+import select
 import sys
 from contextlib import suppress
 
-import serial
-
+from ..._libraries import needed_for
 from ...errors import StreamError
-from ..system.descriptors import is_readable
-from ..system.terminals import PORT_FAILURES
+from ..system import native
+
+with needed_for("a serial port"):
+    import serial
 
 _READ_BYTES = 1 << 16
+_DRIVER_BYTES = 1 << 20
 _BLIND_WAIT = 0.02  # seconds that a read waits on a port that cannot be selected on
 _WRITE_TIMEOUT = 2.0
+_REFUSALS: tuple[type[Exception], ...] = (*native.PORT_FAILURES, ValueError, TypeError, KeyError)  # of a name or URL
+_WINDOWS_ERROR = re.compile(r"could not open port .*: (\w+)\(\d+, '(.*?)\.?'")
 
 
 class Port:
@@ -29,7 +35,7 @@ class Port:
                 # Opening discards pending input, which on a new connection is the start of the picture.
                 self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
             self._serial.open()
-        except (*PORT_FAILURES, ValueError, TypeError, KeyError) as error:  # pyserial has many ways to refuse a URL
+        except _REFUSALS as error:
             raise StreamError(f"cannot open {name}: {_reason(error)}") from None
         # pyserial's thread for rfc2217:// queues bytes one by one, without limit, and None at the end. Once that
         # thread is gone `read` raises, whatever is still queued, so the queue is read here.
@@ -37,6 +43,8 @@ class Port:
         self._queue_ended = False
         if self._queue:
             self._queue.maxsize = _READ_BYTES
+        if enlarge := getattr(self._serial, "set_buffer_size", None):  # Windows' driver holds 4 KiB unless asked
+            enlarge(rx_size=_DRIVER_BYTES)
         self._descriptor: int | None = None
         try:
             self._descriptor = self._serial.fileno()
@@ -45,7 +53,7 @@ class Port:
             self._serial.write_timeout = _WRITE_TIMEOUT
         except io.UnsupportedOperation:
             pass
-        except PORT_FAILURES:
+        except native.PORT_FAILURES:
             self.close()
             raise self._disconnected() from None
 
@@ -57,10 +65,10 @@ class Port:
         try:
             if self._descriptor is None:
                 return self._serial.read(self._serial.in_waiting or 1)
-            is_readable(self._descriptor, wait)
+            select.select([self._descriptor], [], [], wait)  # on Windows only a socket has one
             while len(data) < _READ_BYTES and (more := self._serial.read(_READ_BYTES)):
                 data += more
-        except PORT_FAILURES:
+        except native.PORT_FAILURES:
             if not data:  # otherwise the next read fails in the same way
                 raise self._read_failure() from None
         return bytes(data)
@@ -81,7 +89,7 @@ class Port:
             self._serial.write(data)
         except serial.SerialTimeoutException:
             raise StreamError(f"{self.name} does not take the request") from None
-        except PORT_FAILURES:
+        except native.PORT_FAILURES:
             raise self._disconnected() from None
 
     def close(self) -> None:
@@ -94,7 +102,7 @@ class Port:
     def _read_failure(self) -> StreamError:
         """pyserial's lock is only advisory. If bytes were announced and gone, and the port lives, someone took them."""
         if self._descriptor is not None and os.isatty(self._descriptor):
-            with suppress(*PORT_FAILURES):
+            with suppress(*native.PORT_FAILURES):
                 _ = self._serial.in_waiting
                 return StreamError(f"another program is reading {self.name}, and takes some of its bytes; close it")
         return self._disconnected()
@@ -106,6 +114,8 @@ class Port:
 def _reason(error: Exception) -> str:
     """pyserial wraps the system's error in a sentence that repeats the port's name."""
     cause = error.__context__
+    if said := _WINDOWS_ERROR.match(str(error)):
+        return "another program is using it" if said[1] == "PermissionError" else said[2]
     if isinstance(cause, OSError) and cause.errno == errno.EWOULDBLOCK:
         return "another program is using it"
     if isinstance(cause, OSError) and cause.errno == errno.EACCES:

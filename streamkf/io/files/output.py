@@ -11,10 +11,8 @@ from typing import BinaryIO
 
 from ..._checks import PathLike
 from ..._drafts import hidden_draft, hidden_drafts, live_draft, replaced_by, take_rights
-from ...errors import CutShort, reporting
-from ..system import interrupts
-from ..system.descriptors import read_at, wait_for_room, widen_pipe, write_at
-from ..system.locks import create_held, remove_unless_held
+from ...errors import CutShort, StreamError, reporting
+from ..system import interrupts, native
 
 Bytes = bytes | memoryview
 
@@ -32,6 +30,7 @@ class Output:
         self.header_path: Callable[[], Path | None] = lambda: None
         self._live = live
         self._revealed = False
+        self.left_draft: Path | None = None
         path = os.fspath(path)
         self.name = "standard output" if path == "-" else path
         self.offset = 0
@@ -45,13 +44,13 @@ class Output:
                 self._pipe = FileIO(os.dup(1), "w")
             elif target := replaced_by(path):
                 self._target, self._draft = target, hidden_draft(target)
-                self._file = create_held(self._draft)
+                self._file = native.create_held(self._draft)
                 take_rights(self._draft, target)
             else:
                 with interrupts.allowed():  # a named pipe waits for its reader
                     self._pipe = FileIO(path, "a")
             if self._pipe:
-                widen_pipe(self._pipe.fileno())
+                native.widen_pipe(self._pipe.fileno())
 
     def reveal(self) -> None:
         """Give the draft of a live file a visible name, now that it is valid."""
@@ -75,7 +74,7 @@ class Output:
         return self._file is not None
 
     def is_terminal(self) -> bool:
-        return self._pipe is not None and self._pipe.isatty()
+        return self._pipe is not None and native.is_terminal(self._pipe.fileno())
 
     def make_seekable(self) -> None:
         """On a pipe, hold what follows in a temporary file."""
@@ -112,21 +111,17 @@ class Output:
         rest = memoryview(data)
         with reporting(self._action):
             while rest:
-                with interrupts.after_grace():
-                    sent = self._pipe.write(rest)
-                    if sent is None:  # the other end made the pipe non-blocking
-                        wait_for_room(self._pipe.fileno())
-                rest = rest[sent or 0 :]
+                rest = rest[interrupts.write_pipe(self._pipe, rest) :]
 
     def overwrite(self, offset: int, data: Bytes) -> None:
         assert self._file
         with reporting(self._action if self.is_file else f"hold {self.name} in a temporary file"):
-            write_at(self._file.fileno(), offset, data)
+            native.write_at(self._file.fileno(), offset, data)
 
     def read_back(self, offset: int, count: int) -> bytes:
         assert self._file
         with reporting(self._action):
-            return read_at(self._file.fileno(), offset, count)
+            return native.read_at(self._file.fileno(), offset, count)
 
     def truncate(self, offset: int) -> None:
         assert self._file
@@ -135,8 +130,8 @@ class Output:
 
     def scratch(self) -> BinaryIO:
         """A file with no name, on OUT's disk, since the usual place for such files may be memory."""
-        with reporting(self._action):
-            return tempfile.TemporaryFile(buffering=0, dir=self._draft and self._draft.parent)
+        with reporting(self._action), tempfile.TemporaryFile(dir=self._draft and self._draft.parent) as file:
+            return FileIO(os.dup(file.fileno()), "r+")
 
     @contextmanager
     def rewriting(self) -> Iterator[BinaryIO]:
@@ -146,14 +141,14 @@ class Output:
         with reporting(self._action):
             name = hidden_draft(self._target if draft else Path(tempfile.gettempdir(), "streamkf"))
             try:
-                with create_held(name) as held, open(held.fileno(), "r+b", closefd=False) as file:
+                with native.create_held(name) as held, open(held.fileno(), "r+b", closefd=False) as file:
                     name.chmod(0o600)
                     yield file
                     file.flush()
+                    self._file.close()  # or Windows could not replace it
                     if draft:
                         take_rights(name, draft)
-                        name.replace(draft)
-                    self._file.close()
+                        native.replace(name, draft)
                     self._file, self.offset = FileIO(os.dup(held.fileno()), "r+"), os.fstat(held.fileno()).st_size
             finally:
                 name.unlink(missing_ok=True)
@@ -166,7 +161,7 @@ class Output:
         with reporting(f"write the header of {self.name}"):
             self._header_draft.touch()
             with FileIO(self._header_draft, "r+") as file:
-                write_at(file.fileno(), 0, data)
+                native.write_at(file.fileno(), 0, data)
 
     def _header_name(self) -> Path:
         name = self.header_path()
@@ -185,19 +180,28 @@ class Output:
         """Give the file its name. More may still be added to it."""
         self.drain()
         if self._draft and self._file:
-            with reporting(self._action):
+            with self._kept_if_live(), reporting(self._action):
                 if sync:
                     os.fsync(self._file.fileno())
                 if self._header_draft:  # first, so that whoever finds the file finds it whole
                     name = self._header_name()
                     take_rights(self._header_draft, name)
-                    self._header_draft.replace(name)
-                self._draft.replace(self._target)
+                    native.replace(self._header_draft, name)
+                native.replace(self._draft, self._target)
             self._draft = None
+
+    @contextmanager
+    def _kept_if_live(self) -> Iterator[None]:
+        """Lines that cannot be had again stay in their visible draft, if that cannot take its name."""
+        try:
+            yield
+        except StreamError:
+            self.left_draft = self._draft if self._revealed else None
+            raise
 
     def close(self) -> None:
         """Drop whatever was not committed."""
-        for draft in (self._header_draft, self._draft) if self._draft else ():
+        for draft in (self._header_draft, self._draft) if self._draft and not self.left_draft else ():
             with suppress(OSError):
                 if draft:
                     draft.unlink()
@@ -216,4 +220,4 @@ def remove_abandoned_drafts(targets: Iterable[str]) -> None:
         with suppress(OSError):
             for draft, owner in sorted(hidden_drafts(folder, names[folder]).items()):
                 if draft == owner or not owner.exists():
-                    remove_unless_held(draft)
+                    native.remove_unless_held(draft)

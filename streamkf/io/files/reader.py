@@ -6,13 +6,13 @@ import stat
 import tempfile
 from collections.abc import Iterator
 from typing import Any, BinaryIO
+from weakref import WeakSet
 
 from ..._checks import PathLike
 from ...errors import StreamError, reporting
 from ...wire.pixels import MAX_STRIDE, MAX_WIDTH
 from ..source import Notes
-from ..system import interrupts
-from ..system.descriptors import is_readable, read_at, widen_pipe
+from ..system import interrupts, native
 
 #: The size of a block of lines: enough to hide the cost of Python, and small enough to stay in the cache.
 BLOCK_BYTES = 1 << 18
@@ -22,8 +22,13 @@ MAX_CHANNELS = 2048
 class Reader:
     """A file, or standard input for "-". No call waits for more bytes than it needs."""
 
-    def __init__(self, path: PathLike) -> None:
+    _is_spool = False
+
+    def __init__(self, path: PathLike, descriptor: int | None = None) -> None:
+        """With a `descriptor`, a copy of that is read, and `path` is only its name."""
         path = os.fspath(path)
+        descriptor = 0 if path == "-" else descriptor
+        self._loans: WeakSet[BinaryIO] = WeakSet()
         self.name = "standard input" if path == "-" else path
         self.counts: dict[str, int] = {}
         self.notes = Notes()
@@ -31,20 +36,22 @@ class Reader:
         self._buffer = memoryview(bytearray(BLOCK_BYTES))
         self._start = self._end = 0
         with reporting(self._action):
-            self._file = open(os.dup(0) if path == "-" else path, "rb", buffering=0)  # noqa: SIM115, PTH123
+            self._file = open(path if descriptor is None else os.dup(descriptor), "rb", buffering=0)  # noqa: SIM115, PTH123
             status = os.fstat(self._file.fileno())
             #: None on a pipe. Files under /proc and /sys claim a size of 0, and are read like one.
             self.size = (status.st_size or None) if stat.S_ISREG(status.st_mode) else None
             self._file_position = self._file.tell() if self.size else 0
-            widen_pipe(self._file.fileno())
+            native.widen_pipe(self._file.fileno())
         self._opened_as = status
         self.live = not stat.S_ISREG(status.st_mode)
 
     def close(self) -> None:
-        self._file.close()
+        """What was lent of a spooled pipe may still be read. A file is let go, so that Windows can replace it."""
+        for file in (self._file, *self._loans):
+            file.close()
 
     def is_terminal(self) -> bool:
-        return self._file.isatty()
+        return native.is_terminal(self._file.fileno())
 
     def error(self, cause: str) -> StreamError:
         return StreamError(f"{self.name}: {cause}")
@@ -108,9 +115,9 @@ class Reader:
         try:
             with interrupts.allowed():
                 if self.live:
-                    is_readable(self._file.fileno(), None)
+                    native.is_readable(self._file.fileno(), wait=True)
         except interrupts.Interrupted:
-            if not self.live or interrupts.overdue() or not is_readable(self._file.fileno(), 0):
+            if not self.live or interrupts.overdue() or not native.is_readable(self._file.fileno(), wait=False):
                 raise
 
     def starts_with(self, prefix: bytes) -> bool:
@@ -153,11 +160,14 @@ class Reader:
         if offset >= (self.size or 0):
             return b""
         with reporting(self._action):
-            return read_at(self._file.fileno(), offset, count)
+            return native.read_at(self._file.fileno(), offset, count)
 
     def lend(self) -> BinaryIO:
-        """The same file for a library to read. It has a position of its own, and may outlive this reader."""
-        return io.BufferedReader(_Loan(os.dup(self._file.fileno())))
+        """The same file for a library to read. It has a position of its own."""
+        loan = io.BufferedReader(_Loan(os.dup(self._file.fileno())))
+        if not self._is_spool:
+            self._loans.add(loan)
+        return loan
 
     def seek(self, offset: int) -> None:
         with reporting(self._action):
@@ -166,14 +176,16 @@ class Reader:
 
     def spool(self, count: int | None = None) -> "Reader":
         """The next `count` bytes, or all the rest, in a temporary file, for formats that are read out of order."""
-        with reporting(f"hold {self.name} in a temporary file"), tempfile.NamedTemporaryFile() as copy:
+        with reporting(f"hold {self.name} in a temporary file"), tempfile.TemporaryFile() as copy:
             while data := self.read_some(BLOCK_BYTES if count is None else count - copy.tell()):
                 copy.write(data)
                 if copy.tell() == count:
                     break
             copy.flush()
-            spooled = Reader(copy.name)
-            spooled.name, spooled.size, spooled.notes = self.name, copy.tell(), self.notes
+            size = copy.tell()
+            copy.seek(0)
+            spooled = Reader(self.name, copy.fileno())
+            spooled.size, spooled.notes, spooled._is_spool = size, self.notes, True
         return spooled
 
 
@@ -197,7 +209,7 @@ class _Loan(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        data = read_at(self._descriptor, self._position, len(buffer))
+        data = native.read_at(self._descriptor, self._position, len(buffer))
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)

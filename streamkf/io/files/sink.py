@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -59,6 +60,11 @@ class Sink:
         self._checkpoints: deque[tuple[int, Encoder]] = deque(maxlen=_CHECKPOINTS)
         self._unwritten: tuple[Geometry, Block] | None = None  # the lines whose writing failed
         self._torn = self._finished = False
+
+    @property
+    def draft(self) -> Path | None:
+        """Where the lines of a live run are, if that file could not be given its name."""
+        return self._out.left_draft
 
     def is_terminal(self) -> bool:
         return self._out.is_terminal()
@@ -156,6 +162,8 @@ class Sink:
         if not self._torn:
             with suppress(StreamError):
                 return self._commit()
+        if self.draft:
+            return None
         if self._unwritten and self._checkpoints:
             geometry, block = self._unwritten
             with suppress(StreamError):
@@ -166,6 +174,8 @@ class Sink:
             with suppress(StreamError):
                 self._go_back(*checkpoint)
                 return self._commit()
+            if self.draft:
+                break
         return None
 
     def _go_back(self, offset: int, encoder: Encoder) -> Encoder:

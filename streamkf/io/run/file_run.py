@@ -77,6 +77,8 @@ class FileRun:
         except BaseException as error:
             if sink.kept:
                 error.add_note(f"kept {counted(sink.kept, 'line')} in {sink.name}")
+            elif sink.draft:
+                error.add_note(f"the lines are in {sink.draft}")
             if source.live and any(source.counts.values()):
                 error.add_note(f"lines: {counts_text(source.counts)}")
             raise
@@ -112,6 +114,7 @@ class FileRun:
             )
             if self.in_place:
                 self._warn_of_loss((source.notes | sink.notes).dropped)
+                source.close()  # Windows replaces no file that is open
 
     def _warn_of_loss(self, losses: Collection[str]) -> None:
         if losses:

@@ -79,8 +79,7 @@ def pump(
         frames.tally.designed = share
         if on_progress:
             on_progress(frames.tally)
-        if interrupts.overdue():  # a short design is let finish, and with it the lines in the filter
-            interrupts.check()
+        interrupts.check_if_overdue()  # a short design is let finish, and with it the lines in the filter
 
     with interrupts.catching([signal.SIGINT]), interrupts.held(), progress.observing(on_design):
         try:

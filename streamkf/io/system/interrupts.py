@@ -1,12 +1,17 @@
 """Lets a signal end a run only where no line is half written: while waiting for a source or a stalled pipe."""
 
+import errno
+import select
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
+from io import FileIO
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
@@ -14,8 +19,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-BROKEN_PIPE = signal.SIGPIPE
 #: How long a write to a pipe may still take once a signal has come.
 GRACE_SECONDS = 0.6
 #: How long what already waits in a pipe or ring is still read. A second signal within this time is taken for an echo.
@@ -64,8 +67,9 @@ def _act() -> None:
         return
     if _state.mode is _Mode.ALLOW:
         raise Interrupted(_state.received)
-    signal.signal(signal.SIGALRM, _on_alarm)
-    signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGALRM, _on_alarm)
+        signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
 
 
 def _in_main_thread() -> bool:
@@ -123,9 +127,18 @@ def allowed() -> AbstractContextManager[None]:
     return _enter(_Mode.ALLOW)
 
 
-def after_grace() -> AbstractContextManager[None]:
-    """A signal raises Interrupted only if the work in here stalls."""
-    return _enter(_Mode.GRACE)
+def write_pipe(pipe: FileIO, data: memoryview) -> int:
+    """Write some of `data`, and return how much. A signal raises Interrupted only if the pipe's reader has stalled."""
+    if sys.platform == "win32":  # where nothing can break into a write, and a broken pipe is an invalid argument
+        try:
+            return _result(on_a_thread(partial(pipe.write, data)), check_if_overdue) or 0
+        except OSError as error:
+            raise BrokenPipeError(errno.EPIPE, "Broken pipe") if error.errno == errno.EINVAL else error from None
+    with _enter(_Mode.GRACE):
+        sent = pipe.write(data)
+        if sent is None:  # the other end made the pipe non-blocking
+            select.select([], [pipe], [])
+    return sent or 0
 
 
 def pending() -> bool:
@@ -143,6 +156,11 @@ def check() -> None:
     if pending():
         with allowed():
             pass
+
+
+def check_if_overdue() -> None:
+    if overdue():
+        check()
 
 
 def on_a_thread(work: Callable[[], Result]) -> "Future[Result]":
@@ -164,10 +182,14 @@ def on_a_thread(work: Callable[[], Result]) -> "Future[Result]":
 
 def wait_for(work: Callable[[], Result]) -> Result:
     """Do work that cannot be broken into, such as one long call of a library, on a thread that a signal abandons."""
-    future, done = on_a_thread(work), threading.Lock()
+    with allowed():
+        return _result(on_a_thread(work), lambda: None)
+
+
+def _result(future: "Future[Result]", meanwhile: Callable[[], object]) -> Result:
+    done = threading.Lock()
     done.acquire()
     future.add_done_callback(lambda _: done.release())
-    with allowed():
-        while not done.acquire(timeout=0.1):  # the signal may go to another thread, and only Python's next step notices
-            pass
+    while not done.acquire(timeout=0.1):  # a signal may go to another thread, and only Python's next step notices it
+        meanwhile()
     return future.result()

@@ -5,11 +5,9 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from multiprocessing.context import BaseContext
 
-from .interrupts import STOP_SIGNALS
+from . import native
 
 
 def all_cores() -> int:
@@ -22,16 +20,6 @@ def worker_context() -> BaseContext:
     return multiprocessing.get_context("fork" if forks else "spawn")
 
 
-@contextmanager
-def deaf_children() -> Iterator[None]:
-    """Processes that start in here have Ctrl-C blocked, since this one answers it for them."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def become_worker() -> None:
     def follow_parent() -> None:
         """Or a killed run would leave its workers waiting for ever."""
@@ -39,7 +27,7 @@ def become_worker() -> None:
             parent.join()
             os._exit(1)
 
-    for number in STOP_SIGNALS:
+    for number in native.STOP_SIGNALS:
         ignored = number == signal.SIGINT or signal.getsignal(number) is signal.SIG_IGN
         signal.signal(number, signal.SIG_IGN if ignored else signal.SIG_DFL)
     threading.Thread(target=follow_parent, daemon=True).start()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ...._checks import PathLike
+from ...._libraries import needed_for
 from ...._spelling import option
 from ...options import InputOptions
 from ...source import Block, Geometry, Notes
@@ -135,7 +136,8 @@ def titles(*, but: str = "") -> str:
 
 
 def decoder(name: str) -> Decoder:
-    decode: Decoder = import_module(f".{FORMATS[name].reader}", __name__).decode
+    with needed_for(FORMATS[name].title):
+        decode: Decoder = import_module(f".{FORMATS[name].reader}", __name__).decode
     return decode
 
 
@@ -144,7 +146,8 @@ def encoder(name: str, out: Output, notes: Notes, *, live: bool, compression: st
         raise ValueError(f"the compression must be one of {', '.join(COMPRESSIONS)}, not {compression!r}")
     if compression not in ("none", "same") and name != "tiff":
         raise ValueError(f"{option('compression', compression)} applies only to TIFF, and {out.name} is {name.upper()}")
-    module = import_module(f".{FORMATS[name].writer}", __name__)
+    with needed_for(FORMATS[name].title):
+        module = import_module(f".{FORMATS[name].writer}", __name__)
     writer: Encoder = module.Writer(name, out, notes, live=live, compression=compression)
     return writer
 

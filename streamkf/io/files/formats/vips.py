@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._libraries import needed_for
 from ...system import interrupts
 from ..reader import BLOCK_BYTES, Reader
 from . import vips_log
@@ -83,7 +84,8 @@ class Picture:
         fail_on: str = "error",
         **options: Any,
     ) -> None:
-        import pyvips
+        with needed_for(f"reading {reader.name}"):
+            import pyvips
 
         self._reader = reader
         self._relay = _Relay(read, may_wait=reader.live)

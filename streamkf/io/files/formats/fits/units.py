@@ -9,17 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from astropy.io import fits as fits
 from numpy.typing import NDArray
 
 from .....stream.sample_types import convert
 from ....source import Metadata
 from ...reader import BLOCK_BYTES, Reader
 from . import roles
-
-try:
-    from astropy.io import fits as fits
-except ImportError:
-    raise ValueError("FITS needs astropy: pip install 'streamkf[fits]'") from None
 
 RECORD, CARD = 2880, 80
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}

@@ -4,10 +4,10 @@ import lzma
 import zlib
 from collections.abc import Callable, Iterator
 
-import imagecodecs
 import numpy as np
 
 from ...reader import BLOCK_BYTES
+from .codecs import imagecodecs
 
 Pieces = Iterator[bytes]
 
@@ -44,9 +44,9 @@ def _packbits(packed: Pieces) -> Pieces:
         while at < len(data) and (end := at + (data[at] + 2 if data[at] < 128 else 1 + (data[at] > 128))) <= len(data):
             at = end
             if at - start > BLOCK_BYTES // 64:
-                yield imagecodecs.packbits_decode(data[start:at])
+                yield imagecodecs().packbits_decode(data[start:at])
                 start = at
-        yield imagecodecs.packbits_decode(data[start:at])
+        yield imagecodecs().packbits_decode(data[start:at])
         rest = data[at:]
 
 
@@ -54,7 +54,7 @@ def _lzw(packed: Pieces) -> Pieces:
     """Cut at the clear codes, since what follows one owes nothing to what came before."""
     data = next(packed, b"")
     if not data.startswith(b"\x80"):  # the old kind, with its bits in the other order
-        yield imagecodecs.lzw_decode(b"".join([data, *packed]))
+        yield imagecodecs().lzw_decode(b"".join([data, *packed]))
         return
     at = 9
     while True:
@@ -73,7 +73,7 @@ def _lzw(packed: Pieces) -> Pieces:
         bits = int.from_bytes(run) >> (8 * len(run) - at % 8 - length) & ((1 << length) - 1)
         size = 9 + length + width
         alone = ((_CLEAR << length | bits) << width | _END) << (-size % 8)
-        yield imagecodecs.lzw_decode(alone.to_bytes(-(-size // 8))) if length else b""
+        yield imagecodecs().lzw_decode(alone.to_bytes(-(-size // 8))) if length else b""
         if codes[last] != _CLEAR or starts[last] + width > 8 * len(run):
             return
         at += length + width

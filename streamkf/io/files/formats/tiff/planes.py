@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from ....source import Geometry
-from ....system.descriptors import read_at, write_at
+from ....system import native
 from .tags import Tags
 
 
@@ -26,11 +26,11 @@ class Planes:
     def put(self, at: int, plane: Plane) -> int:
         """Return where the next one goes."""
         data = pickle.dumps(plane)
-        write_at(self._descriptor, at, len(data).to_bytes(8) + data)
+        native.write_at(self._descriptor, at, len(data).to_bytes(8) + data)
         return at + 8 + len(data)
 
     def read(self, at: int, count: int) -> Iterator[tuple[int, Plane]]:
         for _ in range(count):
-            size = int.from_bytes(read_at(self._descriptor, at, 8))
-            yield at, pickle.loads(read_at(self._descriptor, at + 8, size))
+            size = int.from_bytes(native.read_at(self._descriptor, at, 8))
+            yield at, pickle.loads(native.read_at(self._descriptor, at + 8, size))
             at += 8 + size

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-import imagecodecs
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from ...reader import BLOCK_BYTES, Reader
 from ...samples import unpack_bits
 from .. import vips
+from .codecs import check_can_code, imagecodecs
 from .long_strips import EXPANDERS
 from .pages import Picture, library_call
 from .tags import Photometric
@@ -66,6 +66,7 @@ class Samples:
 
     def _check_segments(self) -> None:
         page, reader = self._page, self._reader
+        check_can_code(reader.name, page.compression, page.predictor)
         if page.compression not in tifffile.TIFF.DECOMPRESSORS and page.compression not in FAX:
             raise reader.error(
                 f"its compression, {getattr(page.compression, 'name', page.compression)}, cannot be read"
@@ -132,11 +133,11 @@ class Samples:
         page = self._page
         are_bands = page.photometric in (0, 1) and self._channels == 3 and not _states_colours(data)
         if page.compression == _NEW_JPEG and are_bands:  # libjpeg would guess that they are luma and chroma
-            bands = imagecodecs.jpeg8_decode(data, tables=page.jpegtables, colorspace="RGB", outcolorspace="RGB")
+            bands = imagecodecs().jpeg8_decode(data, tables=page.jpegtables, colorspace="RGB", outcolorspace="RGB")
             return np.asarray(bands)[None]
         segment: NDArray[Any] = page.decode(data, index, jpegtables=page.jpegtables)[0]
         if page.compression == _LERC and segment.dtype.kind == "f":
-            valid = imagecodecs.lerc_decode(data, masks=True)[1]
+            valid = imagecodecs().lerc_decode(data, masks=True)[1]
             if valid is not None:
                 segment = np.where(valid.reshape(*segment.shape[:3], -1), segment, np.nan)
         return segment
@@ -165,7 +166,7 @@ class Samples:
         count = self._strip_bytes(index) if page.compression == 1 else page.databytecounts[index]
         for at in range(0, count, step):
             data = self._reader.read_at(page.dataoffsets[index] + shift + at, min(step, count - at))
-            yield imagecodecs.bitorder_decode(data) if page.fillorder == 2 else data
+            yield imagecodecs().bitorder_decode(data) if page.fillorder == 2 else data
 
     @property
     def _file_type(self) -> np.dtype[Any]:

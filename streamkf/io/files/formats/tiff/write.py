@@ -10,6 +10,7 @@ from .....errors import StreamError, reporting
 from .. import CODECS
 from . import descriptions
 from .append import Appender
+from .codecs import check_can_code
 from .planes import Plane, Planes
 from .tags import Original, Tags, stored_type, tags_of
 
@@ -31,6 +32,7 @@ class Writer(Appender):
             self.geometry = replace(geometry, storage=replace(storage, bits=None, zero_is_white=False))
             self.notes.remark(f"{storage.bits}-bit samples were compressed in whole bytes")
         tags = self._tags
+        check_can_code(self.out.name, tags.compression, tags.predictor)
         self._plain &= not (tags.compression != 1 or tags.descriptions or tags.fields or tags.directories or tags.stale)
         if not self.frames and (found or not self._plain):
             self._planes = Planes(self.out.scratch())

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import os
+import sys
 import threading
 import time
 import warnings
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamkf._checks import whole
 from streamkf.wire.protocols import PRESETS, WireSettings
 
-from .cable import Cable, FileCable, PtyCable, ReaderGone, SocketCable, SwitchedOff
+from .cable import Cable, FileCable, ReaderGone, SocketCable, SwitchedOff
 from .faults import Faults, Injector
 from .feed import Feed
 from .firmware import Answer, Firmware
@@ -41,9 +42,17 @@ class _Clock:
         self._due = 0.0
 
     def spend(self, seconds: float) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         self._due = (self._due if now - self._due < _CATCH_UP else now) + seconds
         self._cable.sleep(self._due - now if self._due - now > _SHORTEST_SLEEP else 0)
+
+
+def _cable(kind: str, off: threading.Event) -> Cable:
+    if sys.platform != "win32" and kind == "pty":
+        from .terminal import PtyCable
+
+        return PtyCable(off)
+    return SocketCable(off)
 
 
 class Device:
@@ -57,7 +66,8 @@ class Device:
         Prepare this many of a Sensor's lines, and send them again and again; 0 does not. By default that is done, with
         about 1,024, where the rate asks for over 8 million samples a second.
     to
-        "pty", "socket" (on the loopback interface), a file's path, or "-" for standard output.
+        "pty", "socket" (on the loopback interface), a file's path, or "-" for standard output. On Windows "pty" is a
+        socket too.
     lines
         How many to send. By default a picture is sent once, and a drawn scene until the reader leaves.
     baud
@@ -115,9 +125,7 @@ class Device:
         if baud is None:
             baud = PRESETS[protocol].baud if two_way and protocol in PRESETS else 0
         self._bytes_per_second = whole("baud", baud, 0, 1 << 40) / _BITS_PER_BYTE
-        self._cable: Cable = (
-            (PtyCable if to == "pty" else SocketCable)(self._off) if two_way else FileCable(self._off, os.fspath(to))
-        )
+        self._cable = _cable(os.fspath(to), self._off) if two_way else FileCable(self._off, os.fspath(to))
         self._byte_clock, self._line_clock = _Clock(self._cable), _Clock(self._cable)
         self._thread = threading.Thread(target=self._run, name="firmware_sim device", daemon=True)
         self._thread.start()
@@ -207,7 +215,7 @@ class Device:
         if number == self._faults.hang_up_after:
             self._write(data[: len(data) // 2])
             raise _HungUp
-        self._latest_at = time.monotonic()
+        self._latest_at = time.perf_counter()
         self._first_at = self._first_at or self._latest_at
         data = self._injector.damage(data)
         if self._injector.stalls():
