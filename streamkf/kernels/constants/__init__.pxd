@@ -1,4 +1,4 @@
-# Those of the headers here that several kernels use.
+# The constants from this folder's headers that several kernels use.
 
 cdef extern from "constants/noise.h":
     const float LEAST_VARIANCE, VANISHING_VARIANCE, FAINT_VARIANCE

@@ -7,7 +7,7 @@ from pathlib import Path
 
 @cache
 def shared_constant(name: str) -> float:
-    """One that is a plain number."""
+    """The value of the constant `name`, which must be defined as a plain number."""
     headers = "".join(each.read_text("utf-8") for each in Path(__file__).parent.glob("*.h"))
     (text,) = re.findall(rf"^#define {name} +(\S+?)f?\s", headers, re.MULTILINE)
     return float.fromhex(text) if text.startswith("0x") else float(text)

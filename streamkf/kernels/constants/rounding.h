@@ -1,2 +1,2 @@
-/* 0.618 of a count, in 65536ths: each line's carry starts this much on from the last, so all columns get a share. */
+/* 0.618 of a count, in 65536ths. Each line's initial rounding carry advances by this, to spread it over columns. */
 #define CARRY_STEP 40503

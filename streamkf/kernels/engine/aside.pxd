@@ -1,8 +1,8 @@
-# Samples that go round the filter, and come out as they went in: alpha, pixels of alpha 0, bad bands, the declared
-# no-data value, and strays.
+# Samples that bypass the filter and come out unchanged: alpha, pixels of alpha 0, bad bands, the declared no-data
+# value, and strays.
 #
-# A stray is a value that marks no data without having been declared: the one value in a line that is huge, or else the
-# one that is beyond the working range. Inside the filter no-data samples are missing.
+# A stray is an undeclared no-data value: a line's only huge value, or else its only value beyond the working range. The
+# filter sees no-data samples as missing (NaN).
 
 from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY, NAN, fabs, fabsf, nextafter, nextafterf
@@ -14,7 +14,7 @@ from .stage cimport Arena
 from .window cimport LineWindow, channel_row, take_window
 
 
-# Where one value stood in one channel of one line. A bit for each column follows it.
+# Records where one value occurred in one channel of one line. A bitmap, one bit a column, follows it in memory.
 cdef struct Marks:
     double value
     bint any
@@ -29,7 +29,7 @@ cdef inline Marks* marks_of(const LineWindow* window, int64_t index, int c) noex
 
 
 cdef inline void set_aside(Marks* marks, const Conversion* line, Py_ssize_t width, double value) noexcept nogil:
-    """Make each sample of this value missing. NaN is a value like any other."""
+    """Mark each sample that equals `value`, and make it missing. A `value` of NaN matches NaN."""
     cdef uint8_t* bits = <uint8_t*>(marks + 1)
     cdef Py_ssize_t x = next_equal(line, 0, width, value)
     marks.value = value
@@ -61,7 +61,7 @@ cdef inline double lone_value(
 cdef inline Extent without_stray(
     Marks* marks, const Conversion* line, Py_ssize_t width, double huge, float farthest
 ) noexcept nogil:
-    """Set the line's stray aside, if it has one, and measure the rest."""
+    """Mark the line's stray value as missing, if it has one, and return the range of the other samples."""
     cdef Extent extent = extent_of(line.samples, width)
     cdef float reach = max(-extent.lowest, extent.highest)
     cdef double stray = NAN
@@ -94,7 +94,7 @@ cdef inline void clear_marked(const Marks* marks, float* values, Py_ssize_t widt
 
 
 cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodata) noexcept nogil:
-    """A result that was rounded or saturated to the no-data value takes the next value, so that it is not lost."""
+    """Move a result that rounded or saturated to the no-data value to the next value, so it still reads as data."""
     cdef bint at_limit = nodata == line.scale.lowest or nodata == line.scale.highest, up
     cdef double toward, moved
     if is_real(line.kind) and not at_limit:
@@ -113,7 +113,7 @@ cdef inline void step_off(const Conversion* line, Py_ssize_t width, double nodat
         x = next_equal(line, x + 1, width, nodata)
 
 
-# A line in the caller's own bytes. Alpha, if it has that, is the last channel.
+# A line in the caller's sample type. Alpha, if present, is the last channel.
 cdef struct Pixels:
     const char* data
     Format format
@@ -138,7 +138,7 @@ cdef inline void write_channel(Pixels pixels, int c, Py_ssize_t width, Format fo
 
 
 cdef inline void write_alpha(Pixels pixels, Py_ssize_t width, Format format, char* line) noexcept nogil:
-    """And the whole of each pixel whose alpha is 0."""
+    """Copy the input's alpha to the output, and every channel of a pixel whose alpha is 0."""
     cdef Py_ssize_t x
     cdef int c, last = pixels.channels - 1
     for x in range(width):

@@ -1,5 +1,5 @@
-/* uint8 to and from working units, which compilers vectorise poorly. Each returns how many samples it has done, and
-   gives the same bits as the loops in convert.pxd that do the rest. */
+/* Converts uint8 to and from working units, which compilers vectorise poorly. Each function returns how many samples it
+   converted. The loops in convert.pxd do the rest, and give the same bits. */
 #ifndef STREAMKF_BYTES_H
 #define STREAMKF_BYTES_H
 
@@ -35,7 +35,7 @@ INLINE ptrdiff_t write_bytes(
     for (; x + 4 * LANES <= count; x += 4 * LANES) {
         native_ints whole[4], halves[2], bytes;
         ivec ordered;
-        /* What is too large for int32 would convert to its lowest value, so that side is limited first. */
+        /* A value too large for int32 would convert to INT32_MIN, so the upper limit is applied first. */
         for (int i = 0; i < 4; i++) whole[i] = X86(cvtps_epi32)(vmin(splat(255), load(from + x + i * LANES) * unit));
         for (int i = 0; i < 2; i++)
             halves[i] = X86(add_epi16)(X86(packs_epi32)(whole[2 * i], whole[2 * i + 1]), X86(set1_epi16)(centre));

@@ -12,10 +12,10 @@ cdef class Channels(Stage):
     cdef tuple owned
     cdef PyObject* kernels[MOST_CHANNELS]
     cdef int count
-    cdef public float noise_gain  # on the variance
+    cdef public float noise_gain  # strength², which multiplies the noise variance
 
     def __init__(self, kernels, float strength):
-        """The kernels are told of noise `strength` times as large as it is."""
+        """Each kernel is given the noise's sigma multiplied by `strength`."""
         cdef Stage kernel
         self.owned = tuple(kernels)
         if not 1 <= len(self.owned) <= MOST_CHANNELS:
@@ -53,6 +53,6 @@ cdef class Channels(Stage):
             (<Stage>self.kernels[c]).step(&channel)
 
     cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil:
-        """A kernel that is alone has all the channels."""
+        """If there is only one kernel, it handles all the channels."""
         cdef int kernel = min(c, self.count - 1)
         (<Stage>self.kernels[kernel]).find_removed(line, c - kernel, removed)

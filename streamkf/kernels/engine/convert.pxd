@@ -1,4 +1,4 @@
-# One channel of a line, between the caller's type and working units: (value - centre) / unit, in float32.
+# Converts one channel of a line between the caller's type and working units: (value - centre) / unit, in float32.
 
 from libc.math cimport INFINITY, NAN, fabs, rint
 from libc.stdint cimport int16_t, uint8_t, uint16_t
@@ -38,7 +38,7 @@ cdef struct Scale:
     double lowest  # where results saturate, in the caller's units
     double highest
 
-# One channel of one line, in both forms.
+# One channel of one line: `data` in the caller's type, and `samples` in working units.
 cdef struct Conversion:
     char kind  # the type's struct code
     char* data
@@ -157,7 +157,7 @@ cdef inline void write_any(
 cdef inline void read_channel(
     char kind, const char* source, Py_ssize_t step, Py_ssize_t width, Scale scale, float* samples
 ) noexcept nogil:
-    """The usual steps are passed on as constants, so that their loops vectorise."""
+    """Convert to working units. The common values of `step` are passed as constants, so those loops vectorise."""
     cdef Py_ssize_t done = 0
     if step == 1:
         if kind == c"B":
@@ -209,7 +209,7 @@ cdef inline double value_at(char kind, const char* item) noexcept nogil:
 
 
 cdef inline void put_value(char kind, char* item, double value) noexcept nogil:
-    """An integer is rounded and saturated, and is 0 for NaN."""
+    """Store one value. For an integer type it is rounded and saturated, and NaN becomes 0."""
     cdef int whole = <int>rint(min(max(value, -32768), 65535)) if value == value and not is_real(kind) else 0
     if kind == c"f":
         (<float*>item)[0] = <float>value
@@ -233,7 +233,10 @@ cdef inline bint matches(sample_t item, sample_t wanted) noexcept nogil:
 cdef inline Py_ssize_t find(
     const sample_t* items, Py_ssize_t step, Py_ssize_t x, Py_ssize_t width, double value
 ) noexcept nogil:
-    """The value is within the type's range. Whole runs without it are skipped in a loop that vectorises."""
+    """The first column from x on that holds `value`, or else `width`.
+
+    `value` must be within the type's range. Runs of 64 with no match are skipped in a loop that vectorises.
+    """
     cdef sample_t wanted = <sample_t>value
     cdef Py_ssize_t k, run = 64
     cdef int found = x < width and matches(<sample_t>items[x * step], wanted)

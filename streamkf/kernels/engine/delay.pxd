@@ -1,4 +1,4 @@
-# A line in, and an earlier one out, in one pass.
+# A delay line: stores the incoming line and fetches an earlier one in a single pass.
 
 from ..simd.lanes cimport LANES, load, store, vec
 from .stage cimport Line, padded

@@ -1,4 +1,4 @@
-# What the stages that meet missing samples share. A missing sample is NaN.
+# Helpers for stages that handle missing samples. A missing sample is NaN.
 
 from ..simd.lanes cimport choose, keep, present, splat, vec
 from .stage cimport reflected

@@ -23,16 +23,16 @@ HUGE_VALUE = 2.0 ** 66  # just under 1e20, the least of the large values that fi
 
 cdef float IN_RANGE = RANGE
 cdef double HUGE = HUGE_VALUE
-cdef double STALE_RATIO = 1024  # of the data's distance from the centre to their spread
+cdef double STALE_RATIO = 1024  # precision is at risk above this distance from the centre, over the data's spread
 
 cdef enum:
     STALE_LINES = 16
 
 cdef enum Event:
     NONE
-    RETUNE  # design the gains again
-    ANCHOR  # the next line is the first to show the data's level, or their scale
-    RESTART  # the next line does not suit the centre and unit: drain, then anchor on it
+    RETUNE  # the gains must be designed again
+    ANCHOR  # the centre or the unit must be set from the next line, the first that has data for it
+    RESTART  # the centre and unit do not fit the next line: drain the filter, then set them from that line
 
 EVENT_RETUNE = RETUNE
 EVENT_ANCHOR = ANCHOR
@@ -50,7 +50,7 @@ cdef struct Progress:
 
 cdef struct Channel:
     double centre
-    float least_variance  # of the noise, for which the gains hold
+    float least_variance  # the range of noise variance for which the current gains are valid
     float most_variance
     float lowest  # of the last few lines
     float highest
@@ -65,7 +65,7 @@ cdef struct Arrays:
     Py_ssize_t room
 
 
-# Hidden from the collector, which might else clear the memoryview of the state before the engine has let go of it.
+# No cyclic GC: it could clear the state's memoryview before the engine has released the buffer.
 @cython.no_gc
 cdef class Engine:
     cdef Stage stage
@@ -82,9 +82,9 @@ cdef class Engine:
     cdef Noise* noise
     cdef float* samples
     cdef float* variance
-    cdef LineWindow originals  # the caller's own bytes, if they have alpha or a channel is passed
+    cdef LineWindow originals  # copies of the input lines, if they have alpha or a channel bypasses the filter
     cdef bytes passed_flags
-    cdef const char* passes  # for each channel
+    cdef const char* passes  # for each channel, whether it bypasses the filter
     cdef LineWindow declared, strays  # of Marks
     cdef readonly Py_ssize_t used_bytes, state_bytes
     cdef readonly Py_ssize_t taken  # lines that the last run consumed
@@ -94,10 +94,10 @@ cdef class Engine:
         self, Stage stage not None, dtype, output_dtype, int channels, bint alpha, limits, *, nodata, passed, blind,
         tunes, std, in_counts,
     ):
-        """The output saturates at `limits`. With `tunes`, a drift of the noise level asks for a new design.
+        """The output saturates at `limits`. With `tunes`, a drift of the noise level triggers a redesign of the gains.
 
-        With `in_counts`, the stage is handed the caller's lines as they are. It sees the channels that are `passed` as
-        constant, and they come out as they went in.
+        With `in_counts`, the stage gets the caller's lines unconverted. The channels in `passed` bypass the filter: the
+        stage sees them as constant, and they come out unchanged.
         """
         cdef Arena arena = Arena(base=NULL, used=0)
         self.stage = stage
@@ -121,7 +121,7 @@ cdef class Engine:
         self.wants_std = std
         self.place(&arena)
         self.used_bytes = arena.used
-        self.state_bytes = arena.used + ALIGNMENT - 1  # so that any block of this size can be aligned
+        self.state_bytes = arena.used + ALIGNMENT - 1  # so that any buffer of this size can be aligned
 
     def __dealloc__(self):
         if self.block:
@@ -174,7 +174,7 @@ cdef class Engine:
         self.stage.start()
 
     def anchor(self, centres, double unit, double noise_variance, bint has_centre, bint has_unit):
-        """Set the working units. That disturbs nothing while every sample so far is missing or at the centre."""
+        """Set the working units. The state stays valid if every sample so far was missing or at the centre."""
         cdef int c
         for c in range(self.filtered):
             self.channel[c].centre = centres[c]
@@ -187,7 +187,7 @@ cdef class Engine:
         return [self.noise[c].variance for c in range(self.filtered)]
 
     def mark_designed(self, int c, float least_variance, float most_variance):
-        """The channel's gains hold while its noise stays in this range."""
+        """Record the range of noise variance for which channel c's gains are valid."""
         self.channel[c].least_variance, self.channel[c].most_variance = least_variance, most_variance
 
     def drifted_channels(self):
@@ -207,12 +207,12 @@ cdef class Engine:
         return self.progress.index
 
     def set_workers(self, int workers):
-        """While there are workers, threads in `work` take a share of each step."""
+        """With `workers` above 0, each step is shared with the threads that run `work`. 0 stops those threads."""
         self.shares = workers > 0
         set_workers(&self.queue, workers)
 
     def work(self, int thread):
-        """No two threads at work may have the same number, which is from 1 to that of the workers."""
+        """Run a worker's loop. Each worker needs its own `thread` number, from 1 to the number of workers."""
         cdef uint64_t mode
         with nogil:
             mode = flush_denormals()
@@ -384,7 +384,7 @@ cdef class Engine:
         return NONE
 
     cdef bint is_stale(self) noexcept nogil:
-        """Whether a channel has moved so far from its centre, or all have so shrunk, that precision is being lost."""
+        """Whether precision is being lost: a channel is far from its centre, or all spreads are far below a unit."""
         cdef double spread, widest = 0
         cdef int c
         for c in range(self.filtered):

@@ -1,4 +1,4 @@
-# What every kernel is: a stage that takes one line, and puts the line `latency` earlier in its place.
+# The interface of every kernel: a stage takes one line, and replaces it with the result for `latency` lines earlier.
 
 from libc.stdint cimport int64_t, uint8_t
 
@@ -12,7 +12,7 @@ cdef struct Noise:
     float variance  # of one sample, in working units; always above zero
 
 
-# The incoming line and the room for the outgoing one, in the caller's own type.
+# The input line and the buffer for the output line, in the caller's sample type.
 cdef struct Counts:
     const char* source
     const uint8_t* mask  # false for a missing sample; may be NULL
@@ -21,7 +21,7 @@ cdef struct Counts:
 
 
 cdef struct Line:
-    const Counts* counts  # NULL, unless the kernels work in counts and no stage needs floats. Then there are no samples
+    const Counts* counts  # set only if kernels work in counts and no stage needs floats; `samples` is then unused
     float* samples  # in working units, NaN if missing; channel c starts at c * stride. Margins hold anything
     float* variance  # laid out likewise, for the error variance of the outgoing line; NULL unless asked for
     Noise* noise  # one for each channel
@@ -65,16 +65,16 @@ cdef inline Py_ssize_t reflected(Py_ssize_t position, Py_ssize_t size) noexcept 
 cdef class Stage:
     cdef readonly Py_ssize_t width
     cdef readonly int latency
-    cdef readonly bint keeps_inputs  # it has `find_removed`, so the stage around it need not keep them too
+    cdef readonly bint keeps_inputs  # it implements `find_removed`, so its wrapper need not store the input lines too
 
-    # Take memory for all that changes. It runs once to measure, with NULL pointers, and once to bind.
-    # The block holds no pointers, so that a copy of it is the whole filter.
+    # Allocate all mutable state from the arena. It runs once to measure, with NULL pointers, and once to bind. The
+    # arena must hold no pointers, so that copying it copies the whole filter.
     cdef void place(self, Arena* arena) noexcept nogil
     # Begin a frame. The memory has just been zeroed.
     cdef void start(self) noexcept nogil
-    # Runs for index = 0 .. height + latency - 1. What it leaves before index reaches latency is ignored.
+    # Called for index = 0 .. height + latency - 1. The output is ignored while index < latency.
     cdef void step(self, Line* line) noexcept nogil
-    # After a step that gave a line out: channel c of that line as it went in, less the result. `removed` has margins.
+    # After a step that output a line: write input - output for channel c of that line. `removed` has margins.
     cdef void find_removed(self, const Line* line, int c, float* removed) noexcept nogil
 
 

@@ -1,4 +1,4 @@
-# The line window: the last few lines of a frame, by their index. A stage says how many it needs, and keeps no ring.
+# The line window: a ring buffer of a frame's latest lines, addressed by line index. Stages keep no rings of their own.
 
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
@@ -10,7 +10,7 @@ cdef struct LineWindow:
     float* samples
     bint* gaps  # Line.gaps, for each line
     Py_ssize_t width
-    Py_ssize_t margin  # floats that a row has to itself before its first sample, and after padded(width)
+    Py_ssize_t margin  # floats of padding before a row's first sample, and after padded(width)
     Py_ssize_t pitch
     int lines
     int channels
@@ -49,7 +49,7 @@ cdef inline bint had_gaps(const LineWindow* window, int64_t index) noexcept nogi
 
 
 cdef inline void fill_window(const LineWindow* window, float value) noexcept nogil:
-    """Margins too. With NaN, in `start`, all that lies above and beside the picture is missing."""
+    """Fill every row and its margins. NaN, in `start`, marks everything above and beside the picture as missing."""
     cdef Py_ssize_t x
     for x in range(window.lines * window.channels * window.pitch):
         window.samples[x] = value
@@ -64,7 +64,7 @@ cdef inline void remember(const LineWindow* window, const Line* line) noexcept n
 
 
 cdef inline Line recall(const LineWindow* window, const Line* line, int back) noexcept nogil:
-    """Put the line `back` before this one in its samples, and describe it. Above the frame its index is negative."""
+    """Copy line `index - back` into line.samples, and return its Line. Above the frame its index is negative."""
     cdef Line earlier = line[0]
     cdef int c
     earlier.index -= back

@@ -1,5 +1,5 @@
-/* Shares the parts of one step among threads. The leader takes parts from the front and workers from the back, so
-   that each tends to meet the same state again, and a worker that is not running delays nothing. */
+/* Shares the parts of one step among threads. The calling thread (the leader) takes parts from the front and workers
+   from the back, so each tends to get the same parts, still in its cache, and a descheduled worker delays nothing. */
 #ifndef STREAMKF_WORK_QUEUE_H
 #define STREAMKF_WORK_QUEUE_H
 
@@ -22,7 +22,7 @@ typedef struct {
     void *job;
     int workers; /* 0 stops them */
     char apart[64];
-    int finished; /* by workers */
+    int finished; /* parts that workers have completed */
 } WorkQueue;
 
 static inline void spin_wait(unsigned *spins) {
@@ -60,7 +60,7 @@ static inline void parallel_for(WorkQueue *queue, Task task, void *job, int part
     own = (parts + queue->workers / 2) / (queue->workers + 1);
     __atomic_store_n(&queue->unclaimed, (uint32_t)parts << 16 | own, __ATOMIC_RELEASE);
     for (part = 0; part < own; part++) task(job, part, 0);
-    /* A part that changes hands drags its state from core to core, so the last is left to a worker that is at work. */
+    /* Moving a part to another thread moves its state between caches, so the last part is left to an active worker. */
     for (; (part = claim_part(queue, 1, has_busy_worker(queue, parts))) >= 0; own++) task(job, part, 0);
     while (__atomic_load_n(&queue->finished, __ATOMIC_ACQUIRE) < parts - own) spin_wait(&spins);
 }
@@ -102,7 +102,7 @@ static inline void parallel_copy(WorkQueue *queue, float *to, const float *from,
 
 static inline void set_workers(WorkQueue *queue, int workers) { __atomic_store_n(&queue->workers, workers, __ATOMIC_RELEASE); }
 
-/* A worker's loop, until their number is set to 0. */
+/* Runs parts until the number of workers is set to 0. */
 static inline void worker_loop(WorkQueue *queue, int thread) {
     unsigned spins = 0;
     while (__atomic_load_n(&queue->workers, __ATOMIC_ACQUIRE)) {

@@ -4,7 +4,7 @@
 
 #include "simd/lanes.h"
 
-/* Keeps the compiler from loading it again for each use, which is slow where it lies across two cache lines. */
+/* A load that the compiler cannot repeat at each use, which would be slow across two cache lines. */
 INLINE vec load_once(const float *here) {
     vec value = load(here);
 #if LANES == 8 && defined(X86)

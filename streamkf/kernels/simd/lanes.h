@@ -11,7 +11,7 @@
 #include <emmintrin.h>
 #endif
 
-/* Defining LANES as 4 runs other processors' plain vector arithmetic on x86. */
+/* Define LANES as 4 to run the portable code, with no intrinsics, on x86. */
 #if defined(LANES)
 #elif defined(__AVX512F__)
 #define LANES 16
@@ -68,7 +68,7 @@ INLINE vec vsqrt(vec a) { EACH_LANE a[lane] = sqrtf(a[lane]); return a; }
 INLINE vec lane_numbers(void) { vec n = {0}; EACH_LANE n[lane] = lane; return n; }
 INLINE float lane_of(vec a, int lane) { return a[lane]; }
 
-/* Of a comparison's result. */
+/* Whether any lane of a comparison's result is true. */
 #if defined(X86) && LANES <= 8
 INLINE int any_lane(ivec a) { return X86(movemask_ps)((vec)a) != 0; }
 #else

@@ -6,7 +6,7 @@
 
 #define UNROLLED _Pragma("GCC unroll 64")
 
-/* One pass of the network: the places whose `bit` is as `wanted` meet those that lie `distance` further on. */
+/* One pass of the network: compare and exchange values i and i + distance, for each i with (i & bit) == wanted. */
 INLINE void exchange_pass(vec *values, const int count, const int bit, const int wanted, const int distance) {
     UNROLLED for (int i = 0; i < count - distance; i++) {
         if ((i & bit) == wanted) {
@@ -51,8 +51,8 @@ static ivec sort_any(vec *values, int count) {
     }
 }
 
-/* Sort an odd count of values, sending the NaNs to the two ends in turn, as infinities. The rest then lie in the
-   middle, or half a place above it in the lanes returned, where their number is even. */
+/* Sorts an odd count of values. NaNs become -inf and +inf alternately, so the valid values stay centred. Returns a mask
+   of the lanes with an even number of valid values, whose centre is half a place above the middle. */
 INLINE ivec sort_centred(vec *values, const int count) {
     return __builtin_constant_p(count) ? fill_and_sort(values, count) : sort_any(values, count);
 }

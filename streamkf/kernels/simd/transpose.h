@@ -1,4 +1,4 @@
-/* Turns a square of LANES by LANES floats, so that a recursion along its rows can run in all lanes at once. */
+/* Transposes a square of LANES by LANES floats, so that a recursion along its rows can run in all lanes at once. */
 #ifndef STREAMKF_TRANSPOSE_H
 #define STREAMKF_TRANSPOSE_H
 
@@ -7,7 +7,7 @@
 #include "simd/lanes.h"
 
 #if LANES == 8 && defined(X86)
-/* Turns the 4 by 4 square in each half: AVX2 shuffles across the halves are slow, so loads and stores do that part. */
+/* Transposes the 4 by 4 square in each half. AVX2 shuffles across halves are slow, so loads and stores do that part. */
 INLINE void turn_halves(const vec *from, vec *to) {
     __m256d a = (__m256d)_mm256_unpacklo_ps(from[0], from[1]), b = (__m256d)_mm256_unpackhi_ps(from[0], from[1]);
     __m256d c = (__m256d)_mm256_unpacklo_ps(from[2], from[3]), d = (__m256d)_mm256_unpackhi_ps(from[2], from[3]);
@@ -36,7 +36,7 @@ INLINE void store_columns(float *rows, ptrdiff_t stride, const vec *columns) {
     }
 }
 #elif LANES == 16 && defined(X86)
-/* Turns the 8 by 8 square in each half. One port does all the shuffles, so loads and stores move the halves. */
+/* Transposes the 8 by 8 square in each half. All shuffles share one CPU port, so loads and stores move the halves. */
 #define LOW_IN_HALF(i) (i / 8 * 8 + i % 8 / 2 + i % 2 * LANES)
 #define HIGH_IN_HALF(i) (LOW_IN_HALF(i) + 4)
 INLINE void turn_halves(vec *eight) {

@@ -1,4 +1,4 @@
-# Between LANES rows of LANES floats that lie `stride` apart, and the LANES vectors that hold their columns.
+# Transposes between LANES rows of LANES floats, `stride` apart, and the LANES vectors that hold their columns.
 
 from .lanes cimport vec
 
