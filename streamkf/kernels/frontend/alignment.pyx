@@ -1,8 +1,8 @@
-"""Moves the odd lines of a scan that runs in both directions back under the even ones.
+"""Shifts the odd lines of a bidirectional scan into line with the even ones.
 
-They are resampled with Lanczos's window, which neither blurs the picture nor colours the noise much. The estimate is
-the shift at which a line best matches the mean of its two neighbours. Odd and even lines vote with opposite signs, so
-a scene that slants cancels. It is used only once the lines agree that it matches better than its opposite does.
+They are resampled with a Lanczos kernel, which neither blurs the picture nor colours the noise much. The estimate is
+the shift at which a line best matches the mean of its two neighbours. Odd and even lines contribute (vote) with
+opposite signs, so a slant in the scene cancels. A shift s is applied only once it matches significantly better than -s.
 """
 
 from libc.math cimport INFINITY, M_PI, NAN, fabs, floor, sin
@@ -21,27 +21,27 @@ cdef enum:
     FARTHEST = 12  # pixels that are searched, each way
     REACH = FARTHEST + LOBES
     FINE = 32  # steps in a pixel
-    FIRST_LINES = 64  # all vote. After them, two in each EVERY do
+    FIRST_LINES = 64  # all of these are measured; after them, two lines in each EVERY
     EVERY = 8
     FEWEST = 8  # samples that three lines must share
-    DISCOUNTED = 10  # votes, since few say little of their own spread
+    DISCOUNTED = 10  # votes subtracted in the significance test, since a few give a poor variance
     MEMORY = 256  # votes
 
-cdef double CERTAIN = 8  # standard errors, were the votes independent; neighbours share two lines
+cdef double CERTAIN = 8  # threshold in standard errors, for independent votes; high since neighbours share two lines
 cdef double LEAST_SHIFT = 0.1
-cdef double NEARER = 0.002  # for each pixel, on the mismatch: a grating matches at every period
+cdef double NEARER = 0.002  # relative penalty per pixel of shift, since a grating matches at every period
 
 
-# Means over the lines that voted, each line's mismatches in units of their own mean.
+# Running means over the measured lines. Each line's mismatches are normalised by their mean over all shifts.
 cdef struct Votes:
     int count
     double shift
     double mismatches[2 * REACH + 1]  # [REACH + s]
-    double squared_leans[FARTHEST + 1]  # (mismatch at -s less that at s)²
+    double squared_leans[FARTHEST + 1]  # (mismatch at -s - mismatch at s)²
 
 
 cdef inline void lanczos(double fraction, double* weights) noexcept nogil:
-    """For the samples from -LOBES to LOBES."""
+    """Normalised Lanczos weights of samples -LOBES..LOBES, to interpolate at `fraction`."""
     cdef double angle, all_weights = 0
     cdef int k
     for k in range(TAPS):
@@ -118,7 +118,7 @@ cdef class Alignment(Wrapper):
         self.inner.step(line)
 
     cdef bint vote(self, int64_t middle) noexcept nogil:
-        """A line that is blank, or nearly all missing, does not."""
+        """Add this line's mismatches to the running means. Returns False if it is blank or nearly all missing."""
         cdef double mismatches[2 * REACH + 1]
         cdef double mean = 0, lean
         cdef int s
@@ -155,7 +155,7 @@ cdef class Alignment(Wrapper):
         return total(squares) / total(counts) if total(counts) >= FEWEST else NAN
 
     cdef void move(self, Line* line) noexcept nogil:
-        """A tap that is missing reads as the nearest sample. If that is missing, so is the result."""
+        """Resample the line. A missing tap takes the nearest sample's value; if that is missing, so is the result."""
         cdef Py_ssize_t whole = <Py_ssize_t>floor(self.votes.shift + 0.5), block, x
         cdef double weights[TAPS]
         cdef float* samples

@@ -23,7 +23,7 @@ cdef class Calibration(Wrapper):
         self.dead_columns = dead_columns
 
     def set_columns(self, int c, bytes gains, bytes offsets):
-        """Of float32, in working units. A gain of NaN marks a dead column."""
+        """Both tables are float32, in working units. A gain of NaN marks a dead column."""
         memcpy(self.gains + c * padded(self.width), <const char*>gains, self.width * sizeof(float))
         memcpy(self.offsets + c * padded(self.width), <const char*>offsets, self.width * sizeof(float))
 

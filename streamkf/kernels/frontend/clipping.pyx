@@ -1,13 +1,14 @@
-"""Undoes the bias that clipping leaves in the mean, and keeps the result within the range that the frame has shown.
+"""Removes the bias that clipping leaves in the mean, and clamps the result to the range of the frame's input so far.
 
-Given that it was clipped, a sample lay beyond the limit by 0.8 sigma on average if the truth is at the limit, and by
-0.5 sigma if the truth is one sigma inside. One push between the two leaves a bias of at most 0.05 sigma.
+A clipped sample lay beyond the limit by 0.8 sigma on average if the true level is at the limit, and by 0.5 sigma if it
+is one sigma inside. Moving every clipped sample outward by CLIPPED_PUSH leaves a bias of at most 0.05 sigma.
 
-A sample at black may also be a true count of no photons, and a push would then take light away. So it is pushed only
-where the noise does not fade toward black, and the samples just above black are as many as a clipped Gaussian's.
+A sample at black may also be a true count of zero photons, and moving it would lose intensity. So it is moved only if
+the noise does not fade toward black, and the histogram just above black fits a clipped Gaussian.
 
-A sensor may saturate below white, as 12 bits do in a 16-bit file. The frame's highest value is taken for its ceiling
-once a line has a run of it, and also two values just under it. Noise makes no such run, and a drawn bar no such values.
+A sensor may saturate below white, as 12 bits do in a 16-bit file. The frame's maximum is taken as the saturation level
+(ceiling) once a line has a run of it, and two distinct values just under it. Noise makes no such run, and a synthetic
+bar has no such values.
 """
 
 from libc.math cimport INFINITY, NAN, fabsf, sqrtf
@@ -24,7 +25,7 @@ cdef extern from "constants/clipping_floats.h":
     const float CLIPPED_PUSH, DARK_BAND, DARK_RETENTION
     enum: DARK_FIRST_LINES, DARK_EVERY, CEILING_RUN
 
-cdef float INWARD = 2.0 ** -22  # of a bound, so that the way back to the data's units cannot round beyond it
+cdef float INWARD = 2.0 ** -22  # relative shrink of a bound, so that conversion cannot round past it
 
 
 cdef struct Range:
@@ -32,7 +33,7 @@ cdef struct Range:
     float highest
 
 
-# Of one span of columns.
+# The input's range over one span of columns.
 cdef struct Shown:
     Range frame
     float line_highest
@@ -76,7 +77,10 @@ cdef inline void count_darkness(
 
 
 cdef inline float share_clipped(Darkness darkness) noexcept nogil:
-    """A clipped Gaussian has 0.25 to 2 samples in each band for one at black. Photons have fewer, and speckle more."""
+    """Confidence, 0 to 1, that the samples at black were clipped.
+
+    A clipped Gaussian has 0.25 to 2 samples in each band per sample at black. Photon counts have fewer, speckle more.
+    """
     cdef float blacks = max(darkness.black, <float>1e-3)
     return min(max(min(10 * min(darkness.first, darkness.second) / blacks - 1, 3 - darkness.first / blacks), 0), 1)
 
@@ -112,7 +116,7 @@ cdef void measure_and_move(const void* job, Py_ssize_t start, Py_ssize_t count) 
     cdef const float* samples = moves.samples + start
     cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), lower = lowest, higher = highest, value
     cdef Py_ssize_t x
-    for x in range(padded(count) // LANES):  # two chains of each, since one would wait on itself
+    for x in range(padded(count) // LANES):  # two accumulators each, to hide the latency of min and max
         value = load(samples + x * LANES)
         lowest, lower = lower, vmin(value, lowest)
         highest, higher = higher, vmax(value, highest)
@@ -141,7 +145,7 @@ cdef class Clipping(Wrapper):
     cdef Py_ssize_t spans
     cdef Shown* shown
     cdef Darkness* darkness
-    cdef float* ceilings  # for each channel; it holds while it is the highest value
+    cdef float* ceilings  # each channel's saturation level; valid while it is the frame's maximum
 
     def __init__(self, Stage inner not None, Sensor sensor not None, *, bint saturates):
         """With `saturates`, the engine keeps the result between black and white."""
@@ -187,7 +191,7 @@ cdef class Clipping(Wrapper):
         return whole
 
     cdef bint is_bounded(self, int c) noexcept nogil:
-        """Whether the frame has shown both limits, so that the engine's saturation is all the bound that is needed."""
+        """Whether the input has reached both black and white, so that the engine's saturation is the only clamp."""
         cdef const Response* response = self.sensor.response + c
         cdef Range shown = self.bounds(c)
         return self.saturates and shown.lowest <= response.black and shown.highest >= response.white

@@ -1,8 +1,8 @@
-"""Estimates each column's offset while the picture goes by, and subtracts it.
+"""Estimates each column's offset from the stream, and subtracts it.
 
 Where the picture is flat, the step from one column to the next is the difference of their offsets. The steps are
-averaged down the lines. Their sum along the line is the offsets plus what stands still in the scene, and `profile`
-tells the two apart.
+averaged down the lines. Their cumulative sum along the line is the offsets plus the scene's mean profile, and
+profile.pxd separates the two.
 """
 
 from libc.math cimport NAN
@@ -20,15 +20,15 @@ cdef enum:
     SOLVE_EVERY = 8
     MOST_SKIPPED = 64
 
-cdef float STRANGE = 8  # a line whose steps are this many times the usual size is of another kind
-cdef float SCENE_SHARE = 0.06  # of a step's usual error, which no averaging removes: the scene's own mean slope
+cdef float STRANGE = 8  # a line is skipped if its mean |step| is this factor above or below the running mean
+cdef float SCENE_SHARE = 0.06  # the scene's mean slope, as a share of Summary.error: averaging cannot remove it
 
 
 cdef struct Summary:
     long long lines
     int skipped
-    float step  # the mean size of a step
-    float error  # and of its distance from the average
+    float step  # running mean of |step|
+    float error  # running mean of |step - its column's average|
 
 
 cdef struct Columns:
@@ -92,7 +92,7 @@ cdef class ColumnOffsets(Wrapper):
     cdef bint size_up(
         self, const Response* response, const float* samples, Columns columns, Summary* summary
     ) noexcept nogil:
-        """Take this line's steps, and say whether to learn from them: not if it is blank, lost or garbage."""
+        """Compute this line's steps, and return whether to learn from them: not if it is blank, lost or garbage."""
         cdef vec sizes = splat(0), errors = splat(0), counts = splat(0), step
         cdef Py_ssize_t block, x
         for block in range(self.pitch // LANES):
@@ -123,7 +123,7 @@ cdef class ColumnOffsets(Wrapper):
         return True
 
     cdef void average(self, Columns columns, const Summary* summary) noexcept nogil:
-        """A step counts for little if it or its neighbours are far from their averages, or if it is an edge's size."""
+        """Update the mean steps. The weight is low for an edge, or where nearby steps are far from their means."""
         cdef float* surprises = self.surprises + EDGE
         cdef vec retention = splat(1 - max(<float>1 / MEMORY, <float>0.5 / summary.lines))
         cdef vec per_error = splat(1 / summary.error), per_edge = splat(<float>0.25 / summary.step)
@@ -133,7 +133,7 @@ cdef class ColumnOffsets(Wrapper):
         for block in range(self.pitch // LANES):
             x = block * LANES
             error = (load(self.fresh + x) - load(columns.steps + x)) * per_error
-            step = load(self.fresh + x) * per_error  # a small step never surprises much: the average may be an edge's
+            step = load(self.fresh + x) * per_error  # caps a small step's error, since the mean may come from an edge
             store(surprises + x, keep(present(error), vmin(error * error, step * step + splat(3))))
         for block in range(self.pitch // LANES):
             x = block * LANES

@@ -1,4 +1,4 @@
-# The noise curve, read at a vector of levels, and its factors by column.
+# Evaluates the noise curve (variance against level) for a vector of levels, and loads its per-column factors.
 
 from ..noise.sensor cimport KNOTS, Curve
 from ..simd.lanes cimport load, splat, vec, vmax, vmin
@@ -27,7 +27,7 @@ cdef inline void set_ramps(Ramps* ramps, const Curve* curve, float plain, float 
 
 
 cdef inline vec variances_at(const Ramps* ramps, vec level) noexcept nogil:
-    """A level of NaN gives the first knot's."""
+    """The variance at each level. A level of NaN gives the first knot's variance."""
     cdef vec variance = splat(ramps.first)
     cdef int k
     for k in range(ramps.count):
@@ -38,5 +38,5 @@ cdef inline vec variances_at(const Ramps* ramps, vec level) noexcept nogil:
 
 
 cdef inline vec factors_at(const float* factors, Py_ssize_t column) noexcept nogil:
-    """Of what Sensor.column_factors gave."""
+    """Load a vector of the factors from Sensor.column_factors. NULL means 1 everywhere."""
     return load(factors + column) if factors else splat(1)

@@ -1,13 +1,12 @@
 """Takes out changes of gain and offset from one line to the next, such as a flickering lamp makes.
 
-The change since the last line is the flicker's change plus the scene's. With white flicker and a scene that wanders,
-the steady Kalman smoother takes for flicker what a line has over the mean of those around it, weighted by
-(1 - K)^distance. Flicker moves both halves of a line alike and the scene does not, so how far they disagree sets K.
+The change from the previous line is the flicker's change plus the scene's. With white flicker and a random-walk scene,
+the steady-state Kalman smoother estimates the flicker as a line's difference from the mean of the lines around it,
+weighted by (1 - K)^distance. Flicker moves both halves of a line equally and the scene does not, so their difference
+sets K. Lines at a very different level are left out of the mean. It is recomputed for each line, so it cannot drift.
 
-Lines at quite another level are left out of that mean. It is worked out afresh for each line, so it cannot drift.
-
-Three things are the scene's: a steady rise, a swell that takes over 20 lines, and a change of contrast such as a
-particle makes. So a gain is believed only if it moves in step with the level, or is undone by the next line.
+Three things are kept as scene: a steady ramp, an oscillation with a period over 20 lines, and a change of contrast such
+as a particle makes. So a gain change is removed only if it correlates with the offset, or the next line reverses it.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, fabsf, sqrt
@@ -28,7 +27,7 @@ cdef enum:
 
 cdef float LEAST_GAIN = 1.0 / 16
 cdef float DISAGREEMENT_IN_GAIN = 1.3  # K is this times the halves' usual disagreement over the usual change
-cdef float SCENE_STEP = 6  # times the usual change
+cdef float SCENE_STEP = 6  # a change this many times the median is a scene edge, not flicker
 
 
 # offset + slope (sample - level)
@@ -38,7 +37,7 @@ cdef struct Shift:
     float slope
 
 
-# From the last line that had samples.
+# The change from the previous line that had samples.
 cdef struct Change:
     Shift shift
     float disagreement  # between the line's halves
@@ -47,19 +46,19 @@ cdef struct Change:
 
 cdef struct Evidence:
     float retention  # 1 - K
-    float trust  # in the slopes
+    float trust  # 0 to 1: the share of the estimated slope that is removed
 
 
 cdef struct Track:
-    Change changes[HISTORY]  # into the newest line, and into those before it
-    float level  # of the latest
+    Change changes[HISTORY]  # the newest first
+    float level  # mean level in the latest fit
     bint has_line
 
 
 cdef inline bint fit_change(
     const float* now, const float* before, Py_ssize_t width, Shift* change, float* disagreement
 ) noexcept nogil:
-    """Regress the lines' difference on their mean, which noise does not bias, weighing down what lies far off."""
+    """Fit the two lines' difference against their mean, which noise does not bias, by reweighted least squares."""
     cdef vec left_weights, left_offsets
     cdef vec weights, levels, offsets, squares, products, misses, counts, level, miss, weight
     cdef float scale = INFINITY, mean, offset, spread, all_weights, ridge
@@ -94,7 +93,7 @@ cdef inline bint fit_change(
         spread = total(squares) - all_weights * mean * mean
         change.level += mean
         change.offset += change.slope * mean + offset
-        if turn:  # the first round only finds the level. The ridge keeps a line of one level from showing a gain
+        if turn:  # the first round only finds the level. The ridge keeps the slope near 0 on a flat line
             ridge = all_weights * scale * scale
             change.slope += (total(products) - all_weights * mean * offset - ridge * change.slope) / (
                 max(spread, 0) + ridge
@@ -105,7 +104,7 @@ cdef inline bint fit_change(
 
 
 cdef inline float usual_size(const Track* track) noexcept nogil:
-    """The lower median of the changes, or zero if there are none."""
+    """The lower median of |offset| over the known changes, or zero if there are none."""
     cdef float sizes[HISTORY]
     cdef float size
     cdef int count = 0, back, at
@@ -145,7 +144,7 @@ cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
             undone -= slope * newer_slope
             newer_share, newer_offset, newer_slope = share, change.shift.offset, slope
     cdef float gain = min(max(DISAGREEMENT_IN_GAIN * disagreements / sizes, LEAST_GAIN), 1)
-    # bends / sizes is √3 for white flicker, and 2 sin(π / period) for a swell.
+    # bends / sizes is √3 for white flicker, and 2 sin(π / period) for a sinusoid.
     return Evidence(
         retention=(1 - gain) * ramp(bends / sizes, 0.3, 0.5),
         trust=max(
@@ -155,7 +154,7 @@ cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
 
 
 cdef inline float without_drift(const float* over, const float* weights, float usual) noexcept nogil:
-    """The straight line through `over`, at distance 0, with as much of its slope as flicker cannot have made."""
+    """Weighted linear fit of `over`, evaluated at distance 0. The slope is shrunk by what flicker could explain."""
     cdef double all_weights = 0, mean = 0, middle = 0, moment = 0, chance = 0, spread = 0, lever
     cdef int distance
     for distance in range(-LAG, HISTORY - LAG + 1):
@@ -172,7 +171,7 @@ cdef inline float without_drift(const float* over, const float* weights, float u
 
 
 cdef inline Shift flicker_of(const Track* track, int newer, int older) noexcept nogil:
-    """Of the line LAG back, from what it has over each of so many newer and older lines."""
+    """Estimate the flicker of the line LAG back, from its differences from `newer` later and `older` earlier lines."""
     cdef float usual = max(usual_size(track), <float>1e-12)
     cdef Evidence evidence = weigh(track, usual)
     cdef float over[HISTORY + 1]  # [LAG + distance], where older lines are at positive distances

@@ -1,7 +1,7 @@
-"""Adds to a missing sample's error variance what the picture changes by, over its distance from measured ones.
+"""Adds to a missing sample's error variance the expected squared change of the picture from the nearest measured one.
 
-The mean squared change over 8 pixels, D, is measured on the results, down each column and along the lines. That over d
-pixels is taken to be D × 4 d / (d + 24), as it about is in photographs.
+The mean squared change over 8 pixels, D, is measured on the results, down each column and along the lines. The change
+over d pixels is modelled as D × 4 d / (d + 24), which roughly fits photographs.
 reference/gap_variance.py has the same steps over a whole image.
 """
 
@@ -15,8 +15,8 @@ cdef enum:
     LAG = 8  # pixels
 
 cdef float RATE = 1.0 / 8  # of the running means, on every LAG-th line
-cdef float BETWEEN = 0.25  # of the variance, for a sample that has a measured one below it too
-cdef float COPIED_NOISE = 0.2  # of a sample's variance, that a fill far from any data still holds
+cdef float BETWEEN = 0.25  # factor on the added variance, if the sample below was measured
+cdef float COPIED_NOISE = 0.2  # share of the noise variance that remains in a fill far from any data
 
 
 # Mean squared changes over the whole line. NaN until they are measured.
@@ -41,7 +41,7 @@ cdef inline float growth(float distance) noexcept nogil:
 cdef class GapVariance(Wrapper):
     cdef int channels
     cdef bint sideways
-    cdef LineWindow ages  # lines since the column's last sample, for the lines inside and one more
+    cdef LineWindow ages  # lines since the column's last measured sample; kept for latency + 1 lines
     cdef LineWindow marks  # the results of LAG lines ago, and NaN where they were not measured
     cdef LineWindow changes  # down each column
     cdef Changes* means
@@ -120,7 +120,7 @@ cdef class GapVariance(Wrapper):
                     continue
                 beside = min(x - start + 1 if start else INFINITY, stop - x if stop < self.width else INFINITY)
                 distance = min(ages[x], beside)
-                share = 0 if beside == INFINITY else 1 / (1 + beside / ages[x])  # that the fill takes from beside it
+                share = 0 if beside == INFINITY else 1 / (1 + beside / ages[x])  # weight of the sideways fill
                 change = (1 - share) * (either(changes[x], down) + down) / 2 + share * along
                 change = change * growth(distance) + COPIED_NOISE * noise * (1 - 1 / distance)
                 variances[x] += change if below[x] else BETWEEN * change

@@ -1,8 +1,8 @@
-# The one detector of impulses: lone samples that no optics could have made. One lane is one pixel.
+# The impulse detector. An impulse is an isolated outlier, sharper than optics allow. One lane is one pixel.
 #
-# `rejection` judges a sample. Noise and fine detail sometimes look the same, so it is asked only once `weigh_evidence`
-# has found more impulses in quiet places than they could explain. Single photons behind a multiplier stand alone too,
-# and are told from impulses by where they fall and by their heights.
+# `rejection` scores a sample. Noise and fine detail can resemble impulses, so it is used only once `weigh_evidence` has
+# found more outliers in flat areas than they explain. Single photons behind a multiplier are isolated too, and are
+# distinguished by their background and their heights. A sample's clearance is its distance outside `inner_span`.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
@@ -19,9 +19,9 @@ from .neighbours cimport (
 from .ramp cimport ramp
 
 cdef enum:
-    WATCHED = 128  # columns of each line, while there is no sign of impulses
-    WIDE = 1024  # columns, above which only every other line is then watched
-    FIRST_LINES = 16  # of a frame, which are watched whole
+    WATCHED = 128  # columns examined per line, while there is no evidence of impulses
+    WIDE = 1024  # above this width, only every other line is then examined
+    FIRST_LINES = 16  # a frame's first lines are examined in full
 
 
 cdef struct Rows:
@@ -32,12 +32,12 @@ cdef struct Rows:
 
 cdef struct Detector:
     Ramps noise
-    const float* factors  # on its variance, by column
+    const float* factors  # per-column factors on the noise variance
     float black
     float white
 
 
-# Lone bright samples on the darkest ground. Each is weighed by the evidence that it would be for impulses.
+# Running moments of pulses: isolated bright samples on the darkest background, weighted by their impulse scores.
 cdef struct Pulses:
     float count
     float heights  # in sigmas
@@ -47,14 +47,14 @@ cdef struct Pulses:
 cdef struct Watch:
     float evidence
     float tail  # running count of outliers between 3 and 5 sigmas
-    float darkest  # level of a quiet place
+    float darkest  # the lowest level of any flat area so far
     float watched  # running count of samples
-    float others  # and of the unclipped lone samples that are no pulses
+    float others  # running count of unclipped isolated outliers that are not pulses
     Pulses pulses
     bint rejecting
 
 
-# What one line shows, lane by lane.
+# One line's contributions to Watch, per lane.
 cdef struct Findings:
     vec evidence
     vec tail
@@ -75,12 +75,12 @@ cdef inline vec sigma_at(const Detector* detector, Py_ssize_t x, vec level) noex
 
 
 cdef inline vec sharpness(const vec* around, vec value, Span span, vec sigma, ivec clipped) noexcept nogil:
-    """1 for a sample that stands alone, and 0 for one that optics have spread.
+    """1 for an isolated sample, and 0 for one that optics have blurred.
 
-    A star 1.5 pixels wide lifts the neighbours on both axes above the corners, by 0.3 of its own clearance. It gets
-    the benefit of a sigma's doubt, unless it is at black or white, as impulses often are.
+    A star 1.5 pixels wide raises the neighbours on both axes above the corners, by 0.3 of its own clearance. The test
+    is biased by one sigma toward a star, or toward an impulse if the sample is at black or white, as those often are.
     """
-    cdef vec lifted[AROUND]  # toward the sample, and not below the floor, which an opposite impulse would be
+    cdef vec lifted[AROUND]  # offsets toward the sample, clamped at 0 to ignore an impulse of the other sign
     cdef ivec bright = less(span.high, value)
     cdef int i
     for i in range(AROUND):
@@ -94,10 +94,10 @@ cdef inline vec sharpness(const vec* around, vec value, Span span, vec sigma, iv
 cdef inline vec rejection(
     const Detector* detector, Py_ssize_t x, const vec* around, vec value, Span span, bint cautious
 ) noexcept nogil:
-    """How much of the sample to give up, from 0 to 1: Hampel's score, on its clearance from its neighbours.
+    """The share of the sample to reject, from 0 to 1: a Hampel score on its clearance from its neighbours.
 
-    Sigma is taken at the sample's own level, if that is higher: a rare count of photons is no impulse.
-    If `cautious`, stars stay, and so does texture that spans over 12 to 24 sigmas.
+    Sigma is taken at the sample's own level, if that is higher, so that a rare photon count is not rejected. With
+    `cautious`, stars are kept, and so is texture that spans over 12 to 24 sigmas.
     """
     cdef vec sigma = sigma_at(detector, x, vmax(value, span.high)), spread = span.high - span.low
     cdef vec share = ramp(beyond(span, value) / vsqrt(sigma * sigma + splat(0.04) * spread * spread), 2.5, 4.5)
@@ -111,12 +111,12 @@ cdef inline vec rejection(
 cdef inline void look_at(
     const Detector* detector, Rows rows, Py_ssize_t x, float darkest, Findings* findings
 ) noexcept nogil:
-    """Only a quiet place counts: one whose 14 samples are unclipped, and differ by about as much as noise does.
+    """Add one vector of pixels to `findings`. Only flat areas count: 14 unclipped neighbours that vary as noise does.
 
-    An estimate errs low, so sigma is taken to be up to twice as large where they say so. A sample counts for impulses
-    if it is 5 to 8 sigmas clear, and double, from 4.25, at black or white. One of 3 to 5 counts against, since noise
-    with a long tail, such as speckle, makes far more of those. A bright one is set aside as a pulse unless it lies on
-    a ground brighter than the darkest: light that comes in pulses leaves no other ground quiet.
+    The noise estimate errs low, so sigma is raised, up to twice, to fit their range. A clearance of 5 to 8 sigmas is
+    evidence for impulses; at black or white it counts double, from 4.25. One of 3 to 5 is evidence against, since
+    long-tailed noise such as speckle makes far more of those. A bright outlier on the darkest background is counted
+    separately as a pulse: it may be a photon, and with single photons no brighter background would be flat.
     """
     cdef vec around[AROUND]
     look_around(rows.above + x, rows.here + x, rows.below + x, around)
@@ -153,15 +153,16 @@ cdef inline void look_at(
         findings.squares += keep(less(splat(0), pulses), pulses * clearance * clearance)
     findings.darkest = choose(quiet, vmin(span.low, findings.darkest), findings.darkest)
     findings.watched += keep(whole, splat(1))
-    # Less the allowance of Page's test.
+    # Subtract the drift term of Page's CUSUM test.
     findings.evidence += keep(whole, choose(quiet, found - splat(1.0 / 2048), splat(-1.0 / 16384)))
 
 
 cdef inline float are_faults(const Watch* watch) noexcept nogil:
-    """From 1 if the pulses are hot pixels or stuck bits, through 0 while it is too early to say, to -1 for photons.
+    """Classify the pulses: 1 for hot pixels or stuck bits, -1 for photons, and 0 while there are too few to tell.
 
-    A multiplier's gain is random, so its pulses differ in height. Hot pixels may too, but are rare and very high.
-    Nor does light come with dark ones. Low pulses only seem alike, since the lower ones are lost in the noise.
+    A multiplier's gain is random, so photon pulses vary in height. Hot pixels may too, but are rare and very high.
+    Other outliers, such as dark ones, also rule out photons. Equal heights count only for high pulses: low ones seem
+    equal because the lowest are lost in the noise.
     """
     cdef Pulses pulses = watch.pulses
     cdef float count = max(pulses.count, <float>1e-6), height = pulses.heights / count
@@ -175,9 +176,11 @@ cdef inline float are_faults(const Watch* watch) noexcept nogil:
 cdef inline void weigh_evidence(
     Watch* watch, const Detector* detector, Rows rows, Py_ssize_t width, int64_t index, float shortfall
 ) noexcept nogil:
-    """Page's cumulative sum test, which asks for more proof the longer the noise's tail is.
+    """Update Page's CUSUM test for impulses. Its threshold rises with the count of outliers in the noise's tail.
 
-    An estimate that was lowered in doubt proves nothing: it would make impulses of the detail that it was to spare.
+    Evidence does not grow while the noise estimate is held down (`shortfall` of 2 or more): the detail that the lower
+    estimate protects would then look like impulses.
+
     The rows have two missing samples beyond each end.
     """
     cdef float proof = 2.5, most = 32, retention = 63.0 / 64, gained

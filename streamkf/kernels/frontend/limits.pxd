@@ -1,4 +1,4 @@
-# A sample at black or white has lost its value, so no pattern is learnt from it or taken out of it.
+# A sample at black or white is clipped, so it is neither used to estimate a pattern nor corrected for one.
 
 from libc.math cimport NAN
 
@@ -15,6 +15,6 @@ cdef inline vec unless_clipped(const Response* response, vec value) noexcept nog
 
 
 cdef inline vec corrected(const Response* response, vec value, vec correct) noexcept nogil:
-    """A value that only lands on a limit is moved just off it, or later stages would take it for clipped."""
+    """Return `correct`, or `value` if that is clipped. A result on a limit is nudged off, or it would look clipped."""
     correct = choose(at_limit(response, correct), correct * splat(1.000001) + splat(1e-12), correct)
     return choose(at_limit(response, value), value, correct)

@@ -1,4 +1,4 @@
-"""Takes apart pictures that share the lines and columns in turn, and puts the results together again.
+"""Splits interleaved pictures into separate channels for the inner stage, and interleaves the results again.
 
 A Bayer mosaic's cell is 2 rows by 2 columns, and that of N interleaved pictures N by 1. Each site of the cell is a
 picture. Channel c of the site at row r and column k is the inner stage's channel (r × columns + k) × channels + c.
@@ -30,7 +30,7 @@ cdef inline void join(const float* even, const float* odd, Py_ssize_t width, flo
 
 
 cdef class Mosaic(Wrapper):
-    """`inner` steps on the cell's last line. The lines of its result then leave one by one, as the next cell comes."""
+    """`inner` steps on the cell's last line. Its result is then output line by line, while the next cell arrives."""
 
     cdef bint reports
     cdef int rows, columns, channels, planes

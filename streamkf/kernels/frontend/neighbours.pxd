@@ -1,4 +1,4 @@
-# What a pixel's eight neighbours say about it. One lane is one pixel, and NaN is a neighbour that is missing.
+# Statistics and interpolation from a pixel's eight neighbours. One lane is one pixel, and a missing neighbour is NaN.
 
 from ..simd.lanes cimport any_lane, choose, ivec, keep, load, present, splat, vec, vmax, vmin
 
@@ -37,7 +37,7 @@ cdef inline ivec all_present(const vec* around) noexcept nogil:
 cdef inline void stand_in(const vec* around, vec* complete, vec* mirrored) noexcept nogil:
     """In place of each missing neighbour, `complete` gets the mean of the others.
 
-    `mirrored` gets its opposite, so that a wire which ends at a border still has two.
+    `mirrored` gets the opposite neighbour, so that a thin line which ends at a border still has two neighbours on it.
     """
     cdef vec mean = splat(0), count = splat(0)
     cdef int i
@@ -56,7 +56,7 @@ cdef inline void stand_in(const vec* around, vec* complete, vec* mirrored) noexc
 
 
 cdef inline Span inner_span(const vec* around) noexcept nogil:
-    """From the second lowest to the second highest: a second impulse cannot widen it, but a wire does."""
+    """The neighbours' range from second lowest to second highest: one impulse cannot widen it, but a thin line does."""
     cdef vec lowest = vmin(around[0], around[1]), highest = vmax(around[0], around[1]), lower, higher
     cdef Span span = Span(low=highest, high=lowest, lowest=lowest, highest=highest)
     cdef int i
@@ -80,7 +80,7 @@ cdef inline vec step(const vec* around, int a, int b) noexcept nogil:
 
 
 cdef inline Guess interpolate(const vec* around, const vec* complete, float noise_variance) noexcept nogil:
-    """Average the four pairs of opposite neighbours, trusting most the direction in which the picture changes least.
+    """Average the four pairs of opposite neighbours, with most weight on the direction of least change.
 
     `around` says which are present, and `complete` gives the values.
     """
@@ -114,6 +114,6 @@ cdef inline Guess interpolate(const vec* around, const vec* complete, float nois
         value += weight * (first + second)
         change += weight * changes[i]
         weights += weight
-    # The noise's share of a change is 8 + 2 of its variances; the filter has counted that already.
+    # Subtract the 8 noise variances added above and the 2 in a squared step: the filter already counts the noise.
     change = vmax(change / weights - splat(10 * noise_variance), splat(0))
     return Guess(splat(0.5) * value / weights, splat(0.25) * change)

@@ -1,4 +1,4 @@
-# The orthonormal change between red, green and blue, and brightness, red against blue and magenta against green.
+# The orthonormal transform between RGB and opponent colours: brightness, red - blue, and magenta - green.
 
 from ..simd.lanes cimport splat, vec
 
@@ -25,6 +25,6 @@ cdef inline Triple from_opponent(vec brightness, vec redness, vec magenta) noexc
 
 
 cdef inline Triple variance_from_opponent(vec brightness, vec redness, vec magenta) noexcept nogil:
-    """Of independent errors."""
+    """The RGB error variances, given independent errors in the opponent channels."""
     cdef vec outer = brightness * splat(1.0 / 3) + redness * splat(1.0 / 2) + magenta * splat(1.0 / 6)
     return Triple(outer, brightness * splat(1.0 / 3) + magenta * splat(2.0 / 3), outer)

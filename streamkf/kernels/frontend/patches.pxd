@@ -1,6 +1,6 @@
-# Square patches of what a filter removed, which end on the newest line. One lane is one patch, at its first column.
+# Square patches of the residual (input - estimate) that end on the newest line. A lane is a patch, at its first column.
 #
-# A patch's score is the size of its mean, in deviations of the mean of so many samples of noise.
+# A patch's score is |mean residual|, in standard deviations of that mean for pure noise.
 
 from libc.math cimport powf
 
@@ -16,16 +16,16 @@ cdef extern from "constants/protection_floats.h":
     const float USUAL_TAIL, TAIL_POWER, TAIL_RETENTION, FURTHEST_MOVE
 
 
-# One channel's last lines, the newest first. What was removed is zero beyond the width.
+# One channel's latest lines, the newest first. The residual, `removed`, is zero beyond the width.
 cdef struct Recent:
     float* estimates[PATCH_SIZES]  # the older two are read only if the noise changes with the level
-    float* outgoing  # the middle estimate, as it leaves
+    float* outgoing  # the estimate of the middle line, which is being output
     float* removed[PATCH_SIZES]
     float* errors[2]  # variances; NULL unless asked for
-    float* debts  # light that was given back, for each group of columns
+    float* debts  # restored intensity that is still to be offset, for each group of columns
     Py_ssize_t width
     Ramps noise
-    const float* factors  # on its variance, by column
+    const float* factors  # per-column factors on the noise variance
 
 
 cdef struct Patch:
@@ -33,13 +33,13 @@ cdef struct Patch:
     vec score  # zero where the patch overhangs the line
 
 
-# Running counts, for one size.
+# Running counts of scores, for one patch size.
 cdef struct Tail:
     float patches
     float near
     float outliers
     float far
-    float threshold  # the score from which a patch is given back
+    float threshold  # the score above which a patch is restored
 
 
 cdef inline ivec lies_inside(const Recent* recent, Py_ssize_t x, int size) noexcept nogil:
@@ -47,7 +47,7 @@ cdef inline ivec lies_inside(const Recent* recent, Py_ssize_t x, int size) noexc
 
 
 cdef inline vec level_at(const Recent* recent, int up, Py_ssize_t x) noexcept nogil:
-    """Halfway from the estimate to a brighter sample, since a lone photon's noise is not that of the dark around it."""
+    """The level for the noise curve: halfway from the estimate to a brighter sample, which may be a lone photon."""
     return load(recent.estimates[up] + x) + splat(0.5) * vmax(load(recent.removed[up] + x), splat(0))
 
 
@@ -56,7 +56,7 @@ cdef inline vec variance_of_sample(const Recent* recent, Py_ssize_t x, vec level
 
 
 cdef inline Patch patch_at(const Recent* recent, Py_ssize_t x, int size) noexcept nogil:
-    """Its noise is that of its brightest sample, or of its first on the newest line, if that is more."""
+    """Score patches. The variance is the larger of those at the brightest sample and the newest line's first."""
     cdef vec summed = splat(0), factor = splat(0), first = level_at(recent, 0, x), highest = first
     cdef int up, right
     for right in range(size):
@@ -75,11 +75,11 @@ cdef inline Patch patch_at(const Recent* recent, Py_ssize_t x, int size) noexcep
 cdef inline void count_tail(
     Tail* tail, const Recent* recent, Py_ssize_t start, Py_ssize_t stop, int size
 ) noexcept nogil:
-    """Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far.
+    """Raise the threshold for long-tailed noise (photons, speckle, correlated noise), from its rate of outliers.
 
     threshold = LEAST_THRESHOLD × max(share of outliers / USUAL_TAIL, 1) ^ TAIL_POWER
 
-    Where the near scores are as many as Gaussian noise makes, the far ones are defects, and do not count.
+    If the share of near scores fits Gaussian noise, the far scores are real defects, and are not counted as outliers.
     """
     cdef vec near = splat(0), outliers = splat(0), far = splat(0), score
     cdef Py_ssize_t block
@@ -106,7 +106,7 @@ cdef inline void give(const Recent* recent, int up, Py_ssize_t x, vec gift) noex
 
 
 cdef inline void give_with_noise(const Recent* recent, int up, Py_ssize_t x, vec gift) noexcept nogil:
-    """What is given back brings its noise with it, so the error grows, as far as that of a sample."""
+    """Restore `gift`. It carries noise, so the error variance rises to gift², up to the sample's noise variance."""
     cdef vec most
     give(recent, up, x, gift)
     if up:
@@ -119,7 +119,7 @@ cdef inline void give_with_noise(const Recent* recent, int up, Py_ssize_t x, vec
 cdef inline void give_patches(
     const Recent* recent, Py_ssize_t start, Py_ssize_t stop, int size, float threshold
 ) noexcept nogil:
-    """Each sample gets the most that any patch over it gives, upward and downward. The oldest line has left."""
+    """Add to each sample the largest positive and negative restorations of its patches, on the newest two lines."""
     cdef float gifts[2 * LANES]  # of the patches that begin in the vector before, and in this one
     cdef vec upward, downward
     cdef Patch patch
@@ -140,7 +140,7 @@ cdef inline void give_patches(
 
 
 cdef inline void limit_moves(const Recent* recent, Py_ssize_t start, Py_ssize_t stop, int up) noexcept nogil:
-    """For noise that does not change with the level."""
+    """Limit each residual to FURTHEST_MOVE sigmas. Only for noise that does not depend on the level."""
     cdef vec furthest, removed
     cdef Py_ssize_t block, x
     for block in range(start // LANES, stop // LANES):

@@ -1,8 +1,8 @@
 # Splits the mean profile across a picture into the columns' offsets and the scene's own shape.
 #
-# Offsets are white, so they show alike all along the line, and at every scale. The profile is taken apart into details
-# of 1, 2, 4, ... columns by smoothing it with [1 2 1] / 4 at that spacing. Of each detail, the offsets get the share
-# that they are expected to have of it (Wiener), and next to none where it is far larger than they could make it.
+# Offsets are white, so their power is uniform along the line and known at every scale. The profile is decomposed into
+# details of 1, 2, 4, ... columns by smoothing with [1 2 1] / 4 at that spacing (an à trous wavelet transform). A Wiener
+# gain gives the offsets their share of each detail; it falls to near 0 where a detail is far too large for them.
 
 from libc.math cimport copysignf, fabsf, sqrtf
 from libc.stdint cimport int32_t
@@ -31,7 +31,7 @@ cdef inline float walk_share(int scale) noexcept nogil:
 
 
 cdef inline float usual_sigma(const float* values, Py_ssize_t count) noexcept nogil:
-    """From the median size, which is found bit by bit to within 1%."""
+    """A robust sigma, median(|values|) / 0.6745. The median is found bit by bit, to within 1%."""
     cdef int32_t bits = 0, trial, below
     cdef float size
     cdef Py_ssize_t x
@@ -47,7 +47,7 @@ cdef inline float usual_sigma(const float* values, Py_ssize_t count) noexcept no
 
 
 cdef inline float leeway(Py_ssize_t width, int scale) noexcept nogil:
-    """The factor by which chance can put a scale's variance off, as it has only so many details."""
+    """The factor by which sampling error may inflate a scale's variance, given its number of independent details."""
     return 1 + 6 * sqrtf(<float>(1 << scale) / width)
 
 
@@ -62,7 +62,7 @@ cdef inline void peel(float* smooth, float* detail, Py_ssize_t width, int scale)
 
 
 cdef inline void take_parity(float* steps, Py_ssize_t width, float* offsets) noexcept nogil:
-    """The odd/even offset. An edge counts as an ordinary step."""
+    """Move the odd/even column pattern from `steps` to `offsets`. Steps are clipped at 3 sigmas, to ignore edges."""
     cdef float most = 3 * usual_sigma(steps, width - 1), parity = 0
     cdef Py_ssize_t x
     for x in range(width - 1):
@@ -74,7 +74,7 @@ cdef inline void take_parity(float* steps, Py_ssize_t width, float* offsets) noe
 
 
 cdef inline void take_lone_columns(float* steps, Py_ssize_t width, float doubt, float* offsets) noexcept nogil:
-    """However far off it is, one column with level ground on both sides is the sensor's: a lens would spread it."""
+    """Move single-column spikes with flat sides from `steps` to `offsets`, at any height: a lens would blur them."""
     cdef float sigma = max(usual_sigma(steps, width - 1), sqrtf(doubt)), height
     cdef Py_ssize_t x
     for x in range(2, width - 2):
@@ -127,7 +127,7 @@ cdef inline void find_offsets(
         mirror_ends(detail, width, spacing)
         own = spread * white_share(scale)
         expected = own + doubt * walk_share(scale)
-        least_excess = max(usual_sigma(detail, width) ** 2 / (leeway(width, scale) * expected), 1)  # a texture's
+        least_excess = max(usual_sigma(detail, width) ** 2 / (leeway(width, scale) * expected), 1)  # for texture
         for x in range(width):
             around = detail[x - spacing] ** 2 + 2 * detail[x] ** 2 + detail[x + spacing] ** 2
             excess = max(around / (4 * 7 * expected), least_excess)  # over 2.6 sigmas, on average

@@ -1,7 +1,7 @@
-"""Gives back what a filter removed wherever noise cannot have made it, one line late.
+"""Restores what a filter removed wherever it is too large to be noise. Adds one line of latency.
 
-The filter has already spread the light of what it removed, so what is given back is taken again, very thinly, from the
-lines below.
+The filter has already spread the removed intensity over the neighbours, so restoring it would shift the mean. The same
+amount is therefore subtracted, in small steps, from the lines below. The amount still to subtract is the `debt`.
 reference/protection.py has the same steps over a whole image.
 """
 
@@ -29,7 +29,7 @@ cdef extern from "constants/protection_floats.h":
 
 
 cdef inline void repay_group(const Recent* recent, Py_ssize_t group) noexcept nogil:
-    """Each sample pays in proportion to its sigma."""
+    """Subtract part of a group's debt from the newest line, sharing it among the samples in proportion to sigma."""
     cdef float shares[DEBT_COLUMNS]
     cdef float debt = recent.debts[group], most = 0
     cdef vec sigma
@@ -56,13 +56,13 @@ cdef inline void repay(const Recent* recent) noexcept nogil:
 
 cdef class Protection(Wrapper):
     cdef Sensor sensor
-    cdef public float noise_gain  # on the variance
+    cdef public float noise_gain  # strength², which multiplies the noise variance
     cdef bint reports, by_level
-    cdef LineWindow removed  # unless the kernel keeps its inputs, a row holds the input until its result has come
+    cdef LineWindow removed  # residuals; unless the kernel keeps its inputs, a row holds the input until then
     cdef LineWindow estimates, errors
     cdef float* debts
     cdef Tail* tails
-    cdef uint8_t* suspects  # for each span of the line in hand
+    cdef uint8_t* suspects  # for each span of the current line: a patch there may exceed its threshold
 
     def __init__(self, Stage inner not None, Sensor sensor not None, *, float strength, bint std, bint by_level):
         """`by_level` says that the noise may change with the level."""
@@ -116,7 +116,7 @@ cdef class Protection(Wrapper):
             self.look_along(&recent, index, c)
 
     cdef void find_lines(self, Recent* recent, const Line* line, int64_t index, int c) noexcept nogil:
-        """The newest estimates are still in the line. The errors are where they will be once they are delayed."""
+        """Point `recent` at channel c. The newest estimates are still in the line; `errors` is as after the delay."""
         cdef int up
         for up in range(PATCH_SIZES):
             recent.estimates[up] = channel_row(&self.estimates, index - up, c)
@@ -129,12 +129,12 @@ cdef class Protection(Wrapper):
         recent.factors = self.sensor.column_factors(c)
         cdef const Response* response = self.sensor.response + c
         cdef float plain = max(self.noise_gain * line.noise[c].variance, VANISHING_VARIANCE), least = VANISHING_VARIANCE
-        if response.curve.count > 1:  # one that fades to nothing would make a fraction of a count stand out
+        if response.curve.count > 1:  # where a curve falls to zero, a fraction of a count would be an outlier
             least = max(self.noise_gain * response.least_variance, least)
         set_ramps(&recent.noise, &response.curve, plain, self.noise_gain, least)
 
     cdef void take_removed(self, const Line* line, const Recent* recent, int c) noexcept nogil:
-        """Nothing was removed from a missing sample."""
+        """Store the newest line's residual, input - estimate. It is zero for a missing sample."""
         cdef float* removed = recent.removed[0]
         cdef float* estimates = recent.estimates[0]
         cdef Py_ssize_t x, beyond = padded(self.width) + PATCH_SIZES - self.width
@@ -185,7 +185,7 @@ cdef class Protection(Wrapper):
             self.follow_suspects(recent, thresholds, index, c)
 
     cdef void follow_suspects(self, const Recent* recent, const float* thresholds, int64_t index, int c) noexcept nogil:
-        """A gift changes the patches beside it, so each run of suspects is widened by a vector at both ends."""
+        """Restore each run of suspect vectors, widened by one at both ends, since restoring alters nearby patches."""
         cdef Py_ssize_t end = padded(self.width), start = 0, stop = 0, span, block, x
         for span in range(self.spans()):
             for block in range(span * SPAN // LANES, min((span + 1) * SPAN, end) // LANES * self.suspects[span]):

@@ -24,11 +24,11 @@ cdef struct Mending:
     bint cautious
     float variance
     float* samples  # a copy of the middle row
-    float* doubts  # unless NULL, gets the variance that the guesses add
+    float* doubts  # unless NULL, receives the error variance that interpolation adds
 
 
 cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept nogil:
-    """Return how many samples were more than half rejected."""
+    """Fill gaps and replace impulses in one row. Returns how many samples were more than half rejected."""
     cdef vec around[AROUND]
     cdef vec complete[AROUND]
     cdef vec mirrored[AROUND]
@@ -66,7 +66,7 @@ cdef class Repair(Wrapper):
     cdef Sensor sensor
     cdef bint reports, watches, always_rejects
     cdef LineWindow history  # the row above has its gaps filled
-    cdef LineWindow doubts  # of the lines that are inside the kernel
+    cdef LineWindow doubts  # interpolation variances of the lines that the kernel has not yet output
     cdef Watch* watch
     cdef int64_t* count
 
@@ -81,7 +81,7 @@ cdef class Repair(Wrapper):
 
     @property
     def rejected(self):
-        """Samples, in this frame."""
+        """The number of samples rejected as impulses in this frame."""
         return self.count[0]
 
     cdef void place(self, Arena* arena) noexcept nogil:
@@ -119,7 +119,7 @@ cdef class Repair(Wrapper):
                     line.variance[c * line.stride + x] += row[x]
 
     cdef void repair(self, const Line* line, int c) noexcept nogil:
-        """Put one channel of line `index` in the line's samples."""
+        """Write channel c of line `line.index`, repaired, to line.samples."""
         cdef Response* response = self.sensor.response + c
         cdef Rows rows = Rows(
             above=channel_row(&self.history, line.index - 1, c), here=channel_row(&self.history, line.index, c),

@@ -17,7 +17,7 @@ cdef enum:
     FRACTION_BITS = 16
 
 cdef float ROUNDER = 12582912  # 1.5 × 2²³: a sum of this size has no bits left for a fraction
-cdef float EXACT = 2.0 ** -22  # an error under this share of the value is float32's own
+cdef float EXACT = 2.0 ** -22  # an error under this share of the value is only float32 rounding
 
 
 # A sample is sample * unit + fraction counts from the whole number nearest its channel's centre.

@@ -1,4 +1,4 @@
-# The quick test that clears nearly all of a line, where no patch can pass its threshold. It errs toward suspicion.
+# A fast screen that rules out the spans where no patch can exceed its threshold. It errs toward false alarms.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
@@ -10,7 +10,7 @@ from .curve cimport factors_at
 from .patches cimport PATCH_SIZES, Recent, level_at, variance_of_sample
 
 cdef enum:
-    SPAN = 64  # columns that are cleared as one
+    SPAN = 64  # columns that are screened together
 
 
 # A lower bound on the noise curve, which is quicker to read: clip(offset + slope × level, least, most).
@@ -36,7 +36,7 @@ cdef inline Bound lower_bound(const Curve* curve, float gain, float floor) noexc
     )
 
 
-# Sums down each column, over the newest line, the newest two and all three; or the sizes of the patches' sums.
+# Residual sums down each column, over the newest 1, 2 and 3 lines; or |sum| of the patches of side 1, 2 and 3.
 cdef struct Sums:
     vec one
     vec two
@@ -60,18 +60,18 @@ cdef inline Sums scales_for(const float* thresholds) noexcept nogil:
 
 
 cdef inline vec passing_sigma(Sums sums, Sums scales) noexcept nogil:
-    """The sigma under which one of the patches would pass."""
+    """The sigma below which at least one of the three patches exceeds its threshold."""
     return vmax(vmax(sums.one * scales.one, sums.two * scales.two), sums.three * scales.three)
 
 
 cdef inline bint screen_and_delay(
     const Recent* shared, float* kept, const float* thresholds, const Bound* bound, uint8_t* suspects
 ) noexcept nogil:
-    """Mark each span that is suspect, and say whether any is. `bound` is NULL if the noise is the same everywhere.
+    """Flag each span that may exceed a threshold, and return whether any does. `bound` is NULL for uniform noise.
 
     The same pass moves the newest estimates to `kept`, and those of the line before into their place.
     """
-    cdef Recent recent = shared[0]  # a store to floats could change what a pointer leads to
+    cdef Recent recent = shared[0]  # a local copy, which stores to floats cannot alias
     cdef Sums scales = scales_for(thresholds), following = column_sums(&recent, 0), here, sums, largest
     cdef vec estimate, sigma, least, excess, plain = vsqrt(splat(recent.noise.first))
     cdef Py_ssize_t end = padded(recent.width), span, block, x
@@ -98,7 +98,7 @@ cdef inline bint screen_and_delay(
 
 
 cdef inline bint is_suspect(const Recent* recent, Py_ssize_t x, const float* thresholds) noexcept nogil:
-    """A closer look at one vector, with the noise curve itself."""
+    """Whether a patch in this vector may exceed its threshold, using the full noise curve instead of its bound."""
     cdef Sums sums = patch_sums(column_sums(recent, x), column_sums(recent, x + LANES))
     cdef vec sigma = passing_sigma(sums, scales_for(thresholds))
     return any_lane(less(variance_of_sample(recent, x, level_at(recent, 0, x)), sigma * sigma))

@@ -20,9 +20,10 @@ cdef inline float shore_level(
 cdef inline void lean_to_shores(
     float* samples, const float* measured, const float* below, Py_ssize_t width
 ) noexcept nogil:
-    """A fill that is only handed down from line to line goes stale, and a filter would blur it into the gap's shore.
+    """Blend a wide gap's fill toward the measured samples at its two sides (its shores).
 
-    So where nothing is measured below it, a fill moves 1 / (1 + distance) of the way to the level of the shores.
+    A fill that is only copied from line to line goes stale, and a filter would blur it into the measured samples. So
+    where the sample below is missing too, a fill moves 1 / (1 + distance) of the way to the shores' level.
     """
     cdef Py_ssize_t start = 0, stop, x
     cdef float left, right, to_left, to_right, level
@@ -44,7 +45,7 @@ cdef inline void lean_to_shores(
 
 
 cdef inline bint bridge(float* samples, Py_ssize_t width) noexcept nogil:
-    """Give pixels with no neighbour the last value before them, or else the first. False if there is none: zeros."""
+    """Fill each NaN with the last value before it, or else the first. If all are NaN, write zeros and return False."""
     cdef Py_ssize_t x = 0
     while x < width and samples[x] != samples[x]:
         x += 1
