@@ -1,1 +1,1 @@
-"""Estimating the noise, and what is known of the sensor."""
+"""The noise estimator (the survey), and the noise model that the stages share."""

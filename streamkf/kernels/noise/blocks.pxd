@@ -1,4 +1,4 @@
-# Blocks of 8 lines by 16 columns, one in each lane, and the classes of level into which they fall.
+# The survey's sample blocks, of 8 lines by 16 columns and one per lane, and the bins of level (classes) they fall in.
 # reference/survey/blocks.py has the same steps.
 
 from libc.math cimport INFINITY, NAN, exp2f, fabsf, log2f, sqrtf
@@ -17,10 +17,10 @@ cdef enum:
     MOST_BLOCKS = 32  # in one survey
     CLASSES = 8  # of level
     RANGES_KEPT = 16
-    MOST_SUMS = 80  # that one class has
+    MOST_SUMS = 80  # running sums per class
 
 
-# The first half of each basis function, even and odd by turns.
+# The first half of each basis function. The functions are alternately even and odd.
 cdef struct Bases:
     float cosines_down[32]
     float cosines_along[128]
@@ -29,11 +29,11 @@ cdef struct Bases:
 
 cdef struct Block:
     vec samples[AREA]  # NaN where missing
-    vec scaled[AREA]  # less the level, with the gaps filled, and over `size`
+    vec scaled[AREA]  # (samples - level) / size, with the gaps filled
     vec lowest
     vec highest
     vec level
-    vec size  # the root of the energy
+    vec size  # RMS deviation from the level
     vec log_energy
     vec missing  # share of the samples
     vec usable  # one if it has two different samples, or else zero
@@ -50,7 +50,7 @@ cdef struct Ranges:
     int count
 
 
-# A place between two knots, and the share that the second gets.
+# A position between two knots: the first knot's index, and the second's interpolation weight.
 cdef struct Between:
     int first
     float share
@@ -75,7 +75,7 @@ cdef inline vec rough_log(vec value) noexcept nogil:
 
 
 cdef inline vec log_of_share(vec share) noexcept nogil:
-    """Of a block's energy. Below the least share, float32 has only its own rounding to show."""
+    """log2 of a share of a block's energy. The added 2⁻²⁶ masks values that are only float32 rounding."""
     return rough_log(share + splat(2.0 ** -26))
 
 
@@ -114,7 +114,7 @@ cdef inline void transform(const float* half, int outputs, int size, const vec* 
 
 
 cdef inline void transform_block(const Bases* bases, const float* down, int rows, const vec* y, vec* z) noexcept nogil:
-    """By `rows` functions down the lines, and by the cosines along them."""
+    """Separable transform: `rows` basis functions down the lines, then the cosines along them."""
     cdef int k
     for k in range(WIDE):
         transform(down, rows, TALL, &y[k], &z[k], WIDE)
@@ -140,7 +140,7 @@ cdef inline void gather(float** rows, const Py_ssize_t* lefts, int count, Py_ssi
 
 
 cdef inline void find_level(Block* block) noexcept nogil:
-    """Row by row, so that no sum waits long on itself."""
+    """Find the block's minimum, maximum, mean and missing share. Summing by rows keeps dependency chains short."""
     cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), summed = splat(0), count = splat(0), low, high, part
     cdef const vec* y = block.samples
     cdef int r, k
@@ -161,7 +161,7 @@ cdef inline void find_level(Block* block) noexcept nogil:
 
 
 cdef inline void prepare(Block* block) noexcept nogil:
-    """From its samples. Each gap becomes the mean of the samples above and before it."""
+    """Fill in the block from its `samples`. Each gap becomes the mean of the samples above and to the left."""
     cdef vec* y = block.scaled
     cdef vec guess, part, scale, energy = splat(0)
     cdef int r, c, k
@@ -193,7 +193,7 @@ cdef inline Range range_of(float level, float log_energy) noexcept nogil:
 
 
 cdef inline Range widen(Ranges* ranges, Range now) noexcept nogil:
-    """To the range of the last few surveys, but for a burst that was far louder."""
+    """Record `now`, and widen it to the level ranges of recent surveys, except those with far more energy (a burst)."""
     cdef Range whole = now
     cdef float share
     cdef int k
@@ -218,7 +218,7 @@ cdef inline float place_of(float level, Range span) noexcept nogil:
 
 
 cdef inline Between between(float place, int knots) noexcept nogil:
-    """A place beyond the first or last knot is that knot's. With one knot, the second's share is zero."""
+    """Clamp `place` to the knots, and split it into index and weight. With one knot, the second's weight is zero."""
     place = clipped(place, 0, knots - 1)
     cdef int first = max(min(<int>place, knots - 2), 0)
     return Between(first=first, share=place - first)
@@ -229,7 +229,7 @@ cdef inline float value_at(const float* values, Between place) noexcept nogil:
 
 
 cdef inline Between find_class(const float* levels, float level) noexcept nogil:
-    """Straight in the level, and not in its root."""
+    """The classes on either side of `level`, with a weight that is linear in the level, not in its root."""
     cdef int k = 0
     while k < CLASSES - 2 and levels[k + 1] <= level:
         k += 1
@@ -237,7 +237,7 @@ cdef inline Between find_class(const float* levels, float level) noexcept nogil:
 
 
 cdef inline void move_classes(float* levels, Range span, float retained, float* sums, int length) noexcept nogil:
-    """Lay the classes over `span`. Each has `length` sums, which the two classes that now lie beside it share."""
+    """Respace the classes over `span`. Each one's `length` sums, times `retained`, go to the two nearest new ones."""
     cdef float old[CLASSES * MOST_SUMS]
     cdef float place, share
     cdef int j, k, i

@@ -1,5 +1,5 @@
-# Holds the network's claim between the floor and a little above it. reference/survey/bounds.py explains the steps.
-# Powers are logarithms to base two.
+# Bounds the network's noise estimate (the claim) between the measured floor of floor.pxd and a little above it. Powers
+# are log2. reference/survey/bounds.py explains the steps.
 
 from libc.math cimport INFINITY, exp2f, fabsf, log2f, powf, sqrtf
 from libc.string cimport memcpy, memset
@@ -19,20 +19,20 @@ cdef struct Spectrum:
     float misfit
 
 
-# Means over the classes, by their weight. All but the trust are relative to the floor.
+# Weighted means over the classes. All but `trust` are log2 ratios to the floor.
 cdef struct Summary:
     float claimed
     float lowest
     float highest
     float trust
     float moved
-    float beyond  # the plain bound, which owes nothing to doubt or evidence
+    float beyond  # the claim's excess over the basic upper bound, before the doubt and evidence terms
 
 
 cdef struct Bounded:
     Model model
-    float shortfall  # under the floor without its spikes
-    bint grain  # the claim is of one that needs evidence
+    float shortfall  # log2 by which the estimate is under the floor, with the floor's spikes removed
+    bint grain  # the claim is of noise correlated both ways, which needs evidence.pxd's tests
 
 
 cdef inline float smoothed(const float* bands, int u) noexcept nogil:
@@ -77,12 +77,12 @@ cdef inline void find_spectrum(const Floor* floor, Spectrum* found) noexcept nog
 
 
 cdef inline float share_of(int part, bint colour) noexcept nogil:
-    """In one channel's noise: that of brightness, which is part 0, or of the hues."""
+    """The share of a channel's noise that is in brightness (part 0) or in the hues (part 1)."""
     return <float>(1 + part) / 3 if colour else 1
 
 
 cdef inline float claim_at_fastest(const Model* claim, bint colour) noexcept nogil:
-    """The claim's power at the three fastest bins down the lines, over its mean."""
+    """log2 of the claim's power in the three highest vertical frequency bins, relative to its mean power."""
     cdef float power = 0, down
     cdef int part, k
     for part in range(1 + colour):

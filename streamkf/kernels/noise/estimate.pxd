@@ -1,4 +1,4 @@
-# One channel's estimate: all that the survey keeps of it, and how the sensor is told.
+# One channel's noise estimate: the survey's state for it, and the functions that copy it to the Sensor.
 
 from libc.math cimport exp2f
 from libc.string cimport memset
@@ -12,9 +12,9 @@ from .sensor cimport Response, variance_at
 from .votes cimport Votes
 
 cdef enum:
-    LEAST_OCTAVES = -24  # of variance: the engine's least
-    MOST_OCTAVES = 50  # and its range, squared
-    FACTOR_OCTAVES = 20  # by which a column may differ
+    LEAST_OCTAVES = -24  # log2 of the engine's smallest variance
+    MOST_OCTAVES = 50  # log2 of the largest variance, above the square of the engine's range
+    FACTOR_OCTAVES = 20  # limit on |log2| of a column's variance factor
 
 
 cdef struct Estimate:
@@ -23,13 +23,13 @@ cdef struct Estimate:
     Votes votes
     Bounded found
     float age  # in surveys since the noise last jumped; zero until a block has been usable
-    float evidence  # that a grain is noise
+    float evidence  # 0 to 1: confidence that grain correlated both ways is noise, not texture
     float mean_evidence
     float lasting_evidence
 
 
 cdef inline void weigh_evidence(Estimate* estimate, float now, float kept) noexcept nogil:
-    """Evidence must hold for some surveys. From many blocks, it then outlasts a plain stretch."""
+    """Average the evidence over up to 16 surveys. If it rests on many blocks, it then decays only slowly."""
     estimate.mean_evidence += (now - estimate.mean_evidence) / min(estimate.age, 16)
     now = ramp(estimate.mean_evidence, 0.25, 0.75)
     estimate.lasting_evidence = max(
@@ -58,7 +58,7 @@ cdef inline void tell_curve(const Estimate* estimate, float unrounded, Response*
 
 
 cdef inline void tell_spectra(const Estimate* estimates, int count, Response* responses) noexcept nogil:
-    """Of one channel, or of three colours. Those share the mean: the first gets brightness's, and the rest a hue's."""
+    """Write the spectra of one channel, or the mean of three colours': brightness to the first, hue to the others."""
     cdef float sums[2][2][BINS]
     cdef int known = 0, c, k, j
     memset(sums, 0, sizeof(sums))
@@ -75,7 +75,7 @@ cdef inline void tell_spectra(const Estimate* estimates, int count, Response* re
 
 
 cdef inline float sigma_factor(const Estimate* estimate, int knot, int knots) noexcept nogil:
-    """The blocks of the first and last knots lie about half a step further in, so the trend is carried on to them."""
+    """The factor on sigma at a knot. The end knots are extrapolated, as their blocks lie half a step further in."""
     cdef const float* factors = &estimate.floor.fit.factors[0]
     cdef float factor = factors[knot]
     if knot == 0 or knot == knots - 1:
@@ -84,14 +84,14 @@ cdef inline float sigma_factor(const Estimate* estimate, int knot, int knots) no
 
 
 cdef inline float gain_at(const float* gains, Py_ssize_t x) noexcept nogil:
-    """On the variance: that of a flat line, as for photon noise. The factors learn the rest, where it is smooth."""
+    """A column's flat-field gain, or 1 if dead. It scales the variance, as for photon noise; factors fit the rest."""
     return gains[x] if gains[x] == gains[x] else 1
 
 
 cdef inline bint find_factors(
     const Estimate* estimate, int knots, const float* gains, Py_ssize_t width, float* factors
 ) noexcept nogil:
-    """On the variance, for each column. False, with nothing written, if all are 1."""
+    """Write each column's factor on the variance. Returns False, and writes nothing, if all are 1."""
     cdef float step = <float>(knots - 1) / max(width - 1, 1), start, slope
     cdef Py_ssize_t first = 0, stop
     cdef bint uneven = gains != NULL
@@ -100,7 +100,7 @@ cdef inline bint find_factors(
         uneven |= estimate.floor.fit.factors[j] != 0
     if not uneven:
         return False
-    for j in range(max(knots - 1, 1)):  # sigma runs straight between the knots
+    for j in range(max(knots - 1, 1)):  # sigma is linear between the knots
         stop = (j + 1) * (width - 1) // max(knots - 1, 1) + 1
         slope = sigma_factor(estimate, j + 1, knots) - sigma_factor(estimate, j, knots)
         start = sigma_factor(estimate, j, knots) + slope * (first * step - j)

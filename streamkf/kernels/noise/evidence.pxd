@@ -1,4 +1,4 @@
-# Whether a grain that is blurred both ways is noise. reference/survey/evidence.py explains the steps.
+# Tests whether grain that is correlated both ways is noise or texture. reference/survey/evidence.py explains the steps.
 
 from libc.math cimport exp2f, sqrtf
 
@@ -39,7 +39,7 @@ cdef inline float comoment(const float* weights, const float* x, const float* y,
 
 
 cdef inline StraightLine fit_line(const Points* points, float usual, float power) noexcept nogil:
-    """To the slow row's variance over 2 ** usual, raised to `power`."""
+    """Fit (variance / 2 ** usual) ** power against level, with the variance at low vertical frequency (`slow`)."""
     cdef float weights[CLASSES]
     cdef float y[CLASSES]
     cdef int k, n = points.count
@@ -92,5 +92,5 @@ cdef inline float follows_the_light(const Floor* floor) noexcept nogil:
 
 
 cdef inline float find_evidence(const Floor* floor) noexcept nogil:
-    """From 0 to 1."""
+    """Confidence, 0 to 1, that the grain is noise: it differs between colours, or grows with level as noise does."""
     return max(ramp(mean_of(floor.totals.hue_grain, floor.totals.weight), 1.5, 2), follows_the_light(floor))

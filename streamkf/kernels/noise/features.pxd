@@ -1,4 +1,4 @@
-# What the survey's network sees of a block, one in each lane. reference/survey/features.py has the same steps.
+# The survey network's input features, for one block per lane. reference/survey/features.py has the same steps.
 
 from libc.math cimport INFINITY
 
@@ -19,7 +19,7 @@ cdef enum:
 
 
 cdef struct Cosines:
-    vec z[AREA]  # of a block's scaled samples
+    vec z[AREA]  # the transform of a block's scaled samples
 
 
 cdef struct Description:
@@ -28,12 +28,12 @@ cdef struct Description:
 
 
 cdef inline int band_top(int v) noexcept nogil:
-    """0, 1, 2, 4, 6, and the end."""
+    """The first vertical frequency of band v: 0, 1, 2, 4, 6, and then the end."""
     return max(v, 2 * v - 2)
 
 
 cdef inline int band_left(int u) noexcept nogil:
-    """0, 1, 3, 6, 9, 12, and the end."""
+    """The first horizontal frequency of band u: 0, 1, 3, 6, 9, 12, and then the end."""
     return WIDE if u == BANDS_ALONG else max(u, 3 * u - 3)
 
 
@@ -42,7 +42,7 @@ cdef inline vec count_where(ivec where) noexcept nogil:
 
 
 cdef inline void put_shares(const Block* block, vec* shares) noexcept nogil:
-    """Of the samples that are tied or missing."""
+    """Seven features: the shares of samples that equal an extreme or a neighbour, and of what is missing."""
     cdef const vec* y = &block.samples[0]
     cdef vec ties[4]
     cdef vec in_line
@@ -87,7 +87,7 @@ cdef inline void put_moments(const vec* y, int edge, vec* features) noexcept nog
 
 
 cdef inline void put_corners(const vec* y, vec* energies) noexcept nogil:
-    """Differences both ways at once have little of a smooth scene. Their logarithms are little moved by impulses."""
+    """Energies of 2×2 mixed differences, which cancel a smooth scene. Their mean logarithms are robust to impulses."""
     cdef vec corners[AREA]
     cdef vec logs[3]
     cdef vec floors[3]
@@ -140,12 +140,12 @@ cdef inline void put_hue(
 cdef inline void describe(
     const Block* blocks, const Cosines* cosines, int own, bint colour, Description* found
 ) noexcept nogil:
-    """Of blocks[own]. Without `colour`, the others are not read."""
+    """Compute the features of blocks[own]. Without `colour`, the other blocks are not read."""
     cdef vec powers[AREA]
     cdef vec work[AREA]
     cdef const vec* y = &blocks[own].scaled[0]
     cdef vec* features = found.features
-    cdef vec sag = splat(1.89)  # of a Gaussian's mean log square under its log variance
+    cdef vec sag = splat(1.89)  # log2(variance) - mean log2(x²), for Gaussian x
     cdef vec typical = splat(0)
     cdef int k, v, u
     put_shares(blocks + own, features + SHARES)

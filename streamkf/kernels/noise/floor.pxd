@@ -1,5 +1,5 @@
-# The floor of one channel: noise that is new in every line, by level, by column and by frequency along the line.
-# reference/survey/floor.py explains the steps. Powers are logarithms to base two.
+# One channel's noise floor: the power that is white from line to line, by level, column and horizontal frequency.
+# Powers are log2, and powers.pxd defines vote, scene and spikes. reference/survey/floor.py explains the steps.
 
 from libc.math cimport fabsf, sqrtf
 from libc.string cimport memcpy, memset
@@ -10,7 +10,7 @@ from .powers cimport BANDS, ROWS, SLOW
 from .sample cimport Sample, weighted_sum
 from .sensor cimport KNOTS
 
-# The sums of each cell of the table: of the blocks' weights, and of those times each of the rest.
+# Each cell of the table sums the blocks' weights, and the weights times each of the other four quantities.
 cdef enum:
     WEIGHT, VOTE, SCENE, SPIKES, LEVEL, SUMS
 
@@ -22,7 +22,7 @@ cdef struct Fit:
     float spikes[CLASSES]
     float factors[KNOTS]  # along the line
     float mean_scene
-    float weight  # of the whole table, which loses what a narrower range of levels leaves out
+    float weight  # of the whole table; it falls when the range of levels narrows and drops classes
 
 
 # Running sums over the blocks. The last three are weighted.
@@ -45,7 +45,7 @@ cdef struct Floor:
 
 
 cdef inline vec falloff(vec excess) noexcept nogil:
-    """The root of a block's weight."""
+    """1 / (1 + max(excess, 0)²): the square root of a block's weight."""
     excess = vmax(excess, splat(0))
     return splat(1) / (splat(1) + excess * excess)
 
@@ -59,7 +59,7 @@ cdef inline float class_sum(const Floor* floor, int k, int kind) noexcept nogil:
 
 
 cdef inline float class_votes(const Floor* floor, int k) noexcept nogil:
-    """Less the factors."""
+    """Class k's weighted sum of votes, with the column factors subtracted."""
     cdef vec summed = splat(0)
     cdef int j
     for j in range(KNOTS // LANES):
@@ -69,7 +69,7 @@ cdef inline float class_votes(const Floor* floor, int k) noexcept nogil:
 
 
 cdef inline void blend_classes(float* sums) noexcept nogil:
-    """Each takes a 64th of the next, and so on, so that an empty class follows those beside it."""
+    """Smooth across the classes with weights 64 ** -distance, so that an empty class follows its neighbours."""
     cdef float below[CLASSES]
     cdef float above = 0
     cdef int k
@@ -115,7 +115,7 @@ cdef inline void fit_factors(Floor* floor, int knots) noexcept nogil:
 
 
 cdef inline void fit_table(Floor* floor, int knots) noexcept nogil:
-    """From the factors that it holds."""
+    """Fit the level curve and the column factors alternately, starting from the current factors."""
     cdef Fit* fit = &floor.fit
     cdef float scene = 0
     cdef int k
@@ -140,7 +140,7 @@ cdef inline void fit_table(Floor* floor, int knots) noexcept nogil:
 
 
 cdef inline void curve_at_levels(const Floor* floor, float* curve) noexcept nogil:
-    """A class's blocks lie nearer the crowd than its own level does, so the curve's trend carries it on."""
+    """The curve at each class's own level, extrapolated by the overall slope from the mean level of its blocks."""
     cdef float weights[CLASSES]
     cdef float places[CLASSES]
     cdef float middle = 0, moment = 0, spread = 4
@@ -172,7 +172,7 @@ cdef inline void add_to_class(float* cells, Between knot, float weight, const Sa
 cdef inline void add_and_fit(
     Floor* floor, const Sample* sample, const float* weights, int knots, float* misses
 ) noexcept nogil:
-    """`misses` gets how far each vote lies above the fit."""
+    """Add the blocks to the table and refit. `misses` receives each block's residual, vote - fit."""
     cdef Between place
     cdef int b
     for b in range(sample.blocks):
@@ -187,7 +187,7 @@ cdef inline void add_and_fit(
 
 
 cdef inline float share_kept(const Floor* floor, const Sample* sample) noexcept nogil:
-    """Of the past: 1, or less if the noise has jumped."""
+    """The factor on the running sums: 1, or less if the noise has jumped."""
     cdef float change = 0, miss, least
     cdef int b
     if floor.totals.count == 0:
@@ -204,7 +204,7 @@ cdef inline float share_kept(const Floor* floor, const Sample* sample) noexcept 
 cdef inline void add_to_grid(
     Floor* floor, const Sample* sample, const float* weights, const float* misses, float retained
 ) noexcept nogil:
-    """In each band, a block counts less if its slow row is louder about there than is usual."""
+    """Add to the running spectrum. A block gets less weight near bands where its SLOW row is above the usual power."""
     cdef float usual[BANDS]
     cdef vec louder[BANDS]
     cdef vec share
@@ -230,13 +230,13 @@ cdef inline void add_to_grid(
 
 
 cdef inline vec wholeness(const Sample* sample, int b) noexcept nogil:
-    """A gap's filling is smoother than noise, so a block with gaps counts less."""
+    """A block's weight for gaps, (share present)⁶, since a filled gap is smoother than noise. 0 if it is unusable."""
     cdef vec present = splat(1) - load(&sample.missing[b]), cube = present * present * present
     return cube * cube * load(&sample.usable[b])
 
 
 cdef inline float add_to_floor(Floor* floor, const Sample* sample, int knots) noexcept nogil:
-    """Return the share of the past that is kept."""
+    """Add one survey's blocks to the floor. Returns `share_kept`, which is under 1 if the noise jumped."""
     cdef float old[CLASSES][SUMS][KNOTS]
     cdef float weights[MOST_BLOCKS]
     cdef float misses[MOST_BLOCKS]
@@ -252,7 +252,7 @@ cdef inline float add_to_floor(Floor* floor, const Sample* sample, int knots) no
     for b in range(<int>(sizeof(Totals) // sizeof(float))):
         (<float*>totals)[b] *= retained
 
-    # A block is first judged by itself, since its level or column may be new, and then beside that fit.
+    # Two rounds of weights: from each block alone, since its level or column may be new, and then from its residual.
     for x in range(sample.vectors):
         b = x * LANES
         calm = falloff((load(&sample.scene[b]) - splat(kept * floor.fit.mean_scene + <float>0.7)) * splat(0.5))

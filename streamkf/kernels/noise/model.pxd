@@ -1,4 +1,4 @@
-# A noise model as the survey holds it. Its curve and spectra are logarithms to base two.
+# A noise model as the survey stores it. Its curve and spectra are log2.
 
 from libc.math cimport exp2f, log2f
 
@@ -12,11 +12,11 @@ cdef enum:
 cdef struct Model:
     float levels[CLASSES]
     float curve[CLASSES]
-    float spectra[2][2][BINS]  # of brightness and of a hue, each DOWN and ALONG. A hue's share is in the one along
+    float spectra[2][2][BINS]  # [brightness or hue][DOWN or ALONG]. ALONG also carries the share of the power
 
 
 cdef inline float mean_power(const float* powers) noexcept nogil:
-    """Of a spectrum that is no logarithm. The first and last bins are half as wide as the rest."""
+    """The mean of a spectrum in linear units, not log2. The first and last bins are half as wide as the rest."""
     cdef float power = (powers[0] + powers[BINS - 1]) / 2
     cdef int k
     for k in range(1, BINS - 1):

@@ -1,12 +1,12 @@
-# The layers of the survey's network, as models/survey.py lists them. Each is for one block in each lane, or else for
-# one set of inputs.
+# The layers of the survey's network, as models/survey.py lists them. `weigh_lanes` evaluates a layer for one block per
+# lane, and `weigh` for a single input vector.
 
 from ..simd.lanes cimport LANES, load, splat, store, vec, vmax
 
 cdef enum:
     TRAITS = 24
     CONTEXT = 32
-    WIDEST = 64  # layer, with its outputs padded to whole vectors of any kind
+    WIDEST = 64  # the most outputs of a layer, padded to whole vectors of any width
 
 
 # Weights are (input, output), with the biases as a first input.
@@ -30,7 +30,7 @@ cdef struct Network:
 
 
 cdef inline void weigh_lanes(const Layer* layer, const vec* inputs, vec* outputs, int together) noexcept nogil:
-    """`together` outputs at a time, which must divide their number."""
+    """outputs = W inputs + b, computed `together` outputs at a time. `together` must divide their number."""
     cdef vec sums[8]
     cdef const float* weights
     cdef Py_ssize_t first, i, k
@@ -53,7 +53,7 @@ cdef inline void rectify(vec* values, int count) noexcept nogil:
 
 
 cdef inline void weigh(const Layer* layer, const float* inputs, float* outputs, bint rectified) noexcept nogil:
-    """`outputs` has room for WIDEST."""
+    """outputs = W inputs + b, with a ReLU if `rectified`. `outputs` must have room for WIDEST floats."""
     cdef vec summed
     cdef Py_ssize_t x, i
     for x in range(layer.pitch // LANES):

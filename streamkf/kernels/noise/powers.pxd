@@ -1,4 +1,6 @@
-# Each block's power at the frequencies that change fastest from line to line, as a logarithm to base two.
+# Each block's log2 power at high vertical frequencies, in three rows (SLOW, MIDDLE, FAST) of horizontal bands. Its
+# `vote` is its estimate of log2 noise variance, from MIDDLE and FAST. `scene` is SLOW's excess over the vote, 0 for
+# white noise, and `spikes` is the part of the vote that isolated outliers cause.
 # reference/survey/powers.py explains the steps.
 
 from libc.math cimport INFINITY
@@ -18,7 +20,7 @@ cdef enum:
 
 cdef struct Powers:
     vec z[DEGREES * WIDE]
-    vec grid[ROWS][BANDS]  # over the vote
+    vec grid[ROWS][BANDS]  # log2 power, relative to the vote
     vec vote
     vec scene
     vec spikes
@@ -34,11 +36,11 @@ cdef inline vec vote_of(const vec* z) noexcept nogil:
     cdef int u
     for u in range(FIRST_VOTING_BAND, BANDS):
         summed += log_of_share((band_power(z, MIDDLE, u) + band_power(z, FAST, u)) * splat(0.5))
-    return summed * splat(1.0 / (BANDS - FIRST_VOTING_BAND)) + splat(0.245)  # the sag of a mean of 8 squares
+    return summed * splat(1.0 / (BANDS - FIRST_VOTING_BAND)) + splat(0.245)  # bias of the log of a mean of 8 squares
 
 
 cdef inline bint remove_spikes(const vec* y, vec* plain) noexcept nogil:
-    """False if there is none, and `plain` then holds nothing."""
+    """Copy y to `plain` with isolated outliers replaced. Returns False, and writes nothing, if there are none."""
     cdef vec steps[AREA]
     cdef vec sizes[AREA]
     cdef vec clearances[AREA]
@@ -74,7 +76,7 @@ cdef inline void measure(const Bases* bases, const Block* block, Powers* powers)
     vote = vote_of(powers.z)
     for row in range(ROWS):
         for u in range(BANDS):
-            powers.grid[row][u] = log_of_share(band_power(powers.z, row, u)) + splat(0.447) - vote  # of 4 squares
+            powers.grid[row][u] = log_of_share(band_power(powers.z, row, u)) + splat(0.447) - vote  # bias, 4 squares
     for u in range(FIRST_VOTING_BAND, BANDS):
         scene += powers.grid[SLOW][u]
     powers.vote = vote + block.log_energy
@@ -86,7 +88,7 @@ cdef inline void measure(const Bases* bases, const Block* block, Powers* powers)
 
 
 cdef inline vec unexplained(const Block* blocks, const Powers* powers, int own, int row, int left) noexcept nogil:
-    """In half of a row: the power of one colour that the sum of the other two does not explain."""
+    """log2 of one colour's residual power, in half of a row, after regression on the sum of the other two."""
     cdef vec a, b, aa = splat(0), ab = splat(0), bb = splat(0)
     cdef int second = (own + 1) % COLOURS, third = (own + 2) % COLOURS, degree, k
     for degree in range(2 * row, 2 * row + 2):

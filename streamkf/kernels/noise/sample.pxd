@@ -11,7 +11,7 @@ cdef struct Sample:
     int blocks  # that were taken
     int vectors  # that hold them
     int count  # that are usable
-    Range span  # of the classes
+    Range span  # the range of levels that the classes cover
     float usable[MOST_BLOCKS]
     float level[MOST_BLOCKS]
     float log_energy[MOST_BLOCKS]
@@ -21,9 +21,9 @@ cdef struct Sample:
     float scene[MOST_BLOCKS]
     float spikes[MOST_BLOCKS]
     float hue_grain[MOST_BLOCKS]
-    float given[MOST_BLOCKS]  # log2 of the factor that a flat line's gain puts on the variance
-    float place[MOST_BLOCKS]  # among the classes
-    Between knot[MOST_BLOCKS]  # along the line
+    float given[MOST_BLOCKS]  # log2 of the flat-field gain's factor on the variance
+    float place[MOST_BLOCKS]  # fractional class index
+    Between knot[MOST_BLOCKS]  # position among the knots along the line
 
 
 cdef inline void note_blocks(
@@ -44,7 +44,7 @@ cdef inline void note_blocks(
 
 
 cdef inline float weighted_sum(const Sample* sample, const float* weights, const float* values) noexcept nogil:
-    """Over the blocks. The weights are zero for the rest of the last vector."""
+    """Σ weights × values over the blocks. The weights must be zero in the unused lanes of the last vector."""
     cdef vec summed = splat(0)
     cdef int x
     for x in range(sample.vectors):

@@ -1,4 +1,4 @@
-# What is known of the sensor, in working units. The stages around the kernels share it.
+# The sensor's limits and noise model, in working units. The stages around the kernels share them.
 
 from ..constants cimport LEAST_VARIANCE, MIDDLE_BIN
 from ..engine.stage cimport BINS, Arena, Noise, Stage, padded, take, take_floats
@@ -6,10 +6,10 @@ from ..engine.stage cimport BINS, Arena, Noise, Stage, padded, take, take_floats
 cdef enum:
     KNOTS = 16
     COLOURS = 3
-    BESIDE = 96  # factors beyond each end of a line, as far as a vector of the block filter's strips reaches
+    BESIDE = 96  # padding of `factors` at each end, as far as a vector of the block filter's strips reads
 
 
-# The variance of one sample against its level: straight between the knots, and flat beyond them.
+# The noise variance of one sample against its level: linear between the knots, and constant beyond them.
 cdef struct Curve:
     int count  # zero where a plain sigma is given, or nothing is known yet
     float levels[KNOTS]  # rising
@@ -19,17 +19,17 @@ cdef struct Curve:
 cdef struct Response:
     double centre  # a count is a sample times the unit, plus this
     float unit
-    float black  # what a sample that sits at the limit reads, to the bit
+    float black  # the exact value of a sample that is clipped at this limit
     float white
     float least_variance  # that of half a count, or zero for floats
     float usual_level
     float usual_variance
-    float shortfall  # octaves by which a cautious estimate lies under the power that is new in every line
+    float shortfall  # log2 by which the estimate was held below the measured noise floor
     Curve curve
     float spectrum[BINS]  # these two are as in NoiseModel
     float spectrum_down[BINS]
     bint impulsive  # impulses are being rejected, so a lone sample may be one that was missed
-    bint uneven  # whether the factors by column hold anything. If not, all are 1
+    bint uneven  # the column factors are in use; otherwise all are 1
 
 
 cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
@@ -43,7 +43,7 @@ cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
 
 
 cdef inline void tell_variance(const Response* response, float gain, Noise* noise) noexcept nogil:
-    """`gain` times the variance at the usual level, once there is a curve."""
+    """Set noise.variance to `gain` times the variance at the usual level, if there is a curve."""
     if response.curve.count:
         noise.variance = max(response.usual_variance * gain, LEAST_VARIANCE)
 
@@ -53,11 +53,11 @@ cdef class Sensor:
     cdef readonly bint blind  # no noise was given
     cdef Response* response  # one for each channel
     cdef int threads  # that may share a step
-    cdef char* scratch  # that the first channel's kernel took, and that the others use in turn
-    cdef bint by_column  # there is room for `factors`
+    cdef char* scratch  # allocated by the first channel's kernel, and reused by the others
+    cdef bint by_column  # `factors` is allocated
     cdef Py_ssize_t width
     cdef float* factors  # on the curve's variance, for each channel and column
-    cdef const float* gains  # that a flat line gave to each of those, and NaN if dead; NULL with no flat line
+    cdef const float* gains  # flat-field gains, laid out by channel and column; NaN if dead, NULL with no flat field
 
     cdef inline void place(self, Arena* arena) noexcept nogil:
         self.response = <Response*>take(arena, self.channels * sizeof(Response))
@@ -74,14 +74,14 @@ cdef class Sensor:
         return self.factor_row(c) if self.response[c].uneven else NULL
 
     cdef inline float white_gain(self, int c) noexcept nogil:
-        """On the curve, for a kernel that takes the noise to be white: its power in the middle of the band."""
+        """The factor on the curve for a kernel that assumes white noise: the spectrum's power at MIDDLE_BIN."""
         cdef const Response* each = self.response
         if self.channels != COLOURS:
             return each[c].spectrum[MIDDLE_BIN]
         return (each[0].spectrum[MIDDLE_BIN] + each[1].spectrum[MIDDLE_BIN] + each[2].spectrum[MIDDLE_BIN]) / COLOURS
 
     cdef inline void use_factors(self, int c) noexcept nogil:
-        """Once its row is written."""
+        """Enable channel c's factors, after its row has been written, and extend its end values into the padding."""
         cdef float* row = self.factor_row(c)
         cdef Py_ssize_t x
         for x in range(-BESIDE, 0):
@@ -93,5 +93,5 @@ cdef class Sensor:
 
 cdef class SensorReader(Stage):
     cdef Sensor sensor
-    cdef int first, channels  # of the sensor's, that this kernel filters
-    cdef public float noise_gain  # on the variance
+    cdef int first, channels  # the range of the sensor's channels that this kernel filters
+    cdef public float noise_gain  # strength², which multiplies the noise variance

@@ -1,10 +1,10 @@
-"""Keeps what is known of the sensor, and tells the engine the noise level that follows from it."""
+"""Holds the sensor's noise model, and sets the engine's noise variance from it."""
 
 from ..engine.stage cimport BINS, Arena, Line, Noise, Stage, Wrapper
 
 
 cdef class Sensor:
-    """Usable once it has memory."""
+    """Its methods may be called only after `place` has given it memory."""
 
     def __init__(self, int channels, Py_ssize_t width, *, bint blind, bint by_column, int threads):
         self.threads = threads
@@ -69,7 +69,7 @@ cdef class SensorReader(Stage):
 
 
 cdef class NoiseLevel(Wrapper):
-    """The outermost stage. Kernels that take the noise to be white are told its power in the middle of the band."""
+    """The outermost stage: sets each line's noise variance. With `white`, that is the power at mid frequencies."""
 
     cdef Sensor sensor
     cdef bint white
@@ -102,7 +102,7 @@ cdef class NoiseLevel(Wrapper):
             tell_variance(self.sensor.response + c, self.gain(c), line.noise + c)
 
     def variance(self, int c):
-        """Of a sensor that has a curve."""
+        """The variance that channel c's kernels are given. The sensor must have a curve."""
         cdef Noise noise = Noise(variance=0)
         tell_variance(self.sensor.response + c, self.gain(c), &noise)
         return noise.variance

@@ -1,7 +1,7 @@
-"""Holds lines back, and estimates the noise from a few blocks of each eight.
+"""The noise survey: delays the lines, and estimates the noise from a few blocks of every eight lines.
 
-The first of the eight goes on as soon as the last has come, or one line later for a kernel whose gains must first be
-designed in Python. reference/survey has the same steps over a whole image.
+The first of the eight lines is passed on when the last arrives, or one line later for a kernel whose gains must first
+be designed in Python. reference/survey has the same steps over a whole image.
 """
 
 from libc.math cimport log2f
@@ -24,12 +24,12 @@ from .sample cimport Sample, classify, note_blocks
 from .sensor cimport COLOURS, KNOTS, Sensor, tell_variance
 from .votes cimport MOST_VECTORS, add_votes, forget, is_outgrown
 
-cdef int EARLY_SURVEYS = 16  # after which half as many blocks will do
+cdef int EARLY_SURVEYS = 16  # later surveys take half as many blocks
 cdef int YOUNG_SURVEYS = 8  # since the frame began or the noise jumped: the network runs on each of these
 cdef int NETWORK_EVERY = 4  # surveys, after those
 
 
-# Of the surveys in a frame, and of those in which some channel had a grain.
+# Counts of a frame's surveys: all, those that found correlated grain in some channel, and those that removed it.
 cdef struct Tally:
     int64_t surveys
     int64_t left
@@ -62,7 +62,8 @@ cdef class Survey(Wrapper):
     ):
         """Each layer is its inputs, outputs and pitch, and its weights' bytes. `correlated` is "auto", True or False.
 
-        Noise fades out as its variance falls from twice `unrounded` to that. With `waits`, it is that one line later.
+        The estimate fades to zero as its variance falls from 2 × `unrounded` to `unrounded`. `waits` adds one line of
+        delay, for the design of gains.
         With `sparing`, it skips every other survey after the early ones.
         """
         cdef Layer* layer = <Layer*>&self.network
@@ -88,13 +89,13 @@ cdef class Survey(Wrapper):
 
     @property
     def grain(self):
-        """In this frame: "removed" if that ever happened, or else "left" if it did in a quarter of the surveys."""
+        """What became of correlated grain: "removed" if it ever was, "left" if over 1/4 of the surveys saw it."""
         if self.on_evidence and self.counts.removed:
             return "removed"
         return "left" if self.on_evidence and 4 * self.counts.left > self.counts.surveys else None
 
     def factors(self, int c):
-        """On sigma, at evenly spaced columns, apart from what a flat line's gains add."""
+        """Factors on sigma at evenly spaced columns, not counting the flat-field gains."""
         return [sigma_factor(self.estimates + c, j, self.knots) for j in range(self.knots)]
 
     cdef void place(self, Arena* arena) noexcept nogil:
@@ -118,7 +119,7 @@ cdef class Survey(Wrapper):
             self.survey(line.index // TALL)
 
     cdef void survey(self, int64_t number) noexcept nogil:
-        """Each survey takes other columns, by the golden ratio."""
+        """Run one survey. The blocks' columns shift by the golden ratio from one survey to the next."""
         cdef Places places
         cdef bint left = False, removed = False
         cdef int k
@@ -163,7 +164,7 @@ cdef class Survey(Wrapper):
             self.place_blocks(places, self.sensor.flat_gains(first + c), &samples[c])
 
     cdef void place_blocks(self, const Places* places, const float* gains, Sample* sample) noexcept nogil:
-        """Along the line, and take out of their votes what a flat line put in."""
+        """Find each block's position among the knots, and subtract the flat-field gain from its vote."""
         cdef Py_ssize_t columns = min(self.width, WIDE), x
         cdef float step = <float>(self.knots - 1) / max(self.width - 1, 1), gain
         cdef int b
@@ -177,7 +178,7 @@ cdef class Survey(Wrapper):
             sample.vote[b] -= sample.given[b]
 
     cdef void observe(self, const Places* places, int first) noexcept nogil:
-        """A channel with no usable block stays as it is."""
+        """Update the estimates of the channels from `first`. A channel with no usable block is unchanged."""
         cdef Sample samples[COLOURS]
         cdef float kept[COLOURS]
         cdef float evidence
@@ -207,7 +208,7 @@ cdef class Survey(Wrapper):
                     &estimate.found,
                 )
 
-    # These three are methods so that they are not inlined: their arrays then take turns on the stack.
+    # These three are methods so that they are not inlined, and their large arrays are not all on the stack at once.
     cdef void run_network(self, const Places* places, int first, const Sample* samples, bint* due) noexcept nogil:
         cdef Description found[COLOURS][MOST_VECTORS]
         cdef int vector, c

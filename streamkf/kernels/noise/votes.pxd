@@ -1,5 +1,5 @@
-# The network's estimate of one channel: the blocks' votes, their running sums, and the model that follows from those.
-# reference/survey/network.py has the same steps. Variances are logarithms to base two.
+# The network's noise estimate for one channel. Each block gives a weighted estimate of log2 variance (a vote), and
+# their running sums give a noise model (the claim). reference/survey/network.py has the same steps.
 
 from libc.math cimport exp2f, fabsf, log2f, sqrtf
 from libc.string cimport memcpy, memset
@@ -16,8 +16,8 @@ cdef extern from *:
     enum: MOST_VECTORS "(32 / LANES)"  # that hold a survey's MOST_BLOCKS
 
 cdef enum:
-    FULL_COUNT = 128  # blocks, after which the estimate grows no bolder
-    STEEPEST = 8  # octaves by which a spectrum may fall
+    FULL_COUNT = 128  # the block count that the network sees saturates here
+    STEEPEST = 8  # the most that a spectrum may fall, in log2 of power
 
 
 cdef struct Overall:
@@ -32,7 +32,7 @@ cdef struct Class:
 
 
 cdef struct Votes:
-    Overall favoured  # by the blocks that look most like noise
+    Overall favoured  # weighted toward the blocks that look most like noise
     Overall plain
     Class classes[CLASSES]
     Model claim
@@ -77,7 +77,7 @@ cdef inline void forget(Votes* votes, float kept) noexcept nogil:
 
 
 cdef inline bint is_outgrown(const Model* claim, const float* levels) noexcept nogil:
-    """Whether the classes now reach well beyond those of the claim."""
+    """Whether the classes' levels now extend more than 15% beyond the range of the claim's."""
     cdef float lowest = claim.levels[0], highest = claim.levels[CLASSES - 1]
     return max(lowest - levels[0], levels[CLASSES - 1] - highest) > <float>0.15 * (highest - lowest)
 
@@ -102,7 +102,7 @@ cdef inline void find_context(const Network* net, const Votes* votes, float span
 cdef inline void cast_votes(
     const Network* net, Votes* votes, vec* traits, vec guess, const float* biases, vec place, vec usable
 ) noexcept nogil:
-    """`traits` has room for two more."""
+    """Add one vector of blocks' votes to the classes. `traits` needs room for TRAITS + 2 vectors."""
     cdef vec hidden[TRAITS]
     cdef vec outputs[2]
     cdef vec louder = guess - splat(mean_loudness(&votes.favoured)), weights, share
@@ -126,7 +126,7 @@ cdef inline void add_class(Class* target, float share, const Class* source) noex
 
 
 cdef inline void read_spectrum(const float* falls, float share, float* spectrum) noexcept nogil:
-    """It can only fall, so that no peak is ever taken for noise. Its mean power is `share`."""
+    """Decode a log2 spectrum with mean power `share`. It never rises, so a peak is never taken for noise."""
     cdef float fallen = 0, excess
     cdef int k
     spectrum[0] = 0
@@ -176,7 +176,7 @@ cdef inline void find_claim(const Network* net, Votes* votes, const float* conte
 cdef inline void add_votes(
     const Network* net, Votes* votes, const Description* blocks, const Sample* sample, const float* factors, bint colour
 ) noexcept nogil:
-    """`factors` has, for each block, the logarithm of what its columns put on the variance."""
+    """Run the network on one survey, and update the claim. `factors` is log2 of each block's column factor."""
     cdef vec traits[MOST_VECTORS][TRAITS + 2]
     cdef vec guesses[MOST_VECTORS]
     cdef vec hidden[WIDEST]
