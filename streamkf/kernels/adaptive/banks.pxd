@@ -12,7 +12,7 @@ cdef enum:
     AREA = SIDE * SIDE
 
 
-# The first half of each of eight filters, even and odd by turns. Each tap fills a vector.
+# The first half of each of eight filters, which are alternately even and odd. Each tap is broadcast to a vector.
 cdef struct Bank:
     vec taps[SIDE * STEP]
 
@@ -32,7 +32,7 @@ cdef inline void split_columns(const float* samples, float* rows, Py_ssize_t str
 
 
 cdef inline void join_columns(float* samples, const float* rows, const float* less, Py_ssize_t strips) noexcept nogil:
-    """`less`, unless it is NULL, is subtracted."""
+    """The inverse of `split_columns`. `less` is subtracted from `rows`, unless it is NULL."""
     cdef vec four[STEP]
     cdef Py_ssize_t x, at, p
     if strips < LANES:
@@ -123,7 +123,7 @@ cdef inline void synthesise_along(const Bank* along, vec* z, const vec** factors
 cdef inline void subtract_blocks(
     const Bank* down, const vec* z, vec** lines, vec** results, Py_ssize_t tile, vec* pending, int vectors
 ) noexcept nogil:
-    """Add the four blocks that overlap in each one's top left quarter, and take that from `lines`.
+    """Synthesise down the lines, overlap-add the four blocks on each top left quarter, and subtract from `lines`.
 
     `pending` holds the lower halves of the row of blocks above.
     """

@@ -1,7 +1,7 @@
 """The block filter: Woods and Radewan's overlapping strips, stepped four lines at a time.
 
-This file keeps the lines, and says when each row of blocks is due. A row is cut into tiles, so that the work stays in
-the nearest cache, and any thread can do a tile with the same result.
+This file buffers the lines, and schedules each row of blocks. A row is cut into tiles, so that the work stays in the
+nearest cache, and any thread can do a tile with the same result.
 """
 
 from libc.math cimport sqrtf
@@ -35,7 +35,7 @@ cdef struct Pass:
     Py_ssize_t strips
     int tiles
     char* states
-    LineWindow inputs  # these three hold lines as tiles do
+    LineWindow inputs  # these three store lines in the tile layout of banks.pxd
     LineWindow guides
     LineWindow results
     LineWindow debts  # these two have a line for each row of blocks, and a sample for each strip
@@ -82,9 +82,9 @@ cdef inline void join_tiles(const Pass* plan, float* samples, const float* rows,
 
 
 cdef inline void spread_noise(const Constants* constants, const Response* response, Channel* channel) noexcept nogil:
-    """A coefficient's noise is that which its filter along the line passes, times that which its filter down does.
+    """Set each group's noise precision. A coefficient's variance is the product of what its two filters pass.
 
-    gains/block.py gives the reason for the allowance.
+    `group_precisions` in gains/block.py explains the allowance.
     """
     cdef float down[SIDE]
     cdef float along[SIDE]
@@ -167,7 +167,7 @@ cdef class BlockKernel(SensorReader):
             self.sensor.scratch = <char*>take(arena, self.sensor.threads * self.scratch_rows() * TILE * sizeof(float))
 
     cdef Py_ssize_t scratch_rows(self) noexcept nogil:
-        """The last pass needs the most."""
+        """Rows of scratch for each thread, sized for the last pass, which needs the most."""
         cdef const Pass* plan = &self.passes[self.count - 1]
         return network_rows(&plan.network) + self.channels * work_rows(plan.constants.groups, self.count > 1)
 
@@ -258,7 +258,7 @@ cdef class BlockKernel(SensorReader):
         join_tiles(plan, removed, channel_row(&plan.inputs, index, c), channel_row(&plan.results, index + plan.lead, c))
 
     cdef void give_errors(self, const Pass* plan, int64_t place, int c, float* variance) noexcept nogil:
-        """Straight between the centres of the four blocks that hold each pixel."""
+        """Interpolate the error variance bilinearly between the centres of the four blocks that cover each pixel."""
         cdef const float* upper = channel_row(&plan.errors, place // STEP - 1, c)
         cdef const float* lower = channel_row(&plan.errors, place // STEP, c)
         cdef float down = (place % STEP + <float>0.5) / STEP, along, left, right

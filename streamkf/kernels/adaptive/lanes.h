@@ -42,7 +42,7 @@ INLINE void store_quads(float *to, vec value) {
 }
 #endif
 
-/* Transposes the 4 × 4 block that each quad of four vectors makes. */
+/* Transposes the 4 by 4 square that each quad of four vectors makes. */
 #define LOW_SINGLES(i) (i / 4 * 4 + i % 4 / 2 + i % 2 * LANES)
 #define HIGH_SINGLES(i) (LOW_SINGLES(i) + 2)
 #define LOW_DOUBLES(i) (i / 4 * 4 + i % 2 + i % 4 / 2 * LANES)
@@ -75,7 +75,8 @@ INLINE vec fetch(const float *from) { return (vec)in_register((ivec)load(from));
 /* Wraps round, as the instructions do; a signed overflow would be undefined. */
 INLINE ivec accumulate(ivec sum, ivec term) { return in_register((ivec)((uvec)sum + (uvec)term)); }
 
-/* Bits 12 to 27 of a positive float, read as an int16, are log2 - 1 with 11 bits of fraction, straight in each octave. */
+/* Packs two piecewise-linear logs: bits 12 to 27 of a positive float, as an int16, are log2 - 1 with 11 fraction
+bits. */
 INLINE ivec pair_of_logs(vec low, vec high) {
 #if defined(X86) && LANES == 8
     return (ivec)_mm256_blend_epi16((__m256i)((uvec)low >> 12), (__m256i)((uvec)high << 4), 0xaa);
@@ -90,14 +91,14 @@ INLINE ivec dot_pairs(ivec pairs, int32_t weights) {
     return (ivec)X86(madd_epi16)((native_ints)pairs, (native_ints)isplat(weights));
 }
 
-/* Drops 12 bits of each, and limits it to 0..32767. */
+/* Shifts each sum right by 12 bits, clamps it to 0..32767 (a ReLU), and packs the two as a pair. */
 INLINE ivec pair_of_rectified(ivec low, ivec high) {
     native_ints a = (native_ints)(low >> 12), b = (native_ints)(high >> 12);
     native_ints both = X86(packs_epi32)(X86(unpacklo_epi32)(a, b), X86(unpackhi_epi32)(a, b));
     return (ivec)X86(max_epi16)(both, (native_ints){0});
 }
 
-/* Of pairs that are not negative. A mean rounds up, and a sum stops at 32767. */
+/* Mean and sum of non-negative pairs. The mean rounds up, and the sum saturates at 32767. */
 INLINE ivec mean_pairs(ivec a, ivec b) { return (ivec)X86(avg_epu16)((native_ints)a, (native_ints)b); }
 INLINE ivec add_pairs(ivec a, ivec b) { return (ivec)X86(adds_epi16)((native_ints)a, (native_ints)b); }
 #else

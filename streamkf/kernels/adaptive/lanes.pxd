@@ -25,5 +25,5 @@ cdef extern from "adaptive/lanes.h" nogil:
 
 
 cdef inline int batches(int vectors) noexcept nogil:
-    """The last may run into lanes that hold anything, and that nothing reads."""
+    """The number of batches that cover `vectors`. The last may run into lanes of garbage, which are never used."""
     return (vectors + BATCH - 1) // BATCH

@@ -1,4 +1,4 @@
-# The small network that sets the gains, in 16-bit integers. It knows nothing of pictures or filters.
+# The small neural network that sets the gains, in 16-bit integers. It is independent of the filter's geometry.
 #
 # Inputs and codes have 11 bits of fraction and lie in pairs, one pair a lane. Weights have 12, and so sums have 23.
 
@@ -38,7 +38,7 @@ cdef inline const int32_t* weigh(const int32_t* weights, const ivec* inputs, int
 cdef inline const int32_t* hidden_layer(
     const int32_t* weights, const ivec* inputs, int pairs, ivec* code, int outputs, bint adds, int vectors
 ) noexcept nogil:
-    """code = max(W x + b, 0), plus the old code, which leads the inputs, if `adds`."""
+    """code = max(W x + b, 0). With `adds`, the old code, which is the first inputs, is added (a residual layer)."""
     cdef ivec sums[2 * BATCH]
     cdef const int32_t* following = weights
     cdef ivec pair
@@ -55,7 +55,7 @@ cdef inline const int32_t* hidden_layer(
 
 
 cdef inline void listen(const Network* net, ivec* mixed, ivec* above, bint top, int vectors) noexcept nogil:
-    """After a block's own code put the mean of those beside it, and a fading mean of the rows above."""
+    """Append context to each block's code: the mean of its two neighbours' codes, and a running mean of those above."""
     cdef Py_ssize_t j, x, shared = net.shared
     cdef ivec* heard = mixed + net.code * ROW
     cdef ivec beside, around, remembered
@@ -70,14 +70,14 @@ cdef inline void listen(const Network* net, ivec* mixed, ivec* above, bint top, 
 
 
 cdef inline int mixed_pairs(const Network* net) noexcept nogil:
-    """A block's code, and what it hears of those beside and above it."""
+    """Input pairs of a mixing layer: a block's code, and the context from beside and above it."""
     return net.code + 2 * net.shared
 
 
 cdef inline void run_network(
     const Network* net, const ivec* features, ivec* above, bint top, ivec* outputs, ivec* room, int vectors
 ) noexcept nogil:
-    """Each layer that mixes spoils one more strip at each end of the tile. `room` has twice `mixed_pairs` rows."""
+    """Each mixing layer invalidates one more strip at each end of the tile. `room` has twice `mixed_pairs` rows."""
     cdef ivec sums[2 * BATCH]
     cdef ivec* code = room
     cdef ivec* spare = room + mixed_pairs(net) * ROW

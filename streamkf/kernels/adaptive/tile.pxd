@@ -16,10 +16,10 @@ from .network cimport Network, mixed_pairs, run_network
 
 # What is fixed for a pass. methods/adaptive.py fills it.
 cdef struct Constants:
-    float banks[4][SIDE * STEP]  # down, along, and back again likewise
-    float down_powers[SIDE][BINS]  # a coefficient's noise, from a spectrum
+    float banks[4][SIDE * STEP]  # analysis down and along, then synthesis down and along
+    float down_powers[SIDE][BINS]  # the variance that each filter passes from each bin of a spectrum
     float along_powers[SIDE][BINS]
-    float light[STEP]  # what each even frequency down the lines sums to, over what a whole level does
+    float light[STEP]  # the sum of each even synthesis filter down the lines, normalised to the level's
     float level_gain  # of the first coefficient, for a constant block
     float energy_floor
     float guide_floor
@@ -38,10 +38,10 @@ cdef struct Channel:
     vec* guides[SIDE]
     vec* results[STEP]
     float precisions[AREA]  # for each group: one over its coefficients' summed noise, where a sample's variance is 1
-    float smooth_power  # the noise's, at the low frequencies that the filter lets through
+    float smooth_power  # the noise power at the low frequencies that the filter passes
     Curve curve
-    const float* factors  # on its variance, from the first column of strip 0; NULL if all are 1
-    const float* debts  # light that was taken out of each strip and not yet given back, after the row above
+    const float* factors  # per-column factors on the variance, from strip 0's first column; NULL if all are 1
+    const float* debts  # each strip's removed intensity that is not yet restored, after the row above
     float* new_debts
     float* errors  # each strip's error variance; NULL unless asked for
 
@@ -60,9 +60,9 @@ cdef struct Row:
     Py_ssize_t scratch_rows  # of each thread
 
 
-# One channel's rows while a tile is worked. They lie in a thread's scratch space, after the network's.
+# One channel's working rows for a tile. They are in a thread's scratch space, after the network's.
 cdef struct Work:
-    vec* z  # the innovations, and then what is removed
+    vec* z  # the prediction errors e, and then what is removed
     vec* variance  # of a sample, at the block's level
     vec* error
     vec* rest  # for each group its energy, and then 1 - K; after those, a second pass's blends
@@ -84,15 +84,15 @@ cdef inline Work work_of(const Row* row, vec* scratch, Py_ssize_t c) noexcept no
 
 
 cdef inline int owned_strips(int depth) noexcept nogil:
-    """A tile's other strips only serve these: `depth` at each end for the network, and one at each for the overlap."""
+    """Strips that a tile outputs. The others are context: at each end, `depth` for the network and 1 for overlap."""
     return TILE - 2 * depth - 2
 
 
 cdef struct Tile:
     Py_ssize_t first  # the strip in lane 0
-    int start  # the lanes that it owns
+    int start  # the range of lanes that it outputs
     int stop
-    int lanes  # that it needs
+    int lanes  # lanes that it computes, with the context
 
 
 cdef inline Tile tile_at(Py_ssize_t tile, Py_ssize_t strips, int depth) noexcept nogil:
@@ -101,7 +101,7 @@ cdef inline Tile tile_at(Py_ssize_t tile, Py_ssize_t strips, int depth) noexcept
     return Tile(first=first, start=depth + 1, stop=stop, lanes=stop + depth + 1)
 
 
-# What one channel of one tile keeps from one row to the next. The network's memory of the codes above follows it.
+# One channel's state in one tile, from row to row. The network's running means of the codes above follow it in memory.
 cdef struct State:
     vec level[ROW]
     vec pending[STEP * STEP * ROW]  # the lower halves of the blocks above
@@ -122,7 +122,7 @@ cdef inline vec variance_along(const Curve* curve, vec level) noexcept nogil:
 
 
 cdef inline void predict(const Row* row, const Curve* curve, Work* work, vec* level, int vectors) noexcept nogil:
-    """The level is predicted to stay, and all else to be zero: e = z - x⁻. `level` is left as observed."""
+    """e = z - x⁻, predicting the previous row's level and zero for all else. `level` is set to the observed one."""
     cdef vec observed, predicted
     cdef Py_ssize_t x
     for x in range(vectors):
@@ -146,7 +146,7 @@ cdef inline vec sums_of_fours(const float* values) noexcept nogil:
 
 
 cdef inline void follow_columns(const float* factors, vec* variance, int vectors) noexcept nogil:
-    """A block's noise is the mean of its columns'."""
+    """Multiply each block's variance by the mean of its eight columns' factors."""
     cdef const float* at
     cdef Py_ssize_t x
     for x in range(vectors):
@@ -155,7 +155,7 @@ cdef inline void follow_columns(const float* factors, vec* variance, int vectors
 
 
 cdef inline void decorrelate(Work* work, bint guide, int vectors) noexcept nogil:
-    """Scale each colour's noise to one, and go over to opponent colours, where most detail gathers in the first."""
+    """Scale each colour to unit noise, and transform to opponent colours, which puts most detail in the first."""
     cdef vec* z[COLOURS]
     cdef vec scales[COLOURS]
     cdef Triple mixed
@@ -216,7 +216,7 @@ cdef inline void measure(
 
 
 cdef inline void take_logs(const Constants* constants, const vec* energies, ivec* features, int vectors) noexcept nogil:
-    """Of each group but the level. If that makes an odd number, the last pair's second half has no weight."""
+    """Features: log2 E of each group but the level. With an odd number, the last pair's second half has no weight."""
     cdef vec most = splat(constants.most_energy)
     cdef Py_ssize_t batch, j, k, at
     for batch in range(batches(vectors)):
@@ -227,14 +227,14 @@ cdef inline void take_logs(const Constants* constants, const vec* energies, ivec
 
 
 cdef inline vec odds_of(ivec logit, vec least, vec most) noexcept nogil:
-    """2 ** logit, straight within each octave: a float's bits are its logarithm, with 23 bits of fraction."""
+    """Piecewise-linear 2 ** logit, clamped. The logit has 23 fraction bits, so with the bias it is a float's bits."""
     return vmin(vmax(from_bits(accumulate(logit, isplat(127 << 23))), least), most)
 
 
 cdef inline void choose_gains(
     const Row* row, const Channel* channel, Work* work, ivec* above, ivec* features, int vectors
 ) noexcept nogil:
-    """The prediction's variance is P = odds × E × R, with the network's odds. So 1 - K = 1 / (1 + odds × E)."""
+    """Wiener gains. With the network's odds, the variance of x - x⁻ is P = odds × E × R: 1 - K = 1 / (1 + odds × E)."""
     cdef const Constants* constants = row.constants
     cdef vec least = splat(constants.odds_range[0]), most = splat(constants.odds_range[1])
     cdef ivec* outputs = features + row.network.features * ROW
@@ -280,8 +280,9 @@ cdef inline void update(const Row* row, Work* work, int count, int vectors) noex
 
 
 cdef inline void owe_light(const Constants* constants, const vec* columns, vec* debts, int vectors) noexcept nogil:
-    """Gains that follow the data are biased where the noise is lopsided, as that of a few photons is. So the light
-    that is removed is owed.
+    """Accumulate the removed intensity in `debts`, so that `repay` can restore the mean.
+
+    Data-dependent gains bias the mean where the noise is skewed, as it is with few photons.
     """
     cdef vec light
     cdef Py_ssize_t x, v, k
@@ -296,7 +297,7 @@ cdef inline void owe_light(const Constants* constants, const vec* columns, vec* 
 cdef inline void repay(
     const Constants* constants, const float* owed, vec* level, vec* debts, int vectors
 ) noexcept nogil:
-    """The debt spreads sideways, and a share of it goes back into the level."""
+    """Smooth the debts over three strips, and subtract a share of them from what is removed from the level."""
     cdef Py_ssize_t x
     for x in range(vectors):
         debts[x] = (load(owed + x * LANES - 1) + load(owed + x * LANES) + load(owed + x * LANES + 1)) * splat(1.0 / 3)
@@ -343,7 +344,7 @@ cdef inline void run_tile(const Row* row, Py_ssize_t tile, int thread) noexcept 
     cdef State* states[COLOURS]
     cdef Tile place = tile_at(tile, row.strips, row.network.depth)
     cdef int vectors = (place.lanes + LANES - 1) // LANES
-    cdef bint late = row.channels == 1 and not row.guided  # so the gains can wait for the transform, which is quicker
+    cdef bint late = row.channels == 1 and not row.guided  # the synthesis then applies the gains, which is faster
     cdef Channel* channel
     cdef Py_ssize_t c, guide
     for c in range(row.channels):

@@ -1,8 +1,8 @@
 /* ---- The transforms ----
  *
- * A bank's filters are even and odd by turns. Each product is rounded down, so every other tap is stored negated and
- * its product subtracted: the errors then cancel. The even filters that are not the first sum to exactly zero. So the
- * analysis sees only differences, and may wrap, and the synthesis moves light about but takes none away.
+ * A bank's filters are alternately even and odd. Each product is rounded down, so every other tap is stored negated and
+ * its product subtracted: the errors then cancel. The even filters after the first sum to exactly zero. So the analysis
+ * depends only on differences, and may wrap, and the synthesis of detail does not change the total intensity.
  */
 
 /* The first filter sums to 2. Taps 1 and 3 of each are negated. */

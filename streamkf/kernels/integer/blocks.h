@@ -8,18 +8,18 @@ enum { LARGEST_SIZE = 444 }; /* 16ths of a sigma, at which the feature is 255 */
 
 static const uint8_t BAND_OF[SIDE] = {0, 1, 1, 2, 2, 3, 3, 3};
 
-/* A group's summed size is doubled so often, to make it that of 6 to 9 coefficients. */
+/* Left shifts of each group's sum of |z|, which scale it to the equivalent of 6 to 9 coefficients. */
 static const uint8_t DOUBLINGS[GROUPS] = {3, 2, 2, 1, 2, 1, 1, 0, 2, 1, 1, 0, 1, 0, 0, 0};
 
-/* What is the same for all of a row's blocks, at hand. */
+/* What all the blocks of a row share. */
 typedef struct {
-    Lanes black, white; /* or the ceiling */
+    Lanes black, white; /* white is the detected saturation level, if there is one */
     Lanes black_push, white_push;
-    Lanes scales[GROUPS]; /* from a group's summed size to 16ths of a sigma; if `is_uneven`, times a precision */
+    Lanes scales[GROUPS]; /* from a group's sum of |z| to 16ths of a sigma; if `is_uneven`, 1/sigma is applied later */
     const Filter *filter;
     const skf_noise *noise;
     const int16_t *inputs[SIDE];
-    int16_t *removed[SIDE]; /* the upper four hold what the row above took out, and the lower four nothing yet */
+    int16_t *removed[SIDE]; /* the upper four hold the row above's part; the lower four are not yet written */
     const int16_t *strips_above;
     int16_t *strips, *sigmas;
     int32_t pitch;
@@ -35,7 +35,7 @@ typedef struct {
     Lanes z[SIDE][SIDE]; /* by frequency down the lines, and then along them */
     Lanes features[GROUPS], code[CODE_PAIRS];
     Lanes sigma, scales[GROUPS]; /* the latter only if the noise is uneven */
-    Lanes passes;                /* a mask: nothing is removed */
+    Lanes passes;                /* a mask of the blocks that pass unfiltered */
     int is_clipped;              /* some lane has a sample at black or white */
 } Block;
 
@@ -44,7 +44,7 @@ typedef struct {
     Lanes z[SIDE][STEP], sigma;
 } RightHalf;
 
-/* A clipped sample is moved outward to where it likely was, or clipping would bias the mean. */
+/* The offset that moves a clipped sample outward to its expected value, so that clipping does not bias the mean. */
 LANE_FUNCTION Lanes push_at(const Row *row, Lanes sample)
 {
     return sub(where(is_equal(sample, row->white), row->white_push),
@@ -97,7 +97,7 @@ APART void observe_cell(const Row *row, int32_t cell, Cell *restrict out)
     out->highest = highest;
 }
 
-/* The noise is that at the block's level. Its first coefficient is four times that, modulo 2^16. */
+/* Sets the block's sigma from its mean level, and whether it passes unfiltered. z[0][0] is 4 x the level, mod 2^16. */
 LANE_FUNCTION void judge_noise(const Row *row, int32_t strip, Lanes lowest, Lanes highest, Block *block)
 {
     const skf_noise *noise = row->noise;
@@ -123,7 +123,7 @@ LANE_FUNCTION void judge_noise(const Row *row, int32_t strip, Lanes lowest, Lane
     block->sigma = most(sigma, splat(noise->least_judged));
 }
 
-/* `sum` is of the sizes of a group's coefficients. */
+/* A group's feature for the network, from `sum`, the sum of |z| over its coefficients. */
 LANE_FUNCTION Lanes judge_group(const Row *row, const Block *block, int group, Lanes sum)
 {
     const Lanes *scales = row->is_uneven ? block->scales : row->scales;
@@ -161,7 +161,7 @@ APART void observe_block(const Row *row, int32_t strip, const Cell *left, const 
     UNROLLED(4)
     for (int band = 0; band < STEP; band++) {
         const Lanes last = add_sizes(add_sizes(sums[5][band], sums[6][band]), sums[7][band]);
-        block->features[band] = band ? judge_group(row, block, band, sums[0][band]) : splat(0); /* none of the level */
+        block->features[band] = band ? judge_group(row, block, band, sums[0][band]) : splat(0); /* 0 for the level */
         block->features[4 + band] = judge_group(row, block, 4 + band, add_sizes(sums[1][band], sums[2][band]));
         block->features[8 + band] = judge_group(row, block, 8 + band, add_sizes(sums[3][band], sums[4][band]));
         block->features[12 + band] = judge_group(row, block, 12 + band, last);
@@ -169,8 +169,9 @@ APART void observe_block(const Row *row, int32_t strip, const Cell *left, const 
     encode(tables, block->features, block->code);
 }
 
-/* The level is predicted to stay. Gains that follow the data are biased where the noise is lopsided, so the light that
- * this takes out is owed, and an eighth of the debt is repaid on each row. A unit of the coefficient is four of light.
+/* Filters the level against the previous row's, and returns what to remove. Data-dependent gains bias the mean in
+ * skewed noise, so the removed intensity accumulates in DEBT, and an eighth of it is restored on each row. One unit of
+ * the coefficient is four units of intensity.
  */
 LANE_FUNCTION Lanes update_level(const Row *row, const Block *block, Lanes allowance, Lanes strip[STRIP_RUNS])
 {
@@ -185,7 +186,7 @@ LANE_FUNCTION Lanes update_level(const Row *row, const Block *block, Lanes allow
     return removed;
 }
 
-/* Transform back down the cell on a block's left, and add it to what is removed. */
+/* Applies the vertical synthesis to a block's left cell, and adds the result to what is removed. */
 LANE_FUNCTION void take_out(const Row *row, int32_t cell, Lanes summed[SIDE][STEP], int is_clipped)
 {
     const Tables *tables = row->filter->tables;
@@ -212,7 +213,7 @@ LANE_FUNCTION void take_out(const Row *row, int32_t cell, Lanes summed[SIDE][STE
     }
 }
 
-/* `half` is that of the block on the left, and becomes this one's. Unless `is_owned`, nothing else changes. */
+/* `half` holds the left block's right half, and receives this block's. Unless `is_owned`, nothing else is written. */
 APART void update_block(const Row *row, int32_t strip, const Lanes *left_code, const Block *block,
                          const Lanes *right_code, RightHalf *restrict half, int is_owned)
 {
@@ -263,10 +264,10 @@ APART void update_block(const Row *row, int32_t strip, const Lanes *left_code, c
     half->sigma = block->sigma;
 }
 
-/* The strips that a line needs: those over its cells, and one more at each end for its code alone. */
+/* Vectors of strips in a line: those over its cells, and one more strip at each end, which only supplies its code. */
 LANE_FUNCTION int32_t strip_vectors(const Filter *filter) { return vectors_of(cells_of(filter->width) + 4); }
 
-/* From vector `first` to before `end`. Each block waits for the code of the one on its right. */
+/* Filters vectors `first` to `end` - 1. A block is updated one step late, since it needs its right neighbour's code. */
 static void filter_strips(const Row *row, int32_t first, int32_t end)
 {
     Cell cells[2];

@@ -41,10 +41,10 @@ cdef class CountsKernel(SensorReader):
     cdef bytes given_factors
     cdef int item_bytes, offset
     cdef bint in_counts, rounds, calibrated
-    cdef int16_t* counts  # these two are a line in hand, between floats and the filter
+    cdef int16_t* counts  # these two hold the current line, between the engine's floats and the filter
     cdef uint8_t* valid
-    cdef int16_t* factors  # that are estimated
-    cdef LineWindow overflows  # what calibrated samples have beyond the 16 bits
+    cdef int16_t* factors  # the strips' sigma factors, when the survey estimates them
+    cdef LineWindow overflows  # the excess of calibrated samples beyond the int16 range
 
     def __init__(self, Py_ssize_t width, bytes tables, bytes passed):
         if len(tables) != sizeof(Tables) or len(passed) != sizeof(self.passed):
@@ -56,7 +56,7 @@ cdef class CountsKernel(SensorReader):
         memcpy(self.passed, <const char*>passed, sizeof(self.passed))
 
     def set_samples(self, int item_bytes, int offset, limits, *, protects, in_counts, rounds, calibrated):
-        """`limits` are less `offset`. Unless it `rounds`, its floats keep their fractions."""
+        """`limits` have `offset` already subtracted. Without `rounds`, float output keeps its fractions."""
         self.item_bytes, self.offset = item_bytes, offset
         self.filter.black, self.filter.white = limits
         self.filter.protects = protects
@@ -113,7 +113,7 @@ cdef class CountsKernel(SensorReader):
         return Units(unit=response.unit, origin=<float>(response.centre - self.offset))
 
     cdef const int16_t* follow_survey(self, const Line* line, const Response* response, Units units) noexcept nogil:
-        """Return the factors on the strips' sigmas. None is ever 0, so that stands for even noise."""
+        """Load the survey's estimate. Returns the strips' sigma factors, or NULL if uniform (a first factor of 0)."""
         cdef NoiseCurve curve
         if line.index % SURVEY_EVERY == 0 and line.index < line.height:
             curve_from(response, self.noise_gain, units, self.passed, &curve)

@@ -1,4 +1,4 @@
-# From the survey's estimate to the filter's integers. gains/integer.py does the same for noise that is given.
+# Converts the survey's noise estimate to the filter's integers. gains/integer.py does the same for a given noise.
 
 from libc.math cimport rintf, sqrtf
 from libc.stdint cimport int16_t, int32_t, uint16_t
@@ -23,7 +23,7 @@ cdef inline int32_t whole_sigma(float variance, Units units) noexcept nogil:
 
 
 cdef inline float band_sigmas(const float* passed, const float* spectrum, float* bands) noexcept nogil:
-    """Sum the sigmas that each band's filters pass, and return how far the lowest three's power is above the mean."""
+    """Sum each band's filter sigmas into `bands`. Returns the lowest three filters' mean power over that of all."""
     cdef float power, low = 0, every = 0
     cdef int k, j
     for k in range(STEP):
@@ -65,7 +65,7 @@ cdef inline void curve_from(
 
 
 cdef inline void factors_from(const float* columns, Py_ssize_t width, int16_t* strips) noexcept nogil:
-    """A strip's variance is the mean of its columns'. `columns` goes on beyond both ends."""
+    """Each strip's sigma factor, in 4096ths, from its columns' mean variance factor. `columns` must be padded."""
     cdef float summed
     cdef Py_ssize_t strip, k
     for strip in range((width + STEP - 1) // STEP + 4):

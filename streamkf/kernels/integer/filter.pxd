@@ -1,4 +1,4 @@
-# What filter.h gives the library. Its parts explain each of these.
+# Cython declarations for filter.h. The headers that it includes explain each one.
 
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
 

@@ -12,7 +12,7 @@ LANE_FUNCTION Lanes load(const int16_t *from) { return *from; }
 LANE_FUNCTION void store(int16_t *to, Lanes value) { *to = value; }
 LANE_FUNCTION Lanes splat(int32_t value) { return (Lanes)value; }
 
-/* The value of the strip to the left, or to the right, where `here` is between those vectors. */
+/* Each lane's left or right neighbour, given this vector and the one beside it. */
 LANE_FUNCTION Lanes from_left(Lanes left, Lanes here) { return (void)here, left; }
 LANE_FUNCTION Lanes from_right(Lanes here, Lanes right) { return (void)here, right; }
 

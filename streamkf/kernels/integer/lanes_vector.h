@@ -150,7 +150,7 @@ BY_INSTRUCTION(zip_high, vzip2q_s16, int16x8_t)
 BY_INSTRUCTION(add_limited, vqaddq_s16, int16x8_t)
 BY_INSTRUCTION(sub_limited, vqsubq_s16, int16x8_t)
 BY_INSTRUCTION(add_sizes, vqaddq_u16, uint16x8_t)
-BY_INSTRUCTION(rounded_product, vqrdmulhq_s16, int16x8_t) /* it differs only for -32768 twice, which never comes */
+BY_INSTRUCTION(rounded_product, vqrdmulhq_s16, int16x8_t) /* differs only for -32768 x -32768, which never occurs */
 BY_INSTRUCTION(least, vminq_s16, int16x8_t)
 BY_INSTRUCTION(least_size, vminq_u16, uint16x8_t)
 BY_INSTRUCTION(most, vmaxq_s16, int16x8_t)

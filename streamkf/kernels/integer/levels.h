@@ -1,8 +1,8 @@
-/* ---- The range that the frame has shown, and its clipped samples ----
+/* ---- The frame's range so far, and its clipped samples ----
  *
- * A sample at black may be a true count of no photons, so it is pushed only as far as the samples just above black look
- * like a clipped Gaussian's. The frame's highest value counts as white once a line has a run of it, and also two values
- * just under it.
+ * A sample at black may be a true count of zero photons, so it is moved outward only to the extent that the histogram
+ * just above black fits a clipped Gaussian. The frame's maximum is taken as the saturation level (ceiling) once a line
+ * has a run of it, and two distinct values just under it.
  */
 
 static int32_t count_under(const Filter *filter, const int16_t *row, int32_t limit)
@@ -10,7 +10,7 @@ static int32_t count_under(const Filter *filter, const int16_t *row, int32_t lim
     const int32_t pitch = pitch_of(filter->width), whole = filter->width / (STEP * LANES) * LANES;
     const Lanes highest = splat(smaller(limit - 1, 32767));
     int32_t count = filter->width;
-    for (int32_t start = 0; start < whole; start += 4096) { /* so that a lane's count fits it */
+    for (int32_t start = 0; start < whole; start += 4096) { /* so that a lane's count fits in 16 bits */
         Lanes over = splat(0);
         for (int32_t cell = start; cell < smaller(start + 4096, whole); cell += LANES) {
             UNROLLED(4)
@@ -38,7 +38,8 @@ static void count_darkness(const Filter *filter, const int16_t *row)
     }
 }
 
-/* A clipped Gaussian has 0.25 to 2 samples in each band for one at black. Photons have fewer, and speckle more. */
+/* The outward offset for samples at black, scaled by the confidence that they were clipped. A clipped Gaussian has 0.25
+to 2 samples in each band per sample at black. Photon counts have fewer, and speckle more. */
 static int32_t black_push_of(const skf_scalars *scalars)
 {
     const int shift = larger(larger(scalars->darkness[0], scalars->darkness[1]), scalars->darkness[2]) >> 19 ? 10 : 0;
@@ -96,7 +97,7 @@ static void widen_range(const Filter *filter, const int16_t *row)
     }
 }
 
-/* Of a line whose gaps are filled. */
+/* Updates the frame's range and the counts near black. The line's gaps must be filled already. */
 static void note_levels(const Filter *filter, int32_t index)
 {
     const skf_scalars *scalars = filter->scalars;

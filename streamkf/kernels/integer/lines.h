@@ -1,10 +1,10 @@
-/* ---- The lines as they come: their gaps, and when each row of blocks is due ---- */
+/* ---- Incoming lines: filling their gaps, and scheduling each row of blocks ---- */
 
-enum { TURN = RING * SIDE }; /* lines after which the rings and the counts are back where they were */
+enum { TURN = RING * SIDE }; /* a period, in lines, of both the ring buffers and the line counters */
 enum { NO_GAPS, SOME_GAPS, ALL_GAPS };
 
-/* A weighted mean of the nearest measured samples on both sides, each by one over its distance, of the sample above,
- * and of the one below if that was measured. With none of those it is black. */
+/* Fills each gap with a weighted mean of the nearest measured samples on both sides, weighted by 1 / distance, the
+ * sample above, and the one below if that was measured. With none of those it is black. */
 static void fill_gaps(const Filter *filter, int32_t index, Samples below)
 {
     const skf_scalars *scalars = filter->scalars;
@@ -33,7 +33,7 @@ static void fill_gaps(const Filter *filter, int32_t index, Samples below)
     }
 }
 
-/* The newest line waits for the next, or for the frame's end, to have its gaps filled. */
+/* Fills the newest line's gaps and mirrors its ends. Called when the next line arrives, or the frame ends. */
 static void complete_newest(const Filter *filter, Samples below)
 {
     skf_scalars *scalars = filter->scalars;
@@ -51,7 +51,7 @@ static void complete_newest(const Filter *filter, Samples below)
     }
 }
 
-/* The noise has been set. */
+/* Takes in one line. set_noise must have been called first. */
 static void take_samples(const Filter *filter, Samples line)
 {
     skf_scalars *scalars = filter->scalars;
@@ -110,7 +110,7 @@ static void filter_row(const Filter *filter, int32_t top)
 
 LANE_FUNCTION int32_t latency_of(const Filter *filter) { return SIDE + filter->protects; }
 
-/* Finish the line that is `lines_up` above the newest, and return its index. Under the latency, the frame has ended. */
+/* Finishes the line `lines_up` above the newest, and returns its index. `lines_up` < latency means the frame ended. */
 static int32_t finish_line(const Filter *filter, int32_t lines_up)
 {
     skf_scalars *scalars = filter->scalars;

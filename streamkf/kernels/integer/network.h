@@ -21,16 +21,16 @@ LANE_FUNCTION Lanes two_codes(const Lanes *starts, const Weights *low, const Wei
                    shift_right(weighted_sum(starts[1], high, inputs, MIXED_PAIRS), WEIGHT_BITS));
 }
 
-/* A byte that grows about as the logarithm of `size`, which is in 16ths of a sigma: three straight pieces, that meet at
- * 1.5 and 6 sigmas. It is 255 from 28 sigmas. */
+/* A piecewise-linear approximation to a logarithm of `size`, which is in 16ths of a sigma. Its three pieces meet at 1.5
+ * and 6 sigmas, and it reaches 255 at 28 sigmas. */
 LANE_FUNCTION Lanes feature_of(Lanes size)
 {
     const Lanes flat = add(shift_right(size, 2), splat(144)), middle = add(size, splat(72));
     return least(least(shift_left(size, 2), middle), flat);
 }
 
-/* 1 - K in 32768ths: h^2 (3 - 2 h), where h runs from 0 to 1 as the feature falls from the allowance to 128 under it.
- * So a feature of 255 always passes, whatever the network says. */
+/* 1 - K in 32768ths: h^2 (3 - 2 h), where h runs from 0 to 1 as the feature falls from the network's threshold,
+ * `allowance`, to 128 under it. So a group with a feature of 255 is never attenuated, whatever that threshold. */
 LANE_FUNCTION Lanes share_removed(Lanes allowance, Lanes feature)
 {
     const Lanes room = sub_limited(least(allowance, splat(255 << WEIGHT_BITS)), shift_left(feature, WEIGHT_BITS));
@@ -52,7 +52,7 @@ LANE_FUNCTION void encode(const Tables *tables, const Lanes features[GROUPS], La
     }
 }
 
-/* From a block's code, and what those beside and above tell it, to each group's allowance. */
+/* Computes each group's threshold (allowance) from a block's code and the codes beside and above it. */
 LANE_FUNCTION void decode(const Tables *tables, const Lanes heard[MIXED_PAIRS], Lanes allowances[GROUPS])
 {
     Lanes code[CODE_PAIRS];

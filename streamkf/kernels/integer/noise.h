@@ -2,17 +2,17 @@
 
 enum {
     MOST_KNOTS = 16,
-    WIDEST_BLOCK = 4400, /* working units: samples that span more could overflow the transforms, and pass as they are */
-    LEAST_SIGMA = 129,   /* 16ths of a unit: where the noise is fainter, samples pass too */
+    WIDEST_BLOCK = 4400, /* working units: a block with a wider range could overflow, so it passes unfiltered */
+    LEAST_SIGMA = 129,   /* 16ths of a unit: a block with less noise also passes unfiltered */
     MOST_SIGMA = 16383
 };
 
-/* Sigmas are in 256ths of a count and under 2^24, straight between the knots and flat beyond them. Levels rise. */
+/* Sigmas are in 256ths of a count and under 2^24, linear between the knots and constant beyond them. Levels rise. */
 typedef struct {
     int32_t knots;
     int32_t levels[MOST_KNOTS], sigmas[MOST_KNOTS];
     int32_t usual_sigma;
-    uint16_t group_scales[GROUPS]; /* 2^17 over a group's summed and doubled sigmas, where a sample's is 1 */
+    uint16_t group_scales[GROUPS]; /* 2^17 / (a group's summed sigmas << DOUBLINGS), for a sample sigma of 1 */
 } NoiseCurve;
 
 /* value x 2^exponent, rounded down, or `highest` if that is less. */
@@ -28,7 +28,8 @@ static inline int32_t push_of(int32_t sigma)
     return sigma * 45 >> 10; /* 0.7 sigma, in whole units */
 }
 
-/* The finest units in which the noise fits, and either the whole range does too or the noise needs them. */
+/* log2 of the working units per count: the largest for which sigma is at most 512 units, and either the whole range
+fits in WIDEST_BLOCK or the lowest sigma is under 64 units (32 in the two finest units). */
 static int32_t exponent_for(const NoiseCurve *curve, int32_t range)
 {
     int32_t lowest = curve->sigmas[0], highest = lowest, exponent = 6;
@@ -70,7 +71,7 @@ static void rescale(int16_t *values, int32_t count, int32_t change)
     }
 }
 
-/* What is under way is brought to the new units, and no strip's level is predicted from the old ones. */
+/* Rescales the state by 2^change, and marks every strip so that its level is not predicted from the old units. */
 static void change_units(const Filter *filter, int32_t change)
 {
     const int32_t pitch = pitch_of(filter->width), parity = filter->scalars->parity;
@@ -116,7 +117,7 @@ static void set_noise(const Filter *filter, const NoiseCurve *curve)
                   count = scaled(16, exponent, MOST_SIGMA);
     const int32_t at_black = one_sigma_at(noise, filter->black),
                   at_white = smaller(one_sigma_at(noise, filter->white), usual);
-    noise->black_push = (int16_t)(10 * at_black > 7 * usual ? push_of(at_black) : 0); /* unless the noise fades there */
+    noise->black_push = (int16_t)(10 * at_black > 7 * usual ? push_of(at_black) : 0); /* 0 if noise fades at black */
     noise->white_push = (int16_t)push_of(at_white);
     noise->black_band = scaled(at_black / 3, -exponent, INT32_C(1) << 20);
     noise->white_band = scaled(at_white, -exponent - 4, 65535);

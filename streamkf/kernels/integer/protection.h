@@ -1,7 +1,8 @@
-/* ---- Giving back what noise cannot have made ----
+/* ---- Protection: restoring what is too large to be noise ----
  *
- * Square patches of what was removed, with sides of 1, 2 and 3, end on the newest line. One whose sum stands out of the
- * noise is given back, and that light comes off its strip's debt. Scores are in 16ths of a deviation.
+ * Square patches of the residual (what was removed), with sides of 1, 2 and 3, end on the newest line. A patch whose
+ * sum exceeds a threshold is restored, and that intensity is subtracted from its strip's DEBT. A score is |sum| in
+ * 16ths of its standard deviation for pure noise.
  */
 
 enum {
@@ -18,10 +19,10 @@ typedef struct {
     int16_t *rows[PATCH_SIZES]; /* what was removed, the newest first; zero beyond the width */
     const int16_t *sigmas;      /* of each cell */
     ptrdiff_t pitch;
-    int sizes;                  /* that fit below the top of the frame */
+    int sizes;                  /* how many patch sizes fit below the top of the frame */
 } Recent;
 
-/* The sum beyond which a patch has this score. */
+/* Together, these two give the |sum| at which a patch of this size reaches this score. */
 LANE_FUNCTION Lanes multiplier_of(int32_t score, int size) { return splat(64 * score * size); }
 LANE_FUNCTION Lanes limits_of(Lanes sigma, Lanes multiplier)
 {
@@ -34,7 +35,7 @@ static inline int32_t limit_of(const Recent *recent, int32_t column, int32_t sco
     return smaller(2 * (recent->sigmas[column / STEP] * score * size >> 9), 32767);
 }
 
-/* The sizes of the sums of the patches that begin at each of a cell's columns. They saturate. */
+/* |sum| of each patch that begins at each of a cell's columns. The sums saturate. */
 LANE_FUNCTION void find_sums(const Recent *recent, int32_t cell, Lanes sizes[PATCH_SIZES][STEP])
 {
     Lanes one[STEP + 2], two[STEP + 2], three[STEP + 2];
@@ -53,8 +54,8 @@ LANE_FUNCTION void find_sums(const Recent *recent, int32_t cell, Lanes sizes[PAT
     }
 }
 
-/* Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far.
- * Where the near scores are as many as Gaussian noise makes, the far ones are defects, and do not count. */
+/* Raises the threshold for long-tailed noise (photons, speckle, correlated noise), from its rate of outliers. If the
+ * share of near scores fits Gaussian noise, the far scores are real defects, and are not counted as outliers. */
 static int32_t threshold_for(const skf_tail *tail)
 {
     const int32_t near_ones = tail->beyond[NEAR] - tail->beyond[OUTLYING];
@@ -103,7 +104,7 @@ static inline void give(const Recent *recent, int up, int32_t column, int32_t gi
     *debt = (int16_t)clamped(*debt - gift, -32767, 32767);
 }
 
-/* Some of a patch's mean from its threshold, and all of it from 1.3 times that. */
+/* The amount to restore: it ramps from 0 at the threshold to the patch's whole mean at 1.3 times the threshold. */
 static int32_t gift_of(const Recent *recent, int32_t column, int size)
 {
     int32_t sum = 0;
@@ -119,7 +120,7 @@ static int32_t gift_of(const Recent *recent, int32_t column, int size)
 
 LANE_FUNCTION int is_bounded(const Filter *filter) { return filter->bounds_moves && !filter->scalars->noise.pieces; }
 
-/* Each sample gets the most that any patch over it gives, upward and downward. The oldest line has left. */
+/* Adds to each sample the largest positive and negative restorations of its patches, on the newest two lines. */
 static void give_back(const Recent *recent, int32_t start, int32_t end)
 {
     for (int size = 1; size <= recent->sizes; size++) {
@@ -144,7 +145,7 @@ static void give_back(const Recent *recent, int32_t start, int32_t end)
     }
 }
 
-/* A mask of the cells in which a patch may pass its threshold. */
+/* A mask of the cells in which a patch may exceed its threshold. */
 LANE_FUNCTION Lanes suspects_at(const Recent *recent, int32_t cell, const Lanes multipliers[PATCH_SIZES])
 {
     const Lanes sigma = load(recent->sigmas + cell);
@@ -159,7 +160,7 @@ LANE_FUNCTION Lanes suspects_at(const Recent *recent, int32_t cell, const Lanes 
     return suspects;
 }
 
-/* A gift changes the patches beside it, so each run of suspect cells is widened by one at both ends. */
+/* Restores each run of suspect cells, widened by one at both ends, since restoring alters the patches beside it. */
 static void look_along(const Recent *recent)
 {
     const Filter *filter = recent->filter;
@@ -167,7 +168,7 @@ static void look_along(const Recent *recent)
     const int32_t lone = is_bounded(filter) ? smaller(tails[0].threshold, FURTHEST_SCORE) : tails[0].threshold;
     const Lanes multipliers[PATCH_SIZES] = {multiplier_of(lone, 1), multiplier_of(tails[1].threshold, 2),
                                             multiplier_of(tails[2].threshold, 3)};
-    const Recent lines = *recent; /* which no store can change */
+    const Recent lines = *recent; /* a local copy, which no store can alias */
     const int32_t cells = cells_of(filter->width);
     int32_t start = 0, end = 0;
     for (int32_t cell = 0; cell < cells; cell += LANES) {

@@ -12,16 +12,15 @@ enum {
     MARGIN = LANES + 3,    /* cells before and after each run */
     FIRST_STRIP = 3,       /* whose left half is cell 0 */
     GROUPS = 16,           /* of coefficients, each with one gain */
-    CODE_PAIRS = 4,        /* of bytes, in which the network describes a block */
-    SHARED_PAIRS = 2,      /* of those, which its neighbours are told */
+    CODE_PAIRS = 4,        /* byte pairs in the network's code for a block */
+    SHARED_PAIRS = 2,      /* of those, the pairs that neighbouring blocks also read */
     MIXED_PAIRS = CODE_PAIRS + 2 * SHARED_PAIRS
 };
 
-/* The runs that each strip has twice, for the row of blocks above and for this one. */
+/* Each strip's state, one run per item. There are two copies: for the row of blocks above, and for this one. */
 enum { LEVEL, PASSED, DEBT, ABOVE, STRIP_RUNS = ABOVE + SHARED_PAIRS };
 
-/* The fitted constants. A bank holds the first half of each of 8 filters, in 65536ths, with the signs that blocks.h
- * says. */
+/* The fitted constants. A bank holds the first half of each of 8 filters, in 65536ths, signed as banks.h says. */
 typedef struct {
     Lanes down[SIDE][STEP], along[SIDE][STEP], back_down[SIDE][STEP], back_along[SIDE][STEP];
     Lanes encode_starts[2 * CODE_PAIRS], mix_starts[2 * CODE_PAIRS], decode_starts[GROUPS];
@@ -37,7 +36,7 @@ typedef struct {
     const int16_t *factors; /* on each strip's sigma, in 4096ths; NULL if all are 1 */
     int32_t width, black, white;
     int protects;
-    int bounds_moves; /* the noise was given */
+    int bounds_moves; /* set if the noise was given: protection then limits how far a sample moves */
     void *threads;
 } Filter;
 
@@ -78,7 +77,7 @@ LANE_FUNCTION int32_t place_of(const Filter *filter, int32_t column)
     return (column & (STEP - 1)) * pitch_of(filter->width) + (column >> 2);
 }
 
-/* The place among `count` that `index` falls on, when they are mirrored beyond the first and the last. */
+/* Maps `index` into 0..count-1 by mirroring at both ends, with the end samples repeated. */
 static inline int32_t mirrored(int32_t index, int32_t count)
 {
     index = index < 0 ? -1 - index : index;

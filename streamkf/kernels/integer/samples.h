@@ -14,7 +14,7 @@ LANE_FUNCTION int is_measured(Samples line, int32_t column)
     return line.data && (!line.valid || line.valid[column * line.step]);
 }
 
-/* Results stay within the range that the frame has shown, and within the limits. */
+/* Results are clamped to the range of the frame's input so far, and to black and white. */
 LANE_FUNCTION int32_t lowest_result(const Filter *filter)
 {
     return filter->scalars->seen ? clamped(filter->scalars->lowest, filter->black, filter->white) : filter->black;
