@@ -1,8 +1,8 @@
 """A bank of reduced update filters, after Ingle and Woods: each has its own model, and each pixel takes the mean of
 their estimates, weighted by how well they predicted the pixels around it.
 
-Python designs the gains of some lanes, for the noise of the moment. Those of the others are tabled against the
-picture's roughness, and are interpolated for each line.
+One vector lane is one model. Python designs the gains of some lanes for the current noise. The other lanes' gains are
+tabulated against the picture's roughness, and interpolated for each line.
 """
 
 from libc.math cimport NAN, log2f, logf
@@ -28,16 +28,16 @@ cdef enum:
     EDGE = 16  # pixels beyond each end of the run-in that updates may reach, in whole runs
     TILE = 64  # pixels that go through all the passes together, while they are in the cache
 
-cdef float QUIETEST = 1.0 / 64  # of the usual variance: where a curve falls to zero, no innovation would be likely
-cdef float SHARE_MEMORY = 4096  # pixels, and at least four lines
+cdef float QUIETEST = 1.0 / 64  # floor, over the usual variance: at zero, every innovation would have zero likelihood
+cdef float SHARE_MEMORY = 4096  # time constant of the models' shares, in pixels; at least four lines
 
 
 cdef struct Settings:
     float noise  # the variance that the designed lanes are for
     float sharpness
     float least_share
-    float first_octave  # of the roughness, in the table
-    float octaves  # from one row of it to the next
+    float first_octave  # log2 of the roughness in the table's first row
+    float octaves  # its step from one row to the next
 
 
 # What one group of lanes works with on a line.
@@ -74,7 +74,7 @@ cdef inline void sweep(Shape shape, Sweep* s, Py_ssize_t width) noexcept nogil:
             innovate(shape, c, b, s.samples, s.x[0], s.e, start, stop, False, s.shown)
         if stop == length:
             memset(s.e + length * LANES, 0, 3 * EDGE * LANES * sizeof(float))
-        # Updates also land beyond the ends. Keeping them makes the filter a true section of the stable 1/B.
+        # Updates also land beyond the ends. Keeping them keeps the filter equal to the stable 1/B, cut to this width.
         while corrected < (stop - EDGE if stop < length else length + shape.update_columns):
             correct(shape, s.table + entries.K, s.x, s.e, corrected)
             corrected += RUN
@@ -83,7 +83,7 @@ cdef inline void sweep(Shape shape, Sweep* s, Py_ssize_t width) noexcept nogil:
 
 
 cdef inline void add_misfits(Sweep* s, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    """Of these pairs of columns. Each completes the sum along the line for the pair before it."""
+    """Sum the misfits along the line for column pairs start..stop-1. Each completes the previous pair's sum."""
     cdef vec inverse_variance = s.inverse_variance, log_variance = s.log_variance
     cdef vec left = s.left, middle = s.middle, right
     cdef const float* precisions = s.precisions
@@ -114,7 +114,7 @@ cdef class BankKernel(SensorReader):
     cdef LineWindow levels, noise, precisions, innovations, estimates, sums
 
     def __init__(self, Py_ssize_t width, shape, int count, int designed_count, Stage watcher, *, bint std):
-        """Of `count` lanes, Python designs the first few. `watcher` is shown each line, and may be None."""
+        """Python designs the first `designed_count` of `count` lanes. `watcher`, if not None, also gets each line."""
         self.shape.columns, self.shape.rows, self.shape.update_columns, self.shape.update_rows = shape
         if not 1 <= designed_count <= count <= MOST_MODELS or not NEAR <= min(shape[2:]) <= max(shape) <= MOST_REACH:
             raise ValueError(f"a bank has 1 to {MOST_MODELS} models, and updates {NEAR} to {MOST_REACH} pixels far")
@@ -197,7 +197,7 @@ cdef class BankKernel(SensorReader):
         return max(line.noise.variance, VANISHING_VARIANCE) * (self.scene.noise if self.scene.lines else 1)
 
     cdef void show_watcher(self, const Line* line) noexcept nogil:
-        """It spoils the samples."""
+        """Step the watcher with this line. It overwrites the line's samples."""
         cdef Noise noise = Noise(variance=self.mean_noise(line))
         cdef Line shown = line[0]
         shown.noise, shown.variance = &noise, NULL
@@ -224,7 +224,7 @@ cdef class BankKernel(SensorReader):
                 sweep(shape, &s, self.width)
 
     cdef Range range_shown(self, const Line* line) noexcept nogil:
-        """Of the line's samples, the columns' levels and the mean, if it has gaps. NaN loses every comparison."""
+        """The range of the mean and, if the line has gaps, its samples and the column levels. NaNs are ignored."""
         cdef const float* levels = row_at(&self.levels, 0)
         cdef Range shown = Range(lowest=self.scene.mean, highest=self.scene.mean)
         cdef Py_ssize_t m
@@ -234,7 +234,7 @@ cdef class BankKernel(SensorReader):
         return shown
 
     cdef void choose_gains(self, Sweep* s, int g, float designed_noise) noexcept nogil:
-        """`designed_noise` is the variance that Python's lanes are for, over the present one."""
+        """Fill group g's table. `designed_noise` is the variance that Python designed for, over the current one."""
         cdef const Settings* settings = self.settings
         cdef float octave = log2f(max(self.scene.roughness, VANISHING_VARIANCE))
         cdef float place = min(max((octave - settings.first_octave) / settings.octaves, 0), self.tabled_count - 1)
@@ -258,7 +258,7 @@ cdef class BankKernel(SensorReader):
         put(self.final_variances, g, s.table[self.entries.final_variance])
 
     cdef void set_borders(self, Sweep* s, float* samples, int64_t index) noexcept nogil:
-        """Beyond the run-in, a line lies at the level of its end. The lines above a frame are its first, smoothed."""
+        """Pad the line with the level at each end. The lines above a frame are set to its first line, smoothed."""
         cdef Py_ssize_t length = self.width + 2 * RUN_IN, m, r
         cdef float left = seed_at(samples, length, 0, self.scene.mean)
         cdef float right = seed_at(samples, length, length - 1, self.scene.mean)
@@ -292,6 +292,6 @@ cdef class BankKernel(SensorReader):
             mix(&job, USUAL_MODELS, self.width)  # unrolled
         else:
             mix(&job, self.count, self.width)
-        # A model that has often won in this picture counts for more.
+        # Update each model's prior, the running mean of its weights.
         for k in range(self.count):
             self.shares[k] += rate * (total(won[k]) / ((self.width + 1) // 2) - self.shares[k])

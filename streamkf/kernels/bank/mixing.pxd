@@ -1,4 +1,4 @@
-# How well each model has predicted the pixels around, and the mean of the models' estimates by that.
+# Weights each model by the likelihood of its innovations near a pixel, and averages the models' estimates.
 #
 # Two neighbours along the line share their weights, which halves the work and the memory. Their window is 7 lines by
 # 3 such pairs.
@@ -17,7 +17,7 @@ cdef enum:
 cdef struct Group:
     float* misfits[SIDE]
     const float* estimates
-    vec penalty  # minus the logarithm of each model's share
+    vec penalty  # -log of each model's prior share
 
 
 cdef struct Mixture:
@@ -44,7 +44,7 @@ cdef inline vec along_window(vec left, vec middle, vec right) noexcept nogil:
 
 
 cdef inline vec down_window(float** rows, Py_ssize_t pair) noexcept nogil:
-    """A Gaussian of deviation 1.8."""
+    """Sum the misfits down the window's lines, with Gaussian weights of standard deviation 1.8."""
     return (
         at(rows[3], pair)
         + splat(0.857) * (at(rows[2], pair) + at(rows[4], pair))
@@ -54,7 +54,7 @@ cdef inline vec down_window(float** rows, Py_ssize_t pair) noexcept nogil:
 
 
 cdef inline vec likelihood(vec excess) noexcept nogil:
-    """(1 - excess / 16)¹⁶, which stands for exp(-excess)."""
+    """(1 - excess / 16)¹⁶, which approximates exp(-excess)."""
     cdef vec value = vmax(splat(1) - splat(1.0 / 16) * excess, splat(0))
     value *= value
     value *= value
@@ -91,7 +91,7 @@ cdef struct Moments:
 
 
 cdef inline Moments blend(const Mixture* job, int count, Py_ssize_t m, const vec* w) noexcept nogil:
-    """Of every other pixel from m:  x̂ = Σ w x,  and Σ w (x - x̂)² if it is asked for."""
+    """For every other pixel from m:  x̂ = Σ w x,  and Σ w (x - x̂)² if variances are wanted."""
     cdef vec x[MOST_MODELS]
     cdef Moments found = Moments(mean=splat(0), spread=splat(0))
     cdef Py_ssize_t g, k

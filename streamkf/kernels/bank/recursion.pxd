@@ -1,5 +1,5 @@
 # Woods and Radewan's reduced update filter with steady gains, for LANES models at once. One lane is one model, so
-# each pixel of a row is a vector. As in woods_radewan/rukf.pyx, their (56) and (60) part into three passes.
+# each pixel of a row is a vector. As in woods_radewan/rukf.pyx, their (56) and (60) are split into three passes.
 
 from ..simd.lanes cimport LANES, load, splat, store, vec, vmax, vmin
 
@@ -28,7 +28,7 @@ cdef struct Entries:
     int b  # the feedback along the line, from b(1)
     int leak  # 1 - Σ c: the share of a prediction that is the picture's mean
     int predicted_variance  # of a prediction's error, over the noise's
-    int final_variance  # of a finished estimate's
+    int final_variance  # the same, for a finished estimate
     int count
 
 
@@ -50,7 +50,7 @@ cdef inline void put(float* row, Py_ssize_t m, vec value) noexcept nogil:
 cdef inline void predict_from_above(
     Shape shape, const vec* c, vec offset, float** x, float* e, Py_ssize_t m
 ) noexcept nogil:
-    """Pass 1, for RUN pixels:  a(m) = (1 - Σ c) mean + Σ c(r, k) x(r lines up, m - k).  It waits in e."""
+    """Pass 1, for RUN pixels:  a(m) = (1 - Σ c) mean + Σ c(r, k) x(r lines up, m - k).  It is stored in e."""
     cdef vec sums[RUN]
     cdef Py_ssize_t i, k, r
     for i in range(RUN):
@@ -69,7 +69,7 @@ cdef inline void innovate(
 ) noexcept nogil:
     """Pass 2:  e(m) = y(m) - a(m) - Σ c(0, k) y(m - k) - Σ b(k) e(m - k).
 
-    A missing y is its own prediction, within the range shown: some patterns of gaps make a stable filter unstable.
+    A missing y is replaced by its prediction, clamped to `shown`: some patterns of gaps make a stable filter unstable.
     """
     cdef vec earlier[2 * MOST_REACH]
     cdef vec feedback[2 * MOST_REACH]
@@ -87,7 +87,7 @@ cdef inline void innovate(
             earlier[k] = earlier[k - 1]
         if gaps and samples[m] != samples[m]:
             sample = vmin(vmax(prediction + feedback[0] * earlier[0], splat(shown.lowest)), splat(shown.highest))
-        earlier[0] = (sample - prediction) - feedback[0] * earlier[0]  # last, as all else can be done before it
+        earlier[0] = (sample - prediction) - feedback[0] * earlier[0]  # last: the only serial term
         put(y, m, sample)
         put(e, m, earlier[0])
 

@@ -10,13 +10,13 @@ from ..simd.lanes cimport LANES, choose, keep, load, present, splat, store, tota
 
 cdef enum:
     LEVELS_REACH = 4  # columns beyond each end that are read
-    MOST_ROUGHNESS = 16384  # of one line, so that a burst is soon forgotten
+    MOST_ROUGHNESS = 16384  # limit on one line's roughness, so that a burst is soon forgotten
 
 
 cdef struct Scene:
     float mean
-    float noise  # its mean variance, over that at the usual level
-    float roughness  # twice the mean squared change over about three pixels, without the noise and in its units
+    float noise  # the mean noise variance, over that at the usual level
+    float roughness  # twice the mean squared change over about three pixels, less the noise, in noise variances
     int lines  # that had a sample, up to MEAN_MEMORY
 
 
@@ -51,7 +51,7 @@ cdef inline void observe(
         store(rows.levels + v * LANES, or_else(splat(0.5) * (y + level), or_else(y, level)))
     mirror_ends(rows.levels, width, LEVELS_REACH)
     mirror_ends(news, width, 1)
-    # Noise alone gives L these variances, before this line and with it.
+    # The variance of L for pure noise of variance 1, before this line and after it.
     cdef float before = (1 + ldexpf(2, 2 - 2 * scene.lines)) / 3, now = (1 + ldexpf(2, -2 * scene.lines)) / 3
     down = mean_of_three(news)
     for v in range(padded(width) // LANES):

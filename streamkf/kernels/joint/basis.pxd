@@ -8,13 +8,13 @@ cdef enum:
     PITCH = MOST_RANK + 2  # components in a table: one more is the noise's growth, and products take rows in pairs
 
 
-# Where giving back begins, and where it is whole.
+# A soft threshold: restoring begins at `start`, and is complete at `full`.
 cdef struct Limit:
     float start
     float full
 
 
-# Of a pixel's squared rests, summed.
+# Thresholds on the sum of a pixel's squared residuals.
 cdef struct PixelTest:
     float expected  # with noise alone
     Limit patch_1
@@ -25,10 +25,10 @@ cdef struct PixelTest:
 # gains/joint/limits.py gives them.
 cdef struct Figures:
     int rank
-    float most_missing  # of a pixel's bands, for the others to fill them in
-    float least_kept  # of what the filter would remove
+    float most_missing  # the most missing bands in a pixel that the others may fill in
+    float least_kept  # the least share of the removed signal that is restored
     PixelTest by_band
-    PixelTest by_group  # of GROUP neighbouring bands, whose rests are added first
+    PixelTest by_group  # on the summed residuals of GROUP neighbouring bands
     Limit all_bands
     Limit three_bands
     Limit components
@@ -36,7 +36,7 @@ cdef struct Figures:
 
 cdef struct Band:
     float mean
-    float scale  # 1 / sigma, or 0 if the band takes no part
+    float scale  # 1 / sigma, or 0 if the band is unused
     float sigma
     float fill_step
     float error  # the variance that the basis itself adds

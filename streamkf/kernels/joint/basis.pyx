@@ -1,4 +1,4 @@
-"""Holds the basis in the state block. basis.pxd lays it out."""
+"""Holds the basis in the arena. basis.pxd lays it out."""
 
 from ..engine.stage cimport Arena, padded, take, take_floats
 from ..engine.tables cimport copy_table
@@ -23,7 +23,7 @@ cdef class Basis:
         self.is_new[0] = True
 
     def change_strength(self, float least_kept, float factor):
-        """`factor` is on the noise's variance."""
+        """`factor` multiplies the noise variance."""
         cdef Py_ssize_t x
         self.figures.least_kept = least_kept
         for x in range(self.width):

@@ -56,7 +56,7 @@ cdef class SpectralFill(Wrapper):
                 store(at, load(at) + splat(1) - one_if_present(load(line.samples + b * line.stride + x * LANES)))
 
     cdef void fill(self, float* samples, Py_ssize_t stride, ivec fillable) noexcept nogil:
-        """Gauss and Seidel's iteration for the least squared rest, from the bands' means."""
+        """Minimise the squared residual over the missing bands by Gauss-Seidel iteration, from the bands' means."""
         cdef vec components[MOST_RANK]
         cdef vec sample, change
         cdef const Band* band = self.basis.band

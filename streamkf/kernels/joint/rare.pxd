@@ -1,4 +1,5 @@
-# Three tests for what a basis, which is found from common things, would take away from a rare one.
+# Three tests that protect rare features, which a basis fitted to the common ones would remove. The `rest` is the
+# residual after projection on the basis, and `loudness` is a pixel's noise variance over that at the mean.
 
 from libc.stdint cimport int64_t
 
@@ -15,12 +16,12 @@ cdef inline vec beyond(vec value, Limit limit) noexcept nogil:
 
 
 cdef inline vec square_sum(const float* upper, const float* lower) noexcept nogil:
-    """Over 2×2, whose right column is here."""
+    """The sum over the 2×2 square whose right column is at these pointers."""
     return (load(upper - 1) + load(upper)) + (load(lower - 1) + load(lower))
 
 
 cdef inline vec square_most(const float* upper, const float* lower) noexcept nogil:
-    """Of the shares of the four squares that hold this pixel or cell."""
+    """The largest share among the four 2×2 squares that cover this pixel or cell."""
     return vmax(vmax(load(upper), load(upper + 1)), vmax(load(lower), load(lower + 1)))
 
 
@@ -36,7 +37,7 @@ cdef inline void sum_rest(
     const float* rest, Py_ssize_t bands, const Figures* figures, const float* loudness, const LineWindow* excess,
     const LineWindow* cells, int64_t index, Py_ssize_t x,
 ) noexcept nogil:
-    """Of the tile at column x, for the tests below. Beyond the line, its rest and loudness are zero."""
+    """Sum the residuals of the tile at column x for the tests below. Beyond the line, rest and loudness are zero."""
     cdef vec squares[QUAD]
     cdef vec group_squares[QUAD]
     cdef vec sums[QUAD]
@@ -60,7 +61,7 @@ cdef inline void sum_rest(
         sums[i] = noise = load(loudness + i * LANES)
         value = (squares[i] / splat(figures.by_band.expected) - noise) / positive(noise)
         store(channel_row(excess, index, 0) + x + i * LANES, value)
-        # A pixel that is far off is left as it came in any case, and must not do the same for its whole cell.
+        # An outlier pixel passes unfiltered anyway, so leave it out of the sum, or its whole cell would pass too.
         weights[i] = beyond(value, Limit(start=3, full=1.5))
         value = (group_squares[i] / splat(figures.by_group.expected) - noise) / positive(noise)
         store(channel_row(excess, index, 1) + x + i * LANES, value)
@@ -74,7 +75,7 @@ cdef inline void sum_rest(
 cdef inline void judge_components(
     const LineWindow* removed, const LineWindow* loudness, int64_t index, const Figures* figures, float* shares
 ) noexcept nogil:
-    """A speck of a common material: the share to give back, for each 2×2 square that ends on this line.
+    """Test for a speck of a common material: the share to restore, for each 2×2 square that ends on this line.
 
     score = Σ over components of (Σ removed)² / Σ noise
     """
@@ -98,7 +99,7 @@ cdef inline void judge_components(
 cdef inline void judge_patches(
     const float** rows, int side, Limit limit, Py_ssize_t width, float* sums, float* shares
 ) noexcept nogil:
-    """Raise each pixel's share to that of the squares that hold it, as far as its own excess, in `rows[0]`, allows."""
+    """Raise each pixel's share to the largest of the squares that cover it, limited by its own excess in `rows[0]`."""
     cdef vec most, sum, own
     cdef Py_ssize_t v, x, top, r, c
     for v in range(-1, padded(width) // LANES):
@@ -122,7 +123,7 @@ cdef inline void judge_patches(
 cdef inline void judge_pixels(
     const LineWindow* excess, int64_t index, const Figures* figures, float* sums, float* shares
 ) noexcept nogil:
-    """A contaminant: the share of each pixel to leave as it came, by how far its squared rest exceeds the noise's.
+    """Test for a contaminant: the share of each pixel to leave unfiltered, from its squared residual's excess.
 
     `excess` has that by band, and then by group.
     """
@@ -143,10 +144,10 @@ cdef inline void judge_pixels(
 cdef inline void judge_cells(
     const LineWindow* cells, const LineWindow* shares, int64_t number, const Figures* figures, vec* sums
 ) noexcept nogil:
-    """A faint plume: each band's share to leave as it came, for each 2×2 cells that end on this row.
+    """Test for a faint plume: each band's share to leave unfiltered, for each 2×2 cells that end on this row.
 
-    That is by how far the summed rest stands out, in three bands or over all. After the bands, `cells` has the sums of
-    the noise's loudness. `sums` is scratch.
+    The share grows with the summed residual in sigmas, over three adjacent bands or over all. After the bands, `cells`
+    has the sums of `loudness`. `sums` is scratch.
     """
     cdef const float* upper = row_at(cells, number - 1)
     cdef const float* lower = row_at(cells, number)

@@ -3,8 +3,9 @@
     components = forward (x - mean)        rest = (x - mean - back components) / sigma
     estimate = mean + back (filtered components)
 
-The rest is noise, but for what rare.pxd finds in it. When the basis changes, the last few lines are filtered again in
-the new one, so that no filter sees a seam. reference/joint.py has the same steps over a whole cube.
+The rest (the residual) is dropped as noise, except where rare.pxd detects signal in it. When the basis changes, the
+last few lines are filtered again in the new one, to avoid a seam. reference/joint.py has the same steps over a whole
+cube.
 """
 
 from cpython.ref cimport PyObject
@@ -20,7 +21,7 @@ from .rare cimport judge_cells, judge_components, judge_pixels, square_most, sum
 from .tiles cimport QUAD, TILE, WIDEST_TILE, in_whole_tiles, multiply_two_rows, spread_cells
 
 cdef enum:
-    RUN_IN = 4  # lines, at least, that a new basis filters before its first comes out
+    RUN_IN = 4  # the least number of lines that a new basis filters before its first output
     BLOCK_LINES = 8
     EDGE = 32  # floats of margin for the rows that have one value for each pixel
 
@@ -38,14 +39,14 @@ cdef class Subspace(Stage):
     cdef PyObject* kernels[MOST_RANK]
     cdef bint reports
     cdef Py_ssize_t tiles, restarted_size
-    cdef int64_t* origin  # the line from which the filters have seen the picture in this basis
+    cdef int64_t* origin  # the first line that was filtered in this basis
     cdef float* tile  # scratch: for the bands, and for the components and their variances
     cdef float* small_tile
-    cdef char* restarted  # all that follows is zeroed for a new basis, and counts its lines from the origin
+    cdef char* restarted  # the state from here on is zeroed for a new basis, and indexes lines from `origin`
     cdef LineWindow inputs  # as tiles
     cdef LineWindow components, removed, variances
     cdef LineWindow loudness  # the noise's variance at each pixel, over that at the mean
-    cdef LineWindow excess  # a pixel's squared rest over the noise's, less 1: by band, and by group
+    cdef LineWindow excess  # a pixel's squared residual over that of noise, less 1: by band, and by group
     cdef LineWindow cells, plume_shares  # for 4×4 pixels
     cdef LineWindow speck_shares, kept, scratch
 
@@ -117,7 +118,7 @@ cdef class Subspace(Stage):
                 memcpy(inputs + (t * bands + b) * TILE, samples + t * TILE, TILE * sizeof(float))
 
     cdef void start_again(self, int64_t origin) noexcept nogil:
-        """A given noise's spectra hold for the components too."""
+        """Restart the components' filters at line `origin`. They inherit the bands' noise spectra."""
         cdef int k
         self.basis.is_new[0], self.origin[0] = False, origin
         memset(self.restarted, 0, self.restarted_size)
@@ -154,7 +155,7 @@ cdef class Subspace(Stage):
         return self.cells.channels * self.cells.pitch * sizeof(float)
 
     cdef void project(self, const float* inputs, int64_t n, Py_ssize_t x) noexcept nogil:
-        """Keep a tile's components and loudness, and leave its rest in the scratch."""
+        """Store a tile's components and loudness, and leave its residual in `self.tile`."""
         cdef vec products[2 * QUAD]
         cdef vec ones[QUAD]
         cdef vec loudness
@@ -184,7 +185,7 @@ cdef class Subspace(Stage):
                 store(at, (load(at) - products[i]) * splat(band[2 * k + i // QUAD].scale))
 
     cdef void tell_loudness(self, int64_t n) noexcept nogil:
-        """The block filters take its mean over the lines of a block as a factor by column."""
+        """Set the components' column factors to the mean loudness of the last BLOCK_LINES lines."""
         cdef float* factors = self.of_components.factor_row(0)
         cdef const float* row
         cdef Py_ssize_t lines = min(n + 1, BLOCK_LINES), k, x
@@ -281,7 +282,7 @@ cdef class Subspace(Stage):
                     memcpy(results + b * stride, inputs + b * TILE, TILE * sizeof(float))
                 if not self.reports:
                     continue
-                # The components' errors are taken to be independent. What is left as it came has the noise's.
+                # The components' errors are taken to be independent. The unfiltered share has the noise's variance.
                 if j == 0:
                     multiply_two_rows(back + b * PITCH, PITCH, of_components, rank, True, &variances[0])
                 for i in range(QUAD):

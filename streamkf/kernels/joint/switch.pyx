@@ -1,7 +1,7 @@
-"""Holds a batch of lines for Python to look at, and then sends them through one of two stacks of stages: that which
-filters the bands apart, or that which joins them. The two take turns in the same memory.
+"""Buffers a batch of lines for Python to examine, and then sends them through one of two stacks of stages: one filters
+the bands separately, and the other jointly. Only one is active, so they share the same memory.
 
-A stack that takes over begins a frame of its own at the first line that is not out yet, and catches up within one step.
+After a switch, the new stack starts a frame of its own at the first line not yet output, and catches up in one step.
 """
 
 from cpython.buffer cimport PyBUF_WRITE
@@ -23,9 +23,9 @@ cdef enum:
 
 cdef struct Progress:
     int64_t origin  # the line at which the present stack began
-    int64_t rejected  # impulses, by the stacks before it
+    int64_t rejected  # impulses that earlier stacks rejected
     int64_t batch  # the number of the latest
-    int waiting  # its lines, until Python has taken them
+    int waiting  # lines in that batch, or 0 once Python has taken it
     bint joined
     bint running
 
@@ -57,7 +57,7 @@ cdef class Switch(Stage):
 
     @property
     def running(self):
-        """Whether the stack that `joined` names has begun, so that its memory means something."""
+        """Whether the stack that `joined` selects has started, so that its state is valid."""
         return self.progress.running
 
     @property
@@ -68,7 +68,7 @@ cdef class Switch(Stage):
         return PyMemoryView_FromMemory(self.notes, self.notes_size, PyBUF_WRITE)
 
     def take_batch(self):
-        """None, or its number, its count of lines, and the float32 of all the lines held: [line][band][column]."""
+        """The waiting batch's number and line count, and all held lines as float32 [line][band][column]; or None."""
         cdef int count = self.progress.waiting
         cdef Py_ssize_t size = self.held.lines * self.held.channels * self.held.pitch * sizeof(float)
         self.progress.waiting = 0
@@ -81,7 +81,7 @@ cdef class Switch(Stage):
             self.progress.joined, self.progress.running, self.progress.rejected = joined, False, rejected
 
     def set_factors(self, bytes factors, bint uneven):
-        """On every band's variance: a float32 for each column."""
+        """Set the column factors on every band's variance, from one float32 for each column."""
         cdef int c
         for c in range(self.sensor.channels * self.sensor.by_column):
             copy_table(self.sensor.factor_row(c), self.width * sizeof(float), factors)

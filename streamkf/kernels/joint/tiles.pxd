@@ -39,6 +39,6 @@ cdef inline vec sums_of_cells(const vec* row) noexcept nogil:
 
 
 cdef inline void spread_cells(vec cells, vec* row) noexcept nogil:
-    """Each cell's value, to each of its pixels."""
+    """Broadcast each cell's value to its pixels."""
     cdef vec low = zip_low(cells, cells), high = zip_high(cells, cells)
     row[0], row[1], row[2], row[3] = zip_low(low, low), zip_high(low, low), zip_low(high, high), zip_high(high, high)

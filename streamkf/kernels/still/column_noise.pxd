@@ -1,11 +1,11 @@
-# Each column's noise variance, from its second differences down the lines, which a steady change does not show in.
+# Estimates each column's noise variance from its second differences down the lines, which cancel a linear trend.
 #
-# A peak that flickers shows in them, but its columns move together, where noise is each one's own. So a second estimate
-# takes the second difference along the line as well. Where that is a far lower share of the first than is usual in the
-# line, the column is moving, and its noise is taken to be low.
+# A flickering peak also raises them, but its columns move together, while noise is independent between columns. So a
+# second estimate takes the second difference along the line as well. Where its ratio to the first is far below the
+# line's usual ratio, the signal is moving, and a lower noise variance is used.
 #
-# A run of columns is seeded with one variance, since one column alone would take many lines to show its own. It is
-# seeded again when the noise has plainly changed: at once if it fell, and only after some lines if it rose.
+# A run of columns is seeded with one variance, since a single column needs many lines to estimate its own. It is seeded
+# again when the noise has clearly changed: at once if it fell, and only after some lines if it rose.
 
 from libc.math cimport NAN
 
@@ -17,23 +17,23 @@ from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, 
 cdef enum:
     RUN = 64  # columns
     MEMORY = 128  # lines
-    SEED_WORTH = 8  # lines
+    SEED_WORTH = 8  # the seed's weight, in lines
     SEED_ROUNDS = 24
-    FEWEST = 48  # samples that a run is judged on
-    PATIENCE = 4  # judgements; a step in the scene shows in two lines
+    FEWEST = 48  # samples in each test for a change of noise
+    PATIENCE = 4  # tests in a row that confirm a rise; a step in the scene affects two lines
 
 
 cdef struct Run:
     int lines  # zero until it is seeded
-    int high  # judgements in a row that found far more noise
-    float ratios  # of the squares to the variances, since the last judgement
+    int high  # tests in a row that found far more noise
+    float ratios  # sum of square / variance since the last test
     float count
 
 
 cdef struct ColumnNoise:
     float* variances  # these three are zero until their run is seeded
     float* own_variances  # the second estimate
-    float* chosen  # of the two. It shares the row of `bends`: a column reads this just before it writes that
+    float* chosen  # the variance in use. It shares memory with `bends`: each column is read before it is overwritten
     float* steps  # from the line before, less the line's drift
     float* bends  # this line's second differences, with NaN beyond both ends
     Run* runs
@@ -138,7 +138,7 @@ cdef inline ivec in_line(const ColumnNoise* noise, Py_ssize_t x) noexcept nogil:
 
 
 cdef inline float learn(const ColumnNoise* noise, float least) noexcept nogil:
-    """From the line whose steps have just been noted. Return the mean variance."""
+    """Update the variances from the line just given to `note_step`, and return their mean."""
     cdef vec shares = splat(0), precisions = splat(0), summed = splat(0), precision, variance
     cdef Py_ssize_t k, x
     for k in range((noise.columns + RUN - 1) // RUN):
@@ -149,13 +149,14 @@ cdef inline float learn(const ColumnNoise* noise, float least) noexcept nogil:
         precisions += precision
         store(noise.chosen + x, vmax(load(noise.own_variances + x), splat(least)) * precision)
         shares += vmin(load(noise.chosen + x), splat(1))
-    # The usual share is about 1, unless the noise is smeared along the line. Peaks hardly move a harmonic mean.
+    # A share is own_variance / variance: about 1, unless the noise is correlated along the line. `usual` is the
+    # harmonic mean of the variances, which peaks hardly move.
     cdef vec per_share = splat(noise.width / max(total(shares), <float>1e-6))
     cdef vec usual = splat(noise.width / total(precisions))
     for k in range(noise.columns // LANES):
         x = k * LANES
         variance = load(noise.variances + x)
-        # A lone noisy column's share is two thirds, so the change begins below that.
+        # A single noisy column has a share of two thirds, so the ramp starts below that.
         variance += ramp(load(noise.chosen + x) * per_share, 0.55, 0.4) * (
             vmin(load(noise.own_variances + x) * per_share, usual) - variance
         )
@@ -167,7 +168,7 @@ cdef inline float learn(const ColumnNoise* noise, float least) noexcept nogil:
 cdef inline void report_unseeded(
     const ColumnNoise* noise, const float* samples, float* variances, float least
 ) noexcept nogil:
-    """Until a run is seeded its samples pass unfiltered, and only differences along the line can show their noise.
+    """Report the variance of unseeded runs, which pass unfiltered, from second differences along the line.
 
     That errs high where the spectrum is busy, and is NaN with no three samples in a row.
     """

@@ -1,5 +1,5 @@
-# The change that a whole line shares, as a lamp's or a bias voltage's drift makes: a weighted regression of the
-# innovation e on the estimate x, believed only as far as the columns agree on it.
+# The gain and offset change common to a whole line, as from a drifting lamp or bias voltage: a weighted regression of
+# the innovation e on the estimate x, shrunk toward zero unless it is significant and fits the columns well.
 
 from ..simd.lanes cimport ivec, keep, splat, total, vec
 
@@ -33,7 +33,7 @@ cdef inline Sums no_sums() noexcept nogil:
 
 
 cdef inline void add_columns(Sums* sums, vec u, vec e, vec precision, ivec seen) noexcept nogil:
-    """w = 1 / (R (1 + e² / 64 R)²), so a column that is 8 sigmas off has a quarter of its say."""
+    """w = 1 / (R (1 + e² / 64 R)²), so a column that is 8 sigmas off gets a quarter of the weight."""
     e = keep(seen, e)
     u = keep(seen, u)
     cdef vec share = keep(seen, splat(1) / (splat(1) + e * e * precision * splat(1 / FAR_OFF)))
@@ -54,7 +54,7 @@ cdef inline Drift fit_drift(const Sums* sums, float level) noexcept nogil:
         return Drift(level=level, offset=0, slope=0)
     cdef double middle = total(sums.wu) / w, offset = total(sums.we) / w
     cdef double spread = max(wuu - w * middle * middle, 0), moment = total(sums.wue) - w * middle * offset
-    # The share of the columns that the slope rests on. A few peaks that change are no change of gain.
+    # The effective share of columns that determine the slope, so that a few changing peaks do not count as a gain.
     cdef double breadth = wuu * wuu / (w * total(sums.wuuuu) + 1e-30)
     cdef double slope = min(max(10 * breadth - 0.5, 0), 1) * moment / (spread + RIDGE * count)
     cdef double explained = w * offset * offset + slope * moment

@@ -1,4 +1,4 @@
-"""A scalar Kalman filter down each column, whose process noise is next to none until the column shows a change.
+"""A scalar Kalman filter down each column, whose process noise is almost zero until a change is detected.
 
 reference/still.py has the same steps over a whole image.
 """
@@ -41,14 +41,14 @@ cdef struct Columns:
 cdef struct Shared:
     Drift drift
     float wander  # the process noise of a column at rest
-    float strictness  # one over the allowance for lopsided noise
+    float strictness  # 1 / a, where a raises the change thresholds in skewed noise
 
 
 cdef struct Scalars:
-    int64_t lines  # that were no repeats
+    int64_t lines  # not counting repeats
     float level  # of the last line
     float skew  # the running mean of (e - d) |e - d| / R, over all columns
-    int repeats_left  # of the last line
+    int repeats_left  # how many more copies of the last line may be treated as repeats
     bint all_begun  # every column has had a sample
 
 
@@ -69,7 +69,7 @@ cdef inline vec update(
     cdef vec jump = vmax(square * splat(shared.strictness) - splat(JUMP), splat(0))
     cdef vec creep = vmax(d * d * precision * splat(shared.strictness) - splat(CREEP), splat(0))
     p += splat(shared.wander) + keep(seen, jump + creep)
-    # The innovations' variance is (p + 1) R. If they have kept on being far larger, p is what they say.
+    # The innovations' variance should be (p + 1) R. If their running mean square u is far larger, raise p to match.
     p = vmax(p, vmin(u - one, splat(4) * (u - splat(UNREST))))
     u += keep(seen, splat(UNREST_RATE) * (vmin(square, splat(UNREST_LIMIT) * vmax(splat(0.5) * u, one)) - u))
     cdef vec gain = keep(seen, p / (p + one))  # K = p / (p + 1)
@@ -82,7 +82,7 @@ cdef inline vec update(
 
 
 cdef inline int changed_combs(const float* samples, const float* last, Py_ssize_t width) noexcept nogil:
-    """A bit for each."""
+    """A mask with bit k set if any column with x % COMBS == k differs from the last line."""
     cdef int changed = 0
     cdef Py_ssize_t x = 0
     while x < width and changed != ALL_COMBS:
@@ -92,7 +92,7 @@ cdef inline int changed_combs(const float* samples, const float* last, Py_ssize_
 
 
 cdef inline void bridge(float* samples, float* variances, Py_ssize_t width) noexcept nogil:
-    """A column that has had no sample lies on the straight line between those beside it that have."""
+    """Interpolate linearly across the columns that have never had a sample."""
     cdef Py_ssize_t left = -1, right, x
     cdef float low, high, variance
     for right in range(width + 1):
@@ -111,7 +111,7 @@ cdef inline void bridge(float* samples, float* variances, Py_ssize_t width) noex
 
 
 cdef class StillKernel(SensorReader):
-    """If the sensor is blind, it estimates the noise and leaves the mean there."""
+    """If no noise was given, it estimates each column's, and stores their mean in the sensor."""
 
     cdef Columns columns
     cdef ColumnNoise noise
@@ -142,7 +142,7 @@ cdef class StillKernel(SensorReader):
 
     cdef void step(self, Line* line) noexcept nogil:
         cdef Response* response = self.sensor.response + self.first
-        cdef float least = max(response.least_variance, LEAST_VARIANCE)  # or a lone count would be a change of scene
+        cdef float least = max(response.least_variance, LEAST_VARIANCE)  # or one count would look like a change
         cdef Ramps ramps
         cdef Py_ssize_t x
         for x in range(self.width, padded(self.width)):
@@ -168,9 +168,9 @@ cdef class StillKernel(SensorReader):
             bridge(line.samples, line.variance, self.width)
 
     cdef bint is_repeat(self, const Line* line) noexcept nogil:
-        """A sensor that is read faster than it updates sends a line again, and that is no new measurement.
+        """Whether this line repeats the last, as when a sensor is read faster than it updates. It is then no new data.
 
-        Only a line that changed all along cannot come again by chance, as one of no photons can.
+        Only a line that changed in every comb can have repeats: others, such as one of no photons, may recur by chance.
         """
         cdef int changed = changed_combs(line.samples, self.columns.last, self.width)
         if changed:
@@ -201,7 +201,7 @@ cdef class StillKernel(SensorReader):
         return vmax(variances_at(ramps, level) * factors_at(factors, at), splat(LEAST_VARIANCE))
 
     cdef inline void filter(self, Line* line, const Ramps* ramps, Source source) noexcept nogil:
-        """Stores to floats could change what a pointer leads to, so the loops work from copies."""
+        """Filter one line. The loops use local copies, which stores to floats cannot alias."""
         cdef Ramps curve = ramps[0]
         cdef Columns columns = self.columns
         cdef float* samples = line.samples
@@ -231,7 +231,7 @@ cdef class StillKernel(SensorReader):
     cdef inline void follow_skew(
         self, const float* samples, Drift drift, const Ramps* ramps, Source source
     ) noexcept nogil:
-        """Lopsided noise would pass for changes mostly on its long side, and following those adds to the mean."""
+        """Track the noise's skew. Skewed noise triggers false changes mostly on its long side, biasing the mean."""
         cdef vec summed = splat(0), count = splat(0), x, y, e
         cdef Py_ssize_t block, at
         for block in range(padded(self.width) // LANES):
@@ -252,7 +252,7 @@ cdef class StillKernel(SensorReader):
         cdef vec x = load(columns.estimates + at), e = load(samples + at) - x
         cdef vec variance = self.variance(ramps, at, x, source)
         cdef ivec seen = known(e, whole)
-        if source == ESTIMATE:  # a column whose noise is not yet known has no say
+        if source == ESTIMATE:  # skip columns whose noise is not yet known
             seen &= less(splat(0), load(self.noise.variances + at))
         add_columns(sums, x - splat(level), e, splat(1) / variance, seen)
 
@@ -263,7 +263,7 @@ cdef class StillKernel(SensorReader):
         cdef vec x = load(columns.estimates + at), y = load(line.samples + at)
         cdef vec shift = keep(known(x, whole), drift_at(shared.drift, x))
         x += shift
-        # At the higher of the two levels, so that one photon in a dark column is no change.
+        # Take the variance at the higher of the two levels, so that one photon in a dark column is not a change.
         cdef vec variance = self.variance(ramps, at, vmax(y, choose(known(x, whole), x, y)), source)
         store(line.samples + at, update(columns, shared, at, y, x, variance, whole))
         if line.variance:
