@@ -1,4 +1,4 @@
-# How rough a band of lines is in each segment of its length, as a level among given thresholds.
+# Measures a band's roughness in each segment of columns, and quantises it to a level by the given thresholds.
 
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
@@ -57,7 +57,7 @@ cdef inline void column_energy(
 cdef inline void lower_levels(
     const float* energy, Py_ssize_t width, Py_ssize_t segment, const float* thresholds, int doubtful, uint8_t* levels
 ) noexcept nogil:
-    """Lower each level up to `doubtful` to the one that its segment reaches, with half a segment on either side."""
+    """Lower each level that is at most `doubtful` to fit the mean energy of its segment, widened by half each way."""
     cdef Py_ssize_t s, x, first, stop
     cdef float total
     for s in range((width + segment - 1) // segment):

@@ -5,7 +5,7 @@ image states x1, and the rest serve both as its blur states x2 and as the smooth
 the rows above and below the band that the blur brings into it. Vectors run down a column. The gain K, of (36b),
 (36c) and (36e), comes from gains/band.py.
 
-The model has zero mean, so each band's own is taken out: being one number, it passes through the blur unchanged.
+The model has zero mean, so each band's mean is subtracted. A constant passes through the blur unchanged.
 With a schedule there is a gain for each level of roughness, and each segment of a band uses the one that suits it.
 """
 
@@ -94,7 +94,7 @@ cdef class BandFilter(Stage):
     cdef float* state  # the predicted column, then `depth` more
     cdef float* zeros
     cdef float* smeared  # a column, blurred along the lines
-    cdef float* expected  # and across them too: what the band should show
+    cdef float* expected  # and across them too: the predicted observation
     cdef float* innovation
     cdef float* backcast  # (lead, lines): the columns left of the picture, nearest first
     cdef LineWindow received
@@ -167,7 +167,7 @@ cdef class BandFilter(Stage):
             if top >= 0 and top % self.keep == 0:
                 self.filter_band(top, line.height, margin if top else 0, margin + self.keep)
         elif line.index == line.height:
-            # The last band ends with the frame, and gives every line that is still owed.
+            # The last band ends with the frame, and yields every line that is not yet restored.
             last_top = line.height - self.lines
             if last_top >= 0:
                 self.filter_band(last_top, line.height, margin + self.keep - last_top % self.keep, self.lines)
@@ -196,7 +196,7 @@ cdef class BandFilter(Stage):
         self.sweep(first, stop)
 
     cdef void judge(self, Probe probe, const float* thresholds, int doubtful, int first, int stop) noexcept nogil:
-        """By the lines that the kept ones are blurred into, and a few more."""
+        """Set the segments' levels from the roughness of the kept lines, those they blur into, and a few more."""
         cdef int reach = self.taps_across // 2 + 2 * probe.across_step
         stop = min(stop + reach, self.lines)
         first = max(min(first - reach, stop - 1 - 2 * probe.across_step), 0)
@@ -245,7 +245,7 @@ cdef class BandFilter(Stage):
             self.emit(x, self.width - 1 - x, first, stop)
 
     cdef void start_flat(self, const float* samples) noexcept nogil:
-        """Begin as if the picture had always looked like this column."""
+        """Initialise every column of the state to these samples, as if the picture were constant along the lines."""
         cdef int k, row, above = (self.taps_across - 1) // 2
         memset(self.state, 0, (self.depth + 1) * self.column * sizeof(float))
         for k in range(1, self.depth + 1):
@@ -271,7 +271,7 @@ cdef class BandFilter(Stage):
             row += LANES
 
     cdef inline void update(self, const float* gain, int innovations) noexcept nogil:
-        """(36d)  x += K η, while every column moves back a place."""
+        """(36d)  x += K η, while shifting the state back by one column."""
         cdef Py_ssize_t size = self.depth * self.column
         add_products(self.state + self.column, self.state, gain, size, self.innovation, innovations, size)
 

@@ -100,7 +100,7 @@ cdef class WavefrontFilter(Stage):
         if line.index < self.latency or line.height == 0:
             return
         if line.index == self.latency:
-            # The lines so far, mirrored above the frame, give the filter a run-up.
+            # The lines so far, mirrored above the frame, serve as the filter's run-in.
             for k in range(-self.latency, self.latency):
                 self.advance(k, line.height)
         self.advance(line.index, line.height)
@@ -118,7 +118,7 @@ cdef class WavefrontFilter(Stage):
                 planes[s] = samples[reflected(s * keep + offset, self.width)]
             for s in range(first, stop):
                 planes[s] = samples[s * keep + offset]
-            # No strip reads the zeros that lie further on; spare lanes do.
+            # Zeros remain beyond this. Only unused lanes read them.
             for s in range(stop, min(stop + (self.columns - 1) // keep + 2, self.plane)):
                 planes[s] = samples[reflected(s * keep + offset, self.width)]
             planes += self.plane

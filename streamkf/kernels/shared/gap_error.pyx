@@ -1,7 +1,7 @@
-"""Adds what missing samples cost to the error variance of a kernel that keeps no record of them.
+"""Adds the error due to missing samples to the error variance of a kernel that does not track them.
 
-A missing pixel next to a present one is in doubt by the model's drive variance q. Each step further from a present
-pixel, along the line or down, adds to that as in a first-order model, up to the picture's variance V.
+A missing pixel next to a present one adds the model's drive variance q. Each step further from a present pixel, along
+the line or down, adds to that as in a first-order model, up to the picture's variance V.
 """
 
 from ..engine.stage cimport Arena, Line, Wrapper, take
@@ -19,7 +19,7 @@ cdef inline float grown(float excess, Growth growth) noexcept nogil:
 
 cdef class GapError(Wrapper):
     cdef Growth* growth
-    cdef LineWindow excess  # of the lines inside the kernel, and of one more
+    cdef LineWindow excess  # the added variance, for the lines that the kernel has not yet output and one more
 
     def tune(self, float drive, float picture_variance):
         self.growth[0] = Growth(drive=drive, ceiling=max(drive, picture_variance))

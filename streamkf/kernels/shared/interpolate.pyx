@@ -1,6 +1,6 @@
 """Fills each missing sample from the nearest ones around it, for a kernel whose steady gains need every sample.
 
-Skipping an update would leave the other gains wrong, and a sharpening filter can then run away. A weighted mean cannot.
+Skipping an update would invalidate the other gains, and a sharpening filter can then diverge. A weighted mean cannot.
 """
 
 from libc.stdint cimport int64_t

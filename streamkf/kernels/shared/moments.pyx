@@ -1,7 +1,7 @@
 """Running second moments of one channel, from which its image model is refined.
 
-It keeps the variogram, D(lag) = E[(y(p) - y(p + lag))²], and takes the covariance as variance - D/2. Products summed
-directly would let the line's ends, and every gap, swamp the small differences that fix a model.
+It keeps the variogram, D(lag) = E[(y(p) - y(p + lag))²], and takes the covariance as variance - D/2. With products
+summed directly, errors from the line's ends and from gaps would swamp the small differences that determine a model.
 """
 
 from libc.math cimport NAN, fmax, fmin, pow
@@ -14,13 +14,13 @@ from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, 
 cdef double MEMORY_LINES = 128
 cdef double MEMORY_SAMPLES = 32768  # narrow streams remember more lines, up to this many samples
 cdef double DROP_RATIO = 8  # history this much rougher than the present is a past burst, and is forgotten fast
-cdef double LARGE_CHANGE = 2  # in roughness: worth a new design within a few lines
+cdef double LARGE_CHANGE = 2  # a ratio of roughness that triggers a redesign within SOON lines
 cdef double SMALL_CHANGE = 1.15
 
 cdef enum:
     WARM_UP = 64  # lines that are all observed
     SOON = 8
-    LATER = 64  # or an eighth of the frame so far, if that is more: a design takes as long as many lines do
+    LATER = 64  # lines after a small change; index / 8 if more, since a design costs as much as many lines
     LATEST = 4096
 
 
@@ -61,9 +61,9 @@ cdef inline double value_of(Average average) noexcept nogil:
 
 
 cdef class Moments(Wrapper):
-    """Watches zero-mean lines on their way into a kernel, and asks for a new design when they change.
+    """Measures zero-mean lines on their way into a kernel, and requests a redesign when their statistics change.
 
-    It holds each line back by one, so that even a frame's first line meets gains that were designed with it in view.
+    It delays each line by one, so that even a frame's first line is filtered with gains designed from its data.
     """
 
     cdef int rows, columns, lags, spacing
@@ -85,7 +85,7 @@ cdef class Moments(Wrapper):
 
     @property
     def samples(self):
-        """How many samples the moments rest on."""
+        """The effective number of samples in the moments."""
         return self.variogram[self.columns].count
 
     def take_request(self):
@@ -131,7 +131,7 @@ cdef class Moments(Wrapper):
         cdef double retention = self.retention
         if now.sum == 0:
             return  # a blank or lost line says nothing about the picture
-        # The farthest line up goes on meeting a burst for longest, so its history is the last to come clean.
+        # A burst stays longest in the largest vertical lag, so test that lag too.
         if value_of(now) * DROP_RATIO < self.roughness() or (
             self.rows > 1
             and value_of(self.at_lag(line, self.rows, 0)) * DROP_RATIO
@@ -151,13 +151,13 @@ cdef class Moments(Wrapper):
 
     cdef void ask_for_design(self, Line* line) noexcept nogil:
         cdef Schedule* schedule = self.schedule
-        # The picture's own share of the roughness, floored where it drowns in the noise's.
+        # The roughness less the noise's part, with a floor for when the noise dominates.
         cdef double roughness = fmax(self.roughness() - 2 * line.noise.variance, 0.2 * line.noise.variance)
         cdef double change = fmax(roughness, schedule.designed_roughness) / fmin(roughness, schedule.designed_roughness)
         cdef int64_t later = min(max(LATER, line.index // 8), LATEST // 4)
         cdef int64_t wait = SOON if change > LARGE_CHANGE else later if change > SMALL_CHANGE else LATEST
         cdef bint doubled = schedule.observed & (schedule.observed - 1) == 0
-        # Each doubling of the evidence earns a design, however little the roughness shows of it.
+        # Also redesign each time the number of observed lines doubles, even if the roughness is unchanged.
         if doubled or line.index - schedule.designed_at >= wait:
             schedule.designed_at = line.index
             schedule.designed_roughness = roughness

@@ -1,4 +1,4 @@
-# What the kernels of the half-plane filters share: the picture's borders, and a bound on guesses.
+# Shared by the half-plane filters' kernels: the picture's borders, and a bound on the predictions that fill gaps.
 
 from ..constants cimport RUN_IN, SEED_REACH
 from ..engine.gaps cimport mirror_ends
@@ -24,7 +24,7 @@ cdef inline float seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m, 
 
 
 cdef inline float guess_limit(const float* samples, Py_ssize_t width, float least) noexcept nogil:
-    """A missing sample is predicted as at most this large. Some patterns of gaps make a stable filter unstable."""
+    """max(least, |samples|): the limit on a gap's prediction. Some patterns of gaps make a stable filter unstable."""
     cdef vec peak = splat(least)
     cdef Py_ssize_t m
     for m in range(width // LANES):

@@ -41,7 +41,7 @@ cdef inline Py_ssize_t add_up(const float* samples, Py_ssize_t width, bint gaps,
 
 
 cdef inline void shift(float* samples, Py_ssize_t width, float amount) noexcept nogil:
-    """It runs on into the margin, to a whole number of rounds."""
+    """Add `amount` to each sample. It writes into the margin, up to a multiple of ROUND floats."""
     cdef Py_ssize_t block, v
     cdef float* at
     for block in range((width + ROUND - 1) // ROUND):
@@ -52,7 +52,7 @@ cdef inline void shift(float* samples, Py_ssize_t width, float amount) noexcept 
 
 cdef class ZeroMean(Wrapper):
     cdef RunningMean* mean
-    cdef float* removed  # what was taken from each of the lines that are inside the kernel
+    cdef float* removed  # the mean subtracted from each line that the kernel has not yet output
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.mean = <RunningMean*>take(arena, sizeof(RunningMean))

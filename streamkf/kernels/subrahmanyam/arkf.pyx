@@ -15,14 +15,14 @@ cdef struct Predictor:
     float west
     float north
     float northwest
-    float drive  # the variance of what it leaves unexplained
+    float drive  # the variance of its prediction error
 
 
 cdef struct Model:
     Predictor inside
     Predictor first_line
     Predictor first_column
-    float variance  # of the picture: no prediction is taken to be worse
+    float variance  # of the picture: the upper limit on a prediction's error variance
     bint settled
 
 
@@ -42,7 +42,7 @@ cdef inline float estimate(
     cdef float above = a.north * north + a.northwest * northwest, kept = <float>1 - gain
     if sample != sample:
         return above + a.west * west
-    # x̂ = K y + (1 - K) Σ a x̂, with the term that waits for the last pixel added last
+    # x̂ = K y + (1 - K) Σ a x̂. The west term, which depends on the previous pixel, is added last.
     cdef float known = gain * sample + kept * above
     return known + (kept * a.west) * west
 

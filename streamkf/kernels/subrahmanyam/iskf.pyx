@@ -13,7 +13,7 @@ from libc.string cimport memcpy
 
 from ..engine.stage cimport Arena, Line, Stage, take, take_floats
 
-# The table's abscissa is t = 1 + scatter / (6 Γ γ). The bits of the float t give its place: STEPS to each octave.
+# The table's abscissa is t = 1 + scatter / (6 Γ γ). The bits of the float t give its index: STEPS to each octave.
 cdef enum:
     OCTAVES = 20
     STEPS = 32
@@ -96,7 +96,7 @@ cdef class TabledISKF(Stage):
 
 
 cdef class SampledISKF(Stage):
-    """For any prior: it weighs the samples afresh at every pixel, calling Python to do so."""
+    """For any prior: it recomputes the importance weights at every pixel, by calling Python."""
 
     cdef object log_weights, failure
     cdef bytes draws
@@ -110,7 +110,7 @@ cdef class SampledISKF(Stage):
         self.log_weights = log_weights
 
     def set_variances(self, double spread, double noise_variance):
-        """It also raises what the prior raised, since a step cannot."""
+        """Also re-raises any exception from the prior, since `step` cannot raise."""
         failure, self.failure = self.failure, None
         if failure is not None:
             raise failure

@@ -6,7 +6,7 @@ At each pixel p the paper predicts, and then updates each pixel of the update re
     (60)  x(p - k) += K(k) e(p), where e(p) = y(p) - x(p)
 
 Within a line, the estimates that a prediction uses differ from those before the line only by K times recent
-innovations. So the two part into three passes, of which only the second is recursive:
+innovations. So the two equations split into three passes, of which only the second is recursive:
 
     1. u(m) = y(m) - Σ c(0, k) y(m - k) - Σ c(r, k) x(r lines up, m - k)
     2. e(m) = u(m) - Σ b(k) e(m - k)
@@ -32,7 +32,7 @@ cdef enum:
     EDGE = 16  # columns kept beyond each end of a line: the most that the update region may reach
     RUN = 8  # vectors that are worked on together, to hide the latency of each sum
     SHORT_RUN = 5  # likewise, where shifted vectors need registers too
-    OVERRUN = 32  # zeros after a line that the parts may take in, which is quicker than a remainder done apart
+    OVERRUN = 32  # zeros after a line that `recurse_in_parts` may read, which is faster than a separate remainder
     MOST_LINES = EDGE + 1
     MOST_FEEDBACK = 2 * EDGE
     RESPONSE = 64  # pixels for which the recursion's responses are tabled
@@ -49,7 +49,7 @@ cdef struct Shape:
 
 
 cdef struct Settings:
-    float least_limit  # of guess_limit
+    float least_limit  # the lower limit of guess_limit
     int reach  # pixels after which the recursion's responses are negligible
 
 
@@ -121,7 +121,7 @@ cdef inline void recurse(const Recursion* b, float* e) noexcept nogil:
 
 
 cdef inline void recurse_from_rest(const float* feedback, int order, float* e, Py_ssize_t part) noexcept nogil:
-    """Pass 2 in place, for LANES parts of the line side by side, each as if nothing came before it."""
+    """Pass 2 in place, for LANES parts of the line side by side, each from a zero initial state."""
     cdef vec b[MOST_FEEDBACK]
     cdef vec earlier[MOST_FEEDBACK]
     cdef vec columns[LANES]
@@ -141,7 +141,7 @@ cdef inline void recurse_from_rest(const float* feedback, int order, float* e, P
 
 
 cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t length, int reach) noexcept nogil:
-    """Run the parts from rest, then add to each what the last one carries into it. Return how far that gets."""
+    """Run each part from a zero state, then add its response to the previous part. Returns the samples covered."""
     cdef Py_ssize_t part = (length + OVERRUN) // (LANES * LANES) * LANES, i, k, v
     cdef vec added
     cdef float* start
@@ -160,7 +160,7 @@ cdef inline Py_ssize_t recurse_in_parts(const Recursion* b, float* e, Py_ssize_t
 
 
 cdef inline void correct(Shape shape, const float* K, const float* e, float* y, float** x, Py_ssize_t m) noexcept nogil:
-    """Pass 3, x += Σ K e, for one vector. The oldest line is finished: it takes y's place, and this line takes its."""
+    """Pass 3, x += Σ K e, for one vector. The finished oldest line goes to y, and the new line takes its row of x."""
     cdef vec newest = load(y) - load(e + m), estimate
     cdef Py_ssize_t k, r
     K += shape.update_columns
@@ -298,7 +298,7 @@ cdef class RUKFKernel(Stage):
             m += LANES
 
     cdef void recurse_over_gaps(self, float* y, float** x, float* e, Py_ssize_t end) noexcept nogil:
-        """A gap has made u NaN. Such vectors go pixel by pixel, and each missing y becomes its own prediction."""
+        """Pass 2 with gaps. Vectors where u is NaN go pixel by pixel, and a missing y becomes its own prediction."""
         cdef float limit = guess_limit(y, self.length, self.settings.least_limit), prediction
         cdef Py_ssize_t v, m, k
         for v in range(end // LANES):
@@ -334,7 +334,7 @@ cdef class RUKFKernel(Stage):
         else:
             for v in range(end // LANES):
                 correct(shape, self.gain, e, y + v * LANES, x, v * LANES)
-        # Updates also land beyond the ends. Keeping them makes the filter a true section of the stable 1/B.
+        # Updates also land beyond the ends. Keeping them keeps the filter equal to the stable 1/B, cut to this width.
         for v in range((shape.update_columns + LANES - 1) // LANES):
             store(outside, splat(0))
             correct(shape, self.gain, e, outside, x, -(v + 1) * LANES)

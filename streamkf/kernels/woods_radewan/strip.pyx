@@ -23,8 +23,8 @@ cdef enum:
 
 cdef struct Progress:
     double noise  # variance
-    float least_limit  # of guess_limit
-    int calm_lines  # for which the covariance has not changed
+    float least_limit  # the lower limit of guess_limit
+    int calm_lines  # consecutive lines in which the covariance has not changed
     bint begun
 
 
@@ -157,7 +157,7 @@ cdef class StripKernel(Stage):
         return min(max(strip * self.keep - self.margin, 0), self.width - self.covariance.W)
 
     cdef inline bint is_regular(self, Py_ssize_t first) noexcept nogil:
-        """Whether the borders have moved none of these LANES strips."""
+        """Whether all these LANES strips are evenly spaced, with none shifted inward by a border."""
         cdef Py_ssize_t start = first * self.keep - self.margin
         return start >= 0 and start + (LANES - 1) * self.keep + self.covariance.W <= self.width
 

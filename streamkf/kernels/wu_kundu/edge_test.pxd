@@ -1,5 +1,5 @@
-# Tells an edge from an impulse. To a stationary Gaussian model both are outliers, and a score that drops impulses would
-# drop all that lies beyond an edge. But an impulse comes alone.
+# Distinguishes an edge from an impulse. To a stationary Gaussian model both are outliers, so a score that rejects
+# impulses would also reject everything beyond an edge. But an impulse is isolated, and an edge has similar neighbours.
 
 from libc.math cimport fabsf
 from libc.stdint cimport int64_t
@@ -14,7 +14,7 @@ cdef enum:
 
 
 cdef inline bint is_edge(const LineWindow* recent, int64_t index, Py_ssize_t m, float innovation) noexcept nogil:
-    """Whether others nearby are within half the innovation of sample m of this line."""
+    """Whether at least LEAST_SIMILAR nearby samples are within |innovation| / 2 of sample m of this line."""
     cdef float sample = row_at(recent, index)[m]
     cdef const float* row
     cdef int near = -1, up  # the sample itself does not count

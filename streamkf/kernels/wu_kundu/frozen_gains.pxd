@@ -1,5 +1,5 @@
-# With Gaussian noise and no gaps, the strip RUKF's covariance owes nothing to the data. Every line then has the same
-# gains, and once P11 has converged along the line, so has every strip. One live line records them for all the others.
+# With Gaussian noise and no gaps, the strip RUKF's covariance does not depend on the data. Every line then has the same
+# gains, and once P11 has converged along the line, so has every strip. They are recorded on one line and then reused.
 #
 # The estimates x are numbered as in strip_rukf.pyx, so the support of pixel m starts at m × depth.
 
@@ -14,7 +14,7 @@ cdef enum:
 cdef enum Status:
     UNRECORDED
     FROZEN
-    UNSETTLED  # the gains of one strip differ from the last one's, so they stay live
+    UNSETTLED  # the gains differ from strip to strip, so they are recomputed on every line
 
 
 cdef struct Support:

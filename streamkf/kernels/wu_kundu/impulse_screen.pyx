@@ -1,4 +1,4 @@
-"""Keeps impulses out of the running moments, which would otherwise take them for detail."""
+"""Keeps impulses out of the running moments, where they would count as image detail."""
 
 from libc.math cimport INFINITY, NAN
 
@@ -10,14 +10,14 @@ from ..simd.lanes cimport LANES, choose, less, load, splat, store, vec
 
 
 cdef class Passthrough(Stage):
-    """What a wrapper wraps when it is only to watch."""
+    """A stage that does nothing, for a wrapper that only measures the lines."""
 
     def __init__(self, Py_ssize_t width):
         self.width = width
 
 
 cdef class ImpulseScreen(Wrapper):
-    """`inner` gets each zero-mean line as it is, and `watcher` the line before, with its impulses missing."""
+    """`inner` gets each zero-mean line unchanged. `watcher` gets the previous line, with its impulses set to NaN."""
 
     cdef Stage watcher
     cdef LineWindow history

@@ -41,7 +41,7 @@ cdef inline vec median(vec* values, int count) noexcept nogil:
 
 
 cdef inline vec multistage_median(const vec* window, int side) noexcept nogil:
-    """The centre, held between the least and greatest medians of the four lines through it."""
+    """The centre sample, clamped between the least and greatest medians of the four lines through it."""
     cdef vec along[WIDEST]
     cdef vec lowest = splat(INFINITY), highest = splat(-INFINITY), middle
     cdef int centre = side * side // 2, direction, stride, k
@@ -64,7 +64,7 @@ cdef inline vec d_filter(vec* window, int count) noexcept nogil:
     cdef ivec even = sort_centred(window, count)
     cdef int half = count // 2, i
     for i in range(half):
-        # (68)  z(i) = (y(i) + y(n - i + 1)) / 2. Opposite fillers add up to NaN.
+        # (68)  z(i) = (y(i) + y(n - i + 1)) / 2. Missing samples were sorted as -inf and +inf, which add up to NaN.
         means[i] = (choose(even, window[i + 1], window[i]) + window[count - 1 - i]) * splat(0.5)
     means[half] = choose(even, splat(NAN), window[half])
     # (69)  y = median z(i)
@@ -86,8 +86,9 @@ cdef inline vec number_within(const vec* window, int count, vec pivot, vec reach
 
 
 cdef inline vec despeckled(const vec* window, int side, vec pivot, vec reach) noexcept nogil:
-    """The multistage median takes a few impulses in a row for a line. If too few samples are near it for that, and
-    three quarters of the window are near the plain median, then that is the pivot.
+    """The pivot, or the plain median where the multistage median has mistaken a row of impulses for a line.
+
+    That is where under side - 1 samples are within `reach` of the pivot, and over 3/4 are that near the plain median.
     """
     cdef vec copy[LARGEST]
     cdef int count = side * side
@@ -128,7 +129,7 @@ cdef class LocalMean(Stage):
     cdef int side
     cdef float threshold
     cdef LineWindow lines  # `side` lines, each with its mirror image for `latency` samples beyond either end
-    cdef float* previous  # the last line out, which stands in where a whole window is missing
+    cdef float* previous  # the last output line, used where a whole window is missing
 
     def __init__(self, Py_ssize_t width, str form, int window, float threshold):
         """`threshold` is q, in sigmas."""

@@ -6,8 +6,8 @@ from ..engine.window cimport LineWindow, remember, row_at, take_window
 
 cdef class AroundLocalMean(Wrapper):
     cdef Stage mean
-    cdef LineWindow samples  # of the lines that are inside `mean`
-    cdef LineWindow means  # of those that are inside `inner`
+    cdef LineWindow samples  # of the lines that `mean` has not yet output
+    cdef LineWindow means  # of those that `inner` has not yet output
 
     def __init__(self, Stage mean not None, Stage inner not None):
         super().__init__(inner)

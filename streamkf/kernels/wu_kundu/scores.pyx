@@ -63,7 +63,7 @@ cdef inline double mills(double x) noexcept nogil:
 
 cdef inline Score exact_laplacian(double u, double a, double rate) noexcept nogil:
     """At u ≥ 0, for a unit Gaussian to which a Laplacian of parameter 1 / a is added at this rate."""
-    a = min(a, 1e4)  # a narrower Laplacian is as good as none
+    a = min(a, 1e4)  # a narrower Laplacian is negligible
     u = min(u, a + 25)  # from here on g = a and G = 0
     cdef double near = mills(a - u), far = mills(a + u)
     # f, -f' and f'', each over φ(u)
@@ -144,7 +144,7 @@ cdef inline Score saddlepoint(double u, bint uniform, double size, double rate) 
     cdef double low = 0, high, T, step
     cdef Cumulants k
     if not uniform:
-        u = min(u, 1 / size + 1e6 * size)  # any further, and the root cannot be told from the pole
+        u = min(u, 1 / size + 1e6 * size)  # beyond this, the root is numerically indistinguishable from the pole
     high = u if uniform else min(u, 1 / size)
     T = 0
     for _ in range(100):
@@ -163,7 +163,7 @@ cdef inline Score saddlepoint(double u, bint uniform, double size, double rate) 
 
 
 cdef inline Score unguarded_score(const Distribution* noise, double z, double M, double R) noexcept nogil:
-    """It works in units of the Gaussian part's deviation."""
+    """The score with no clamping, computed in units of the Gaussian part's standard deviation."""
     cdef bint impulsive = noise.shape == IMPULSIVE, uniform = noise.shape == UNIFORM
     cdef double variance = M + R if impulsive else max(M, 1e-12 * R)
     cdef double size = (noise.impulse_size if impulsive else sqrt(3.0) if uniform else sqrt(0.5)) * sqrt(R)
@@ -180,7 +180,7 @@ cdef inline Score unguarded_score(const Distribution* noise, double z, double M,
 
 
 cdef Score non_gaussian_score(const Distribution* noise, double z, double M, double R) noexcept nogil:
-    """The saddlepoint's errors are kept from moving the estimate past the sample, or its variance out of bounds."""
+    """The score. The saddlepoint's is clamped, so the estimate cannot pass the sample and its variance is bounded."""
     cdef Score found = unguarded_score(noise, z, M, R)
     if noise.saddlepoint:
         found.g = copysign(min(fabs(found.g), fabs(z) / M), z)

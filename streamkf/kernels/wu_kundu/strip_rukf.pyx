@@ -1,8 +1,8 @@
-"""Wu and Kundu's strip RUKF: a scalar Kalman filter with reduced update, whose covariance is live within a strip.
+"""Wu and Kundu's strip RUKF: a scalar Kalman filter with reduced update, which updates its covariance within a strip.
 
 Pixels are numbered down each column and then along the line: i = column × depth + lines up. So the window, from M1
 columns behind the present pixel to `band` columns ahead, is one run of numbers, and the covariance is a band matrix.
-Vectors start at numbers that are multiples of LANES, wherever the window does, so that each load finds a whole store.
+Vectors start at multiples of LANES, wherever the window does, so that each load is forwarded from one whole store.
 """
 
 from libc.stdint cimport int64_t
@@ -26,7 +26,7 @@ cdef enum:
 cdef struct Levels:
     float drive  # q
     float noise  # r
-    float least_limit  # of guess_limit
+    float least_limit  # the lower limit of guess_limit
 
 
 cdef struct Prediction:
@@ -48,7 +48,7 @@ cdef struct Window:
     int neighbours  # how many pixels are in the support
     int ahead  # how many are in the band, but not yet in the support
     Py_ssize_t stride  # P(i, j) is at i × stride + j
-    bint known  # to the compiler, which can then work out each place
+    bint known  # the sizes are compile-time constants, so places are computed, not looked up
     Neighbour* near  # the support, then those ahead
     # Over the window, with zeros on both sides:
     float* coefficients
@@ -68,7 +68,7 @@ cdef inline void lay_out(Window* w, int columns, int rows, int band) noexcept no
 
 
 cdef inline Py_ssize_t place_of(const Window* w, Py_ssize_t k) noexcept nogil:
-    """Of the k-th pixel of the support, or after those, of the band. From the present column on, each lacks its top."""
+    """The window index of pixel k of the support, then of the band. Row 0 is skipped from the present pixel on."""
     if not w.known:
         return w.near[k].place
     return k if k < w.present else k + 1 + (k - w.present) // (w.depth - 1)
@@ -93,7 +93,7 @@ cdef inline void add_to_row(const Window* w, Py_ssize_t k, float* P, vec change)
 
 
 cdef inline Prediction predict(const Window* w, const float* x, const float* P, float drive) noexcept nogil:
-    """It leaves the present pixel's own place in `cross` at zero."""
+    """Predict the present pixel, and fill `cross`. The present pixel's own entry of `cross` is left at zero."""
     cdef vec value = splat(0), variance = splat(0), even, odd
     cdef Py_ssize_t j = w.first, k
     while j < w.size:
@@ -145,7 +145,7 @@ cdef inline bint has_negative_variance(const Window* w, const float* P) noexcept
 
 
 cdef inline float median_seed_at(const float* samples, Py_ssize_t width, Py_ssize_t m) noexcept nogil:
-    """In place of seed_at's mean. Seeded from an impulse, the filter would take the good samples for impulses."""
+    """The median version of seed_at. A seed biased by an impulse would make the good samples look like impulses."""
     cdef float ranked[2 * SEED_REACH + 1]
     cdef int count = 0, i
     cdef Py_ssize_t k
@@ -170,7 +170,7 @@ cdef class StripRUKFKernel(Stage):
     cdef float* estimates  # of this line and the M2 above, from M1 columns before the run-in
     cdef float* covariance  # stride + 1 floats for each pixel of the strip; P(i, i) is at window.size
     cdef float* converged  # its first window, as a strip begins; each later column begins like the last one here
-    cdef float* handed  # P11, between strips
+    cdef float* handed  # P11, saved from one strip for the next
     cdef LineWindow recent  # the samples of this line and those above, kept only for impulsive noise
     cdef bint gaussian, impulsive
 
@@ -275,7 +275,7 @@ cdef class StripRUKFKernel(Stage):
                 line.variance[m] = self.frozen.variances[row_for(&self.frozen, m + self.columns + RUN_IN)]
 
     cdef void sweep(self, const float* samples, Line* line) noexcept nogil:
-        """The defaults of StripRUKF and MRUKF are compiled apart, with every place in the window a constant."""
+        """Filter one line. The defaults of StripRUKF and MRUKF get specialised copies, with constant window indices."""
         cdef Window w = self.window
         if self.columns == 2 and self.depth == 3 and self.band == 3:
             lay_out(&w, 2, 2, 3)
@@ -306,7 +306,7 @@ cdef class StripRUKFKernel(Stage):
             w.first = -(m * self.depth & (LANES - 1))
             w.cross = self.window.cross - w.first
             predicted = predict(&w, x, P, levels.drive)
-            # The band, or the join of P11 to a fixed P12, can make P indefinite. Then the converged P takes over.
+            # The band, or joining P11 to a fixed P12, can make P indefinite. It is then reset to the converged P.
             indefinite = not predicted.variance > levels.drive / 2
             predicted.variance = max(predicted.variance, levels.drive / 2)
             if samples[m] != samples[m]:
