@@ -11,9 +11,9 @@ from ..models.vector_ar import companion
 from . import progress
 
 MOST_GAINS = 1 << 20  # entries of the gain matrix: its design takes seconds at this size
-_MOST_WORK = 100_000_000  # multiplications: a larger design stops once the gain is nearly settled
+_MOST_WORK = 100_000_000  # multiplications: a larger design stops early, when the gain has nearly converged
 _LONGEST_DESIGN = 1e12  # multiplications, in all the designs of one filter: over a minute
-_SETTLED = 1e-7  # the last step's fall in the error variance, against the drive's or the noise's
+_SETTLED = 1e-7  # convergence threshold on one step's fall in error variance, over the drive's or the noise's
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Band:
 
     @property
     def lead(self) -> int:
-        """Columns that are predicted left of the picture, for the filter to settle on."""
+        """Columns of run-in left of the picture, over which the filter's start-up transient decays."""
         return 8 + 4 * len(self.blur.along)
 
     @property
@@ -47,7 +47,7 @@ class Band:
 
 
 def choose_band(blur: Blur, order: int, lines: int | None, keep: int | None, lag: int | None) -> Band:
-    """Whatever is None is chosen to suit the blur. Along the lines reach costs no latency, so the lag is generous."""
+    """Choose each None to suit the blur. The lag is generous, since looking ahead along a line adds no latency."""
     across, along = blur.reaches
     margin = max(across, 2)
     if lines is None:
@@ -77,7 +77,7 @@ def _step_work(band: Band) -> int:
 
 
 def check_design_time(band: Band, designs: int) -> None:
-    """A step has four large products, and the stationary moments about thirty."""
+    """Refuse a design that would take too long. A step has 4 large products, and the stationary moments about 30."""
     work = designs * (4 * _most_steps(band) * _step_work(band) + 30 * (band.order * band.rows) ** 3)
     if work > _LONGEST_DESIGN:
         raise ValueError(
@@ -88,7 +88,7 @@ def check_design_time(band: Band, designs: int) -> None:
 
 
 def usable_noise(drive: Floats, noise_variance: float) -> float:
-    """Beyond these ratios the estimate no longer changes, while the gains outgrow float32."""
+    """The noise variance, clamped. Beyond these limits the estimate stops changing, but the gains outgrow float32."""
     scale = float(drive.diagonal().mean())
     return min(max(noise_variance, 1e-5 * scale), 1e12 * scale)
 

@@ -19,7 +19,7 @@ def update_region(order: Order) -> Order:
 
 @lru_cache(maxsize=MOST_MODELS)  # for the models that come again with every frame
 def lane_entries(model: NSHPModel) -> Floats:
-    """For noise of variance 1."""
+    """One model's entries in the table, for noise of variance 1."""
     state = steady_state(model, update_region(model.order))
     feedback = state.feedback[0, state.feedback.shape[1] // 2 + 1 :]
     rest = [1 - model.coefficients.sum(), state.innovation_variance - 1, state.final_variance]
@@ -35,6 +35,6 @@ def packed(models: Sequence[NSHPModel], first: int, count: int) -> bytes:
 
 @lru_cache(maxsize=1)
 def tabled(bank: FittedBank) -> bytes:
-    """At each roughness. Lane 0 is left for the picture's own model."""
+    """The bank's table at each roughness in OCTAVES. Lane 0 is left for the picture's own model."""
     lanes = range(len(bank.models))
     return b"".join(packed([bank.model_at(k, octave) for k in lanes], 1, len(lanes) + 1) for octave in OCTAVES)

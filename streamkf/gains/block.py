@@ -27,7 +27,7 @@ def packed_passes(*, best: bool) -> list[tuple[dict[str, int], int, bytes, bytes
 
 
 def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
-    """Weights, and what each sum starts from. Features and codes are cut short, so that also holds what rounds them."""
+    """Each layer's integer weights and biases. Features and codes are truncated, so the biases include the rounding."""
     layers = []
     for layer in fitted.layers:
         weights, biases = layer[:, :-1].astype(np.int64), layer[:, -1].astype(np.int64) << _CODE_BITS
@@ -42,8 +42,8 @@ def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
 def group_precisions(fitted: FittedPass, down: Array, along: Array) -> Array:
     """One over each group's noise, for these two spectra and a variance of one.
 
-    Noise that is smooth both ways comes in patches, which the network takes for detail. So it counts as stronger, by
-    the root of how far its low frequencies stand above its mean: up to 1.6 times, which did best on Kodak's pictures.
+    The network mistakes noise that is correlated both ways for detail. So its variance is multiplied by an allowance,
+    sqrt(low-frequency power / mean power). That reaches 1.6, which did best on the Kodak pictures.
     """
     passed = powers_passed(fitted.down) @ down, powers_passed(fitted.along) @ along
     allowance = max(min(each[:3].mean() / each.mean() for each in passed), 1) ** 0.5

@@ -26,7 +26,7 @@ Places = NDArray[np.intp]
 
 _STABLE_RADIUS = 0.99999
 _FINEST_GRID = 32768
-_TAIL = 1e-3  # of the present pixel's gain: what may be left of a moment at the far lags of the grid
+_TAIL = 1e-3  # convergence threshold on a moment at the grid's far lags, over the present pixel's gain
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def _line_differences(rows: int, lines: int) -> Places:
 
 @cache
 def _feedback_places(order: Order, update: Order) -> Places:
-    """For each pair of a coefficient and a gain, where their product goes in B. What B has no lag for goes to 0."""
+    """For each pair of a coefficient and a gain, the index of their product in B; 0 if B has no such lag."""
     (model_up, model_left), (gain_up, gain_left) = lags(order), lags(update)
     span = 2 * (order[0] + update[0]) + 1
     places: Places = np.maximum((model_up[:, None] - gain_up) * span + model_left[:, None] - gain_left, 0)

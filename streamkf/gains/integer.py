@@ -10,8 +10,8 @@ from ..models.adaptive import SIDE, STEP
 from ..models.adaptive_fast import MEMBERS, TAP_UNIT, WEIGHT_BITS, fitted_integers
 from .block import powers_passed
 
-DOUBLINGS = np.floor(np.log2(9.5 / MEMBERS.sum(0))).astype(int)  # that bring a group to 6 to 9 coefficients
-_FEATURE_SHORTFALL = 2  # a size is rounded down to 16ths of a sigma, which takes this from a feature on average
+DOUBLINGS = np.floor(np.log2(9.5 / MEMBERS.sum(0))).astype(int)  # left shifts that scale a group to 6 to 9 coefficients
+_FEATURE_SHORTFALL = 2  # the mean bias of a feature, from rounding its input down to 16ths of a sigma
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def packed_powers() -> bytes:
 
 
 def group_scales(down: Array, along: Array) -> Array:
-    """Noise that is smooth both ways counts as stronger, for the reason that block.group_precisions gives."""
+    """The group scales of a NoiseCurve. Correlated noise is weighted up, as block.group_precisions explains."""
     passed = [bank @ spectrum for bank, spectrum in zip(powers_by_bank(), (down, along), strict=True)]
     spectra = np.array(passed) / powers_by_bank().sum(2)
     allowance = max((spectra[:, :3].mean(1) / spectra.mean(1)).min(), 1) ** 0.25

@@ -1,7 +1,8 @@
-"""Deblurring with no model: each segment of a band takes the gain of a built-in picture that is as rough as it is.
+"""Gain scheduling for deblurring with no model: each segment of a band uses the gain of a built-in picture model that
+has the same roughness.
 
 Roughness is the mean squared second difference in the direction of the blur, where the filter has most to restore.
-A fine probe judges it. Where that sees little but noise, a coarse one may lower the level further.
+A fine probe, with short steps, measures it. Where that finds mostly noise, a coarse probe may lower the level further.
 """
 
 from dataclasses import dataclass
@@ -20,9 +21,9 @@ _LEAST_SEGMENT = 8  # columns
 
 # Chosen for the best mean PSNR on scikit-image's sample photographs.
 _DOUBTFUL = 3  # the lowest level that the fine probe gives, and the highest that the coarse one may lower
-_DOUBTFUL_ROUGHNESS = 0.5  # its roughness to the fine probe, against the noise's
+_DOUBTFUL_ROUGHNESS = 0.5  # that level's roughness under the fine probe, over the noise's
 _SMOOTHNESS = 1.2
-_STEPS_IN_BLUR = 5, 2  # of the fine probe, and of the coarse
+_STEPS_IN_BLUR = 5, 2  # steps in the blur's extent, for the fine probe and the coarse
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,13 @@ def level_model(band: Band, schedule: GainSchedule) -> tuple[Floats, Floats]:
 
 
 def _variances(blur: Blur, schedule: GainSchedule) -> Floats:
-    """Of the built-in picture at each level, against the noise's."""
+    """The built-in picture's variance at each level, over the noise's."""
     doubtful = _DOUBTFUL_ROUGHNESS * _NOISE_ROUGHNESS / _roughness(blur, schedule.fine)
     return np.asarray(doubtful * _RATIO ** (np.arange(_LEVELS) - _DOUBTFUL))
 
 
 def _roughness(blur: Blur, probe: Probe) -> float:
-    """Of the built-in picture of variance one, once blurred."""
+    """The roughness of the built-in picture after the blur, for a variance of one."""
     roughness = 0.0
     for axis, weight in enumerate(probe.weights if any(probe.weights) else (0.5, 0.5)):
         taps = [np.array(blur.across), np.array(blur.along)]

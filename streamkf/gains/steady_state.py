@@ -13,11 +13,11 @@ from ..models.support import Floats, Order, lags, laid_out
 from .constant_gain import ConstantGain, with_gain
 
 _MOST_ROUNDS = 100
-_SETTLED = 1e-3  # the largest step that is left, as a part of the present pixel's gain
-_NEAR = 0.3  # likewise, the step from which the last few rounds are extrapolated
+_SETTLED = 1e-3  # convergence threshold on the largest step, over the present pixel's gain
+_NEAR = 0.3  # likewise, the step below which Anderson acceleration starts
 _REMEMBERED = 6  # rounds
 _COARSEST_GRID = 128  # frequencies: more than any two lags of an update region and a band lie apart
-_STRIDE = 2.0  # of the drive's variance, on the way to a model whose gain cannot be reached at once
+_STRIDE = 2.0  # the ratio between drive variances, when a model's gain must be reached by continuation
 
 
 def steady_state(model: NSHPModel, update: Order) -> ConstantGain:
@@ -25,7 +25,7 @@ def steady_state(model: NSHPModel, update: Order) -> ConstantGain:
     copying = laid_out(np.eye(len(lags(update)[0]))[0], update)  # taking each sample as it is makes B = 1
     if state := _settled(model, copying):
         return state
-    # A faint picture with long correlations has few stable gains, and the way to them follows the fixed point down.
+    # A faint picture with long correlations has few stable gains, so use continuation: lower the drive in steps.
     state = with_gain(model, copying, _COARSEST_GRID)
     assert state
     for strides in range(max(int(-np.log(model.variance) / np.log(_STRIDE)), 0), -1, -1):

@@ -86,7 +86,7 @@ def steady_gains(strip: WavefrontStrip, model: StateSpace2D, noise_variance: flo
 
 
 def usable_noise(model: StateSpace2D, noise_variance: float) -> float:
-    """Beyond these ratios the estimate no longer changes, while the design loses its precision."""
+    """The noise variance, clamped. Beyond these limits the estimate stops changing, but the design loses precision."""
     scale = _drive_scale(model)
     return min(max(noise_variance, 1e-7 * scale), 1e12 * scale)
 

@@ -1,1 +1,1 @@
-"""What a line's bands share: their noise, a basis for their signal, and when to find those again."""
+"""For filtering bands together: estimates their noise and a basis for their signal, and schedules redesigns."""

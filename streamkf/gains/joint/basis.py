@@ -1,4 +1,4 @@
-"""The few components that hold the bands' signal, each with noise of variance 1."""
+"""The few principal components that hold the bands' signal, each scaled to noise of variance 1."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,18 @@ from ...models.support import Floats
 from .noise import QUIETEST, BandNoise
 
 MOST_RANK = 32
-MOST_MISSING = 0.25  # of a pixel's bands, for the others to fill them in
+MOST_MISSING = 0.25  # the largest share of a pixel's bands that the others may fill in
 _SWEEPS = 6  # over a pixel's missing bands
-_UNSEEN = 0.01  # of the noise's variance: signal in the rest that is too faint to measure
-GROUP = 8  # neighbouring bands whose rests are also judged as a sum, since spectra are smooth
+_UNSEEN = 0.01  # of the noise's variance: allowance for signal in the residual that is too faint to measure
+GROUP = 8  # neighbouring bands whose residuals are also tested as a sum, since spectra are smooth
 _ALL_KEPT = 8  # bands, up to which every component is filtered
-_LEAST_POWER = 0.2  # of the noise's spectrum across the bands: whitening more would magnify the errors of its estimate
+_LEAST_POWER = 0.2  # floor on the noise's eigenvalues across the bands: whitening more would magnify their errors
 
 
 class Basis(NamedTuple):
-    """components = (x - mean) @ forward, and the rest is x - mean - components @ back.
+    """components = (x - mean) @ forward. The residual, called the rest, is x - mean - components @ back.
 
-    A band that takes no part has zeros throughout.
+    An unused band has zeros throughout.
     """
 
     mean: Floats
@@ -27,10 +27,10 @@ class Basis(NamedTuple):
     back: Floats
     scales: Floats  # 1 / sigma
     growth: Floats  # a pixel's noise, over that at the mean, is 1 + (x - mean) @ growth
-    rest_noise: Floats  # of each band, in its sigmas squared
-    rest_variance: Floats  # likewise, with what signal is left in the rest
-    group_noise: Floats  # each band's part in the variance of its group's summed rest
-    errors: Floats  # likewise, of an estimate: from that signal, and from the noise in the basis itself
+    rest_noise: Floats  # the variance of each band's residual for pure noise, over the band's noise variance
+    rest_variance: Floats  # likewise, including the signal that is left in the residual
+    group_noise: Floats  # each band's share of the variance of its group's summed residual
+    errors: Floats  # an estimate's error variance, in the same units: from that signal, and from noise in the basis
 
     @property
     def sigmas(self) -> Floats:
@@ -38,16 +38,16 @@ class Basis(NamedTuple):
 
     @property
     def leverages(self) -> Floats:
-        """How much of a band's estimate is its own sample."""
+        """The diagonal of the projection: the weight of each band's own sample in its estimate."""
         return np.asarray(np.sum(self.forward * self.back.T, axis=1))
 
     @property
     def fill_steps(self) -> Floats:
-        """The factor on a band's rest that takes its sample to what the others predict; 0 if they cannot."""
+        """The factor on a band's residual that moves its sample to the other bands' prediction; 0 if they have none."""
         return np.where((self.scales > 0) & (self.leverages < 0.5), 1 / np.maximum(1 - self.leverages, 0.5), 0)
 
     def rest(self, pixels: Floats) -> Floats:
-        """In sigmas."""
+        """The residual after projection on the basis, in sigmas."""
         rest: Floats = (pixels @ self.forward) @ -self.back  # in place from here: new arrays cost as much as the sums
         rest += pixels
         rest -= self.mean - self.mean @ self.forward @ self.back
@@ -59,9 +59,9 @@ class Basis(NamedTuple):
 
 
 def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise) -> tuple[Basis, float]:
-    """The principal components after whitening that stand above the noise, and how much they crowd into single bands.
+    """The whitened principal components whose variance exceeds the noise's, and their crowding.
 
-    That is the mean leverage of the bands that carry them: near 0 if many bands say the same, and 1 if none do.
+    Crowding is the mean leverage of the bands that carry them: near 0 for redundant bands, and 1 for unrelated ones.
     """
     used = np.flatnonzero(noise.variances > 0)
     bands, sigmas = len(used), np.sqrt(noise.at(mean)[used])
@@ -73,7 +73,7 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
         roots = np.sqrt(np.maximum(powers, _LEAST_POWER))
         whiten, colour = axes / roots @ axes.T, axes * roots @ axes.T
     energies, axes = np.linalg.eigh(whiten.T @ scaled @ whiten if noise.correlations.any() else scaled)
-    # Marchenko and Pastur's law gives the most that noise alone reaches.
+    # The Marchenko-Pastur law gives the largest eigenvalue of pure noise.
     signal = int(np.sum(energies > 1.1 * (1 + np.sqrt(bands / count)) ** 2))
     leverages = np.sum(axes[:, bands - signal :] ** 2, axis=1)
     crowding = float(leverages @ leverages / signal) if signal else 1.0
@@ -81,7 +81,7 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
     forward, back = whiten @ leading, leading.T @ colour
 
     def left_of(moments: Floats) -> Floats:
-        """The variance of each band's rest."""
+        """The variance of each band's residual."""
         mixed = moments @ forward
         return np.asarray(np.diag(moments) + np.sum((back.T @ (forward.T @ mixed) - 2 * mixed) * back.T, axis=1))
 
@@ -92,7 +92,7 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
 
     rest_noise, rest_variance = left_of(shared).clip(0), left_of(scaled).clip(0)
     grouped = (used[:, None] // GROUP == np.unique(used // GROUP)).astype(float)
-    sums = grouped - forward @ (back @ grouped)  # from the bands to each group's summed rest
+    sums = grouped - forward @ (back @ grouped)  # from the bands to each group's summed residual
     group_noise = grouped @ (np.sum(sums * (shared @ sums), axis=0) / grouped.sum(axis=0))
     errors = rest_noise * (len(back) / count + _UNSEEN) + max(np.mean(rest_variance - rest_noise), 0)
     parts = 1 / sigmas, noise.slopes[used] / sigmas**2 / bands, rest_noise, rest_variance, group_noise, errors
@@ -108,7 +108,7 @@ def filled(pixels: Floats, basis: Basis) -> Floats:
     centred = np.nan_to_num(pixels - basis.mean)
     components, steps = centred @ basis.forward, basis.fill_steps
     places = [(b, np.flatnonzero(missing[:, b])) for b in np.flatnonzero(missing.any(axis=0) & (steps > 0))]
-    for b, at in places * _SWEEPS:  # Gauss and Seidel's iteration, for the least squared rest, from the means
+    for b, at in places * _SWEEPS:  # Gauss-Seidel on the squared residual, starting from the means
         change = steps[b] * (components[at] @ basis.back[:, b] - centred[at, b])
         centred[at, b] += change
         components[at] += np.outer(change, basis.forward[b])

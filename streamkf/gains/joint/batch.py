@@ -15,7 +15,7 @@ _MEDIAN_SQUARE = 0.455  # of a Gaussian of variance 1
 
 
 class Batch:
-    """Pixels that lack too many bands are left out, and bands that take no part are zero."""
+    """Pixels that lack too many bands are left out, and unused bands are zero."""
 
     def __init__(self, lines: NDArray[Any], number: int, most_columns: int) -> None:
         """`lines` are (lines, bands, width), with NaN for gaps. Each `number` samples other columns."""
@@ -26,7 +26,7 @@ class Batch:
             self._sampled = (starts.astype(int)[:, None] + np.arange(_RUN)).ravel()
         cube = np.ascontiguousarray(lines[:, :, self._sampled].transpose(0, 2, 1))
         missing, paired = np.isnan(cube), len(cube) // 2 * 2
-        # A band takes part if it changes from line to line, and is there for most of the pixels that have any.
+        # A band is used if it changes from line to line, and is present in most of the pixels that have any data.
         self.varying = (abs(cube[1::2] - cube[:paired:2]) > 0).any(axis=(0, 1))
         self._usable = np.ones(cube.shape[:2], bool)
         if missing.any():
@@ -45,7 +45,7 @@ class Batch:
             self.guesses, self.measured_share = self._interpolated(), 1 - self._missing.mean(axis=0)
 
     def _interpolated(self) -> Floats:
-        """Each gap is as many deviations from its band's mean as the last band before it that was measured."""
+        """Fill each gap with the z-score of the nearest measured band before it."""
         pixels, missing = self._pixels[:, self.varying], self._missing[:, self.varying]
         counts = np.maximum(np.sum(~missing, axis=0), 1)
         mean = np.nansum(pixels, axis=0) / counts
@@ -59,7 +59,7 @@ class Batch:
         return guesses
 
     def cleaned(self, basis: Basis) -> tuple[Floats, Floats]:
-        """The pixels and their rest, with gaps filled by the basis, and also samples that alone are far off."""
+        """The pixels and their residual, after the basis has filled gaps and replaced single-band outliers."""
         pixels = self.guesses if self.guesses is self._pixels else _filled_or(self._pixels, self.guesses, basis)
         rest, loudness = basis.rest(pixels), basis.loudness(pixels)
         (odd,) = np.nonzero(np.maximum(rest.max(axis=1), -rest.min(axis=1)) > _OUTLIER * np.sqrt(loudness))
@@ -72,9 +72,9 @@ class Batch:
         return pixels, rest
 
     def structure(self, rest: Floats) -> float:
-        """The rest's correlation between diagonal neighbours.
+        """The residual's correlation between diagonal neighbours.
 
-        Faint pictures of the bands' own raise it, while stripes and noise that is smeared along the line do not.
+        Faint image detail in individual bands raises it, while stripes and noise correlated along the line do not.
         """
         laid_out = np.zeros((*self._usable.shape, rest.shape[1]), np.float32)
         laid_out[self._usable] = rest.clip(-3, 3)

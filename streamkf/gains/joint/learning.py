@@ -1,4 +1,4 @@
-"""Looks at each batch of lines before any of them is filtered, and decides whether and how to join their bands."""
+"""Examines each batch of lines before it is filtered, and decides whether and how to filter its bands together."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,15 +15,15 @@ from .noise import QUIETEST, BandNoise, column_factors, fitted_to_levels, unpred
 #: The noise's variance at (pairs, bands) levels in (pairs,) columns, where it is given.
 GivenNoise = Callable[[Floats, NDArray[np.intp]], Floats]
 
-_DESIGNED_COLUMNS = 256  # of a batch that is designed on
-_WATCHED_COLUMNS = 64  # of any other
-_KEPT = 15 / 16  # of the moments, from one batch to the next
+_DESIGNED_COLUMNS = 256  # sampled from a batch for a design
+_WATCHED_COLUMNS = 64  # sampled from a batch that only checks the basis
+_KEPT = 15 / 16  # forgetting factor of the moments, per batch
 _LONGEST_WAIT = 32  # batches between designs
-_CURVE_DEVIATIONS = 6  # either side of a band's mean, over which its noise is followed
+_CURVE_DEVIATIONS = 6  # the noise curve spans this many standard deviations either side of a band's mean
 _COLUMN_KNOTS = 16
 _MOST_ROUNDS = 6  # of filling gaps and designing again
-# To join the bands, and to keep them joined: the most that the signal may crowd into single bands, and the most
-# structure that the rest may have.
+# Upper limits on (crowding, structure): to start filtering the bands together, and to continue. `find_basis` and
+# `Batch.structure` define the two.
 _JOIN, _STAY = (0.4, 0.035), (0.6, 0.06)
 
 
@@ -35,7 +35,7 @@ class JointDesign:
     deviations: Floats  # of each band's samples
 
     def curves(self) -> tuple[Floats, Floats]:
-        """Each band's levels and variances at two knots, which span its usual samples as far as its noise falls."""
+        """Each band's levels and variances at two knots, spanning its usual samples down to the variance floor."""
         noise, reach = self.noise, _CURVE_DEVIATIONS * self.deviations
         falls = np.divide((1 - QUIETEST) * noise.variances, noise.slopes, out=reach.copy(), where=noise.slopes > 0)
         levels = np.array([np.maximum(self.basis.mean - reach, noise.levels - falls), self.basis.mean + reach])
@@ -43,7 +43,7 @@ class JointDesign:
 
 
 def memory_type(bands: int) -> np.dtype[np.void]:
-    """All that the learner remembers. It is zero as a frame begins."""
+    """The learner's whole state, as a record. It is zero as a frame begins."""
     rank = min(bands, MOST_RANK)
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
         ("joined", "ever_joined", "age", "rank", "count", "pairs", "designed_on", "since"), ()
@@ -55,7 +55,7 @@ def memory_type(bands: int) -> np.dtype[np.void]:
 
 
 class Learner:
-    """`memory` is one record of `memory_type`. With `always`, the bands are joined whether or not that pays."""
+    """`memory` is one record of `memory_type`. With `always`, the bands are joined even if that does not help."""
 
     def __init__(self, memory: Any, *, always: bool, given: GivenNoise | None) -> None:
         self._memory, self._always, self._given = memory, always, given
@@ -72,7 +72,7 @@ class Learner:
         memory = self._memory
         memory["age"] += 1
         age = int(memory["age"])
-        # Each doubling of the evidence earns a design. While the bands are apart, none is gathered between designs.
+        # Redesign each time the data have about doubled. While the bands are apart, no moments accumulate in between.
         doubled = memory["since"] + min(lines.shape[2], _WATCHED_COLUMNS) * len(lines) >= 0.7 * memory["designed_on"]
         due = age % _LONGEST_WAIT == 0 or (doubled if memory["joined"] else age.bit_count() == 1)
         if not (due or memory["joined"]):
@@ -108,13 +108,13 @@ class Learner:
         self._memory["count"], self._memory["sums"], self._memory["products"] = self._moments_with(pixels)
 
     def _misfit(self, batch: Batch, pixels: Floats, rest: Floats) -> int:
-        """0 if the basis still suits, 1 if not, and -1 if the past was much noisier or is of other bands."""
+        """0 if the basis still fits, 1 if not, and -1 if the stored moments are much noisier or are of other bands."""
         basis = self._basis()
         if not np.array_equal(batch.varying, basis.scales > 0):
             return -1
         judged = basis.rest_variance > 0.1
         if not judged.any():
-            return 1 if self._memory["age"] % 4 == 0 else 0  # every component is filtered, so no rest shows a change
+            return 1 if self._memory["age"] % 4 == 0 else 0  # every component is kept, so there is no residual to test
         ratios = np.einsum("pb,pb->b", rest, rest)[judged] / len(rest) / basis.rest_variance[judged]
         ratios /= basis.loudness(pixels).mean()
         leeway = 2 * np.exp(6 * np.sqrt(2 / len(pixels)))
@@ -123,7 +123,7 @@ class Learner:
         return int(not 0.9 < ratios.mean() < 1.1 or ratios.max() > leeway or ratios.min() < 1 / leeway)
 
     def _design(self, batch: Batch) -> JointDesign | None:
-        """Gaps and impulses are filled by a basis, and spoil it until they are: so the two are found in turn."""
+        """Alternate between fitting the basis and using it to replace gaps and impulses, which would bias it."""
         memory = self._memory
         pixels = batch.guesses
         if memory["joined"]:
@@ -154,7 +154,7 @@ class Learner:
         return JointDesign(basis, noise, columns, np.sqrt(np.diag(covariance).clip(0))) if joined else None
 
     def _noise(self, batch: Batch, pixels: Floats) -> tuple[BandNoise, Floats, float]:
-        """With the factors by column, and the number of pairs that it rests on."""
+        """The bands' noise, its factors by column, and the number of pixel pairs behind the estimate."""
         upper, lower = (pixels[each] for each in batch.pairs)
         means, places = (upper + lower) / 2, batch.columns[batch.pairs[0]]
         levels = means.compress(batch.varying, axis=1)
@@ -162,14 +162,14 @@ class Learner:
             squares, correlations = self._given(means, places).compress(batch.varying, axis=1), np.zeros(2)
         else:
             samples, correlations = unpredicted((upper - lower).compress(batch.varying, axis=1) / np.sqrt(2))
-            # A sample that was filled in has no noise, and float32 has its own.
+            # Scale up for filled samples, which have no noise, and add float32's rounding noise.
             squares = samples**2 / batch.measured_share[batch.varying] + 1e-13 * np.mean(levels**2, axis=0)
         found = fitted_to_levels(squares, levels, correlations)
         columns = column_factors(np.mean(squares / found.at(levels), axis=1), places, batch.width)
         rows = np.zeros((3, len(batch.varying)))
         rows[:, batch.varying] = found[:3]
         noise, pairs = BandNoise(rows[0], rows[1], rows[2], correlations), float(len(levels))
-        # Where the noise has not changed, the last estimate counts too.
+        # Where the noise has not changed, average with the previous estimate.
         earlier, weight = BandNoise(*(self._memory[name] for name in BandNoise._fields)), float(self._memory["pairs"])
         before = earlier.at(noise.levels)
         alike = abs(np.log((before + 1e-300) / (noise.variances + 1e-300))) < 0.1 + 4 * np.sqrt(2 / pairs)

@@ -1,4 +1,4 @@
-"""How large the rest of a basis, or what is removed from its components, may be before it is taken for signal."""
+"""Thresholds above which a basis's residual, or what is removed from its components, is treated as signal."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ PATCHES = (1, 2, 4)  # sides of the squares over which a pixel's misfit is avera
 
 
 def _mean_square(freedoms: float, deviations: float) -> float:
-    """That χ² / freedoms passes as seldom as a Gaussian does these deviations, after Wilson and Hilferty."""
+    """The quantile of χ² / freedoms with the tail probability of `deviations` Gaussian sigmas (Wilson-Hilferty)."""
     spread = 2 / (9 * max(freedoms, 1))
     return float((1 - spread + deviations * np.sqrt(spread)) ** 3)
 
@@ -21,7 +21,7 @@ def _limit(start: float, full: float) -> dict[str, float]:
 
 
 def _pixel_test(expected: float, freedoms: float) -> dict[str, Any]:
-    """A misfit under 1.1 is within the errors of the noise's estimate. At 2.4, Wiener's gain too would keep most."""
+    """A misfit under 1.1 is within the error of the noise estimate. At 2.4, a Wiener gain would also keep over half."""
     limits = {
         f"patch_{n}": _limit(max(_mean_square(freedoms * n**2, 4), 1.1), max(_mean_square(freedoms * n**2, 5.5), 2.4))
         for n in PATCHES
@@ -30,7 +30,7 @@ def _pixel_test(expected: float, freedoms: float) -> dict[str, Any]:
 
 
 def figures_of(design: JointDesign, strength: float) -> dict[str, Any]:
-    """As kernels/joint/basis.pxd has them. A strength under 1 keeps a share of all that would be removed."""
+    """The struct Figures of kernels/joint/basis.pxd. A strength under 1 keeps a share of all that would be removed."""
     basis, correlations = design.basis, design.noise.correlations
     rank, by_band, by_group = len(basis.back), float(basis.rest_noise.sum()), float(basis.group_noise.sum())
     freedoms = by_band / float(1 + 2 * correlations @ correlations)

@@ -1,4 +1,4 @@
-"""Each band's noise: what is new in every line, and cannot be predicted from the other bands."""
+"""Estimates each band's noise: the part that is independent between lines, and that other bands cannot predict."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ from ...models.support import Floats
 
 QUIETEST = 1 / 16  # of the mean variance: the least that a level or a column is taken to have
 _APART = 3  # bands this far apart share no noise, even after resampling
-_MANY = 30  # bands, from which regression can do without a band's neighbours
-_LEAST_SHARED = 0.15  # correlation of neighbouring bands' noise: less may be signal that the regression missed
+_MANY = 30  # with this many bands or more, the regression leaves out a band's neighbours
+_LEAST_SHARED = 0.15  # a lower correlation of neighbouring bands' noise is ignored: it may be leftover signal
 _SMOOTHING = 9  # sampled columns, whose median is a column's factor
-_UNEVEN = 1.3  # the ratio of those factors, under which all are taken to be 1
+_UNEVEN = 1.3  # if the factors' max / min is under this, all are set to 1
 
 
 class BandNoise(NamedTuple):
@@ -53,7 +53,7 @@ def unpredicted(differences: Floats) -> tuple[Floats, Floats]:
 
 
 def fitted_to_levels(squares: Floats, levels: Floats, correlations: Floats) -> BandNoise:
-    """Weighted least squares of (pairs, bands) squared noise on the level. A slope that may be chance is shrunk."""
+    """Weighted least squares of (pairs, bands) squared noise on the level. An insignificant slope is shrunk to 0."""
     mean, variances = levels.mean(axis=0), squares.mean(axis=0) + 1e-300
     noise = BandNoise(mean, variances, np.zeros_like(mean), correlations)
     for _ in range(2):
@@ -67,7 +67,7 @@ def fitted_to_levels(squares: Floats, levels: Floats, correlations: Floats) -> B
 
 
 def column_factors(ratios: Floats, columns: NDArray[np.intp], width: int) -> Floats:
-    """From each pair's squared noise over that of its level, averaged over the bands, and the pair's column."""
+    """Each column's factor on the variance. `ratios` is each pair's squared noise over the model's, at `columns`."""
     places, which = np.unique(columns, return_inverse=True)
     means = np.pad(np.bincount(which, ratios) / np.bincount(which), _SMOOTHING // 2, "edge")
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(means, _SMOOTHING), axis=1)
