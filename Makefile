@@ -11,7 +11,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Many containers set this. Each process would then compile all that it imports afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo build test test-long test-lowest lint sanitize test-arm install-check clean
+.PHONY: demo build test test-long test-lowest lint sanitize test-arm test-windows wheels install-check clean
 
 demo: build
 	$(BIN)/firmware-sim demo --out demo
@@ -42,6 +42,7 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd %.pxi,$(KERNEL_SOURCES))
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy --strict
 	$(BIN)/mypy --strict --platform win32 --cache-dir .mypy_cache/win32 streamkf firmware_sim examples setup.py
@@ -51,6 +52,14 @@ sanitize: $(VENV)/extra-test
 
 test-arm: $(VENV)/ready
 	tools/release/test_arm.sh $(abspath $(BIN)/python)
+
+# A source distribution, and wheels for Linux on x86-64 and aarch64 and for Windows, in dist/. TARGETS picks some.
+wheels: $(VENV)/extra-wheels
+	tools/release/wheels.sh $(abspath $(BIN)/python) $(TARGETS)
+
+test-windows: $(VENV)/extra-wheels
+	tools/release/wheels.sh $(abspath $(BIN)/python) windows
+	tools/release/test_windows.sh $(abspath $(BIN)/python) $(TESTS)
 
 install-check: $(VENV)/ready
 	tools/release/check_installs.sh $(abspath $(BIN)/python)

@@ -5,33 +5,15 @@
 set -euo pipefail
 python=$1
 shift
-compiler=aarch64-linux-gnu-gcc
-if ! hash $compiler qemu-aarch64 apt-get 2>/dev/null; then
-    echo "this needs Debian: apt install qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross" >&2
-    exit 1
-fi
+. "$(dirname "$0")/cross.sh"
+needs qemu-user qemu-aarch64
 work=$(realpath -m "${ARM_DIR:-build/arm}")
-root=$work/root
-
-if [ ! -e "$root/unpacked" ]; then
-    echo "fetching Python for arm64"
-    mkdir -p "$work"/apt/{lists,archives}/partial "$root"
-    touch "$work/apt/status"
-    apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o Debug::NoLocking=1
-        -o "Dir::State=$work/apt" -o "Dir::State::status=$work/apt/status" -o "Dir::Cache=$work/apt")
-    "${apt[@]}" update
-    "${apt[@]}" install -y --download-only --no-install-recommends python3 libpython3-dev libstdc++6
-    for package in "$work"/apt/archives/*.deb; do dpkg -x "$package" "$root"; done
-    [ -e "$root/lib" ] || ln -s usr/lib "$root/lib"
-    touch "$root/unpacked"
-fi
-version=$(readlink "$root/usr/bin/python3")
-version=${version#python}
+fetch_arm_python "$work"
 
 if [ ! -e "$work/site/installed" ]; then
     echo "fetching wheels for aarch64"
     "$python" -m pip install -q --disable-pip-version-check --no-compile --upgrade --target "$work/site" \
-        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 --python-version "$version" \
+        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 --python-version "$arm_version" \
         --only-binary :all: numpy scipy pytest hypothesis
     touch "$work/site/installed"
 fi
@@ -42,10 +24,9 @@ rm -rf "$work"/project/{streamkf,firmware_sim,tests,tools}
 tar -c --exclude=_baseline --exclude='_avx*' --exclude=__pycache__ \
     streamkf firmware_sim tests tools setup.py pyproject.toml README.md | tar -x -C "$work/project"
 cd "$work/project"
-CC="$compiler -I$root/usr/include/python$version -idirafter $root/usr/include" LDSHARED="$compiler -shared" \
-    SETUPTOOLS_EXT_SUFFIX=.so STREAMKF_BUILD_ISAS=all "$python" setup.py -q build_ext --inplace
+env "${arm_build[@]}" SETUPTOOLS_EXT_SUFFIX=.so STREAMKF_BUILD_ISAS=all "$python" setup.py -q build_ext --inplace
 
 export PYTHONPATH=$work/site PYTHONPYCACHEPREFIX=$work/bytecode HYPOTHESIS_PROFILE=${HYPOTHESIS_PROFILE:-emulated}
 unset STREAMKF_ISA
 # The Cortex-A72 of a Raspberry Pi 4 has NEON and no SVE, which QEMU would emulate far more slowly.
-exec qemu-aarch64 -cpu cortex-a72 -L "$root" "$root/usr/bin/python3" -m pytest -q "${@:-tests/contract}"
+exec qemu-aarch64 -cpu cortex-a72 -L "$arm_root" "$arm_root/usr/bin/python3" -m pytest -q "${@:-tests/contract}"

@@ -110,9 +110,9 @@ cdef inline void mix(const Mixture* job, int count, Py_ssize_t width) noexcept n
     cdef vec w[MOST_MODELS]
     cdef Moments even, odd
     cdef vec own
-    cdef Py_ssize_t block, m, k
-    for block in range((width + 2 * LANES - 1) // (2 * LANES)):
-        m = block * 2 * LANES
+    cdef Py_ssize_t vector, m, k
+    for vector in range((width + 2 * LANES - 1) // (2 * LANES)):
+        m = vector * 2 * LANES
         find_weights(job, count, m // 2, keep(less(splat(2) * lane_numbers(), splat(width - m)), splat(1)), &w[0])
         even, odd = blend(job, count, m, &w[0]), blend(job, count, m + 1, &w[0])
         store(job.estimates + m, zip_low(even.mean, odd.mean))

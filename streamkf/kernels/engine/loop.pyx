@@ -76,7 +76,7 @@ cdef class Engine:
     cdef WorkQueue queue
     cdef double lowest, highest, nodata
     cdef Py_buffer memory
-    cdef char* block
+    cdef char* state
     cdef Progress* progress
     cdef Channel* channel
     cdef Noise* noise
@@ -124,7 +124,7 @@ cdef class Engine:
         self.state_bytes = arena.used + ALIGNMENT - 1  # so that any buffer of this size can be aligned
 
     def __dealloc__(self):
-        if self.block:
+        if self.state:
             PyBuffer_Release(&self.memory)
 
     cdef inline Py_ssize_t line_bytes(self) noexcept nogil:
@@ -150,7 +150,7 @@ cdef class Engine:
 
     def bind(self, memory):
         """Keep the state in `memory`, and return the offset at which it starts there."""
-        if self.block:
+        if self.state:
             raise ValueError("the state has its memory already")
         PyObject_GetBuffer(memory, &self.memory, PyBUF_WRITABLE)
         if self.memory.len < self.state_bytes:
@@ -158,14 +158,14 @@ cdef class Engine:
             PyBuffer_Release(&self.memory)
             raise ValueError(f"the buffer holds {size:,} bytes, but the state needs {self.state_bytes:,}")
         cdef Py_ssize_t offset = -<uintptr_t>self.memory.buf % ALIGNMENT
-        self.block = <char*>self.memory.buf + offset
-        cdef Arena arena = Arena(base=self.block, used=0)
+        self.state = <char*>self.memory.buf + offset
+        cdef Arena arena = Arena(base=self.state, used=0)
         self.place(&arena)
         return offset
 
     def restart(self):
         cdef int c
-        memset(self.block, 0, self.used_bytes)
+        memset(self.state, 0, self.used_bytes)
         self.progress.height = INT64_MAX
         self.progress.unit = 1
         for c in range(self.filtered):

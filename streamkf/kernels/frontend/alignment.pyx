@@ -142,13 +142,13 @@ cdef class Alignment(Wrapper):
         cdef const float* before
         cdef const float* moved
         cdef const float* after
-        cdef Py_ssize_t block, x
+        cdef Py_ssize_t vector, x
         cdef int c
         for c in range(self.sensor.channels):
             before, after = channel_row(&self.recent, middle - 1, c), channel_row(&self.recent, middle + 1, c)
             moved = channel_row(&self.recent, middle, c) + s
-            for block in range(padded(self.width) // LANES):
-                x = block * LANES
+            for vector in range(padded(self.width) // LANES):
+                x = vector * LANES
                 miss = load(moved + x) - splat(0.5) * (load(before + x) + load(after + x))
                 squares += keep(present(miss), miss * miss)
                 counts += keep(present(miss), splat(1))
@@ -156,7 +156,7 @@ cdef class Alignment(Wrapper):
 
     cdef void move(self, Line* line) noexcept nogil:
         """Resample the line. A missing tap takes the nearest sample's value; if that is missing, so is the result."""
-        cdef Py_ssize_t whole = <Py_ssize_t>floor(self.votes.shift + 0.5), block, x
+        cdef Py_ssize_t whole = <Py_ssize_t>floor(self.votes.shift + 0.5), vector, x
         cdef double weights[TAPS]
         cdef float* samples
         cdef vec nearest, value, step
@@ -166,8 +166,8 @@ cdef class Alignment(Wrapper):
             samples = line.samples + c * line.stride
             for x in range(padded(self.width) + 2 * LOBES):
                 self.row[x] = samples[x + whole - LOBES] if 0 <= x + whole - LOBES < self.width else NAN
-            for block in range(padded(self.width) // LANES):
-                x = block * LANES
+            for vector in range(padded(self.width) // LANES):
+                x = vector * LANES
                 value = nearest = load(self.row + x + LOBES)
                 for k in range(TAPS):
                     step = load(self.row + x + k) - nearest

@@ -34,14 +34,14 @@ cdef class Calibration(Wrapper):
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Py_ssize_t block, column
+        cdef Py_ssize_t vector, column
         cdef float* at
         cdef vec gain, value
         cdef int c
         for c in range(self.sensor.channels):
-            for block in range(padded(self.width) // LANES):
-                at = line.samples + c * line.stride + block * LANES
-                column = c * padded(self.width) + block * LANES
+            for vector in range(padded(self.width) // LANES):
+                at = line.samples + c * line.stride + vector * LANES
+                column = c * padded(self.width) + vector * LANES
                 gain = load(self.gains + column)
                 value = corrected(self.sensor.response + c, load(at), load(at) * gain + load(self.offsets + column))
                 store(at, choose(present(gain), value, splat(NAN)))

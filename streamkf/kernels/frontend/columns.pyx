@@ -65,7 +65,7 @@ cdef class ColumnOffsets(Wrapper):
         cdef Columns columns
         cdef float* samples
         cdef vec value
-        cdef Py_ssize_t block, x
+        cdef Py_ssize_t vector, x
         cdef int c
         for c in range(self.sensor.channels):
             response = self.sensor.response + c
@@ -78,8 +78,8 @@ cdef class ColumnOffsets(Wrapper):
                 self.average(columns, summary)
                 if summary.lines < 2 * SOLVE_EVERY or summary.lines % SOLVE_EVERY == 0:
                     self.solve(columns, summary)
-            for block in range(self.pitch // LANES):
-                x = block * LANES
+            for vector in range(self.pitch // LANES):
+                x = vector * LANES
                 value = load(samples + x)
                 store(samples + x, corrected(response, value, value - load(columns.offsets + x)))
         self.inner.step(line)
@@ -94,17 +94,17 @@ cdef class ColumnOffsets(Wrapper):
     ) noexcept nogil:
         """Compute this line's steps, and return whether to learn from them: not if it is blank, lost or garbage."""
         cdef vec sizes = splat(0), errors = splat(0), counts = splat(0), step
-        cdef Py_ssize_t block, x
-        for block in range(self.pitch // LANES):
-            x = block * LANES
+        cdef Py_ssize_t vector, x
+        for vector in range(self.pitch // LANES):
+            x = vector * LANES
             step = unless_clipped(response, load(samples + x + 1)) - unless_clipped(response, load(samples + x))
             store(self.fresh + x, step)
         for x in range(self.width - 1, self.pitch):
             self.fresh[x] = NAN
-        for block in range(self.pitch // LANES):
-            step = load(self.fresh + block * LANES)
+        for vector in range(self.pitch // LANES):
+            step = load(self.fresh + vector * LANES)
             sizes += keep(present(step), vabs(step))
-            errors += keep(present(step), vabs(step - load(columns.steps + block * LANES)))
+            errors += keep(present(step), vabs(step - load(columns.steps + vector * LANES)))
             counts += keep(present(step), splat(1))
         if total(sizes) == 0:
             return False
@@ -129,14 +129,14 @@ cdef class ColumnOffsets(Wrapper):
         cdef vec per_error = splat(1 / summary.error), per_edge = splat(<float>0.25 / summary.step)
         cdef vec one = splat(1), step, error, detail, edge, weight, weights
         cdef ivec seen
-        cdef Py_ssize_t block, x
-        for block in range(self.pitch // LANES):
-            x = block * LANES
+        cdef Py_ssize_t vector, x
+        for vector in range(self.pitch // LANES):
+            x = vector * LANES
             error = (load(self.fresh + x) - load(columns.steps + x)) * per_error
             step = load(self.fresh + x) * per_error  # caps a small step's error, since the mean may come from an edge
             store(surprises + x, keep(present(error), vmin(error * error, step * step + splat(3))))
-        for block in range(self.pitch // LANES):
-            x = block * LANES
+        for vector in range(self.pitch // LANES):
+            x = vector * LANES
             step = load(self.fresh + x)
             seen = present(step)
             detail = load(surprises + x - 1) + load(surprises + x) + load(surprises + x + 1)

@@ -63,13 +63,13 @@ cdef inline bint fit_change(
     cdef vec weights, levels, offsets, squares, products, misses, counts, level, miss, weight
     cdef float scale = INFINITY, mean, offset, spread, all_weights, ridge
     cdef ivec seen, left
-    cdef Py_ssize_t block
+    cdef Py_ssize_t vector
     cdef int turn
     for turn in range(ROUNDS + 1):
         weights = levels = offsets = squares = products = misses = counts = left_weights = left_offsets = splat(0)
-        for block in range(padded(width) // LANES):
-            level = splat(0.5) * (load(now + block * LANES) + load(before + block * LANES)) - splat(change.level)
-            miss = load(now + block * LANES) - load(before + block * LANES)
+        for vector in range(padded(width) // LANES):
+            level = splat(0.5) * (load(now + vector * LANES) + load(before + vector * LANES)) - splat(change.level)
+            miss = load(now + vector * LANES) - load(before + vector * LANES)
             seen = present(miss)
             level = keep(seen, level)
             miss = keep(seen, miss - splat(change.offset) - splat(change.slope) * level)
@@ -82,7 +82,7 @@ cdef inline bint fit_change(
             offsets += weight * miss
             squares += weight * level * level
             products += weight * level * miss
-            left = less(lane_numbers() + splat(block * LANES), splat(width // 2))
+            left = less(lane_numbers() + splat(vector * LANES), splat(width // 2))
             left_weights += keep(left, weight)
             left_offsets += keep(left, weight * miss)
         all_weights = total(weights)

@@ -82,9 +82,9 @@ cdef inline void count_tail(
     If the share of near scores fits Gaussian noise, the far scores are real defects, and are not counted as outliers.
     """
     cdef vec near = splat(0), outliers = splat(0), far = splat(0), score
-    cdef Py_ssize_t block
-    for block in range(start // LANES, (stop + LANES - 1) // LANES):
-        score = patch_at(recent, block * LANES, size).score
+    cdef Py_ssize_t vector
+    for vector in range(start // LANES, (stop + LANES - 1) // LANES):
+        score = patch_at(recent, vector * LANES, size).score
         near += ramp(score, NEAR_SCORE, NEAR_SCORE + 1)
         outliers += ramp(score, OUTLIER_SCORE, OUTLIER_SCORE + 1)
         far += ramp(score, FAR_SCORE, FAR_SCORE + 1)
@@ -123,11 +123,11 @@ cdef inline void give_patches(
     cdef float gifts[2 * LANES]  # of the patches that begin in the vector before, and in this one
     cdef vec upward, downward
     cdef Patch patch
-    cdef Py_ssize_t block
+    cdef Py_ssize_t vector
     cdef int k
     store(gifts, splat(0))
-    for block in range(start // LANES, stop // LANES):
-        patch = patch_at(recent, block * LANES, size)
+    for vector in range(start // LANES, stop // LANES):
+        patch = patch_at(recent, vector * LANES, size)
         store(&gifts[LANES], keep(
             less(splat(threshold), patch.score), patch.mean * ramp(patch.score, threshold, FULL_SCORE * threshold)
         ))
@@ -135,16 +135,16 @@ cdef inline void give_patches(
         for k in range(size):
             upward, downward = vmax(upward, load(&gifts[LANES - k])), vmin(downward, load(&gifts[LANES - k]))
         for k in range(min(size, 2)):
-            give_with_noise(recent, k, block * LANES, upward + downward)
+            give_with_noise(recent, k, vector * LANES, upward + downward)
         store(gifts, load(&gifts[LANES]))
 
 
 cdef inline void limit_moves(const Recent* recent, Py_ssize_t start, Py_ssize_t stop, int up) noexcept nogil:
     """Limit each residual to FURTHEST_MOVE sigmas. Only for noise that does not depend on the level."""
     cdef vec furthest, removed
-    cdef Py_ssize_t block, x
-    for block in range(start // LANES, stop // LANES):
-        x = block * LANES
+    cdef Py_ssize_t vector, x
+    for vector in range(start // LANES, stop // LANES):
+        x = vector * LANES
         furthest = splat(FURTHEST_MOVE) * vsqrt(variance_of_sample(recent, x, splat(0)))
         removed = load(recent.removed[up] + x)
         give_with_noise(recent, up, x, removed - vmin(vmax(removed, -furthest), furthest))

@@ -46,10 +46,10 @@ cdef inline void repay_group(const Recent* recent, Py_ssize_t group) noexcept no
 
 
 cdef inline void repay(const Recent* recent) noexcept nogil:
-    cdef Py_ssize_t block, group
-    for block in range(padded(padded(recent.width) // DEBT_COLUMNS) // LANES):
-        if any_lane(~equal(load(recent.debts + block * LANES), splat(0))):
-            for group in range(block * LANES, (block + 1) * LANES):
+    cdef Py_ssize_t vector, group
+    for vector in range(padded(padded(recent.width) // DEBT_COLUMNS) // LANES):
+        if any_lane(~equal(load(recent.debts + vector * LANES), splat(0))):
+            for group in range(vector * LANES, (vector + 1) * LANES):
                 if recent.debts[group]:
                     repay_group(recent, group)
 
@@ -186,10 +186,10 @@ cdef class Protection(Wrapper):
 
     cdef void follow_suspects(self, const Recent* recent, const float* thresholds, int64_t index, int c) noexcept nogil:
         """Restore each run of suspect vectors, widened by one at both ends, since restoring alters nearby patches."""
-        cdef Py_ssize_t end = padded(self.width), start = 0, stop = 0, span, block, x
+        cdef Py_ssize_t end = padded(self.width), start = 0, stop = 0, span, vector, x
         for span in range(self.spans()):
-            for block in range(span * SPAN // LANES, min((span + 1) * SPAN, end) // LANES * self.suspects[span]):
-                x = block * LANES
+            for vector in range(span * SPAN // LANES, min((span + 1) * SPAN, end) // LANES * self.suspects[span]):
+                x = vector * LANES
                 if not is_suspect(recent, x, thresholds):
                     continue
                 if x - LANES > stop:

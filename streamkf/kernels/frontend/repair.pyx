@@ -35,10 +35,10 @@ cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept n
     cdef vec value, rejected = splat(0), count = splat(0)
     cdef Span span
     cdef Guess guess
-    cdef Py_ssize_t block, x
+    cdef Py_ssize_t vector, x
     cdef int i
-    for block in range((width + LANES - 1) // LANES):
-        x = block * LANES
+    for vector in range((width + LANES - 1) // LANES):
+        x = vector * LANES
         value = load(job.samples + x)
         if not job.detector and not any_lane(~present(value)):
             continue

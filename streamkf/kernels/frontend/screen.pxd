@@ -74,12 +74,12 @@ cdef inline bint screen_and_delay(
     cdef Recent recent = shared[0]  # a local copy, which stores to floats cannot alias
     cdef Sums scales = scales_for(thresholds), following = column_sums(&recent, 0), here, sums, largest
     cdef vec estimate, sigma, least, excess, plain = vsqrt(splat(recent.noise.first))
-    cdef Py_ssize_t end = padded(recent.width), span, block, x
+    cdef Py_ssize_t end = padded(recent.width), span, vector, x
     cdef bint found = False
     for span in range((end + SPAN - 1) // SPAN):
         largest.one = largest.two = largest.three = excess = splat(0)
-        for block in range(span * SPAN // LANES, min((span + 1) * SPAN, end) // LANES):
-            x = block * LANES
+        for vector in range(span * SPAN // LANES, min((span + 1) * SPAN, end) // LANES):
+            x = vector * LANES
             here, following = following, column_sums(&recent, x + LANES)
             sums, estimate = patch_sums(here, following), load(recent.estimates[0] + x)
             store(recent.estimates[0] + x, load(recent.estimates[1] + x))

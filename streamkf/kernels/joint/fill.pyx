@@ -32,13 +32,13 @@ cdef class SpectralFill(Wrapper):
         self.inner.place(arena)
 
     cdef void step(self, Line* line) noexcept nogil:
-        cdef Py_ssize_t block, x
+        cdef Py_ssize_t vector, x
         cdef vec count
         cdef ivec fillable
         if line.gaps and line.index < line.height:
             self.count_missing(line)
-            for block in range((self.width + LANES - 1) // LANES):
-                x = block * LANES
+            for vector in range((self.width + LANES - 1) // LANES):
+                x = vector * LANES
                 count = load(self.counts + x)
                 fillable = less(splat(0), count) & ~less(splat(self.basis.figures.most_missing), count)
                 fillable &= less(lane_numbers(), splat(self.width - x))

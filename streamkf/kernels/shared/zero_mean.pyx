@@ -42,11 +42,11 @@ cdef inline Py_ssize_t add_up(const float* samples, Py_ssize_t width, bint gaps,
 
 cdef inline void shift(float* samples, Py_ssize_t width, float amount) noexcept nogil:
     """Add `amount` to each sample. It writes into the margin, up to a multiple of ROUND floats."""
-    cdef Py_ssize_t block, v
+    cdef Py_ssize_t vector, v
     cdef float* at
-    for block in range((width + ROUND - 1) // ROUND):
+    for vector in range((width + ROUND - 1) // ROUND):
         for v in range(ROUND // LANES):
-            at = samples + block * ROUND + v * LANES
+            at = samples + vector * ROUND + v * LANES
             store(at, load(at) + splat(amount))
 
 

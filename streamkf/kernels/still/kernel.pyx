@@ -182,9 +182,9 @@ cdef class StillKernel(SensorReader):
 
     cdef void hold(self, const Line* line, const Ramps* ramps, Source source) noexcept nogil:
         cdef vec x, variance
-        cdef Py_ssize_t block, at
-        for block in range(padded(self.width) // LANES):
-            at = block * LANES
+        cdef Py_ssize_t vector, at
+        for vector in range(padded(self.width) // LANES):
+            at = vector * LANES
             x = load(self.columns.estimates + at)
             variance = self.variance(ramps, at, vmax(load(line.samples + at), x), source)
             store(line.samples + at, x)
@@ -206,13 +206,13 @@ cdef class StillKernel(SensorReader):
         cdef Columns columns = self.columns
         cdef float* samples = line.samples
         cdef float level = self.scalars.level
-        cdef Py_ssize_t block, vectors = padded(self.width) // LANES
+        cdef Py_ssize_t vector, vectors = padded(self.width) // LANES
         cdef Py_ssize_t whole = self.width // LANES if self.scalars.all_begun and not line.gaps else 0
         cdef Sums sums = no_sums()
-        for block in range(whole):
-            self.compare(&sums, columns, samples, block * LANES, level, &curve, source, True)
-        for block in range(whole, vectors):
-            self.compare(&sums, columns, samples, block * LANES, level, &curve, source, False)
+        for vector in range(whole):
+            self.compare(&sums, columns, samples, vector * LANES, level, &curve, source, True)
+        for vector in range(whole, vectors):
+            self.compare(&sums, columns, samples, vector * LANES, level, &curve, source, False)
         cdef Drift drift = fit_drift(&sums, level)
         if self.scalars.lines % SKEW_EVERY == SKEW_EVERY - 1:
             self.follow_skew(samples, drift, &curve, source)
@@ -220,10 +220,10 @@ cdef class StillKernel(SensorReader):
         shared.drift, shared.wander = drift, self.wander
         shared.strictness = 1 / (1 + SKEW_ALLOWANCE * self.scalars.skew * self.scalars.skew)
         cdef Line held = line[0]
-        for block in range(whole):
-            self.advance(columns, &held, block * LANES, shared, &curve, source, True)
-        for block in range(whole, vectors):
-            self.advance(columns, &held, block * LANES, shared, &curve, source, False)
+        for vector in range(whole):
+            self.advance(columns, &held, vector * LANES, shared, &curve, source, True)
+        for vector in range(whole, vectors):
+            self.advance(columns, &held, vector * LANES, shared, &curve, source, False)
         self.scalars.level = drift.level
         self.scalars.all_begun |= not line.gaps
         self.scalars.lines += 1
@@ -233,9 +233,9 @@ cdef class StillKernel(SensorReader):
     ) noexcept nogil:
         """Track the noise's skew. Skewed noise triggers false changes mostly on its long side, biasing the mean."""
         cdef vec summed = splat(0), count = splat(0), x, y, e
-        cdef Py_ssize_t block, at
-        for block in range(padded(self.width) // LANES):
-            at = block * LANES
+        cdef Py_ssize_t vector, at
+        for vector in range(padded(self.width) // LANES):
+            at = vector * LANES
             x, y = load(self.columns.estimates + at), load(samples + at)
             x += drift_at(drift, x)
             e = y - x - load(self.columns.creeps + at)

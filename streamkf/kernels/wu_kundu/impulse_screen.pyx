@@ -61,13 +61,13 @@ cdef class ImpulseScreen(Wrapper):
         cdef vec mirrored[AROUND]
         cdef vec value, share
         cdef Detector detector
-        cdef Py_ssize_t block, x
+        cdef Py_ssize_t vector, x
         detector.black, detector.white = -INFINITY, INFINITY
         detector.factors = NULL
         detector.noise.count = 0
         detector.noise.first = detector.noise.least = line.noise.variance
-        for block in range((self.width + LANES - 1) // LANES):
-            x = block * LANES
+        for vector in range((self.width + LANES - 1) // LANES):
+            x = vector * LANES
             look_around(above + x, here + x, below + x, around)
             stand_in(around, complete, mirrored)
             value = load(here + x)
