@@ -57,7 +57,7 @@ test-arm: $(VENV)/ready
 wheels: $(VENV)/extra-wheels
 	tools/release/wheels.sh $(abspath $(BIN)/python) $(TARGETS)
 
-test-windows: $(VENV)/extra-wheels
+test-windows: build $(VENV)/extra-wheels
 	tools/release/wheels.sh $(abspath $(BIN)/python) windows
 	tools/release/test_windows.sh $(abspath $(BIN)/python) $(TESTS)
 

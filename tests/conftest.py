@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import sys
 
 from hypothesis import HealthCheck, settings
 
@@ -14,9 +15,14 @@ settings.register_profile("thorough", derandomize=False, max_examples=300, **_CO
 settings.register_profile("emulated", derandomize=True, max_examples=4, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
+#: They are about POSIX's signals and limits, or need a camera's library. tests/windows has what applies there.
+_POSIX_ONLY = ("test_failures.py", "test_cameras.py")
+
 
 def pytest_ignore_collect(collection_path, config):
     """The runs on the other instruction sets need not import the files that have no test for them."""
+    if sys.platform == "win32" and collection_path.name in _POSIX_ONLY:
+        return True
     if config.option.markexpr == "kernels" and collection_path.match("test_*.py"):
         return "mark.kernels" not in collection_path.read_text(encoding="utf-8") or None
     return None

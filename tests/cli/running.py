@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 import streamkf
 from streamkf.cli import main
+from tests.systems import WINDOWS
 
 PATIENCE = 60
 COMMAND = [sys.executable, "-m", "streamkf"]
@@ -41,7 +42,7 @@ def running(*arguments, **options):
 def receive(pipe, count):
     data = b""
     while len(data) < count:
-        assert select.select([pipe], [], [], PATIENCE)[0], f"only {len(data)} of {count} bytes came"
+        assert WINDOWS or select.select([pipe], [], [], PATIENCE)[0], f"only {len(data)} of {count} bytes came"
         piece = pipe.read(count - len(data))
         assert piece, f"the pipe ended after {len(data)} of {count} bytes"
         data += piece

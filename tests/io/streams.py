@@ -7,8 +7,10 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 
 import numpy as np
+import pytest
 
 from streamkf.io import Geometry, open_sink, open_source
+from tests.systems import WINDOWS
 
 
 def samples(shape, dtype="uint8", top=None, seed=0):
@@ -45,12 +47,27 @@ def write_frames(path, pictures, step=7, format=None, **fields):
 
 
 @contextmanager
+def as_named(descriptor):
+    """Windows has no name for a pipe, so there it stands in for standard input."""
+    if not WINDOWS:
+        yield f"/dev/fd/{descriptor}"
+        return
+    before = os.dup(0)
+    os.dup2(descriptor, 0)
+    try:
+        yield "-"
+    finally:
+        os.dup2(before, 0)
+        os.close(before)
+
+
+@contextmanager
 def piped(data, step=1 << 16):
     """The name of a pipe that delivers `data` in pieces, and then ends."""
     reading, writing = os.pipe()
 
     def feed():
-        with suppress(BrokenPipeError), FileIO(writing, "w") as pipe:
+        with suppress(OSError), FileIO(writing, "w") as pipe:
             for at in range(0, len(data), step):
                 pipe.write(data[at : at + step])
                 time.sleep(0)
@@ -58,7 +75,8 @@ def piped(data, step=1 << 16):
     feeder = threading.Thread(target=feed)
     feeder.start()
     try:
-        yield f"/dev/fd/{reading}"
+        with as_named(reading) as name:
+            yield name
     finally:
         os.close(reading)
         feeder.join()
@@ -73,6 +91,8 @@ def open_pipe():
 
 
 def name_of(file):
+    if WINDOWS:
+        pytest.skip("Windows has no name for a pipe")
     return f"/dev/fd/{file.fileno()}"
 
 

@@ -10,6 +10,7 @@ import streamkf
 from streamkf.io import open_sink, read_image, write_image
 from tests.cli.running import invoke, one_line
 from tests.io.streams import geometry_of, same, samples
+from tests.systems import on_posix
 
 PICTURE = samples((12, 16), "uint16")
 OF_A_TIFF = "ENVI\nsamples = 16\nlines = 12\nbands = 1\nfile type = TIFF\ndata type = 12\nwavelength = {550}\n"
@@ -48,7 +49,7 @@ def run(*arguments):
         ("filter dark.npy scene.hdr", "scene.hdr describes another file"),
         ("filter a.bil dark.npy --dark dark.npy", "OUT and --dark"),
         ("filter a.bil o.tif --noise noise.json --times noise.json", "--times and --noise"),
-        ("filter a.bil - --std /dev/stdout", "--std and OUT"),
+        pytest.param("filter a.bil - --std /dev/stdout", "--std and OUT", marks=on_posix),
         ("compare a.hdr -o a.bil", "the sheet and IMAGE"),
         ("fit a.bil a.hdr", "MODEL and a file that describes IN"),
     ],
@@ -120,7 +121,7 @@ def test_side_files_are_named_and_never_filtered():
     assert result.exit_code == 0 and os.listdir("out") == ["m.tif"]  # noqa: PTH208
     assert "the side file .tif.ovr" in result.stderr
     assert "the side file .tfw, the side file .hdr" in run("scene.tif", "o.tif").stderr
-    assert "in/m.tif.ovr, in/m.tif.msk may no longer be true" in run("scene.tif", "in/m.tif").stderr
+    assert f"m.tif.ovr, in{os.sep}m.tif.msk may no longer be true" in run("scene.tif", "in/m.tif").stderr
 
 
 def test_a_header_whose_samples_are_missing_fails_a_folder():

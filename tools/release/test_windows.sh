@@ -16,16 +16,32 @@ unset PYTHONPATH STREAMKF_ISA DISPLAY
 
 if [ ! -e "$site/installed" ]; then
     echo "fetching wheels for Windows"
+    "$python" -m pip wheel -q --disable-pip-version-check --no-deps --wheel-dir "$work/pure" pyvips # it has no wheel
     # pip reads markers as this system's, so it would miss colorama.
-    "${install[@]}" "$wheel[fits]" colorama pytest pytest-xdist hypothesis scipy pandas tzdata spectral
+    "${install[@]}" --find-links "$work/pure" "${wheel}[fits]" colorama pytest pytest-xdist hypothesis scipy pandas tzdata spectral
     touch "$site/installed"
 fi
 "${install[@]}" --no-deps "$wheel"
 
-# Wine 8's own C library lacks a function that numpy calls.
-export WINEPREFIX=$work/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n;mscoree,mshtml="
+# A prefix links to the root folder, so within the checkout it would send setuptools through the whole disk.
+WINEPREFIX=$(mktemp -d)
+trap 'kill $(jobs -p) 2>/dev/null || true; wineserver -k >/dev/null 2>&1 || true; rm -rf "$WINEPREFIX"' EXIT
+export WINEPREFIX WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml="
 export WINEPATH="Z:$windows_root/Library/bin"
-[ -e "$WINEPREFIX/system.reg" ] || wine winecfg -v win10
+wineserver -p >/dev/null 2>&1
+wine winecfg -v win10 >/dev/null 2>&1
+
+# libvips asks Windows 10 for random bytes, from a library that Wine 8 lacks.
+x86_64-w64-mingw32-gcc -shared -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll" -x c - -ladvapi32 <<'C'
+unsigned char SystemFunction036(void *bytes, unsigned long count);
+__declspec(dllexport) int ProcessPrng(void *bytes, unsigned long long count) { return SystemFunction036(bytes, count); }
+C
+
+# A simulated device on a pseudo-terminal stands behind a COM port.
+coproc device { exec "$python" -m firmware_sim send --width 64 --lines 200 --request go 2>/dev/null; }
+read -r terminal <&"${device[0]}"
+ln -sf "$terminal" "$WINEPREFIX/dosdevices/com55"
+export STREAMKF_TEST_PORT=COM55
 
 # Away from the checkout, so that the tests import what was installed.
 rm -rf "$work/tests"
@@ -33,4 +49,5 @@ mkdir -p "$work/tests"
 tar -c --exclude=__pycache__ tests tools docs examples README.md pyproject.toml | tar -x -C "$work/tests"
 cd "$work/tests"
 [ $# -gt 0 ] || set -- -n 2 tests/contract tests/stream tests/io tests/cli tests/windows tests/test_examples.py
-wine "$windows_root/python.exe" -m pytest -q "$@" </dev/null 2>&1 | cat
+# Wine 8's own C library lacks a function that numpy calls.
+WINEDLLOVERRIDES="ucrtbase=n;$WINEDLLOVERRIDES" wine "$windows_root/python.exe" -m pytest -q "$@" </dev/null 2>&1 | cat

@@ -14,6 +14,8 @@ from functools import partial
 from io import FileIO
 from typing import TYPE_CHECKING, TypeVar
 
+from . import native
+
 if TYPE_CHECKING:
     from concurrent.futures import Future
 
@@ -132,6 +134,9 @@ def write_pipe(pipe: FileIO, data: memoryview) -> int:
     if sys.platform == "win32":  # where nothing can break into a write, and a broken pipe is an invalid argument
         try:
             return _result(on_a_thread(partial(pipe.write, data)), check_if_overdue) or 0
+        except KeyboardInterrupt:
+            native.cancel_waits(pipe.fileno())
+            raise
         except OSError as error:
             raise BrokenPipeError(errno.EPIPE, "Broken pipe") if error.errno == errno.EINVAL else error from None
     with _enter(_Mode.GRACE):

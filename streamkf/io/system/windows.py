@@ -67,6 +67,11 @@ def is_readable(descriptor: int, *, wait: bool) -> bool:
     return True
 
 
+def cancel_waits(descriptor: int) -> None:
+    """End another thread's read or write, which would keep the descriptor from being closed."""
+    _kernel.CancelIoEx(ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)), None)
+
+
 def is_terminal(descriptor: int) -> bool:
     """`isatty` is true of NUL too."""
     handle = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))

@@ -4,12 +4,11 @@ import os
 import subprocess
 import sys
 import time
-import tty
 from contextlib import contextmanager
 from pathlib import Path
 
-import av
 import numpy as np
+import pytest
 
 from firmware_sim import Picture, Sensor
 from streamkf import StreamError
@@ -39,6 +38,7 @@ def holes(lines):
 @contextmanager
 def bare_pty():
     """A master to write anything to, and the name of its port."""
+    tty = pytest.importorskip("tty", exc_type=ImportError)
     master, slave = os.openpty()
     tty.setraw(slave)
     try:
@@ -63,6 +63,7 @@ def start(package, *arguments, **options):
 
 
 def write_video(path, frames, stored, given, codec="ffv1"):
+    av = pytest.importorskip("av")
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=10)
         stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], stored
