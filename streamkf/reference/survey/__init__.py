@@ -1,7 +1,16 @@
-"""The noise survey over a whole image: the estimate after each eight lines.
+"""The noise survey over a whole image: the noise estimate after each eight lines.
 
-`blocks` takes a few blocks, `powers` and `floor` measure the noise that is new in every line, `features` and `network`
-make a fitted estimate, and `bounds` holds that near the floor, unless there is `evidence` for more.
+Each survey takes up to 32 blocks of 8×16 (16 blocks after the first 128 lines), each time at other columns. It keeps
+only running sums.
+
+1. `blocks` cuts the blocks, and sorts them into 8 classes by their mean level.
+2. `powers` and `floor` measure the floor: the noise that is independent between lines. Nothing in them is trained.
+3. `features` and `network` make the claim: a fitted network's estimate of the variance at each level, and of both
+   spectra. The network has 11,469 weights. It runs on each of the first 8 surveys, and then on every fourth.
+4. `bounds` holds the claim near the floor, unless `evidence` finds that a grain which is blurred both ways is noise.
+
+Powers and variances are logarithms to base two, so an octave is a factor of two in variance. A block's vote is its own
+estimate of the log variance. A knot is one of up to 16 places along the line, each with a factor on the variance.
 """
 
 from collections.abc import Iterator
@@ -24,7 +33,7 @@ from .powers import Powers, measure
 @dataclass(frozen=True)
 class Estimate(Noise):
     usual_level: float = 0.0
-    shortfall: float = 0.0  # octaves by which it lies under the floor
+    shortfall: float = 0.0  # log2 of the factor by which the estimate is below the floor
 
 
 @dataclass(frozen=True)
@@ -43,10 +52,10 @@ def survey(
     correlated: bool | str = "auto",
     gains: Floats | None = None,
 ) -> list[list[Estimate]]:
-    """For each survey, each channel's estimate. `image` has NaN for gaps, and three channels are colour by default.
+    """Return the estimates by survey and channel. `image` has NaN for gaps, and three channels are colour by default.
 
-    Noise fades out as its variance falls from twice `unrounded` to that. `gains` are those that a flat line gave to
-    each channel and column.
+    A variance is scaled down to zero as it falls from twice `unrounded` to `unrounded`. `gains` are the flat-field
+    gains that were applied to each channel and column.
     """
     planes = [prepared(cut(plane)) for plane in np.moveaxis(np.atleast_3d(image), 2, 0)]
     colour = len(planes) == 3 if colour is None else colour
@@ -84,7 +93,7 @@ def _estimates(findings: tuple[_Finding | None, ...], *, colour: bool, unrounded
 
 
 def _to_the_ends(factors: Floats) -> Floats:
-    """The blocks of the first and last knots lie about half a step further in, so the trend is carried on to them."""
+    """Extrapolate the first and last factors to the line's ends, since their blocks lie half a step further in."""
     wide = np.pad(factors, 1, mode="reflect")
     return factors + np.bincount([0, len(factors) - 1], (factors[[0, -1]] - wide[[0, -1]]) / 2)
 
@@ -99,7 +108,7 @@ def _findings(
     colour: bool,
     correlated: bool | str,
 ) -> Iterator[_Finding | None]:
-    """A survey with no usable block changes nothing."""
+    """Yield one channel's result after each survey. A survey with no usable block repeats the last result."""
     width = len(gains)
     knots = min(max(width // 24, 1), MOST_KNOTS)
     place = np.arange(width) * (knots - 1) / max(width - 1, 1)

@@ -10,7 +10,7 @@ from ..ramp import ramp
 
 Floats = NDArray[np.float64]
 
-LEAST_SHARE = 2.0**-26  # of a block's energy: below it float32 has only its own rounding to show
+LEAST_SHARE = 2.0**-26  # of a block's energy; a smaller power is only float32's rounding error
 DARK_END = 0.004  # classes are uniform in sqrt(normalised level + DARK_END)
 
 
@@ -20,13 +20,13 @@ class Blocks:
 
     samples: Floats  # NaN where missing
     level: Floats
-    scaled: Floats  # less the level, with the gaps filled, and over the root of the energy
+    scaled: Floats  # (samples - level) / sqrt(energy), with the gaps filled
     log_energy: Floats  # to base two
     usable: NDArray[np.bool_]  # it has two different samples
 
 
 def block_columns(shape: tuple[int, ...]) -> Floats:
-    """(survey, block): the first column of each, or NaN past the last. Each survey takes other columns."""
+    """Return each block's first column, by (survey, block), or NaN if unused. Each survey takes other columns."""
     height, width = shape
     surveys = np.arange(max(height // TALL, 1))[:, None]
     count = np.minimum(max(width // WIDE, 1), np.where(surveys < EARLY_SURVEYS, MOST_BLOCKS, MOST_BLOCKS // 2))
@@ -36,7 +36,7 @@ def block_columns(shape: tuple[int, ...]) -> Floats:
 
 
 def cut(image: Floats) -> Floats:
-    """Axes: survey, block, line, column. What lies outside the picture is missing."""
+    """Return the blocks' samples, by (survey, block, line, column). Samples outside the picture are NaN."""
     height, width = image.shape
     padded = np.pad(image, ((0, max(TALL - height, 0)), (0, WIDE)), constant_values=np.nan)
     lefts = np.nan_to_num(block_columns(image.shape), nan=width).astype(int)
@@ -45,7 +45,7 @@ def cut(image: Floats) -> Floats:
 
 
 def prepared(samples: Floats) -> Blocks:
-    """Each gap becomes the mean of the samples above and before it."""
+    """Normalise each block, and fill each gap with the mean of the samples above it and to its left."""
     level = np.nansum(samples, (-2, -1)) / np.maximum((~np.isnan(samples)).sum((-2, -1)), 1)
     known = np.pad(samples - level[..., None, None], ((0, 0), (0, 0), (1, 0), (1, 0)))
     for r, c in np.argwhere(np.isnan(known).any(axis=(0, 1))):
@@ -57,7 +57,10 @@ def prepared(samples: Floats) -> Blocks:
 
 
 def ranges(blocks: Blocks) -> tuple[Floats, Floats]:
-    """The classes' lowest level and span at each survey: those of the last few, but for a burst far louder."""
+    """Return the lowest level and the span that the classes cover at each survey.
+
+    The range covers the last few surveys, except any with far more energy than the present one, as a burst has.
+    """
     margin = np.exp2(blocks.log_energy / 2) / 8
     lows = np.where(blocks.usable, blocks.level - margin, np.inf).min(1)
     highs = np.where(blocks.usable, blocks.level + margin, -np.inf).max(1)
@@ -73,7 +76,7 @@ def ranges(blocks: Blocks) -> tuple[Floats, Floats]:
 
 
 def place_of(level: Floats, lowest: Floats, span: Floats) -> Floats:
-    """From 0 to CLASSES - 1 over the range. Photon noise changes fastest in the dark."""
+    """Map a level to 0..CLASSES - 1. Classes are narrower in the dark, where photon noise changes fastest."""
     root = np.sqrt(np.maximum((level - lowest) / span + DARK_END, 0))
     return np.asarray((CLASSES - 1) * (root - DARK_END**0.5) / ((1 + DARK_END) ** 0.5 - DARK_END**0.5))
 
@@ -84,5 +87,5 @@ def class_levels(lowest: Floats, span: Floats) -> Floats:
 
 
 def hats(place: Floats, knots: int = CLASSES) -> Floats:
-    """(knot, place): the share that each knot gets."""
+    """Return the weights of linear interpolation, by (knot, place)."""
     return np.asarray(np.maximum(1 - abs(place - np.arange(knots)[:, None]), 0))

@@ -1,4 +1,9 @@
-"""Holds the network's claim between the floor and a little above it. All powers are logarithms to base two."""
+"""Limits the network's estimate, the claim, to between the measured noise floor and a little above it.
+
+A claim under the floor is raised to it, as far as the floor's power is flat over frequency down the lines. The upper
+bound is lower where that power is still falling, or is uneven under a busy scene, since the floor may then be the
+scene's own finest detail. All powers are logarithms to base two.
+"""
 
 from dataclasses import dataclass
 
@@ -15,10 +20,10 @@ HEADROOM = 0.55  # by which a claim may exceed the floor: 1.2 times in sigma, an
 
 @dataclass(frozen=True)
 class _Spectrum:
-    """The floor's along the line, over its curve."""
+    """The floor's spectrum along the line, relative to its variance at that level."""
 
-    flat: Floats  # what is the same at every frequency down the lines
-    fastest: Floats  # all that there is at the fastest of them
+    flat: Floats  # the part of the power that is the same at every frequency down the lines
+    fastest: Floats  # the whole power at the highest frequencies down the lines
     white: float  # `flat` in the upper half of the band
     leak: float  # how far the power there is still falling down the lines, where it should have levelled off
     misfit: float  # the root mean square by which the three rows differ from `flat`
@@ -26,11 +31,11 @@ class _Spectrum:
 
 @dataclass(frozen=True)
 class _Bounds:
-    """For each class of level, over the floor."""
+    """The limits on the claim for each class of level, relative to the floor."""
 
     lowest: Floats
     highest: Floats
-    trust: Floats  # the share of the way by which a claim under `lowest` is raised
+    trust: Floats  # from 0 to 1: how much of its distance below `lowest` a claim is raised by
 
 
 def _total(spectrum: Floats) -> float:
@@ -38,12 +43,15 @@ def _total(spectrum: Floats) -> float:
 
 
 def _at_bins(bands: Floats) -> Floats:
-    """A band's centre lies a quarter of a bin above the bin."""
+    """Interpolate from the floor's bands to the model's bins. A band's centre is a quarter of a bin above its bin."""
     return np.asarray(np.interp(np.arange(BINS) - 0.25, np.arange(len(bands)), bands))
 
 
 def _spectrum(floor: Floor) -> _Spectrum:
-    """From the top band down, a rise counts as far as it is flat down the lines. And no peak counts."""
+    """Estimate the floor's spectrum along the line, from the highest band to the lowest.
+
+    A band may exceed the one above it only as far as its power is flat down the lines. Peaks are cut off.
+    """
     slow, middle, fast = floor.grid[1:] / (floor.grid[0] + TINY)
     tilt = smoothed(middle - fast)
     least = (middle + fast - np.maximum(tilt, 0)) / 2
@@ -57,7 +65,7 @@ def _spectrum(floor: Floor) -> _Spectrum:
 
 
 def _bounds(floor: Floor, found: _Spectrum, claimed: Floats, evidence: float, room: float) -> _Bounds:
-    """`room` is what evidence adds to the upper bound."""
+    """Return the limits on the claim. Full evidence raises the upper one by `room`."""
     fit, missing = floor.fit, floor.weighted[1] / (floor.weighted[0] + TINY)
     chance, chances = (floor.weighted[0] + 1e-3) ** -0.5, (fit.weights + 1) ** -0.5  # the size of a mean's error
 
@@ -79,9 +87,10 @@ def _bounds(floor: Floor, found: _Spectrum, claimed: Floats, evidence: float, ro
 
 
 def bounded(claim: Model, floor: Floor, evidence: float, *, colour: bool, white: bool) -> tuple[Model, float]:
-    """The estimate, and how far it lies under the floor without its spikes. With `white`, the spectra are flat.
+    """Return the bounded estimate, and how far it is below the floor once lone outliers are left out of the floor.
 
-    With evidence, a claim is held to the floor only at the fastest frequencies down the lines.
+    With evidence, the floor limits the claim only at the highest frequencies down the lines. With `white`, the spectra
+    are flat.
     """
     found, shares = _spectrum(floor), floor.shares
     mix, powers = np.array([1 / 3, 2 / 3] if colour else [1, 0]), np.exp2(claim.spectra)
@@ -94,11 +103,11 @@ def bounded(claim: Model, floor: Floor, evidence: float, *, colour: bool, white:
     raised, lowered = bounds.trust * np.maximum(bounds.lowest - claimed, 0), np.maximum(claimed - bounds.highest, 0)
     # A class of few blocks, which may hold a star and no more noise, is raised little more than the rest.
     raised -= np.maximum(raised - shares @ raised, 0) / (1 + (floor.fit.weights / 4) ** 2)
-    # A claim beyond the bound is of something else than the floor, so it does not get the headroom either.
+    # A claim above the upper bound has measured something other than this noise, so it also loses the headroom.
     above = claimed + raised - lowered - (1 - evidence) * ramp(shares @ (claimed - bounds.highest), 0, 1 / 3)
     spectra = np.zeros_like(claim.spectra)
     if not white:
-        # The claim's spectra hold as far as its size did, and along the line they have the same bounds.
+        # The less the claim had to move, the more its spectra count. The one along the line has the same bounds.
         agreement, shape = ramp(abs(shares @ (raised - lowered)), 1, 0.25), found.flat - power
         along = shares @ claimed + np.log2(mix @ powers[:, 1])
         along += shares @ bounds.trust * np.maximum(shape + shares @ bounds.lowest - along, 0)

@@ -1,4 +1,8 @@
-"""Whether a grain that is blurred both ways is noise. A scene can have the same spectrum, so that proves nothing."""
+"""Tests whether a grain that is blurred both ways is noise. Its spectrum cannot tell, since a scene can have the same.
+
+The grain is noise if each colour has grain that the other two do not explain, or if it grows with the level as speckle
+or photon noise does. A texture can pass these tests by chance, so the caller averages them over 16 surveys.
+"""
 
 import numpy as np
 
@@ -8,16 +12,16 @@ from .floor import TINY, Floor
 
 
 def evidence(floor: Floor) -> float:
-    """From 0 to 1."""
+    """Return the strength of the evidence that the grain is noise, from 0 to 1."""
     hue_grain = floor.weighted[2] / (floor.weighted[0] + TINY)
     return max(float(ramp(hue_grain, 1.5, 2)), _follows_the_light(floor))
 
 
 def _follows_the_light(floor: Floor) -> float:
-    """The grain must grow with the level, at the pace of the floor under it, and evenly over the picture.
+    """Score from 0 to 1 whether the grain grows with the level as fast as the floor does, all over the picture.
 
-    So does a surface's texture, whose sigma is a small share of the light. So the grain must also be as strong as
-    speckle, or else its variance must fit a straight line better than its sigma does, as that of photons does.
+    A lit surface's texture grows too, but its sigma is a small, fixed share of the level. So the grain must also be as
+    strong as speckle, or else its variance must be more nearly linear in the level than its sigma, as for photons.
     """
     weights, votes, scenes, _, levels = floor.table.sum(2)
     votes = votes - floor.table[0] @ floor.fit.factors
@@ -45,7 +49,7 @@ def _follows_the_light(floor: Floor) -> float:
 
 
 def _straight_line(weights: Floats, x: Floats, y: Floats) -> tuple[float, float]:
-    """Its slope, and the weighted sum of its squared relative errors."""
+    """Fit a line to y against x. Return its slope, and the weighted sum of its squared relative errors."""
     weights = weights / y**2
     x, y = (each - weights @ each / weights.sum() for each in (x, y))
     slope = weights @ (x * y) / (weights @ x**2 + TINY)

@@ -1,6 +1,7 @@
-"""What the survey's network sees of a block: some sixty numbers, none of which depends on the data's scale or offset.
+"""The network's inputs: 61 numbers for each block, none of which depends on the data's scale or offset.
 
-Energies are given as logarithms to base two, in octaves.
+They are energies by frequency, moments, the shares of equal and of missing samples, and how a colour differs from the
+other two. Energies are logarithms to base two.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from ...models.survey import TALL, WIDE, windowed_cosines
 from ..gain_network import logarithm
 from .blocks import LEAST_SHARE, Blocks, Floats
 
-CHI_SQUARE_SAG = 1.89  # by which the mean logarithm of a Gaussian's squares lies under that of its variance
+CHI_SQUARE_SAG = 1.89  # bias correction: log variance - mean log square, for Gaussian samples
 BANDS = (0, 1, 2, 4, 6), (0, 1, 3, 6, 9, 12)
 HUE_BANDS = (0, 2, 4), (0, 3, 8)
 
@@ -48,7 +49,7 @@ def _skew_and_kurtosis(values: Floats) -> Floats:
 
 
 def describe(channels: list[Blocks]) -> list[Description]:
-    """One channel's blocks, or those of three colours: what sets a colour apart from the others is mostly noise."""
+    """Compute the features of one channel's blocks, or of three colours', whose differences are mostly noise."""
     cosines = [windowed_cosines(TALL) @ each.scaled @ windowed_cosines(WIDE).T for each in channels]
     sizes = [np.exp2(each.log_energy / 2)[..., None, None] for each in channels]
     summed = sum(size * own for size, own in zip(sizes, cosines, strict=True))

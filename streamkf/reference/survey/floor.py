@@ -1,7 +1,10 @@
-"""The floor: noise that is new in every line, by level, by column and by frequency along the line. Nothing is fitted.
+"""Measures the floor: the noise that is independent between lines. Nothing here is trained.
 
-Such noise has the same power at every frequency down the lines, where a scene's falls. So the floor is the mean power
-at the fastest of them, over the calm blocks. It is log variance = curve(level) + factor(column) + spectrum(frequency).
+A line sensor exposes each line afresh, so its noise has the same power at every frequency down the lines, where a
+scene's power falls. The floor is therefore the mean power at the highest of those frequencies, weighted toward blocks
+with little scene in them. It is modelled as
+
+    log variance = curve(level) + factor(column) + spectrum(frequency along the line)
 """
 
 from dataclasses import dataclass
@@ -31,7 +34,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Fit:
-    """The first four are by class of level."""
+    """The floor as fitted to the running sums. The first four fields have a value for each class of level."""
 
     weights: Floats
     curve: Floats
@@ -63,11 +66,11 @@ class Floor:
 
     @property
     def shares(self) -> Floats:
-        """Of the weight, that each class has."""
+        """Each class's share of the total weight."""
         return np.asarray(self.table[0].sum(1) / (self.table[0].sum() + TINY))
 
     def add(self, sample: Sample) -> float:
-        """Return the share of the past that still holds: 1, or less if the noise has jumped."""
+        """Add one survey. Return the factor by which the old sums were kept: 1, or less if the noise has jumped."""
         powers, classes = sample.powers, hats(place_of(sample.level, sample.lowest, sample.span))
         kept = self._kept(sample) if self.plain[0] else 0.0
         old = FLOOR_RETAINED * kept * hats(place_of(self.levels, sample.lowest, sample.span)) @ self.table
@@ -76,12 +79,12 @@ class Floor:
         whole = (1 - sample.missing) ** 6  # a gap's filling is smoother than noise
 
         def refit(weights: Floats, factors: Floats) -> Floats:
-            """Return by how much each vote misses the fit."""
+            """Fit the floor with these weights on the new blocks, and return each block's residual."""
             self.table = old + np.einsum("vb,kb,jb->vkj", values * weights, classes, sample.knots)
             self.fit = _fitted(self.table, factors)
             return np.asarray(powers.vote - self.fit.curve @ classes - self.fit.factors @ sample.knots)
 
-        # A block is first judged by itself, since its level or column may be new, and then beside that fit.
+        # Weight each block first by its own spectrum, since its level or column may be new, and then by its residual.
         miss = refit(whole * _falloff((powers.scene - kept * self.fit.mean_scene - 0.7) / 2), kept * self.fit.factors)
         slow_miss = miss + powers.scene - self.fit.mean_scene
         weights = whole * _falloff(slow_miss - 0.3) * _falloff(abs(miss) - 1) ** 0.5
@@ -98,7 +101,7 @@ class Floor:
         return kept
 
     def curve_at_levels(self) -> Floats:
-        """A class's blocks lie nearer the crowd than its own level does, so the curve's trend carries it on."""
+        """Extrapolate the curve to each class's nominal level, since its blocks lie nearer the most common level."""
         weights, levels = self.table[0].sum(1), self.table[4].sum(1)
         places = np.interp(NEARNESS @ levels / self.fit.weights, self.levels, range(CLASSES))
         apart = places - self.shares @ places
@@ -106,7 +109,7 @@ class Floor:
         return np.asarray(self.fit.curve + slope * (np.arange(CLASSES) - places).clip(-1, 1))
 
     def _kept(self, sample: Sample) -> float:
-        """Louder blocks speak of a jump only if they hold no more scene than is usual."""
+        """Return 1, or less after a jump in the noise. A rise counts only in blocks with no more scene than usual."""
         expected = np.interp(sample.level, self.levels, self.fit.curve) + self.fit.factors @ sample.knots
         misses = (sample.powers.vote - expected).clip(-1.5, 1.5)
         change = np.mean(misses * np.where(misses > 0, ramp(sample.powers.scene - self.fit.mean_scene, 1.7, 1), 1))
@@ -115,9 +118,10 @@ class Floor:
 
 
 def _fitted(table: Floats, factors: Floats) -> Fit:
-    """The curve and the factors take turns, the curve first. A factor stays at zero unless the curve plainly fails.
+    """Fit the curve by level and the factors by column in turn, the curve first.
 
-    It must then exceed a margin for chance, and to rise, also what more scene those columns hold than the rest.
+    A factor stays at zero unless its residual exceeds a margin for chance. For a positive factor, the margin also
+    includes what a busier scene in those columns could explain.
     """
     weights, votes, scenes, spikes, _ = table
     by_class, by_knot = NEARNESS @ weights.sum(1) + 1e-30, weights.sum(0) + 1e-3

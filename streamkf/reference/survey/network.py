@@ -1,6 +1,6 @@
-"""The survey's fitted network. It gives each block a vote on the noise's variance, and a weight for that vote.
+"""The survey's fitted network. For each block it gives a vote, which estimates the noise's variance, and a weight.
 
-Blocks meet only in weighted means, which a stream keeps as running sums. Variances are logarithms to base two.
+Blocks are combined only by weighted means, which a stream keeps as running sums. Variances are logarithms to base two.
 """
 
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ def _squashed(octaves: Floats) -> Floats:
 
 
 def _means(sums: Floats) -> Floats:
-    """The first of the sums is that of the weights."""
+    """Divide weighted sums by the sum of the weights, which is the first along the last axis."""
     return sums[..., 1:] / (sums[..., :1] + TINY)
 
 
@@ -76,7 +76,7 @@ class Votes:
         return self._model(context, usual)
 
     def _model(self, context: Floats, usual: float) -> Model:
-        """From the classes' mean votes to the curve, which stays flat unless they clearly differ; and the spectra."""
+        """Compute the spectra, and the variance by level, which is flat unless the classes' votes clearly differ."""
         classes, whole = self._classes, self._classes.sum(0)
         nearness = np.exp2(-3.0 * abs(np.subtract.outer(range(CLASSES), range(CLASSES))))
         smoothed, middle = nearness @ classes[:, 1] / (nearness @ classes[:, 0]), _means(whole)

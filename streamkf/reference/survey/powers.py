@@ -1,6 +1,8 @@
-"""What the floor is measured from: each block's power at the frequencies that change fastest from line to line.
+"""Measures each block's power at the highest frequencies down the lines, from which the floor is found.
 
-Powers are logarithms to base two, in octaves, and are unbiased for Gaussian noise.
+A block is projected on polynomials down the lines and on cosines along them. The polynomials form three rows: slow,
+middle and fast. The last two, of degree 4 to 7, measure the noise, and no slope, ripple or smear along the line hides
+it. Powers are logarithms to base two, and are unbiased for Gaussian noise.
 """
 
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from ..gain_network import logarithm
 from ..ramp import ramp
 from .blocks import LEAST_SHARE, Blocks, Floats
 
-# By which the mean of `logarithm` lies under the true one, for a mean of 4 squares and of 8.
+# Bias corrections for `logarithm` of a mean of 4 squares, and of 8.
 SAG_OF_4, SAG_OF_8 = 0.447, 0.245
 FIRST_VOTING_BAND = 2  # those below hold the edges that run along the lines
 
@@ -22,18 +24,18 @@ FIRST_VOTING_BAND = 2  # those below hold the edges that run along the lines
 class Powers:
     """The leading axes are the survey and the block."""
 
-    grid: Floats  # (slow, middle or fast down the lines; band along them), over the vote
-    vote: Floats  # of the middle and fast rows
-    scene: Floats  # of the slow row, over the vote: zero for noise that is new in every line
+    grid: Floats  # (slow, middle or fast down the lines; band along them), relative to the vote
+    vote: Floats  # the mean power of the middle and fast rows: the block's estimate of the noise
+    scene: Floats  # the slow row's power relative to the vote: zero for noise that is new in every line
     hue_grain: Floats  # likewise for what two colours leave unexplained of the third: the least of the three
-    spikes: Floats  # how much of the vote is owed to lone samples
+    spikes: Floats  # how much the vote falls when lone outliers are removed
 
     def __getitem__(self, at: tuple[int, NDArray[np.bool_]]) -> "Powers":
         return Powers(*(values[at] for values in vars(self).values()))
 
 
 def measure(channels: list[Blocks]) -> list[Powers]:
-    """One channel's blocks, or those of three colours."""
+    """Measure the blocks of one channel, or of three colours."""
     coefficients = [_transformed(each.scaled) for each in channels]
     hue_grain = np.zeros(channels[0].level.shape)
     if len(channels) == 3:
@@ -73,7 +75,10 @@ def _without_spikes(y: Floats) -> Floats:
 
 
 def _hue_grain(own: Floats, others: Floats) -> Floats:
-    """A scene's grain is alike in all colours, if for its size, and so leaves only white noise unexplained."""
+    """Regress one colour on the others, and return the residual's power at low frequencies relative to high ones.
+
+    A scene's grain is the same in all colours apart from its scale, so it leaves a white residual.
+    """
 
     def unexplained(a: Floats, b: Floats) -> Floats:
         aa, ab, bb = ((x * y).sum((-2, -1)) for x, y in ((a, a), (a, b), (b, b)))
