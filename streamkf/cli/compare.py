@@ -1,4 +1,7 @@
-"""`streamkf compare`"""
+"""`streamkf compare`
+
+The peak of the PSNR is white, or for floats the clean picture's range.
+"""
 
 import time
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""The three-neighbour autoregressive Kalman filter."""
+"""The three-neighbour autoregressive Kalman filter.
+
+It takes the line above as known inputs with their error variances, as the text means; the printed F is one-dimensional.
+It is fitted to the stream, with a drive of at least 0.3 sigma², or it smears edges.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache

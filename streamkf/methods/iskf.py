@@ -1,4 +1,11 @@
-"""Subrahmanyam, Rajagopalan and Aravind's importance-sampling Kalman filter."""
+"""Subrahmanyam, Rajagopalan and Aravind's importance-sampling Kalman filter.
+
+It departs from the paper in these ways:
+
+- One set of samples, in opposite pairs, serves every pixel. For (3) it fills a table, since the variance depends only
+  on the neighbours' scatter.
+- Γ follows sigma, since data may have any units. The defaults were chosen on scikit-image's pictures.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

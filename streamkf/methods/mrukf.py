@@ -1,4 +1,11 @@
-"""Wu and Kundu's whole scheme, the modified RUKF."""
+"""Wu and Kundu's whole scheme, the modified RUKF.
+
+It departs from the paper as `strip_rukf` does, and in these ways:
+
+- The model is fitted to the residual without its impulses and noise, not to the HMSMD picture, since the residual is
+  what is filtered. It is made stable, or a bounded score would let it run away.
+- `mrukf`'s mean is `"despeckled"`, since the multistage median keeps three impulses in a row as a line.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar

@@ -1,4 +1,16 @@
-"""Woods and Radewan's reduced update filter, in its steady state."""
+"""Woods and Radewan's reduced update filter, in its steady state.
+
+It is M2 lines late, or as many as `update` spans, up to 16. The exact filters (11) and (13), and the banded form
+(64)-(65), are in `reference/exact.py`. It departs from the paper in these ways:
+
+- The steady gain is solved for as a fixed point, and a test holds it to the settled recursion. If it does not converge,
+  as for a correlation of 0.998 both ways with a drive under 10⁻⁴ of the noise, a warning says so and the filter smooths
+  less. Only a short recursion is then serial, and the kernel runs it on several parts of the line at once.
+- `rukf` and `strip-rukf` run in over 16 mirrored columns, under lines that hold the first line's local mean.
+- Missing samples are predicted, within the line's largest sample or four deviations of the model, since some patterns
+  of gaps are unstable. Gains do not adapt to single gaps, and a gap's `std` is rough.
+- The spectral factor is cut to the model's support with its sum kept, and tapered only as far as stability needs.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

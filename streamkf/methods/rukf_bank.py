@@ -1,4 +1,16 @@
-"""Several reduced update filters side by side, mixed pixel by pixel."""
+"""Several reduced update filters side by side, mixed pixel by pixel.
+
+Each filter is one vector lane. Each pixel is the mean of their estimates x, weighted by their innovations e over 7
+lines by 6 columns:
+
+    w ∝ share × exp(-0.72 Σ window × (e² / S + log S))        x̂ = Σ w x        std² = Σ w (P + (x - x̂)²)
+
+S and P are a filter's variances, of its innovation and of its estimate, at the noise of that pixel. A model's share is
+its mean weight over the last few lines.
+
+The built-in models' gains are tabled against the picture's roughness, which takes 0.2 seconds once in a process. A
+given model of an order over 3 adds latency.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,24 @@
-"""The filter for scenes that hardly change from line to line."""
+"""The filter for scenes that hardly change from line to line.
+
+Each column has a scalar Kalman filter of its own, so no peak is blurred and no line is late. With sample y, estimate x,
+and all sizes in sigmas:
+
+    e = y - x        d ← 0.8 d + 0.2 e        q = 1 / (N (N - 1)) + max(e² / a - 25, 0) + max(d² / a - 1.3, 0)
+    P = max(p + q, min(u - 1, 4 (u - 1.8)))        K = P / (P + 1)        x ← x + K e        p ← K
+
+- At rest a column is averaged over about N lines, which is `average`.
+- A change starts it afresh: a jump of 5 sigmas, or a creep of 1.1. The allowance a is 1 for even noise. It is up to
+  about 10 for lopsided noise, such as a power spectrum's, whose outliers would else pass for changes and add to the
+  mean.
+- A column that keeps moving raises u, the mean of e² over 32 lines, and then comes out about as it went in.
+- A drift that the line shares is followed as one: e is first regressed on x, and the offset and gain that the columns
+  agree on are added to x.
+- A line that repeats the last exactly is no new measurement, up to 255 times. That needs 8 columns or more, and a last
+  line that changed all along, as one of no photons does not.
+
+With no sigma, each column's noise comes from its second differences down the last 128 lines, and a frame's first three
+lines pass unfiltered. A peak that flickers is told from noise because its columns move together.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

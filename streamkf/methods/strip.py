@@ -1,4 +1,12 @@
-"""Woods and Radewan's strip processor."""
+"""Woods and Radewan's strip processor.
+
+It departs from the paper in these ways:
+
+- The strip's model comes from the Yule-Walker equations, not (20)-(22), so it matches the correlations with earlier
+  lines right to the edges. Its covariance starts from (29), is frozen once settled, and runs again after a lost line or
+  a new model. It corrects one line more than the paper's state holds.
+- It predicts missing samples as `rukf` does.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

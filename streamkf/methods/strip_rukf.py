@@ -1,4 +1,16 @@
-"""Wu and Kundu's strip RUKF."""
+"""Wu and Kundu's strip RUKF.
+
+It departs from the paper in these ways:
+
+- The covariance is a band, O(M³L), not dense, O(M²L²). The paper does not give P12 and P22, so each strip starts from
+  the full-width filter's steady values, as does one whose variance turns negative.
+- With Gaussian noise and no gaps `strip-rukf` therefore returns what `rukf` does. One line records its gains, and if
+  the strips agree to 10⁻⁵, later lines replay them. The live covariance is ten times slower.
+- The score is exact by default: with 1% of impulses the saddlepoint one can be seven times too large. (42)-(43) are
+  derived from (33), and (56) from (55).
+- An outlier with three like it nearby gets the Gaussian update. With no local mean, all beyond an edge would be
+  dropped.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

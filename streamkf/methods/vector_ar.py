@@ -1,4 +1,18 @@
-"""Azimi-Sadjadi's strip filter, which also undoes a separable blur."""
+"""Azimi-Sadjadi's strip filter, which also undoes a separable blur.
+
+Under a blur, a model needs `lines` + the blur's height - 1 lines. It departs from the paper in these ways:
+
+- Bands overlap, each less its own mean, since separate ones show seams.
+- (13) divides by N, since N - r can make T indefinite. The noise is taken out of ρ(0), as far as T stays positive.
+- (18)'s step is T⁻¹ (d - T Φ), with ρ(1..P) as the right side. The printed one drops δT Φ, and needs the unknown Q.
+  (15) can forget, since a stream has no end.
+- The stream pools its moments over recent lines, with a built-in model, since one noisy band is too little. Under a
+  blur, which hides the detail, it scales the built-in model to each segment's roughness.
+- The blur states are the last columns, with the rows drawn in from outside the band. They also smooth (36f), by `lag`
+  columns, which hold much of what the blur spread.
+- The gain is the settled one, by Chandrasekhar's recursions, and columns predicted left of the picture prevent ringing.
+  Gaps are interpolated first, since skipping updates under steady gains can be unstable.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,4 +1,17 @@
-"""Dzieliński's wavefront filter, on overlapping strips."""
+"""Dzieliński's wavefront filter, on overlapping strips.
+
+It is (`columns` + `keep`) // 2 + `lag` lines late. With `StateSpace2D`, it departs from the paper in these ways:
+
+- The state is one wavefront and the share of the next that is already fixed. The paper stacks two and calls their noise
+  white, but each w drives both.
+- A picture's model has one state, three neighbours, and G1 = G2 = 0, since three-fold noise puts a null in the
+  spectrum. With no model, a built-in one is stretched to the stream's roughness, as a direct fit is erratic.
+- Each row of the quarter-plane gain is the best over its quadrant, since (19) does not minimise (8).
+- The estimate is filtered on a grid and smoothed in a stream, where (16) only predicts.
+- The stream uses overlapping strips with steady gains, since a wavefront across W columns spans W lines. A strip's
+  first column follows a 1-D model. Its mean, mirrored borders and interpolated gaps look outside the quadrant, so only
+  `filter` is strictly causal.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,4 +1,13 @@
-"""Separable point-spread functions."""
+"""Separable point-spread functions.
+
+For motion over N pixels, a fractional N covers its end pixels in part. An even N reaches one pixel further back than
+forward, as `scipy.ndimage.uniform_filter` does. `psf` is applied as by `scipy.ndimage.convolve`, scaled to sum to one,
+and may be off-centre or have negative lobes.
+
+In `vector-ar`, each short segment with no model takes one of ten gains. The scene beyond the borders is estimated too,
+with no mirroring or wrapping. Missing samples are interpolated first, mostly along the blur. Channels are restored one
+by one. A design of over 10¹² multiplications is refused.
+"""
 
 import math
 from dataclasses import dataclass

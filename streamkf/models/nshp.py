@@ -1,4 +1,11 @@
-"""The nonsymmetric half-plane (NSHP) model, equation (8) of Woods and Radewan."""
+"""The nonsymmetric half-plane (NSHP) model, equation (8) of Woods and Radewan.
+
+A model of order (M1, M2) predicts each pixel from the M1 before it, and the 2 M1 + 1 nearest in each of the M2 lines
+above. The filters subtract a running mean of about 16 lines, and add it back.
+
+Schur and Cohn's stability test runs at 257 frequencies. `stabilized()` gives a copy, damped until its poles lie
+within radius 0.998.
+"""
 
 import math
 from dataclasses import dataclass

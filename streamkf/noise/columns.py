@@ -1,4 +1,7 @@
-"""How the noise's variance changes along the line: as a model says, and as a flat line's gains make it."""
+"""How the noise's variance changes along the line: as a model says, and as a flat line's gains make it.
+
+An estimate allows for the gains as photon noise would, and learns the rest where it changes smoothly.
+"""
 
 import numpy as np
 

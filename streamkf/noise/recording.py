@@ -1,4 +1,13 @@
-"""Dark or flat lines, however many: their mean, and whether they differ by more than noise. Memory is flat."""
+"""Dark or flat lines, however many: their mean, and whether they differ by more than noise. Memory is flat.
+
+The mean leaves out cosmic rays: samples over 6 sigmas from their column's median, and rarer than 1 in 100. That takes
+three lines or more.
+
+Lines plainly differ if they change down the frame by more than their noise does from line to line, as with a glowing
+corner. If there are as many as the frame has, they are applied pixel by pixel, and the closing line says so. If not,
+their mean is used, with a warning. Applying them pixel by pixel takes about 0.25 ms a line at 2,048 columns, and reads
+a large file anew for each frame, in flat memory.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,26 @@
 """The block filter over a whole image.
 
-Blocks of 8×8 lie 4 apart. Each of a block's 64 coefficients gets a Wiener gain, which a small network sets. Only
-what it removes is transformed back, so what it leaves alone comes out exact.
+1. Strips are 8 columns wide and 4 apart. Every fourth line, a strip's last 8 lines pass two banks of 8 filters, down
+   and along, and give 64 coefficients z.
+2. Predict. The level is expected to stay, and the other coefficients to be zero. What differs from that is e. Its noise
+   R is the noise model's variance at the block's level, times both spectra at that coefficient. Correlated noise counts
+   up to 1.6 times.
+3. Choose the gains. Coefficients of like frequency form a group, of energy E = mean(e²/R) + 0.3. The network sees log E
+   here, beside and above, and gives each group odds, which set the prediction's variance, P = odds × E × R. So the gain
+   K has 1 - K = 1 / (1 + odds × E). The odds are at least 1/256, so what stands far above the noise passes whatever the
+   network says.
+4. Update. The estimate is z - (1 - K)e. Only (1 - K)e is transformed back and subtracted from the input, so what the
+   filter leaves alone comes out exact.
+5. The light that this removes is accumulated, and restored over the next 20 lines or so.
+
+Three colours are each scaled by their own noise, and filtered as brightness and two hues.
+
+`adaptive` makes one pass, with 16 groups and a network of 3 layers of 16: 1,073 weights. `adaptive-best` makes two,
+with 25 groups and 4 layers of 32, then 64 groups and 5 layers of 48: 32,203 weights. Its second pass lays its blocks
+between the first's, and takes E from the first's result.
+
+In the kernel, one vector lane is one strip, and the network runs in 16-bit integers. A row of blocks is worked in tiles
+of 64 strips, which keeps it in cache and lets threads split it.
 """
 
 from collections.abc import Sequence

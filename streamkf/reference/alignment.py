@@ -1,4 +1,9 @@
-"""The odd lines of a whole grey picture, moved back under the even ones. NaN marks a missing sample."""
+"""The odd lines of a whole grey picture, moved back under the even ones. NaN marks a missing sample.
+
+Samples that come from beyond a line's end are missing, and are predicted. `"auto"` searches 12 pixels each way, and
+moves nothing until the lines agree: that takes 14 lines on a detailed scene, and longer on a plain one. It leaves a
+shift under 0.1 pixels.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,13 @@
-"""What is done to the levels of a picture around its filter: clipping, the range shown, and rounding."""
+"""What is done to the levels of a picture around its filter: clipping, the range shown, and rounding.
+
+A sensor may saturate lower than its file says, as 12 bits do in 16. The frame's highest value counts as white once a
+line has four of it in a row, and two other values within a sigma under it. So a blown-out region stays at that value.
+
+The adaptive methods undo the bias that clipping leaves in a mean, by moving samples at black or white 0.7 sigma outward
+before filtering. Black may instead be a true count of no photons. It is left alone if the noise fades toward it, or if
+the samples just above it are too few or too many for a clipped Gaussian, which is always so with a sigma under 3
+counts.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,11 @@
-"""Giving back what noise cannot have made, over a whole grey picture."""
+"""Giving back what noise cannot have made, over a whole grey picture.
+
+The thresholds rise with the share of patches beyond 3 deviations, so the long tails of photons and speckle are not
+taken for defects. With sigma given, no sample may move by 5 sigmas even so.
+
+The filter has already spread a defect's light, so what is given back is taken again from the lines below, by at most
+1/16 sigma a sample. A patch's third line up has left by the time that the patch is known, and gets nothing from it.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,4 +1,19 @@
-"""Gaps and impulses, over a whole grey picture."""
+"""Gaps and impulses, over a whole grey picture.
+
+A sample is lone if it stands 2.5 to 4.5 sigmas clear of its second highest or second lowest neighbour, and more where
+the neighbours differ. So wires survive. Sigma is taken at the sample's own level.
+
+`auto` also spares a sample whose neighbours are lifted as those of a star 1.5 pixels wide, and texture that spans over
+24 sigmas. Its proof is a cumulative sum test over quiet places, where the samples differ by just the noise. It takes a
+few lines, and about one impulse in 1,000 samples. Noise with a long tail counts against, so photons and speckle prove
+nothing.
+
+Single photons behind a photomultiplier or an EMCCD stand alone too, but they fall on the darkest ground and differ in
+height. So bright samples there prove impulses only if they are at white, or all of one height over 10 sigmas, or rare
+(under 1 in 200) and over about 50 sigmas high, or come with other lone samples.
+
+Protection comes after rejection, and spares no lone sample while that lasts.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -51,10 +51,13 @@ class LineFilter:
         (black, white), where the sensor saturates. The default is the range of the type.
     nodata
         The value, which may be NaN, of samples that are no measurement. They come out as they went in.
+        Their `std` is 0, and a result that would round or saturate to this value takes the next one instead.
     bayer
         "rggb", "bggr", "grbg" or "gbrg": the lines are a colour mosaic, and each colour is filtered as itself.
+        A NoiseModel then has one row, or four in reading order.
     interleave
         The lines belong in turn to this many pictures, as under several lamps, and each is filtered as itself.
+        Their channels are filtered apart. A NoiseModel has one row, one for each channel, or those for each picture.
     impulses
         "auto" has `Adaptive` reject lone samples that no optics could have made, once a frame proves to have
         them. True rejects whatever stands alone, with any method. False rejects nothing.

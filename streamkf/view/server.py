@@ -1,4 +1,8 @@
-"""Serves the page and its lines to this machine alone."""
+"""Serves the page and its lines to this machine alone.
+
+The page fetches nothing from elsewhere. A request needs the random token that is in the address, its `Host` must be
+`127.0.0.1`, `localhost` or `[::1]`, and any `Origin` must be that host.
+"""
 
 import json
 import logging

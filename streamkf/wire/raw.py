@@ -1,4 +1,7 @@
-"""Bare pixels, as most firmware sends them: with no marker, one before each line, or one before each frame."""
+"""Bare pixels, as most firmware sends them: with no marker, one before each line, or one before each frame.
+
+With a marker before each frame, padding is passed over, and the lines that a half-filled frame lacks are lost.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator

@@ -1,4 +1,12 @@
-"""When to write a request to a device, and which. There is no I/O and no clock here: the caller gives the times."""
+"""When to write a request to a device, and which. There is no I/O and no clock here: the caller gives the times.
+
+With `--poll`, a reply that stops short for half a second is a corrupt line.
+
+Builds of the TCD1304's firmware differ in what they do with the request's flag for a continuous run. Later ones send a
+line for 0 and stream for 1; a stream cannot recover from lost bytes. That of 2017 ignores 0 and sends one line for 1,
+so with it, asking for 1 yourself saves a wait. A request restarts the exposure, so it is repeated only after a third of
+`--timeout` and three ICG periods more than the averages take. The timeout grows to match.
+"""
 
 import struct
 from typing import NamedTuple

@@ -1,4 +1,16 @@
-"""Decimal numbers, one row of text a line, as `Serial.print` sends them."""
+"""Decimal numbers, one row of text a line, as `Serial.print` sends them.
+
+Numbers may be separated by commas, semicolons, spaces or tabs, and rows may end in CR, LF or both, up to 1 MiB a row.
+Banners and messages are skipped. `nan`, `ovf` and `-1.#IND` are missing samples, and so is `inf` in a float format.
+
+Prefixes, brackets, `name:value` pairs and labels are read as in a file, from the first two rows, or from nine if the
+first is short or looks labelled. Rows of exactly `--width` numbers have no labels. A missing line gets blank ones. From
+a port, a single column of samples stays a column. Between semicolons, `1.234` is a decimal, with a warning.
+
+The width is that of the first two rows that agree, unless you give `--width`. The type is the first of `mono16`,
+`int16` and `float32` that holds those rows; if later numbers do not fit, the run stops and says so. Rows that do not
+fit a given format are corrupt.
+"""
 
 import codecs
 import re

@@ -1,4 +1,8 @@
-"""What the default method gains with no settings on each kind of picture, and the worst case of each."""
+"""What the default method gains with no settings on each kind of picture, and the worst case of each.
+
+Photographs (Set12) and real cloth get sigmas of 2 to 50; photons are Set12 with 1 to 200 at white. Drawn scenes are
+fresh ones, with a deviation of 0.5 to 60 sigmas (their contrast).
+"""
 
 import argparse
 import statistics

@@ -1,4 +1,11 @@
-"""The default method with no settings on real scans, beside two peers whose one setting is tuned on the truth."""
+"""The default method with no settings on real scans, beside two peers whose one setting is tuned on the truth.
+
+In DATA/fmd, a pair is `NAME_real.png`, one noisy picture, and `NAME_mean.png`, the mean of many. In `instruments`, each
+`.npz` has `noisy`, the second view `other`, and the `share` of their squared difference that is its noise.
+
+The amplitude that the lattice of `stem` keeps is measured against the second view, at the peaks of its spectrum that
+are over 0.05 cycles a pixel and 6 times the median amplitude.
+"""
 
 import argparse
 from collections.abc import Callable, Iterator

@@ -1,4 +1,12 @@
-"""What users do with a picture next: find defects, and measure peaks and edges. All sizes are in sigmas or pixels."""
+"""What users do with a picture next: find defects, and measure peaks and edges. All sizes are in sigmas or pixels.
+
+A defect is found if it passes the threshold that 1 pixel in 100,000 passes on a ground with no defect. There are 1,024
+of each. The weave swings by 2 each way, the stain has a deviation of 4 pixels, and the scratch is 1 by 40.
+
+Each line's peak has a deviation of 2 columns, and is measured by its centroid and its sum over 13. The passing one
+lasts 35 lines, and is read at its top. The edge is a soft step of 4 that wanders. Positions are median errors, in
+pixels.
+"""
 
 import argparse
 from collections.abc import Callable, Mapping

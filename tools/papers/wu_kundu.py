@@ -1,4 +1,13 @@
-"""The experiments of Wu and Kundu, on a folder of clean 8-bit grey PNG pictures and on their two drawn ones."""
+"""The experiments of Wu and Kundu, on a folder of clean 8-bit grey PNG pictures and on their two drawn ones.
+
+These notes explain the table in docs/papers.md, by the number of the paper's table:
+
+- I: our strips start converged. From zero covariance `mrukf` loses 0.20 dB and `strip-rukf` 1.39; from the noise's
+  variance, 1.27 and 0.67, whatever the width.
+- III: with the Gaussian update, impulses also enter the running model. `mrukf` reaches 31.27 dB and leaves 13 of 17,732
+  impulses; a 3×3 median reaches 28.94 and leaves none.
+- IV, V: our disk has radius 35, and our ring radius 15 and thickness 3.
+"""
 
 import argparse
 import statistics

@@ -1,4 +1,11 @@
-"""Frames from a webcam, a video file or a network stream, through PyAV."""
+"""Frames from a webcam, a video file or a network stream, through PyAV.
+
+On macOS the usual rates are tried in turn.
+
+A video is turned or mirrored as a player shows it, to the nearest quarter turn. A live frame that cannot be decoded is
+corrupt, and a hundred in succession end the run. An MP4, AVI or Matroska file that is shorter than its header says is
+an error.
+"""
 
 import re
 import sys

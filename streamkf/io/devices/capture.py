@@ -1,4 +1,16 @@
-"""Captures: a link's bytes as they arrived, damage and all, with the settings that read them. See docs/sources.md."""
+"""Captures: a link's bytes as they arrived, damage and all, with the settings that read them.
+
+A file of version 2 holds these, with little-endian numbers:
+
+- 8 bytes: 89 53 4B 46 43 41 50 0A.
+- 2 bytes: the version. A newer one is refused.
+- 2 bytes, then n: the length of the settings, then the settings as a JSON object, with `sync` in hexadecimal.
+- 4 bytes, 8, then n, repeated to the end: a length, the time in microseconds since 1970, and bytes from the port. A
+  length of 0 marks the pause before a request.
+
+Version 1 is the same without the times, and still opens. A capture whose end is cut off gives all its lines to OUT, and
+then status 1. An older file is replaced only when the first byte comes.
+"""
 
 import json
 import math

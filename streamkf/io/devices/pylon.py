@@ -1,4 +1,9 @@
-"""Lines from a Basler line-scan camera, through pypylon. Its buffers join into one endless frame."""
+"""Lines from a Basler line-scan camera, through pypylon. Its buffers join into one endless frame.
+
+The camera keeps its settings. Only its acquisition mode is made continuous, until the run ends. If the encoder stalls,
+a half-filled buffer's valid lines are used. The rest count as lost but leave no hole, since nothing moved; a mosaic
+gets one line if it would fall out of step.
+"""
 
 import os
 import re

@@ -1,4 +1,7 @@
-"""A fixed ring of lines between the thread that drains a port and the one that filters."""
+"""A fixed ring of lines between the thread that drains a port and the one that filters.
+
+After a signal, the run ends in under a second, and lines that are still in the ring after half a second are overrun.
+"""
 
 import threading
 from collections import deque

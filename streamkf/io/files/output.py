@@ -1,4 +1,9 @@
-"""Where encoded bytes go: a file that appears under its name only when it is valid, or a pipe."""
+"""Where encoded bytes go: a file that appears under its name only when it is valid, or a pipe.
+
+A live run's drafts open after a kill, except PFM, which is stored bottom up. A last write that was broken off can
+follow the lines. streamkf passes over it while the file has its draft's name. An array's last frame is filled out with
+zeros.
+"""
 
 import os
 import tempfile

@@ -1,4 +1,9 @@
-"""Chooses a format: by the options, the name, the first bytes, or the header beside the file."""
+"""Chooses a format: by the options, the name, the first bytes, or the header beside the file.
+
+IN's format is told from its first bytes, unless it has a table's suffix, an ENVI header fits its size, or `--width`
+says that it is raw. An OUT with no suffix gets IN's; JPEG gives PNM, and a device gives PNM if its height is known and
+raw lines if not.
+"""
 
 from pathlib import Path
 

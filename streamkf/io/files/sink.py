@@ -1,4 +1,9 @@
-"""Writes frames of lines to a file or pipe, in any of the formats."""
+"""Writes frames of lines to a file or pipe, in any of the formats.
+
+An odd depth, such as 1 or 12 bits, is kept in IN's own format; another format takes the next depth that holds it. Text,
+gamma and chromaticities are kept in PNG, but from a pipe only those before the pixels. Exif is kept from PNG or JPEG to
+PNG, and from TIFF to TIFF.
+"""
 
 import copy
 from collections import deque

@@ -1,4 +1,8 @@
-"""Marks the lines of each frame that hold telemetry or a time stamp, and no pixels."""
+"""Marks the lines of each frame that hold telemetry or a time stamp, and no pixels.
+
+They pass untouched, and the rest are filtered as if they were not there. If they are the last lines of a frame of
+unknown height, each line waits for so many more. The live page leaves them out.
+"""
 
 from collections import deque
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""What the filter took out: the input less the output, and whether it looks like noise."""
+"""What the filter took out: the input less the output, and whether it looks like noise.
+
+The check averages the spectra of tiles of 32 lines by 64 columns, from the first 512 lines and one in 64 after them,
+and warns when a fifth of the power stands in peaks. It needs four tiles.
+"""
 
 from collections import deque
 from typing import Any

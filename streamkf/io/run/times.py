@@ -1,4 +1,10 @@
-"""The table that `--times` writes: a row for each line of OUT."""
+"""The table that `--times` writes: a row for each line of OUT.
+
+Its columns are `line,time,status`. The time is in seconds since 1970, on a clock that is never set back. It is when the
+host had the bytes that settled the line, which with `--sync` include the next marker; a missing line has the time at
+which it was missed. A camera's or a file's lines have the time at which they were read. Where corrupt and lost lines
+share one gap their order is unknown, and the corrupt ones are listed first.
+"""
 
 import math
 from collections.abc import Iterator

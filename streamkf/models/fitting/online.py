@@ -1,4 +1,11 @@
-"""The model of a stream that was given none: the built-in one at first, then one from its running moments."""
+"""The model of a stream that was given none: the built-in one at first, then one from its running moments.
+
+Each channel's covariance is measured over the last 128 lines or 32,768 samples, whichever is more, less blank lines. It
+is blended with a fifth or more of a built-in picture, whose correlation falls by 0.95 a pixel, and solved by
+Yule-Walker. Gains are designed after lines 1, 2, 4, … 64, and within 8 lines when the roughness doubles or halves. They
+are also designed when the estimated noise's variance moves by 10%; `rukf` waits longer where that noise is too faint to
+matter. At order 2 a design takes a few milliseconds, for each channel.
+"""
 
 from functools import cache
 

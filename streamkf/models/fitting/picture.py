@@ -1,4 +1,12 @@
-"""fit_model: an NSHP model from a whole picture."""
+"""fit_model: an NSHP model from a whole picture.
+
+Where taking the noise out leaves negative power, that is raised to 2% of the noise's variance, or more for a small
+picture.
+
+- `least-squares` regresses over the pixels whose neighbours are all present.
+- `yule-walker` takes covariances from mean squared differences, and suits many gaps.
+- `spectral` factorizes a smoothed spectrum through its cepstrum, as Woods and Radewan do.
+"""
 
 import math
 from collections.abc import Callable

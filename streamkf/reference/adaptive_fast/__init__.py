@@ -1,6 +1,31 @@
 """The block filter in integers over a whole grey picture, to the bit.
 
 It works in 64 bits, in which nothing wraps. So where the kernel's 16 bits agree with it, they did not overflow.
+
+These things differ from `adaptive`:
+
+- A group's size is its mean |z|, and 1 - K falls along a cubic as that nears what the network allows. The network has
+  408 weights.
+- The filters that synthesise detail sum to zero, so they remove no light. Only what the level's gain removes is
+  accumulated and restored.
+- Samples are scaled to a working unit, which `noise` chooses.
+- Protection takes its sigma from the blocks. A gap is a weighted mean of the samples around it. Colours are filtered
+  apart.
+- With no sigma, the survey runs on every sixteenth line after the first 128, in floats.
+
+The kernel's number formats are these:
+
+- A sample is 16 bits, in counts. It rounds down if the unit is over a count. It wraps when scaled; only differences are
+  used.
+- A tap is 16 bits, in steps of 2⁻¹⁶. Products round down, and alternate in sign so that this cancels.
+- A coefficient is 16 bits, in units. It wraps only in a block that passes untouched.
+- A group's summed size is 16 bits unsigned, and saturates.
+- Sigma is 14 bits, in 16ths of a unit. It rounds down, and saturates.
+- A feature or a code is 8 bits unsigned, in 16ths, and saturates. Features round down, and codes to the nearest.
+- A weight is 8 bits, in 32nds, and at most 2. A layer's sum is 16 bits, and saturates after each pair.
+- 1 - K is 15 bits, and saturates. It rounds to the nearest, and so does its product.
+- What is removed, and a strip's accumulated light, are 16 bits, in units, and saturate. The output rounds to the
+  nearest count, or carries its rounding error along the line.
 """
 
 import numpy as np

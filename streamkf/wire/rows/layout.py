@@ -1,6 +1,18 @@
 """Tells a log's labels from its pixels, by its header and its first rows.
 
 Text and named columns are plain. Numbers are labels only if they behave as no pixel beside them does.
+
+These are labels, at either end of the rows:
+
+- columns of text, dates or clocks;
+- columns whose names differ from the pixels' (`p0`, `p1`… or numbers), or are empty, or are words such as `time` or
+  `wavelength`;
+- a counter or an axis, which rises or falls through the first 64 rows as the pixels beside it do not;
+- an exposure, which follows a leading label and hardly changes;
+- a first row of wavelengths, which only rises or falls, and is far smoother than the next rows or far from them.
+
+The run stops at such a column among the pixels, at settings that repeat exactly, and at fractions beside counts.
+`--crop` alone counts every cell, and finds no label columns.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Reads JPEG. Frames of one size may follow one another."""
+"""Reads JPEG. Frames of one size may follow one another.
+
+Zeros that pad the coded data pass in a file, but not on a pipe.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""Lines with no header, in any of the pixel formats."""
+"""Lines with no header, in any of the pixel formats.
+
+Packed lines are read as joined, without `--joined-lines`, if joined lines fill the file exactly and padded ones would
+have their spare bits set.
+"""
 
 from collections.abc import Iterator
 from typing import Any
