@@ -50,7 +50,8 @@ lint: $(VENV)/extra-lint
 sanitize: $(VENV)/extra-test
 	tools/release/sanitize.sh $(abspath $(BIN)/python)
 
-test-arm: $(VENV)/ready
+test-arm: $(VENV)/extra-wheels
+	tools/release/wheels.sh $(abspath $(BIN)/python) aarch64
 	tools/release/test_arm.sh $(abspath $(BIN)/python)
 
 # A source distribution, and wheels for Linux on x86-64 and aarch64 and for Windows, in dist/. TARGETS picks some.
@@ -61,7 +62,7 @@ test-windows: build $(VENV)/extra-wheels
 	tools/release/wheels.sh $(abspath $(BIN)/python) windows
 	tools/release/test_windows.sh $(abspath $(BIN)/python) $(TESTS)
 
-install-check: $(VENV)/ready
+install-check: $(VENV)/extra-wheels
 	tools/release/check_installs.sh $(abspath $(BIN)/python)
 
 clean:

@@ -12,6 +12,7 @@ from .devices.capture import is_capture
 from .files.file_source import FileSource
 from .options import InputOptions
 from .source import Source
+from .system import native
 
 _PORT_NAME = re.compile(
     r"(socket|rfc2217|loop|spy|hwgrep|alt|cp2110)://.*"  # pyserial's URLs
@@ -43,7 +44,9 @@ def _is_port(name: str, options: InputOptions) -> bool:
     if not options.protocol and (options.width or options.format):  # as a frame grabber's raw lines are read
         return False
     try:
-        return Path(name).is_char_device() and not _NOT_PORTS.fullmatch(os.path.normpath(name))
+        return (
+            native.PORTS_ARE_FILES and Path(name).is_char_device() and not _NOT_PORTS.fullmatch(os.path.normpath(name))
+        )
     except OSError:
         return False
 

@@ -18,6 +18,7 @@ from streamkf.io import read_image, write_image
 from tests.cli.running import ENVIRONMENT, PATIENCE, invoke, one_line, running
 from tests.io.streams import same
 from tests.pictures import add_noise, scene
+from tests.systems import WINDOWS
 
 NAMES = ["a.png", "b.tif", "day 2/a.png", "day 2/deep/c.npy", "d.csv", "e.bil", "f.pgm"]
 PICTURE = add_noise(scene(20, 24), 10, dtype="uint8")
@@ -32,7 +33,7 @@ def archive(tmp_path, monkeypatch):
 
 
 def listing(folder="out"):
-    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
 
 
 def assert_as_single_runs(names, folder="out"):
@@ -53,11 +54,14 @@ def test_a_bad_file_is_named_and_the_others_go_on(jobs):
         "s.csv": "a,1\n",
     }.items():
         Path("in", name).write_text(content)
-    os.mkfifo("in/pipe.png")
-    Path("in/loop").symlink_to(".")
+    if WINDOWS:
+        Path("in/other.pdf").touch()
+    else:
+        os.mkfifo("in/pipe.png")
+        Path("in/loop").symlink_to(".")
     np.save("in/stack.npy", np.zeros((3, 4, 9)))
     result = invoke("filter", "in", "out/", "--sigma", 10, "--jobs", jobs)
-    *lines, closing = result.stderr.splitlines()
+    *lines, closing = result.stderr.replace(os.sep, "/").splitlines()
     cut, empty, warning = sorted(lines)
     assert result.exit_code == 1
     assert cut.startswith("streamkf: in/cut.png: truncated") and empty == "streamkf: in/empty.tif: it is empty"
@@ -95,7 +99,7 @@ def test_of_several_inputs_each_keeps_its_name_and_a_format_gives_the_suffix():
 def test_what_would_go_wrong_is_refused_before_any_work(arguments, cause):
     before = {name: Path(name).read_bytes() for name in listing(".")}
     result = invoke("filter", *arguments)
-    assert result.exit_code == 2 and cause in one_line(result.stderr)
+    assert result.exit_code == 2 and cause in one_line(result.stderr).replace(os.sep, "/")
     assert {name: Path(name).read_bytes() for name in listing(".")} == before
 
 
@@ -163,7 +167,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds a worker's 
 
 
 @on_linux
-@pytest.mark.parametrize("victim", ["worker", signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("victim", ["worker", "SIGKILL", "SIGINT"])
 def test_a_run_survives_a_dead_worker_and_resumes_after_its_own_end(victim):
     names = add_tall_files()
     with running("filter", "in", "out/", "--sigma", 10, "--jobs", 2) as process:
@@ -171,11 +175,11 @@ def test_a_run_survives_a_dead_worker_and_resumes_after_its_own_end(victim):
         if victim == "worker":
             os.kill(writer, signal.SIGKILL)
         else:
-            process.send_signal(victim)
+            process.send_signal(signal.Signals[victim])
             os.kill(writer, signal.SIGCONT)
         errors = process.communicate(timeout=PATIENCE)[1].decode()  # which ends only when all the workers have
-    assert process.returncode == {"worker": 0, signal.SIGKILL: -9, signal.SIGINT: 130}[victim], errors
-    if victim == signal.SIGINT:
+    assert process.returncode == {"worker": 0, "SIGKILL": -9, "SIGINT": 130}[victim], errors
+    if victim == "SIGINT":
         assert one_line(errors).endswith("--skip-existing resumes") and not list(Path("out").rglob(".*"))
     if victim != "worker":
         assert invoke("filter", "in", "out/", "--sigma", 10, "--skip-existing", "-j", 1).exit_code == 0
@@ -247,6 +251,7 @@ def test_a_cluster_that_loses_its_workers_says_so_and_gets_every_file_right():
 
 
 def test_a_cluster_that_cannot_do_the_work_is_refused_once_and_left_alive():
+    pytest.importorskip("distributed")
     with ExitStack() as stack:
         scripts = (SCHEDULER, LACKING), (SCHEDULER, ""), (WORKER, OLDER), (WORKER, LACKING)
         everyone = bare, scheduler, older, lacking = [stack.enter_context(started(*each)) for each in scripts]

@@ -1,7 +1,6 @@
 """The flags of `streamkf filter`, and what it prints."""
 
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from streamkf.methods import METHODS
 from tests.cli.running import ENVIRONMENT, invoke, one_line, running
 from tests.io.streams import piped, same
 from tests.pictures import add_noise, rms, scene
+from tests.systems import on_posix
 
 CLEAN = scene(70, 64)
 NOISY = add_noise(CLEAN, 10, dtype="uint8")
@@ -122,9 +122,10 @@ def test_a_name_cannot_steer_the_terminal():
     assert r"[red]\x1b[2J\n.png" in one_line(invoke("filter", "[red]\x1b[2J\n.png", "out.png").stderr)
 
 
+@on_posix
 def test_a_terminal_gets_a_bar_but_no_picture():
     def on_terminal(target):
-        ours, theirs = pty.openpty()
+        ours, theirs = os.openpty()
         environment = {**ENVIRONMENT, "TERM": "xterm"}
         with running("filter", "in.png", target, "--sigma=0", stdout=theirs, stderr=theirs, env=environment):
             os.close(theirs)

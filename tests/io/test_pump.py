@@ -1,6 +1,5 @@
 """Source to filter to sink: the same result as the library's, whatever happens on the way."""
 
-import os
 import signal
 
 import numpy as np
@@ -90,7 +89,7 @@ def test_a_pulled_cable_leaves_every_line_in_a_valid_file(tmp_path, name, height
 def test_ctrl_c_while_filtering_waits_for_the_lines_in_hand(tmp_path):
     def press(tally):
         if tally.lines:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
 
     source = Scripted(geometry_of(NOISY), Block(NOISY), Block(NOISY), live=True)
     with pytest.raises(KeyboardInterrupt):

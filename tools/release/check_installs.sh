@@ -11,11 +11,9 @@ unset PYTHONPATH
 cd "$work"
 
 git clone -q "$checkout" source
-"$python" -m venv builder
-builder/bin/pip install -q build
-builder/bin/python -m build --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
+(cd source && tools/release/wheels.sh "$python" x86_64)
 
-for package in dist/*.tar.gz dist/*.whl "git+file://$work/source"; do
+for package in source/dist/*.tar.gz source/dist/*.whl "git+file://$work/source"; do
     rm -rf user firmware clean.png viewed.png
     "$python" -m venv user
     user/bin/pip install -q "$package"

@@ -58,3 +58,26 @@ fetch_windows_python() {
     fi
     windows_build=("CC=$compiler -I$windows_root/include" "LDSHARED=$compiler -shared $windows_root/python3.dll")
 }
+
+# Installs a wheel for another system, and the first time also what it and the tests need.
+install_wheel() { # PYTHON SITE WHEEL PACKAGES PIP_OPTION...
+    local pip=("$1" -m pip -q --disable-pip-version-check) site=$2 wheel=$3 packages=$4
+    shift 4
+    local install=("${pip[@]}" install --root-user-action ignore --no-compile --upgrade --target "$site" --only-binary :all: "$@")
+    if [ ! -e "$site/installed" ]; then
+        echo "fetching what $wheel needs"
+        "${pip[@]}" wheel --no-deps --wheel-dir "$site/pure" pyvips # it is plain Python, but has no wheel
+        # shellcheck disable=SC2086
+        "${install[@]}" --find-links "$site/pure" "$wheel" $packages
+        touch "$site/installed"
+    fi
+    "${install[@]}" --no-deps "$wheel"
+}
+
+# Goes to a copy of the tests with no source beside it, so that they import what was installed.
+enter_tests() { # FOLDER
+    rm -rf "$1"
+    mkdir -p "$1"
+    tar -c --exclude=__pycache__ tests tools docs examples README.md pyproject.toml | tar -x -C "$1"
+    cd "$1" || exit
+}

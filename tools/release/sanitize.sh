@@ -7,7 +7,7 @@ python=$1
 shift
 copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
-tar -c --exclude=_baseline --exclude='_avx*' streamkf firmware_sim tests tools docs setup.py pyproject.toml README.md |
+tar -c --exclude=_baseline --exclude='_avx*' streamkf firmware_sim tests tools docs examples setup.py pyproject.toml README.md |
     tar -x -C "$copy"
 cd "$copy"
 

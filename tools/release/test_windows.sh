@@ -8,20 +8,10 @@ shift
 needs "wine wine64" wine
 work=$PWD/build/windows
 fetch_windows_python "$work"
-site=$windows_root/Lib/site-packages
-wheel=$(ls "$PWD"/dist/*win_amd64.whl)
-install=("$python" -m pip install -q --disable-pip-version-check --root-user-action ignore --no-compile --upgrade
-    --target "$site" --platform win_amd64 --python-version 3.11 --only-binary :all:)
 unset PYTHONPATH STREAMKF_ISA DISPLAY
-
-if [ ! -e "$site/installed" ]; then
-    echo "fetching wheels for Windows"
-    "$python" -m pip wheel -q --disable-pip-version-check --no-deps --wheel-dir "$work/pure" pyvips # it has no wheel
-    # pip reads markers as this system's, so it would miss colorama.
-    "${install[@]}" --find-links "$work/pure" "${wheel}[fits]" colorama pytest pytest-xdist hypothesis scipy pandas tzdata spectral
-    touch "$site/installed"
-fi
-"${install[@]}" --no-deps "$wheel"
+# pip reads markers as this system's, so it would miss colorama and tzdata.
+install_wheel "$python" "$windows_root/Lib/site-packages" "$(ls "$PWD"/dist/*win_amd64.whl)" \
+    "astropy colorama tzdata pytest pytest-xdist hypothesis scipy pandas spectral" --platform win_amd64 --python-version 3.11
 
 # A prefix links to the root folder, so within the checkout it would send setuptools through the whole disk.
 WINEPREFIX=$(mktemp -d)
@@ -43,11 +33,7 @@ read -r terminal <&"${device[0]}"
 ln -sf "$terminal" "$WINEPREFIX/dosdevices/com55"
 export STREAMKF_TEST_PORT=COM55
 
-# Away from the checkout, so that the tests import what was installed.
-rm -rf "$work/tests"
-mkdir -p "$work/tests"
-tar -c --exclude=__pycache__ tests tools docs examples README.md pyproject.toml | tar -x -C "$work/tests"
-cd "$work/tests"
+enter_tests "$work/tests"
 [ $# -gt 0 ] || set -- -n 2 tests/contract tests/stream tests/io tests/cli tests/windows tests/test_examples.py
 # Wine 8's own C library lacks a function that numpy calls.
 WINEDLLOVERRIDES="ucrtbase=n;$WINEDLLOVERRIDES" wine "$windows_root/python.exe" -m pytest -q "$@" </dev/null 2>&1 | cat

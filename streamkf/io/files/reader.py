@@ -1,10 +1,12 @@
 """Bytes from a file or pipe, handed on as soon as they arrive."""
 
+import errno
 import io
 import os
 import stat
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 from weakref import WeakSet
 
@@ -36,6 +38,8 @@ class Reader:
         self._buffer = memoryview(bytearray(BLOCK_BYTES))
         self._start = self._end = 0
         with reporting(self._action):
+            if descriptor is None and Path(path).is_dir():  # of which Windows would say that permission is denied
+                raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
             self._file = open(path if descriptor is None else os.dup(descriptor), "rb", buffering=0)  # noqa: SIM115, PTH123
             status = os.fstat(self._file.fileno())
             #: None on a pipe. Files under /proc and /sys claim a size of 0, and are read like one.

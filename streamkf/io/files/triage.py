@@ -84,6 +84,6 @@ def is_whole(path: str) -> bool:
         if format != "raw" and (format or side_files.header_of(path)):
             with FileSource(path, InputOptions()) as source:
                 list(islice(source, 2))  # sizes are checked by the first lines
-    except (StreamError, ValueError, EOFError):
+    except (StreamError, ValueError, EOFError, OSError):
         return False
     return True

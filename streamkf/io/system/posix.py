@@ -17,6 +17,7 @@ assert sys.platform != "win32"
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 PORT_FAILURES: tuple[type[Exception], ...] = (OSError, termios.error)  # pyserial's SerialException is an OSError
+PORTS_ARE_FILES = True
 MOST_WORKERS = sys.maxsize
 _PIPE_BYTES = 1 << 20
 

@@ -20,6 +20,7 @@ from pathlib import Path
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGBREAK)
 PORT_FAILURES: tuple[type[Exception], ...] = (OSError,)
+PORTS_ARE_FILES = False
 MOST_WORKERS = 61  # that one process can wait for
 
 _SHARE_ALL, _CREATE_NEW, _NORMAL = 0x7, 1, 0x80
@@ -88,7 +89,8 @@ def _opened(path: Path, sharing: int, disposition: int) -> int:
     create.restype = ctypes.c_ssize_t
     handle: int = create(os.fspath(path), ctypes.c_ulong(access), sharing, None, disposition, _NORMAL, None)
     if handle == -1:
-        raise ctypes.WinError(ctypes.get_last_error())
+        number = ctypes.WinError(ctypes.get_last_error()).errno or errno.EIO
+        raise OSError(number, os.strerror(number))
     return handle
 
 

@@ -16,6 +16,7 @@ from streamkf.io.devices.serial_link import SerialSource
 from streamkf.io.options import InputOptions
 from streamkf.io.system import interrupts
 from tests.io.devices.rig import sensor, start, wait_until
+from tests.systems import on_posix
 
 
 def run(*arguments):
@@ -45,6 +46,7 @@ def test_a_pulled_cable_leaves_every_line_in_a_valid_file(tmp_path, suffix, prot
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@on_posix
 def test_a_signal_leaves_the_lines_so_far_in_a_valid_file(tmp_path, number):
     source, out, capture = sensor(height=10**4), tmp_path / "out.png", tmp_path / "capture"
     with (

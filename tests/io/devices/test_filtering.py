@@ -1,6 +1,7 @@
 """What the filter makes of a device's lines."""
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 
@@ -31,6 +32,7 @@ def test_missing_lines_are_predicted_and_the_depth_is_kept(tmp_path):
 
 
 def test_a_buffer_of_1024_lines_gives_the_same_as_line_by_line(tmp_path, monkeypatch):
+    pytest.importorskip("pypylon")
     monkeypatch.setenv("PYLON_CAMEMU", "1")
     noisy = add_noise(scene(1024, 32), 10, dtype="uint8")
     write_image(tmp_path / "in.png", noisy)

@@ -21,6 +21,7 @@ from streamkf.wire import requests
 from streamkf.wire.native import NativeEncoder
 from streamkf.wire.pixels import LineLayout
 from tests.io.devices.rig import bare_pty, collect, holes, sensor, wait_until
+from tests.systems import on_posix
 
 RAW = {"protocol": "raw"}
 
@@ -201,6 +202,7 @@ def test_a_newer_protocol_is_refused_after_the_lines_before(monkeypatch):
     assert "upgrade streamkf" in message
 
 
+@on_posix
 def test_ports_that_cannot_be_opened_say_why(tmp_path):
     (tmp_path / "plain").touch()
     for name, cause in [("missing", "No such file"), ("plain", "not a serial port")]:

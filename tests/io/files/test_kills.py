@@ -1,8 +1,6 @@
 """A kill can come between any two system calls, so the draft is copied after each one and must open every time."""
 
-import os
 import shutil
-import signal
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ from numpy.testing import assert_array_equal
 from firmware_sim import Device
 from streamkf._drafts import live_draft
 from streamkf.io import Geometry, open_sink, write_image
+from streamkf.io.system import native
 from tests.io.devices.rig import sensor, start, wait_until
 from tools.benchmarks.kills import ONE_FRAME, SUFFIXES, drafts_of, read_as_usual, read_with_streamkf
 
@@ -31,11 +30,11 @@ def test_a_live_draft_opens_after_every_write(tmp_path, monkeypatch, suffix, hei
         if written:
             moments.append((written, shutil.copytree(folder, tmp_path / str(len(moments)))))
 
-    def pwrite(*arguments, real=os.pwrite):
+    def write_at(*arguments, real=native.write_at):
         note_the_moment()
         return real(*arguments)
 
-    monkeypatch.setattr(os, "pwrite", pwrite)
+    monkeypatch.setattr(native, "write_at", write_at)
     with open_sink(folder / name, live=True) as sink:
         for frame in np.split(LINES, frames):
             sink.begin(Geometry(40, LINES.dtype, height=height))
@@ -60,7 +59,7 @@ def test_a_killed_run_leaves_its_lines_their_times_and_the_older_file(tmp_path):
         start("streamkf", "filter", device.port, out, "--sigma", 0, "--times", tmp_path / "times.csv") as reader,
     ):
         wait_until(lambda: any(path.stat().st_size > 2000 for path in drafts_of(tmp_path / "scan.png")))
-        reader.send_signal(signal.SIGKILL)
+        reader.kill()
     kept = read_as_usual(*drafts_of(tmp_path / "scan.png"), 40)
     assert len(kept) > 10
     assert_array_equal(kept, source.read(len(kept)))

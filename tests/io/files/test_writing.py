@@ -1,7 +1,6 @@
 """What the sinks write, as other decoders read it."""
 
 import io
-import os
 import stat
 
 import numpy as np
@@ -15,6 +14,7 @@ import streamkf
 from streamkf.io import Storage, open_sink, read_image, write_image
 from streamkf.io.files.formats.tiff import append
 from tests.io.streams import frames_of, geometry_of, name_of, open_pipe, piped, same, samples, write_frames
+from tests.systems import on_posix
 
 UNSIGNED, ALL = ["uint8", "uint16"], ["uint8", "uint16", "int16", "float32", "float64"]
 HOLDS = {
@@ -187,6 +187,7 @@ def test_a_file_appears_only_when_it_is_whole(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.png"]
 
 
+@on_posix
 def test_replacing_a_file_keeps_its_mode_and_the_links_to_it(tmp_path):
     real, link = tmp_path / "real.png", tmp_path / "link.png"
     real.write_bytes(b"old")
@@ -198,7 +199,14 @@ def test_replacing_a_file_keeps_its_mode_and_the_links_to_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["a [page=2].png", "100%d {x}.tif", "naïve 線.png", os.fsdecode(b"\xff.png"), "n" * 250 + ".png"]
+    "name",
+    [
+        "a [page=2].png",
+        "100%d {x}.tif",
+        "naïve 線.png",
+        pytest.param("\udcff.png", marks=on_posix, id="no-utf-8"),
+        pytest.param("n" * 250 + ".png", marks=on_posix),
+    ],
 )
 def test_a_name_is_only_a_name(tmp_path, name):
     write_image(tmp_path / name, samples((4, 4)))
