@@ -106,7 +106,6 @@ class Link:
 
     def _read(self) -> bool:
         """Wait for more lines, and return whether there are any."""
-        was_open = not self._closing
         try:
             with self._reading:
                 while not self._ready and (event := next(self._events, None)) is not None:
@@ -115,6 +114,6 @@ class Link:
                     else:
                         self._ready.extend((self._frame, line) for line in lines_of(event))
         finally:
-            if was_open and self._closing:
+            if self._closing:
                 self.close()
         return bool(self._ready)

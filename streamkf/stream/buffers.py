@@ -19,6 +19,7 @@ class Claims(Generic[Owner]):
         start = np.frombuffer(memory, np.uint8).__array_interface__["data"][0]
         stop = start + memory.nbytes
         with self._lock:
+            self._addresses.pop(owner, None)
             losers = [other for other, held in self._addresses.items() if held.start < stop and start < held.stop]
             for other in losers:
                 del self._addresses[other]

@@ -103,3 +103,14 @@ def test_a_change_that_is_refused_costs_nothing(options, name, value, error):
         setattr(stream, name, value)
     result = np.concatenate([head, stream.push(PICTURE[33:]), stream.flush()])
     assert_array_equal(result, filter_image(PICTURE, sigma=10, **options))
+
+
+def test_new_stages_use_the_same_buffer():
+    arena = bytearray(1 << 20)
+    stream = LineFilter(40, "uint16", sigma=10, buffer=arena)
+    stream.dark = DARKS[0]
+    before = bytes(arena)
+    result = np.concatenate([stream.push(PICTURE), stream.flush()])
+    assert_array_equal(result, filter_image(PICTURE, sigma=10, patterns=Patterns(dark=DARKS[0])))
+    stream.push(PICTURE)
+    assert arena != before
