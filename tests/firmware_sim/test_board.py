@@ -57,7 +57,7 @@ def test_the_state_never_outgrows_the_ram():
 def test_the_fifo_and_deadline_follow_the_line_times(monkeypatch, periods, options, high_water, late, overruns):
     spans = chain(periods, repeat(periods[-1]))
     readings = accumulate(chain.from_iterable((0, span) for span in spans))
-    monkeypatch.setattr("firmware_sim.board.time", SimpleNamespace(thread_time=lambda: next(readings)))
+    monkeypatch.setattr("firmware_sim.board.native", SimpleNamespace(working_time=lambda: next(readings)))
     report = Board(sensor(), ram=RAM, sigma=0, **options).run(12)
     assert (report.fifo_high_water, report.late, report.overruns) == (high_water, late, overruns)
     assert len(report.line_seconds) == 12 - overruns

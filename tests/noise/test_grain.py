@@ -103,7 +103,7 @@ def test_the_word_outlasts_a_flush_and_a_pickle_but_not_the_next_frame_or_a_rese
 
 def test_another_choice_is_refused():
     with pytest.raises(ValueError, match='correlated must be "auto", True or False'):
-        LineFilter(8, correlated="on")
+        LineFilter(8, correlated="always")
 
 
 @pytest.mark.parametrize("command", ["filter in/a.npy out.npy", "filter in out/", "fit in/a.npy out.json --noise"])

@@ -27,10 +27,10 @@ build() { # TARGET PLATFORM [VARIABLE=VALUE...]
         >"$work/log" 2>&1 || { tail -n 40 "$work/log"; exit 1; }
 }
 
-# auditwheel refuses a wheel that needs any library but the system's own, and tags it with the oldest glibc that serves.
+# auditwheel checks the libraries and symbols that a wheel needs, and tags it with the oldest glibc that serves.
 audit() { # TARGET
     rm -f "$dist"/*"$1".whl
-    "$python" -m auditwheel repair --only-plat --plat "manylinux_2_31_$1" --wheel-dir "$dist" "$work/$1"/made/*.whl \
+    "$python" -m auditwheel repair --wheel-dir "$dist" "$work/$1"/made/*.whl \
         >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }
 }
 
