@@ -10,7 +10,7 @@ _HEADINGS = {
     "--input-format": "Reading IN",
     "--protocol": "Devices",
     "--jobs": "Many files",
-    "-h": "Options",
+    "--help": "Options",
 }
 
 
@@ -20,7 +20,7 @@ class Sectioned(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {heading: []}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                heading = _HEADINGS.get(parameter.opts[0], heading)
+                heading = next((_HEADINGS[flag] for flag in parameter.opts if flag in _HEADINGS), heading)
                 sections.setdefault(heading, []).append(record)
         for heading, records in sections.items():
             with formatter.section(heading):

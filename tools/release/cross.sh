@@ -66,7 +66,8 @@ install_wheel() { # PYTHON SITE WHEEL PACKAGES PIP_OPTION...
     local install=("${pip[@]}" install --root-user-action ignore --no-compile --upgrade --target "$site" --only-binary :all: "$@")
     if [ ! -e "$site/installed" ]; then
         echo "fetching what $wheel needs"
-        "${pip[@]}" wheel --no-deps --wheel-dir "$site/pure" pyvips # it is plain Python, but has no wheel
+        # These two lack wheels, and are plain Python where there is no compiler.
+        CC=false "${pip[@]}" wheel --no-deps --no-cache-dir --no-binary pyvips,cobs --wheel-dir "$site/pure" pyvips cobs
         # shellcheck disable=SC2086
         "${install[@]}" --find-links "$site/pure" "$wheel" $packages
         touch "$site/installed"
