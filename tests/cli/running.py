@@ -24,7 +24,7 @@ def invoke(*arguments):
 
 def run(*arguments, data=b"", **options):
     command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(command, input=data, capture_output=True, env=ENVIRONMENT, timeout=PATIENCE, **options)
+    return subprocess.run(command, input=data, capture_output=True, timeout=PATIENCE, **{"env": ENVIRONMENT, **options})
 
 
 @contextmanager

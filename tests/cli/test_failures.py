@@ -24,8 +24,11 @@ RAW = ["--width=200", "--sigma=0"]
 
 
 def files_up_to(size):
-    """A full disk, as one process sees it."""
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+    """A full disk, as one process sees it. Python would cut off its cached bytecode there, and spoil later imports."""
+    return {
+        "preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        "env": ENVIRONMENT | {"PYTHONDONTWRITEBYTECODE": "1"},
+    }
 
 
 def wait_for(condition):
@@ -66,13 +69,13 @@ def test_an_absurd_header(older):
 
 def test_a_full_disk_with_a_file_as_input(tmp_path, older):
     write_image(tmp_path / "in.pgm", PICTURE)
-    done = run("filter", tmp_path / "in.pgm", older, "--sigma=0", preexec_fn=files_up_to(50_000))
+    done = run("filter", tmp_path / "in.pgm", older, "--sigma=0", **files_up_to(50_000))
     assert done.returncode == 1 and f"cannot write {older}: File too large" in one_line(done.stderr)
 
 
 @pytest.mark.parametrize("name", ["out.png", "out.tif", "out.pgm"])
 def test_a_full_disk_keeps_what_fits_of_a_live_stream(tmp_path, name):
-    with running("filter", "-", tmp_path / name, *RAW, preexec_fn=files_up_to(100_020)) as process:
+    with running("filter", "-", tmp_path / name, *RAW, **files_up_to(100_020)) as process:
         for block in np.split(PICTURE, 12):
             if process.poll() is None:
                 process.stdin.write(block.tobytes())
@@ -137,7 +140,7 @@ def test_a_signal_ends_a_run_whose_reader_has_stalled():
 @pytest.mark.parametrize("suffix", ["pgm", "png", "tif", "npy", "bil", "fits", "raw"])
 def test_a_full_disk_keeps_what_fits_of_the_first_block(tmp_path, suffix):
     out = tmp_path / f"out.{suffix}"
-    done = run("filter", "-", out, *RAW, data=PICTURE.tobytes(), preexec_fn=files_up_to(23_100))
+    done = run("filter", "-", out, *RAW, data=PICTURE.tobytes(), **files_up_to(23_100))
     kept = read_image(out, **({"width": 200} if suffix == "raw" else {}))[0]
     assert done.returncode == 1 and one_line(done.stderr).endswith(f"kept {len(kept)} lines in {out}")
     assert out.stat().st_size > 22_000
@@ -147,7 +150,7 @@ def test_a_full_disk_keeps_what_fits_of_the_first_block(tmp_path, suffix):
 def test_a_model_that_has_no_room_leaves_the_older_one(tmp_path):
     write_image(tmp_path / "in.pgm", PICTURE[:40])
     (tmp_path / "m.json").write_text("older")
-    done = run("fit", tmp_path / "in.pgm", tmp_path / "m.json", "--sigma=5", preexec_fn=files_up_to(100))
+    done = run("fit", tmp_path / "in.pgm", tmp_path / "m.json", "--sigma=5", **files_up_to(100))
     assert done.returncode == 1 and "File too large" in one_line(done.stderr)
     assert (tmp_path / "m.json").read_text() == "older" and len(list(tmp_path.iterdir())) == 2
 
