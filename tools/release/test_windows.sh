@@ -27,8 +27,8 @@ unsigned char SystemFunction036(void *bytes, unsigned long count);
 __declspec(dllexport) int ProcessPrng(void *bytes, unsigned long long count) { return SystemFunction036(bytes, count); }
 C
 
-# A simulated device on a pseudo-terminal stands behind a COM port.
-coproc device { exec "$python" -m firmware_sim send --width 64 --lines 200 --request go 2>/dev/null; }
+# A simulated device on a pseudo-terminal stands behind a COM port. It is slow, so that the port falls silent between lines.
+coproc device { exec "$python" -m firmware_sim send --width 64 --lines 200 --line-rate 25 --request go 2>/dev/null; }
 read -r terminal <&"${device[0]}"
 ln -sf "$terminal" "$WINEPREFIX/dosdevices/com55"
 export STREAMKF_TEST_PORT=COM55

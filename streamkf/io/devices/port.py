@@ -7,6 +7,7 @@ import queue
 import re
 import select
 import sys
+import time
 from contextlib import suppress
 
 from ..._libraries import needed_for
@@ -18,7 +19,8 @@ with needed_for("a serial port"):
 
 _READ_BYTES = 1 << 16
 _DRIVER_BYTES = 1 << 20
-_BLIND_WAIT = 0.02  # seconds that a read waits on a port that cannot be selected on
+_POLL = 0.001  # seconds between looks at a port that cannot be selected on
+_READ_TIMEOUT = 0.5  # seconds that such a port may take to hand over the bytes that it has
 _WRITE_TIMEOUT = 2.0
 _REFUSALS: tuple[type[Exception], ...] = (*native.PORT_FAILURES, ValueError, TypeError, KeyError)  # of a name or URL
 _WINDOWS_ERROR = re.compile(r"could not open port .*: (\w+)\(\d+, '(.*?)\.?'")
@@ -30,7 +32,7 @@ class Port:
     def __init__(self, name: str, baud: int) -> None:
         self.name = name
         try:
-            self._serial = serial.serial_for_url(name, baud, timeout=_BLIND_WAIT, exclusive=True, do_not_open=True)
+            self._serial = serial.serial_for_url(name, baud, timeout=_READ_TIMEOUT, exclusive=True, do_not_open=True)
             if name.lower().startswith("socket://"):
                 # Opening discards pending input, which on a new connection is the start of the picture.
                 self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
@@ -64,7 +66,7 @@ class Port:
         data = bytearray()
         try:
             if self._descriptor is None:
-                return self._serial.read(self._serial.in_waiting or 1)
+                return self._read_waiting(wait)
             select.select([self._descriptor], [], [], wait)  # on Windows only a socket has one
             while len(data) < _READ_BYTES and (more := self._serial.read(_READ_BYTES)):
                 data += more
@@ -72,6 +74,15 @@ class Port:
             if not data:  # otherwise the next read fails in the same way
                 raise self._read_failure() from None
         return bytes(data)
+
+    def _read_waiting(self, wait: float) -> bytes:
+        """Ask only for bytes that have come: under Wine, a read that times out fails as if the port were gone."""
+        give_up = time.monotonic() + wait
+        while not (count := self._serial.in_waiting):
+            if time.monotonic() >= give_up:
+                return b""
+            time.sleep(_POLL)
+        return self._serial.read(count)
 
     def _read_queue(self, pending: queue.Queue[bytes | None], wait: float) -> bytes:
         data = bytearray()
