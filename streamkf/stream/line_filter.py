@@ -214,13 +214,12 @@ class LineFilter:
 
     def _claim(self, memory: memoryview) -> None:
         for other in _CLAIMS.take(self, memory):
-            other._sigma, other._noise, other._grain, other._joined = (
-                other.sigma,
-                other.noise,
-                other.grain,
-                other.joined,
-            )
+            other._keep_estimates()
             other._displaced, other._pipeline = other._pipeline, None
+
+    def _keep_estimates(self) -> None:
+        """They can then be read after the state that they came from is gone."""
+        self._sigma, self._noise, self._grain, self._joined = self.sigma, self.noise, self.grain, self.joined
 
     def _check_has_memory(self) -> None:
         if self._displaced:
@@ -455,7 +454,7 @@ class LineFilter:
         std = None if self._std is None else np.zeros(shape, np.float32)
         if pipeline and pipeline.engine.lines_in:
             pipeline.drain(result, std)
-            self._sigma, self._noise, self._grain, self._joined = self.sigma, self.noise, self.grain, self.joined
+            self._keep_estimates()
             self._line_shift = pipeline.line_shift
         if pipeline and (pipeline.engine.lines_in or self._by_pixel):
             pipeline.end_frame()

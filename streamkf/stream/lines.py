@@ -177,6 +177,7 @@ class _Feeder:
         if self._stream is None:
             self._options = _line_options(first := self._first_line(item), self._options)
             self._stream, self._dtype = LineFilter(std=self._std, **self._options), first.dtype
+            self._meaning = {key: self._options[key] for key in ("alpha", "bands", "bad_bands") if key in self._options}
         stream, lines = self._stream, item
         try:
             if _checks.is_bytes(item):
@@ -209,8 +210,7 @@ class _Feeder:
     def _finished(self, stream: LineFilter, lines: Array) -> Iterable[Any]:
         if self._originals and len(lines):
             lines = restore(lines, np.array([self._originals.popleft() for _ in lines]))
-        meaning = {name: self._options[name] for name in ("alpha", "bands", "bad_bands") if name in self._options}
-        lines, first = marked(lines, **meaning), self._given + 1
+        lines, first = marked(lines, **self._meaning), self._given + 1
         self._given += len(lines)
         if not self._records:
             return zip(lines, stream.std, strict=True) if self._std else lines

@@ -62,6 +62,11 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None or cell.lower().lstrip("+-") in ("nan", "inf", "infinity")
 
 
+def is_sample(cell: str) -> bool:
+    """A number, or the mark of a missing one."""
+    return looks_numeric(cell) or is_missing(cell)
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that the first telling cell shows. "1,234" and "1.234" do not tell."""
     for cell in map(_tidy, cells):

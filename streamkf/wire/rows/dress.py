@@ -57,7 +57,7 @@ def undressed(line: str, *, words_are_cells: bool = False) -> Undressed | None:
             if not prefix or (is_cell and prefix.endswith(" ")) or cells.ARROW.fullmatch(prefix):
                 continue
         found = [cell for cell in cells.split(text, delimiter)[:_SAMPLED] if cell.strip()]
-        numeric = [cells.looks_numeric(cell) or cells.is_missing(cell) for cell in found]
+        numeric = [cells.is_sample(cell) for cell in found]
         if len(found) > 1 and 2 * sum(numeric) > len(found) - bool(names) and (names or numeric[0]):
             return Undressed(prefix, names, text, bool(inner))
     return None

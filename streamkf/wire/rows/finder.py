@@ -83,13 +83,13 @@ class LabelFinder:
         return [row for row in self._held if kind and row.kind == kind]
 
     def _parsed(self, piece: bytes | int) -> _Held:
-        text = "" if isinstance(piece, int) else _decoded(piece)
+        text = _decoded(piece)
         dress = undressed(text, words_are_cells=bool(self._given))
         text = dress.text if dress else text.strip("[]")
         delimiter = cells.guess_delimiter(text)
         found = cells.split(text.rstrip(delimiter + " "), delimiter)
         pixels = found[self._given or 0 :]
-        if 2 * sum(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in pixels) <= len(pixels):
+        if 2 * sum(map(cells.is_sample, pixels)) <= len(pixels):
             return _Held(piece, dress, delimiter, found, None)
         return _Held(piece, dress, delimiter, found, (delimiter, len(found), dress and dress.names))
 

@@ -93,7 +93,7 @@ class Body:
         cells, count = table_cells.split(line, delimiter), self._options.label_columns or 0
         words = [cell for cell in cells[:count] if not any(map(str.isdigit, cell))]
         cells = [cell for cell in words + self.cropped(cells[count:]) if cell.strip()]
-        text = sum(not (table_cells.looks_numeric(cell) or table_cells.is_missing(cell)) for cell in cells)
+        text = sum(not table_cells.is_sample(cell) for cell in cells)
         sentence = delimiter == " " and text > 0 and len(cells) <= _LONGEST_TITLE and line.lstrip()[0].isalpha()
         if table_cells.is_comment(line) or 2 * text >= len(cells) or sentence:
             return True

@@ -205,7 +205,7 @@ class Table:
         self._mark = table_cells.decimal_mark(cells) or table_cells.decimal_mark(
             cell
             for row in (self._pixel_cells(line) for line in chain(self._sample, self.body.batch))
-            if all(table_cells.looks_numeric(cell) or table_cells.is_missing(cell) for cell in row)
+            if all(map(table_cells.is_sample, row))
             for cell in row
         )
         # Where semicolons divide the cells, a point groups thousands as often as not.
