@@ -35,5 +35,10 @@ def arrivals_of(item: object, lines: Array) -> list[Arrival]:
         if known := _known.get(id(item)):
             return [known[0]]
         item = item.base
-    missing = np.ma.getmaskarray(lines) | ~np.isfinite(np.ma.getdata(lines))
-    return [Arrival(now(), "lost" if row.all() else "good") for row in missing]
+    return [Arrival(now(), fate) for fate in fates_of(np.ma.getdata(lines), ~np.ma.getmaskarray(lines))]
+
+
+def fates_of(lines: Array, valid: Array | None) -> list[str]:
+    """For lines that are not from a link. They did arrive, so one with no valid sample is corrupt rather than lost."""
+    measured = np.isfinite(lines) if valid is None else np.isfinite(lines) & valid
+    return ["good" if row.any() else "corrupt" for row in measured]

@@ -34,10 +34,11 @@ class FilteredLine(NamedTuple):
         Seconds since 1970 at which a Link had the line, or missed it. For any other source, at which it gave the line.
     fate
         "good" if the line was measured. The filter invented one that is "lost", "corrupt" or "overrun".
+        Unless a Link says otherwise, a line with no valid sample is "corrupt".
 
     >>> scan = np.ma.array(np.full((3, 8), 7, "uint8"), mask=np.repeat([False, True, False], 8))
     >>> [(each.number, each.fate) for each in streamkf.filter_lines(scan, sigma=2, records=True)]
-    [(1, 'good'), (2, 'lost'), (3, 'good')]
+    [(1, 'good'), (2, 'corrupt'), (3, 'good')]
     """
 
     line: Array

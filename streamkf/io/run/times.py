@@ -14,7 +14,7 @@ from typing import Self
 
 from ..._checks import PathLike
 from ...errors import StreamError
-from ...stream.arrivals import now
+from ...stream.arrivals import fates_of, now
 from ..devices.assembler import LinkBlock
 from ..files.output import Output
 from ..source import Block, Geometry
@@ -39,10 +39,7 @@ class TimesTable:
         if isinstance(block, LinkBlock):
             times, fates = block.times.tolist(), [block.fate] * len(block.lines)
         else:
-            times = [now()] * len(block.lines)
-            fates = [
-                "good" if block.valid is None or block.valid[row].any() else "corrupt" for row in range(len(times))
-            ]
+            times, fates = [now()] * len(block.lines), fates_of(block.lines, block.valid)
         rows = [] if self._lines else [("line", "time", "status")]
         for time, fate in zip(times, fates, strict=True):
             self._lines += 1

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from firmware_sim import Device, Faults
-from streamkf import Link
+from streamkf import Link, filter_lines, read_lines
 from streamkf.io import read_image, write_image
 from streamkf.io.devices.serial_link import SerialSource
 from streamkf.io.options import InputOptions
@@ -99,3 +99,12 @@ def test_times_of_a_file_stop_with_its_lines_and_need_a_name_of_their_own(tmp_pa
     invoke("filter", "in.png", "out.png", "--times", "times.csv", "--lines", 4, "--sigma", 0)
     assert [row["status"] for row in table(tmp_path / "times.csv")] == ["good"] * 4
     assert "cannot both be" in invoke("filter", "in.png", "out.csv", "--times", "out.csv").stderr
+
+
+def test_the_times_and_the_records_give_an_empty_line_the_same_fate(tmp_path):
+    scan = sensor().read(3).astype("float32")
+    scan[1] = scan[2, 1:] = float("nan")
+    write_image("in.npy", scan)
+    invoke("filter", "in.npy", "out.npy", "--times", "times.csv", "--sigma", 5)
+    fates = [each.fate for each in filter_lines(read_lines("in.npy"), sigma=5, records=True)]
+    assert [row["status"] for row in table(tmp_path / "times.csv")] == fates == ["good", "corrupt", "good"]
