@@ -15,7 +15,7 @@ from .kernel import Kernel
 from .literals import define, floats, integers
 from .noise import curve_constants, curve_of, rounding_constants, usual_variance, variance_at
 
-_DEBT_COLUMNS = int(shared_constant("DEBT_COLUMNS"))
+_SURPLUS_COLUMNS = int(shared_constant("SURPLUS_COLUMNS"))
 
 
 def kernel(settings: Settings) -> Kernel:
@@ -23,7 +23,7 @@ def kernel(settings: Settings) -> Kernel:
     shape = fitted.shape
     assert shape.depth == 1, "the C mixes the blocks' codes once"
     strips = -(-settings.width // STEP) + 1
-    ring, groups = SIDE + 2 * settings.protects, -(-settings.width // _DEBT_COLUMNS) if settings.protects else 1
+    ring, groups = SIDE + 2 * settings.protects, -(-settings.width // _SURPLUS_COLUMNS) if settings.protects else 1
     lines = (ring + 1) * (STEP * strips + 12) + ring * (STEP * strips + 4)
     uneven = bool(settings.noise and not settings.noise._is_even)
     return Kernel(
@@ -33,9 +33,9 @@ def kernel(settings: Settings) -> Kernel:
         stack_bytes=4096,  # about half that on a Cortex-M; a compiler with vectors copies weights to the stack
         sizes=[
             define("SKF_STRIPS", strips, "of blocks, side by side"),
-            define("SKF_TOLD", shape.shared, "numbers that a block tells its neighbours"),
+            define("SKF_SHARED", shape.shared, "values of a block's code that its neighbours read"),
             define("SKF_RING", ring, "lines of what was removed that are kept"),
-            define("SKF_DEBT_GROUPS", groups, "of columns, side by side"),
+            define("SKF_SURPLUS_GROUPS", groups, "of columns, side by side"),
         ],
         flash_bytes=22_000 + 5 * settings.width * uneven,
         constants=[
@@ -59,7 +59,7 @@ def _front_end(settings: Settings) -> list[str]:
         floats("BLACK_SIGMA", at_black**0.5, "of the noise at black"),
         floats("WHITE_SIGMA", min(at_white, usual) ** 0.5, "and at white, which speckle reaches from below"),
         define("PUSHES_BLACK", int(2 * at_black > usual), "not if the noise fades there"),
-        floats("LEAST_JUDGED", settings.strength**2 * least, "the least variance that protection reckons with"),
+        floats("PROTECTION_FLOOR", settings.strength**2 * least, "the least variance that protection assumes"),
         floats("COLUMN_FACTORS", factors if np.ptp(factors) else factors[:1], "On the noise's variance"),
     ]
 
@@ -73,7 +73,7 @@ def _blocks(fitted: FittedPass, settings: Settings) -> list[str]:
         define("GROUPS", fitted.shape.groups, "of coefficients, each with one gain"),
         floats("LEVEL_GAIN", fitted.down[0].sum() * fitted.along[0].sum(), "the first coefficient of a block of ones"),
         floats("ENERGY_FLOOR", model.ENERGY_FLOOR, "keeps the logarithm of a chance zero from saying much"),
-        floats("REPAID", model.REPAID, "of a strip's debt of light, on each row"),
+        floats("RESTORED_SHARE", model.RESTORED_SHARE, "of a strip's deficit of light, on each row"),
         integers("GROUP_OF", members.argmax(1), np.uint8, "For each coefficient: along the line first, then down"),
         floats("PRECISIONS", group_precisions(fitted, down, along), "One over each group's noise, for a sample's 1"),
         floats("ALONG", fitted.along[:, :STEP], "The filters that give the coefficients: along the line"),

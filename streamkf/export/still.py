@@ -24,6 +24,10 @@ def kernel(settings: Settings) -> Kernel:
         constants=[
             *rounding_constants(settings),
             *curve_constants(settings, np.arange(width)[:, None], _HALF_COUNT_SQUARED if settings.noise else 0),
-            floats("WANDER", method._wander, f"the process noise at rest, to average about {method.average:g} lines"),
+            floats(
+                "PROCESS_NOISE",
+                method._process_noise,
+                f"the process noise at rest, to average about {method.average:g} lines",
+            ),
         ],
     )

@@ -42,13 +42,13 @@ def integer_layers(fitted: FittedPass) -> list[tuple[Array, Array]]:
 def group_precisions(fitted: FittedPass, down: Array, along: Array) -> Array:
     """One over each group's noise, for these two spectra and a variance of one.
 
-    The network mistakes noise that is correlated both ways for detail. So its variance is multiplied by an allowance,
+    The network mistakes noise that is correlated both ways for detail. So its variance is multiplied by an inflation,
     sqrt(low-frequency power / mean power). That reaches 1.6, which did best on the Kodak pictures.
     """
     passed = powers_passed(fitted.down) @ down, powers_passed(fitted.along) @ along
-    allowance = max(min(each[:3].mean() / each.mean() for each in passed), 1) ** 0.5
+    inflation = max(min(each[:3].mean() / each.mean() for each in passed), 1) ** 0.5
     powers = np.outer(*passed)
-    return np.asarray(1 / (allowance * powers.ravel() @ fitted.shape.members))
+    return np.asarray(1 / (inflation * powers.ravel() @ fitted.shape.members))
 
 
 def powers_passed(bank: Array) -> Array:
@@ -70,7 +70,7 @@ def _constants(fitted: FittedPass) -> bytes:
         [adaptive.ENERGY_FLOOR, adaptive.GUIDE_FLOOR, adaptive.MOST_ENERGY],
         np.exp2(adaptive.LOGIT_RANGE),
         adaptive.BLEND_RANGE,
-        adaptive.REPAID,
+        adaptive.RESTORED_SHARE,
     ]
     members = fitted.shape.members
     tables = [members.argmax(1), np.nonzero(members.T)[1], np.resize(members.sum(0).cumsum(), SIDE**2)]

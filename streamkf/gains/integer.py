@@ -69,6 +69,6 @@ def group_scales(down: Array, along: Array) -> Array:
     """The group scales of a NoiseCurve. Correlated noise is weighted up, as block.group_precisions explains."""
     passed = [bank @ spectrum for bank, spectrum in zip(powers_by_bank(), (down, along), strict=True)]
     spectra = np.array(passed) / powers_by_bank().sum(2)
-    allowance = max((spectra[:, :3].mean(1) / spectra.mean(1)).min(), 1) ** 0.25
-    summed = allowance * np.sqrt(np.outer(*passed)).ravel() @ MEMBERS
+    inflation = max((spectra[:, :3].mean(1) / spectra.mean(1)).min(), 1) ** 0.25
+    summed = inflation * np.sqrt(np.outer(*passed)).ravel() @ MEMBERS
     return np.asarray(np.rint(2.0 ** (17 - DOUBLINGS) / summed).clip(1, 65535), np.int64)

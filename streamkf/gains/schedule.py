@@ -20,8 +20,8 @@ _NOISE_ROUGHNESS = 6.0  # of white noise of variance one: 1 + 4 + 1
 _LEAST_SEGMENT = 8  # columns
 
 # Chosen for the best mean PSNR on scikit-image's sample photographs.
-_DOUBTFUL = 3  # the lowest level that the fine probe gives, and the highest that the coarse one may lower
-_DOUBTFUL_ROUGHNESS = 0.5  # that level's roughness under the fine probe, over the noise's
+_AMBIGUOUS = 3  # the lowest level that the fine probe gives, and the highest that the coarse one may lower
+_AMBIGUOUS_ROUGHNESS = 0.5  # that level's roughness under the fine probe, over the noise's
 _SMOOTHNESS = 1.2
 _STEPS_IN_BLUR = 5, 2  # steps in the blur's extent, for the fine probe and the coarse
 
@@ -38,7 +38,7 @@ class GainSchedule:
     fine: Probe
     coarse: Probe
     levels: int = _LEVELS
-    doubtful: int = _DOUBTFUL
+    ambiguous: int = _AMBIGUOUS
 
 
 def choose_schedule(band: Band, width: int) -> GainSchedule:
@@ -61,7 +61,7 @@ def thresholds(blur: Blur, schedule: GainSchedule) -> Floats:
     fine, coarse = (
         _NOISE_ROUGHNESS + variances * _roughness(blur, probe) for probe in (schedule.fine, schedule.coarse)
     )
-    fine[:_DOUBTFUL] = 0
+    fine[:_AMBIGUOUS] = 0
     if not any(schedule.coarse.weights):
         coarse[:] = 0
     return np.array([fine, coarse])
@@ -75,8 +75,8 @@ def level_model(band: Band, schedule: GainSchedule) -> tuple[Floats, Floats]:
 
 def _variances(blur: Blur, schedule: GainSchedule) -> Floats:
     """The built-in picture's variance at each level, over the noise's."""
-    doubtful = _DOUBTFUL_ROUGHNESS * _NOISE_ROUGHNESS / _roughness(blur, schedule.fine)
-    return np.asarray(doubtful * _RATIO ** (np.arange(_LEVELS) - _DOUBTFUL))
+    ambiguous = _AMBIGUOUS_ROUGHNESS * _NOISE_ROUGHNESS / _roughness(blur, schedule.fine)
+    return np.asarray(ambiguous * _RATIO ** (np.arange(_LEVELS) - _AMBIGUOUS))
 
 
 def _roughness(blur: Blur, probe: Probe) -> float:

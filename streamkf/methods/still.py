@@ -7,8 +7,8 @@ and all sizes in sigmas:
     P = max(p + q, min(u - 1, 4 (u - 1.8)))        K = P / (P + 1)        x ← x + K e        p ← K
 
 - At rest a column is averaged over about N lines, which is `average`.
-- A change starts it afresh: a jump of 5 sigmas, or a creep of 1.1. The allowance a is 1 for even noise. It is up to
-  about 10 for lopsided noise, such as a power spectrum's, whose outliers would else pass for changes and add to the
+- A change starts it afresh: a jump of 5 sigmas, or a running mean of 1.1. The allowance a is 1 for even noise. It is up
+  to about 10 for lopsided noise, such as a power spectrum's, whose outliers would else pass for changes and add to the
   mean.
 - A column that keeps moving raises u, the mean of e² over 32 lines, and then comes out about as it went in.
 - A drift that the line shares is followed as one: e is first regressed on x, and the offset and gain that the columns
@@ -56,9 +56,9 @@ class Still(Method):
         real("average", self.average, 1, 1e6)
 
     @property
-    def _wander(self) -> float:
+    def _process_noise(self) -> float:
         """The process noise, over the noise's variance, at which the steady gain K is 1 / average: K² / (1 - K)."""
         return 1 / max(self.average * (self.average - 1.0), 1e-6)
 
     def _design(self, width: int, std: bool) -> Design:
-        return Design(StillKernel(width, self._wander))
+        return Design(StillKernel(width, self._process_noise))

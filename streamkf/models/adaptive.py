@@ -19,7 +19,7 @@ MOST_ENERGY = 2.0**16
 CODE_LIMIT = 16
 LOGIT_RANGE = (-8, 16)  # the lower end lets a coefficient far above the noise pass, whatever the network says
 BLEND_RANGE = (-0.5, 1.5)
-REPAID = 0.2  # of the light that has been taken out, with each row of blocks
+RESTORED_SHARE = 0.2  # of the light that has been taken out, with each row of blocks
 WEIGHT_UNIT = 2.0**-12  # weights and biases are whole numbers of this
 
 

@@ -22,18 +22,18 @@ VOTES_RETAINED = 7 / 8  # of the network's running sums, each time that it runs
 FULL_COUNT = 128  # blocks, after which the estimate grows no bolder
 STEEPEST = 8  # octaves by which a spectrum may fall
 FEATURES = 61
-TRAITS = 24  # numbers in which the network describes a block
+EMBEDDING = 24  # numbers in which the network describes a block
 CONTEXT = 32  # and in which it describes all the blocks so far
 
 # Inputs and outputs of each layer, in the order in which they are stored.
 LAYERS = {
     "block_hidden": (FEATURES, 40),
-    "block_traits": (40, TRAITS),
-    "block_guess": (TRAITS, 2),
-    "context": (2 * TRAITS + 3, CONTEXT),
-    "vote_bias": (CONTEXT, TRAITS),
-    "vote_hidden": (TRAITS + 2, TRAITS),
-    "vote_head": (TRAITS, 2),
+    "block_embedding": (40, EMBEDDING),
+    "block_head": (EMBEDDING, 2),
+    "context": (2 * EMBEDDING + 3, CONTEXT),
+    "vote_bias": (CONTEXT, EMBEDDING),
+    "vote_hidden": (EMBEDDING + 2, EMBEDDING),
+    "vote_head": (EMBEDDING, 2),
     "model_hidden": (CONTEXT + 2 * CLASSES + 1, 48),
     "model_head": (48, 2 * CLASSES + 4 * (BINS - 1) + 1),
 }

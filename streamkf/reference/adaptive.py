@@ -101,8 +101,8 @@ def _one_pass(
         powers[c, row] = np.outer(_passed(fitted.down, known.spectrum_down), _passed(fitted.along, known.spectrum))
     smooth = powers[..., :3, :3].mean((-2, -1))
     leaning = np.minimum(powers[..., :3, :].mean((-2, -1)), powers[..., :3].mean((-2, -1))) / powers.mean((-2, -1))
-    allowance = np.maximum(leaning, 1) ** 0.5  # for noise that comes in patches
-    group_powers = allowance[..., None] * powers.reshape(*z.shape[:2], 1, -1) @ members
+    inflation = np.maximum(leaning, 1) ** 0.5  # for noise that comes in patches
+    group_powers = inflation[..., None] * powers.reshape(*z.shape[:2], 1, -1) @ members
 
     def whitened(values: Floats, variances: Floats) -> Floats:
         return np.tensordot(basis, values / np.sqrt(variances)[..., None], 1)
@@ -128,7 +128,7 @@ def _one_pass(
         state = z[:, row] - removed[:, row]
 
     synthesis = np.kron(fitted.back_down, fitted.back_along)
-    removed[..., 0] -= _repayments(removed @ synthesis.sum(1) / synthesis[0].sum())
+    removed[..., 0] -= _restorations(removed @ synthesis.sum(1) / synthesis[0].sum())
     error = np.minimum(smooth / (1 + odds[..., -1]), 1)
     error = np.tensordot(basis.T**2, error, 1) * variance
     ramp = 1 - abs(np.arange(SIDE) - (SIDE - 1) / 2) / STEP
@@ -138,15 +138,15 @@ def _one_pass(
     ]
 
 
-def _repayments(light: Floats) -> Floats:
-    """Light that is taken out is owed. The debt spreads to the strips beside, and a share is repaid on each row."""
-    repaid, debt = np.empty_like(light), np.zeros_like(light[:, 0])
+def _restorations(light: Floats) -> Floats:
+    """Removed intensity accumulates, and spreads to the strips beside. A share is restored on each row."""
+    restored, deficit = np.empty_like(light), np.zeros_like(light[:, 0])
     for row in range(light.shape[1]):
-        wide = np.pad(debt, ((0, 0), (1, 1)), mode="edge")
-        debt = (wide[:, :-2] + debt + wide[:, 2:]) / 3
-        repaid[:, row] = model.REPAID * debt
-        debt += light[:, row] - repaid[:, row]
-    return repaid
+        wide = np.pad(deficit, ((0, 0), (1, 1)), mode="edge")
+        deficit = (wide[:, :-2] + deficit + wide[:, 2:]) / 3
+        restored[:, row] = model.RESTORED_SHARE * deficit
+        deficit += light[:, row] - restored[:, row]
+    return restored
 
 
 def _overlapped(blocks: Floats) -> Floats:

@@ -31,7 +31,7 @@ def network_outputs(fitted: FittedPass, energies: Floats) -> Floats:
         told = code[..., : fitted.shape.shared]
         code, beside = code[:, :, 1:-1], (told[:, :, :-2] + told[:, :, 2:]) / 2
         around = (told[:, :, 1:-1] + beside) / 2
-        above = around.copy()  # the top row hears itself
+        above = around.copy()  # the top row uses its own codes
         for row in range(1, above.shape[1]):
             above[:, row] = (above[:, row - 1] + around[:, row - 1]) / 2
         code = np.minimum(code + weighed(layer, np.concatenate([code, beside, above], -1)).clip(0), CODE_LIMIT)

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..gains.joint.basis import GROUP, filled
 from ..gains.joint.learning import JointDesign, Learner, memory_type
-from ..gains.joint.limits import PATCHES, figures_of
+from ..gains.joint.limits import PATCHES, limits_of
 from ..models.support import Floats
 from .adaptive import Noise, adaptive
 from .frontend import with_frontend
@@ -74,32 +74,34 @@ def _as_estimates(design: JointDesign) -> list[Estimate]:
 
 def in_one_basis(cube: Floats, design: JointDesign, *, best: bool = False) -> tuple[Floats, Floats]:
     """The estimate and its error's variance, for a cube with no gaps."""
-    basis, figures = design.basis, figures_of(design, 1)
-    loudness = basis.loudness(cube) * design.columns
+    basis, limits = design.basis, limits_of(design, 1)
+    noise_scale = basis.noise_scale(cube) * design.columns
     components = (cube - basis.mean) @ basis.forward
-    recent = np.nanmean(sliding_window_view(np.pad(loudness, ((7, 0), (0, 0)), constant_values=np.nan), 8, 0), axis=2)
+    recent = np.nanmean(
+        sliding_window_view(np.pad(noise_scale, ((7, 0), (0, 0)), constant_values=np.nan), 8, 0), axis=2
+    )
     noise = [[Noise(np.zeros(1), np.ones(1), factors=each)] for each in recent]
     estimates, stds = np.stack([adaptive(plane, noise, best=best) for plane in np.moveaxis(components, 2, 0)], -1)
-    specks = np.sum(_sums(components - estimates, 2) ** 2, axis=2) / _sums(loudness, 2)
-    returned = _covering(_beyond(specks, figures["components"]), 2)[..., None]
+    specks = np.sum(_sums(components - estimates, 2) ** 2, axis=2) / _sums(noise_scale, 2)
+    returned = _covering(_beyond(specks, limits["components"]), 2)[..., None]
     estimates += returned * (components - estimates)
 
-    rest = basis.rest(cube)
+    residual = basis.residual(cube)
     estimate = basis.mean + estimates @ basis.back
-    excess, kept = _judged_pixels(rest, loudness, figures["by_band"])
-    groups = np.add.reduceat(rest, range(0, rest.shape[2], GROUP), axis=2)
-    kept = np.maximum(kept, _judged_pixels(groups, loudness, figures["by_group"])[1])
-    kept = np.maximum(kept, _faint_and_wide(rest * ramp(excess, 3, 1.5), loudness, figures))
+    excess, kept = _tested_pixels(residual, noise_scale, limits["by_band"])
+    groups = np.add.reduceat(residual, range(0, residual.shape[2], GROUP), axis=2)
+    kept = np.maximum(kept, _tested_pixels(groups, noise_scale, limits["by_group"])[1])
+    kept = np.maximum(kept, _faint_and_wide(residual * ramp(excess, 3, 1.5), noise_scale, limits))
     kept = np.where(basis.scales > 0, kept, 1)
 
-    raw = loudness[..., None] * basis.sigmas**2
-    variance = (stds**2 + returned * (loudness[..., None] - stds**2)) @ basis.back**2 + basis.errors * raw
+    raw = noise_scale[..., None] * basis.sigmas**2
+    variance = (stds**2 + returned * (noise_scale[..., None] - stds**2)) @ basis.back**2 + basis.errors * raw
     return estimate + kept * (cube - estimate), variance + kept * (raw - variance)
 
 
-def _judged_pixels(rest: Floats, loudness: Floats, test: dict[str, Any]) -> tuple[Floats, Floats]:
-    """By how much each pixel's squared rest exceeds the noise's, and the share of the pixel to leave as it came."""
-    excess = np.sum(rest**2, axis=2, keepdims=True) / (test["expected"] * loudness[..., None]) - 1
+def _tested_pixels(residual: Floats, noise_scale: Floats, test: dict[str, Any]) -> tuple[Floats, Floats]:
+    """By how much each pixel's squared residual exceeds the noise's, and the share of the pixel to leave as it came."""
+    excess = np.sum(residual**2, axis=2, keepdims=True) / (test["expected"] * noise_scale[..., None]) - 1
     patches = [_covering(_beyond(1 + _sums(excess, n) / n**2, test[f"patch_{n}"]), n) for n in PATCHES]
     return excess, np.minimum(np.max(patches, axis=0), ramp(excess, 0, 0.8))
 
@@ -119,15 +121,15 @@ def _covering(values: Floats, side: int) -> Floats:
     return np.asarray(sliding_window_view(values, (side, side), (0, 1)).max(axis=(-2, -1)))
 
 
-def _faint_and_wide(rest: Floats, loudness: Floats, figures: dict[str, Any]) -> Floats:
-    """The share to keep, by how far the rest's sums over 8×8 pixels, 4 apart, stand out in three bands or in all."""
-    height, width = loudness.shape
+def _faint_and_wide(residual: Floats, noise_scale: Floats, limits: dict[str, Any]) -> Floats:
+    """The share to keep, by how far the residuals of 8×8 pixels, 4 apart, stand out in three bands or in all."""
+    height, width = noise_scale.shape
 
     def windows(values: Floats) -> Floats:
         return _sums(np.add.reduceat(np.add.reduceat(values, range(0, height, CELL), 0), range(0, width, CELL), 1), 2)
 
-    scores = windows(rest) / np.sqrt(windows(loudness))[..., None]
+    scores = windows(residual) / np.sqrt(windows(noise_scale))[..., None]
     triples = sliding_window_view(np.pad(scores, ((0, 0), (0, 0), (2, 2))), 3, 2).sum(axis=3)
-    narrow = _beyond(sliding_window_view(abs(triples), 3, 2).max(axis=3), figures["three_bands"])
-    broad = _beyond(np.sum(scores**2, axis=2, keepdims=True) / figures["by_band"]["expected"], figures["all_bands"])
+    narrow = _beyond(sliding_window_view(abs(triples), 3, 2).max(axis=3), limits["three_bands"])
+    broad = _beyond(np.sum(scores**2, axis=2, keepdims=True) / limits["by_band"]["expected"], limits["all_bands"])
     return _covering(np.maximum(narrow, broad), 2).repeat(CELL, 0).repeat(CELL, 1)[:height, :width]

@@ -19,7 +19,7 @@ from .ramp import ramp
 Floats = NDArray[np.float64]
 
 SIZES = (1, 2, 3)
-GROUP = 16  # columns that share a debt
+GROUP = 16  # columns that share a surplus
 WATCHED = 256  # columns of a line whose tails are counted
 
 
@@ -40,13 +40,13 @@ def protected(
     width = image.shape[1]
     result, removed = estimate.copy(), np.nan_to_num(image - estimate)
     groups = np.arange(width) // GROUP
-    debts = np.zeros(groups[-1] + 1)
+    surpluses = np.zeros(groups[-1] + 1)
     counts = np.tile([1024.0, 0, 0, 0], (len(SIZES), 1))
 
-    def give_back(rows: slice, gifts: Floats) -> None:
-        result[rows] += gifts
-        removed[rows] -= gifts
-        debts[:] += np.bincount(groups, np.broadcast_to(gifts, result[rows].shape).sum(axis=0))
+    def restore(rows: slice, amounts: Floats) -> None:
+        result[rows] += amounts
+        removed[rows] -= amounts
+        surpluses[:] += np.bincount(groups, np.broadcast_to(amounts, result[rows].shape).sum(axis=0))
 
     for n in range(len(image)):
         curve = curve_at(noise, n)
@@ -54,9 +54,9 @@ def protected(
         factors = strength * np.sqrt(np.broadcast_to(curve.factors, width))
         shares = factors * sigma(result[n]) / 16
         most = np.bincount(groups, shares)
-        paid = (debts / most).clip(-1, 1)
-        give_back(slice(n, n + 1), -paid[groups] * shares)
-        debts[:] = debts.clip(-64 * most, 64 * most)
+        taken = (surpluses / most).clip(-1, 1)
+        restore(slice(n, n + 1), -taken[groups] * shares)
+        surpluses[:] = surpluses.clip(-64 * most, 64 * most)
 
         patches = [(k, size, slice(n + 1 - size, n + 1)) for k, size in enumerate(SIZES) if size <= min(n + 1, width)]
         if n < 16 or n % 8 == 0:
@@ -67,12 +67,12 @@ def protected(
         last_two = slice(max(n - 1, 0), n + 1)
         for k, size, rows in patches[int(impulsive is not None and impulsive[n]) :]:
             means, scores = _means_and_scores(result[rows], removed[rows], sigma, factors)
-            gifts = means * ramp(scores / _threshold(*counts[k, 1:] / counts[k, 0]), 1, 1.3)
-            covering = _runs(np.concatenate([np.zeros(size - 1), gifts, np.zeros(size - 1)]), size)
-            give_back(rows if size < 3 else last_two, covering.max(0, initial=0) + covering.min(0, initial=0))
+            amounts = means * ramp(scores / _threshold(*counts[k, 1:] / counts[k, 0]), 1, 1.3)
+            covering = _runs(np.concatenate([np.zeros(size - 1), amounts, np.zeros(size - 1)]), size)
+            restore(rows if size < 3 else last_two, covering.max(0, initial=0) + covering.min(0, initial=0))
         if not isinstance(noise, Sequence):
             furthest = 4.75 * factors * noise
-            give_back(last_two, removed[last_two] - removed[last_two].clip(-furthest, furthest))
+            restore(last_two, removed[last_two] - removed[last_two].clip(-furthest, furthest))
     return result
 
 

@@ -55,18 +55,18 @@ def repair_with_verdicts(
             lifted = np.maximum(np.where(line > high, mirrored - low, high - mirrored), 0)
             rejected *= _sharpness(lifted / sigma, clearance, clipped) * np.where(clipped, 1, ramp(spread, 24, 12))
             span = np.fmax.reduce(wide, axis=(0, 1)) - np.fmin.reduce(wide, axis=(0, 1))
-            leeway = np.clip(span / (4.5 * sigma_around), 1, 2)
-            unrest, clearance = (high - low) / (leeway * sigma_around), clearance / leeway
-            sharp = _sharpness(lifted / (leeway * sigma), clearance, clipped)
-            quiet = (span < 5.25 * leeway * sigma_around) & (unrest > 0.26) & (low > black) & (high < white)
+            inflation = np.clip(span / (4.5 * sigma_around), 1, 2)
+            scatter, clearance = (high - low) / (inflation * sigma_around), clearance / inflation
+            sharp = _sharpness(lifted / (inflation * sigma), clearance, clipped)
+            quiet = (span < 5.25 * inflation * sigma_around) & (scatter > 0.26) & (low > black) & (high < white)
             watched = (present.sum(axis=(0, 1)) == 8) & ~np.isnan(line)
             if n >= 16 and evidence == 0:
                 turn, rest = divmod(n, 2 if width > 1024 else 1)
                 watched &= (np.arange(width) // 128 == turn % -(-width // 128)) & (rest == 0)
             found = sharp * np.where(clipped, 2 * ramp(clearance, 4.25, 8), ramp(clearance, 5, 8))
             tail = ~clipped * np.minimum(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5))
-            found *= ramp(unrest, 3, 2)
-            pulse = watched & quiet & ~clipped & (line > high) & (low - 5 * leeway * sigma_around < darkest)
+            found *= ramp(scatter, 3, 2)
+            pulse = watched & quiet & ~clipped & (line > high) & (low - 5 * inflation * sigma_around < darkest)
             darkest = low[watched & quiet].min(initial=darkest)
             moments = [found[pulse] @ clearance[pulse] ** power for power in range(3)]
             pulse_sums = 63 / 64 * pulse_sums + [
@@ -86,7 +86,7 @@ def repair_with_verdicts(
             window.clip(low, high) if rejecting else window, present, sigma_at(curve, curve.usual_level)
         )
         mended = np.where(rejecting & (rejected > 0), line + rejected * (guess - line), line)
-        mended = _leaning_to_shores(np.where(np.isnan(line), guess, mended), np.isnan(line), ~present[2, 1])
+        mended = _blended_to_sides(np.where(np.isnan(line), guess, mended), np.isnan(line), ~present[2, 1])
         filled = np.flatnonzero(~np.isnan(mended))
         if filled.size:
             result[n] = mended[filled[np.maximum(np.searchsorted(filled, np.arange(width), side="right") - 1, 0)]]
@@ -123,15 +123,15 @@ def _rejection(samples: Floats, low: Floats, high: Floats, sigma: Floats) -> tup
     return clearance, spread, ramp(clearance / np.hypot(1, 0.2 * spread), 2.5, 4.5)
 
 
-def _leaning_to_shores(line: Floats, missing: Flags, missing_below: Flags) -> Floats:
+def _blended_to_sides(line: Floats, missing: Flags, missing_below: Flags) -> Floats:
     """In a gap of three columns or more, a fill with nothing below it moves toward the level on both sides."""
     result = line.copy()
     for start, stop in np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2):
         if not 3 <= stop - start < len(line):
             continue
         x = np.arange(start, stop)
-        shores = [(slice(max(start - 4, 0), start), x - start + 1), (slice(stop, stop + 4), stop - x)]
-        found = [(line[at][~missing[at]].mean(), 1 / distance) for at, distance in shores if line[at].size]
+        sides = [(slice(max(start - 4, 0), start), x - start + 1), (slice(stop, stop + 4), stop - x)]
+        found = [(line[at][~missing[at]].mean(), 1 / distance) for at, distance in sides if line[at].size]
         level = sum(mean * weight for mean, weight in found) / sum(weight for _, weight in found)
         distance = 1 / np.max([weight for _, weight in found], axis=0)
         result[x] = np.where(np.isnan(line[x]), level, line[x] + missing_below[x] * (level - line[x]) / (1 + distance))

@@ -14,7 +14,7 @@ def column_levels(samples: Floats, kept: range, blur: Blur, schedule: GainSchedu
         np.searchsorted(limits, _roughness(samples, kept, blur, probe, schedule.segment), side="right")
         for probe, limits in zip((schedule.fine, schedule.coarse), thresholds(blur, schedule), strict=True)
     )
-    return np.where(fine <= schedule.doubtful, np.minimum(fine, coarse), fine)
+    return np.where(fine <= schedule.ambiguous, np.minimum(fine, coarse), fine)
 
 
 def _roughness(samples: Floats, kept: range, blur: Blur, probe: Probe, segment: int) -> Floats:

@@ -37,8 +37,8 @@ def still(
         if not fresh[n]:
             result[n], variances[n] = result[n - 1], p * variance_at(np.fmax(x, y))
             continue
-        heard = noise is not None or columns.are_seeded
-        level, offset, slope = shared_drift(x, np.where(heard, y - x, np.nan), variance_at(x), level)
+        has_noise = noise is not None or columns.are_seeded
+        level, offset, slope = shared_drift(x, np.where(has_noise, y - x, np.nan), variance_at(x), level)
         shift = np.nan_to_num(offset + slope * (x - level))
         x = x + shift
         variance = variance_at(np.fmax(x, y))
@@ -75,7 +75,7 @@ def _fresh_lines(image: Floats) -> NDArray[np.bool_]:
 
 
 def shared_drift(x: Floats, e: Floats, variance: Floats, level: float) -> tuple[float, float, float]:
-    """(level, offset, slope) in e = offset + slope (x - level), shrunk by the doubt that the columns agree on it."""
+    """(level, offset, slope) in e = offset + slope (x - level), shrunk toward zero unless the columns agree on it."""
     seen = ~np.isnan(e)
     u, e, variance = x[seen] - level, e[seen], variance[seen]
     shares = 1 / (1 + e**2 / (64 * variance)) ** 2
@@ -87,9 +87,9 @@ def shared_drift(x: Floats, e: Floats, variance: Floats, level: float) -> tuple[
     breadth = (w @ u**2) ** 2 / (w.sum() * (w @ u**4) + 1e-300)
     slope = np.clip(10 * breadth - 0.5, 0, 1) * moment / (spread + 100 * count)
     explained = w.sum() * offset**2 + slope * moment
-    doubt = 10 + 0.0064 * count + 2 * max(w @ e**2 - explained - 1.2 * count, 0)
-    trust = 1 - doubt / max(explained, doubt)
-    return float(level + middle), float(trust * offset), float(trust * slope)
+    threshold = 10 + 0.0064 * count + 2 * max(w @ e**2 - explained - 1.2 * count, 0)
+    shrinkage = 1 - threshold / max(explained, threshold)
+    return float(level + middle), float(shrinkage * offset), float(shrinkage * slope)
 
 
 class _ColumnNoise:

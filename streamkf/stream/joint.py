@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._checks import Array
 from ..gains.joint.basis import MOST_RANK
 from ..gains.joint.learning import JointDesign, Learner, memory_type
-from ..gains.joint.limits import figures_of
+from ..gains.joint.limits import limits_of
 from ..kernels.constants import LEAST_VARIANCE
 from ..kernels.engine.loop import RANGE
 from ..kernels.engine.stage import Stage
@@ -93,7 +93,7 @@ class Joint:
         back[:, : len(basis.back)] = basis.back.T
         bands = np.transpose([basis.mean, basis.scales, basis.sigmas, basis.fill_steps, basis.errors])
         tables = bands, forward, back, design.columns * max(strength, 1) ** 2
-        self._basis.tune(figures_of(design, strength), *(each.astype(np.float32).tobytes() for each in tables))
+        self._basis.tune(limits_of(design, strength), *(each.astype(np.float32).tobytes() for each in tables))
         if self._settings.blind:
             self._tell_sensor(design)
 

@@ -183,7 +183,7 @@ class LineFilter:
         self._open(output, pipeline.settings if pipeline else settings, pipeline, buffer)
         if self._fallback:
             warnings.warn(self._fallback, BudgetWarning, stacklevel=2)
-        for text in self._doubts:
+        for text in self._calibration_warnings:
             warnings.warn(text, stacklevel=2)
 
     def _open(self, dtype: np.dtype[Any], settings: Settings, pipeline: Pipeline | None, buffer: Any) -> None:
@@ -210,7 +210,7 @@ class LineFilter:
     def _note_calibration(self) -> None:
         dark_and_flat = self._pipeline.dark_and_flat if self._pipeline else None
         self._by_pixel = tuple(dark_and_flat.by_pixel) if dark_and_flat else ()
-        self._doubts = dark_and_flat.warnings if dark_and_flat else []
+        self._calibration_warnings = dark_and_flat.warnings if dark_and_flat else []
 
     def _claim(self, memory: memoryview) -> None:
         for other in _CLAIMS.take(self, memory):
@@ -288,7 +288,7 @@ class LineFilter:
     @patterns.setter
     def patterns(self, patterns: Patterns | None) -> None:
         self._change(replace(self._settings, patterns=patterns))
-        for text in self._doubts:
+        for text in self._calibration_warnings:
             warnings.warn(text, stacklevel=3)
 
     @property
@@ -446,7 +446,7 @@ class LineFilter:
         return self._deliver(result, std, written)
 
     def flush(self) -> Array:
-        """End the frame and return its last lines. The next line begins a new frame, which owes nothing to this one."""
+        """End the frame and return its last lines. The next line begins a new frame, independent of this one."""
         self._check_has_memory()
         pipeline = self._pipeline
         shape = (pipeline.pending if pipeline else 0, *self._shape)

@@ -38,7 +38,7 @@ def medians(samples: Array) -> list[float]:
 def choose_units(samples: Array, centres: list[float] | None, unit: float | None) -> Units | None:
     """Units for a frame that goes on with this line, or None if none can hold it.
 
-    They owe nothing to a stray, which the engine either has room for or sets aside.
+    They do not depend on a lone far value, which the engine either has room for or sets aside.
     """
     huge = np.abs(samples) >= HUGE_VALUE
     lone = [c for c in range(samples.shape[1]) if len(set(samples[huge[:, c], c])) == 1]

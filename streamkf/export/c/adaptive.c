@@ -103,7 +103,7 @@ static void finish_line(skf_kernel *kernel, int32_t index)
             recent.inputs[up] = line_at(kernel, index + TURN - up);
             recent.removed[up] = kernel->removed[(index + TURN - up) % SKF_RING] + STEP;
         }
-        recent.debts = kernel->protection.debts;
+        recent.surpluses = kernel->protection.surpluses;
         recent.centre = kernel->centre;
         recent.gain = kernel->gain;
         protect(&kernel->protection, &recent, index);

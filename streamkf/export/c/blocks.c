@@ -69,22 +69,22 @@ static void observe(const skf_kernel *kernel, const float *const lines[SIDE], in
 static void update(Block *block, float odds[GROUPS], float *level)
 {
     const float observed = block->z[0], e = observed - *level;
-    float *rest = odds;
+    float *removal = odds;
     block->z[0] = e;
     block->energies[0] = ENERGY_FLOOR + e * e * (block->precision * PRECISIONS[0]);
     for (int group = 0; group < GROUPS; group++) {
-        rest[group] = 1.0f / (1.0f + odds[group] * block->energies[group]);
+        removal[group] = 1.0f / (1.0f + odds[group] * block->energies[group]);
     }
     UNROLLED(64)
     for (int k = 0; k < AREA; k++) {
-        block->z[k] *= rest[GROUP_OF[k]];
+        block->z[k] *= removal[GROUP_OF[k]];
     }
     *level = observed - block->z[0];
 }
 
-/* Gains that follow the data are biased where the noise is lopsided, as that of a few photons is. So the light that
- * is removed is owed, and a share of the debt is repaid to the level on each row. Returns the new debt. */
-static float keep_light(float removed[AREA], float debt)
+/* Gains that follow the data are biased where the noise is skewed, as that of a few photons is. So the removed
+ * intensity is accumulated, and a share of it is restored to the level on each row. Returns what is left to restore. */
+static float keep_light(float removed[AREA], float deficit)
 {
     float light = 0.0f;
     for (int v = 0; v < STEP; v++) {
@@ -92,8 +92,8 @@ static float keep_light(float removed[AREA], float debt)
             light += LIGHT[v][u] * removed[2 * (v * SIDE + u)];
         }
     }
-    removed[0] -= REPAID * debt;
-    return (1.0f - REPAID) * debt + light;
+    removed[0] -= RESTORED_SHARE * deficit;
+    return (1.0f - RESTORED_SHARE) * deficit + light;
 }
 
 static void add_removed(const float z[AREA], float *const removed[SIDE], int32_t column)
@@ -114,8 +114,8 @@ static void add_removed(const float z[AREA], float *const removed[SIDE], int32_t
  * A block waits for the code of the one to its right, and one more is observed beyond each end for its code alone. */
 static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float *const removed[SIDE], int top)
 {
-    float odds[GROUPS], debt_to_left = kernel->debts[0];
-    int16_t heard[HEARD], left[SKF_TOLD] = {0};
+    float odds[GROUPS], deficit_to_left = kernel->deficits[0];
+    int16_t gathered[GATHERED], left[SKF_SHARED] = {0};
     Block blocks[2];
     for (int32_t strip = -2; strip < SKF_STRIPS; strip++) {
         Block *block = &blocks[(strip + 2) % 2], *right = &blocks[(strip + 3) % 2];
@@ -129,13 +129,14 @@ static void filter_row(skf_kernel *kernel, const float *const lines[SIDE], float
         if (top) {
             kernel->levels[strip] = block->z[0];
         }
-        gather(left, block->code, right->code, kernel->above[strip], top, heard);
-        decode(heard, odds);
+        gather(left, block->code, right->code, kernel->above[strip], top, gathered);
+        decode(gathered, odds);
         update(block, odds, &kernel->levels[strip]);
 
-        const float debt = kernel->debts[strip], debt_to_right = kernel->debts[strip + (strip < SKF_STRIPS - 1)];
-        kernel->debts[strip] = keep_light(block->z, (debt_to_left + debt + debt_to_right) * (1.0f / 3.0f));
-        debt_to_left = debt;
+        const float deficit = kernel->deficits[strip];
+        const float deficit_to_right = kernel->deficits[strip + (strip < SKF_STRIPS - 1)];
+        kernel->deficits[strip] = keep_light(block->z, (deficit_to_left + deficit + deficit_to_right) * (1.0f / 3.0f));
+        deficit_to_left = deficit;
         add_removed(block->z, removed, strip * STEP);
     }
 }

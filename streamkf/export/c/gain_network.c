@@ -2,12 +2,12 @@
  *
  * It works in integers, and rounds just as the library's does. Features and codes have 11 bits of fraction, weights
  * have 12, and so sums have 23. That is as many as a float has, whose bits serve as its logarithm: to base two, and
- * straight within each octave.
+ * piecewise linear.
  */
 
 enum {
     FEATURES = GROUPS - 1,       /* the level's energy is not one */
-    HEARD = CODE + 2 * SKF_TOLD, /* a block's own code, and what it hears of those beside and above it */
+    GATHERED = CODE + 2 * SKF_SHARED, /* a block's own code, and parts of the codes beside and above it */
     MOST_CODE = 32767
 };
 
@@ -66,25 +66,25 @@ static inline int16_t mean_of(int32_t a, int32_t b)
 }
 
 /* After a block's own code put the mean of those beside it, and a fading mean of the rows above, which this row then
- * joins. The top row hears itself. */
+ * joins. The top row uses its own codes. */
 static void gather(const int16_t *left, const int16_t *code, const int16_t *right, int16_t *above, int top,
-                   int16_t heard[HEARD])
+                   int16_t gathered[GATHERED])
 {
-    memcpy(heard, code, CODE * sizeof *code);
-    for (int j = 0; j < SKF_TOLD; j++) {
+    memcpy(gathered, code, CODE * sizeof *code);
+    for (int j = 0; j < SKF_SHARED; j++) {
         const int16_t beside = mean_of(left[j], right[j]), around = mean_of(code[j], beside);
         const int16_t remembered = top ? around : above[j];
-        heard[CODE + j] = beside;
-        heard[CODE + SKF_TOLD + j] = remembered;
+        gathered[CODE + j] = beside;
+        gathered[CODE + SKF_SHARED + j] = remembered;
         above[j] = mean_of(remembered, around);
     }
 }
 
-static void decode(const int16_t heard[HEARD], float odds[GROUPS])
+static void decode(const int16_t gathered[GATHERED], float odds[GROUPS])
 {
     int16_t mixed[CODE];
     for (int j = 0; j < CODE; j++) {
-        mixed[j] = add_rectified(heard[j], weigh(MIX_WEIGHTS[j], MIX_BIASES[j], heard, HEARD));
+        mixed[j] = add_rectified(gathered[j], weigh(MIX_WEIGHTS[j], MIX_BIASES[j], gathered, GATHERED));
     }
     for (int group = 0; group < GROUPS; group++) {
         odds[group] = odds_of(weigh(DECODE_WEIGHTS[group], DECODE_BIASES[group], mixed, CODE));

@@ -6,7 +6,7 @@ typedef struct {
     int known[3][3];
 } Window;
 
-static void look_around(const float *above, const float *below, int32_t m, Window *window)
+static void load_neighbours(const float *above, const float *below, int32_t m, Window *window)
 {
     const float *rows[3] = {above, NULL, below};
     float sum = 0.0f, count = 0.0f;
@@ -62,7 +62,7 @@ static void fill_line(float *line, const float *above, const float *below, float
 {
     Window window;
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
-        look_around(above, below, m, &window);
+        load_neighbours(above, below, m, &window);
         line[m] = interpolate(&window, variance);
     }
 }

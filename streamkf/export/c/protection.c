@@ -1,16 +1,16 @@
 #include "constants/protection_floats.h"
 
-/* ---- Giving back what noise cannot have made ----
+/* ---- Restoring what is too large to be noise ----
  *
  * Square patches of what was removed, with sides of 1, 2 and 3, end on the newest line. One whose mean stands out of
- * the noise is given back. The filter has already spread that light, so it is taken again, very thinly, further down.
+ * the noise is restored. The filter has already spread that intensity, so as much is subtracted from the lines below.
  */
 
 /* The last lines, the newest first. A result is its input less what was removed, plus `centre`. */
 typedef struct {
     const float *inputs[PATCH_SIZES];
     float *removed[PATCH_SIZES];
-    float *debts;
+    float *surpluses;
     float centre;
     skf_gain gain;
 } Recent;
@@ -50,9 +50,9 @@ static inline float factor_of(int32_t m)
 }
 
 /* A curve that fades to nothing would make a fraction of a count stand out. */
-static inline float judged_variance(const Recent *recent, float level)
+static inline float floored_variance(const Recent *recent, float level)
 {
-    return larger(variance_at(recent->gain, level), LEAST_JUDGED);
+    return larger(variance_at(recent->gain, level), PROTECTION_FLOOR);
 }
 
 /* Halfway from the estimate to a brighter sample, since a lone photon's noise is not that of the dark around it. */
@@ -84,8 +84,8 @@ static float exact_score(const Recent *recent, int32_t m, int size, float sum)
             highest = larger(highest, level_at(recent, up, m + right));
         }
     }
-    return size_of(sum) / ((float)size * square_root(factor * larger(judged_variance(recent, first),
-                                                                     judged_variance(recent, highest))));
+    return magnitude(sum) / ((float)size * square_root(factor * larger(floored_variance(recent, first),
+                                                                     floored_variance(recent, highest))));
 }
 
 /* 0 stands for any score under `least`, which nearly all are. */
@@ -93,34 +93,34 @@ static inline float score_of(const Recent *recent, int32_t m, int size, float su
 {
     const float limit = least * least * (float)(size * size) * factor_of(m);
     if (sum * sum <= limit * recent->gain.squared * CURVE_FLOOR ||
-        sum * sum <= limit * judged_variance(recent, level_at(recent, 0, m))) {
+        sum * sum <= limit * floored_variance(recent, level_at(recent, 0, m))) {
         return 0.0f;
     }
     return exact_score(recent, m, size, sum);
 }
 
-static inline void give(const Recent *recent, int up, int32_t m, float gift)
+static inline void restore(const Recent *recent, int up, int32_t m, float amount)
 {
-    recent->removed[up][m] -= gift;
-    recent->debts[m / DEBT_COLUMNS] += gift;
+    recent->removed[up][m] -= amount;
+    recent->surpluses[m / SURPLUS_COLUMNS] += amount;
 }
 
-/* Each sample pays in proportion to its sigma. */
-static void repay(const Recent *recent, int32_t group)
+/* Subtracts part of a group's surplus, shared among the samples in proportion to sigma. */
+static void offset_surplus(const Recent *recent, int32_t group)
 {
-    const int32_t start = group * DEBT_COLUMNS, left = SKF_WIDTH - start;
-    const int32_t count = left < DEBT_COLUMNS ? left : DEBT_COLUMNS;
-    float shares[DEBT_COLUMNS], most = 0.0f;
+    const int32_t start = group * SURPLUS_COLUMNS, left = SKF_WIDTH - start;
+    const int32_t count = left < SURPLUS_COLUMNS ? left : SURPLUS_COLUMNS;
+    float shares[SURPLUS_COLUMNS], most = 0.0f;
     for (int32_t k = 0; k < count; k++) {
         const float estimate = recent->centre + recent->inputs[0][start + k] - recent->removed[0][start + k];
-        shares[k] = REPAYMENT * square_root(judged_variance(recent, estimate) * factor_of(start + k));
+        shares[k] = OFFSET_STEP * square_root(floored_variance(recent, estimate) * factor_of(start + k));
         most += shares[k];
     }
-    const float paid = clamped(recent->debts[group], -most, most);
+    const float taken = clamped(recent->surpluses[group], -most, most);
     for (int32_t k = 0; k < count; k++) {
-        recent->removed[0][start + k] += paid / most * shares[k];
+        recent->removed[0][start + k] += taken / most * shares[k];
     }
-    recent->debts[group] = clamped(recent->debts[group] - paid, -LONGEST_DEBT * most, LONGEST_DEBT * most);
+    recent->surpluses[group] = clamped(recent->surpluses[group] - taken, -MOST_SURPLUS * most, MOST_SURPLUS * most);
 }
 
 /* Photons, speckle and correlated noise reach further than Gaussian noise does, and their outliers show how far. */
@@ -145,10 +145,10 @@ static void count_tail(skf_tail *tail, const Recent *recent, int32_t start, int 
     tail->threshold = LEAST_THRESHOLD * to_tail_power(excess);
 }
 
-/* Each sample gets the most that any patch over it gives, upward and downward. The oldest line has left. */
-static inline void give_patches(const Recent *recent, int size, float threshold)
+/* Each sample gets the largest positive and negative amounts of its patches. The oldest line is already out. */
+static inline void restore_patches(const Recent *recent, int size, float threshold)
 {
-    float gifts[PATCH_SIZES] = {0.0f, 0.0f, 0.0f}; /* of the patches that begin here, and one and two columns back */
+    float amounts[PATCH_SIZES] = {0.0f, 0.0f, 0.0f}; /* of the patches that begin here, and one and two columns back */
     int32_t covered = 0;                           /* the first column that none of those covers */
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const float sum = m + size <= SKF_WIDTH ? sum_of(recent, m, size) : 0.0f;
@@ -156,17 +156,17 @@ static inline void give_patches(const Recent *recent, int size, float threshold)
         covered = score > threshold ? m + size : covered;
         if (m < covered) {
             float upward = 0.0f, downward = 0.0f;
-            gifts[0] =
+            amounts[0] =
                 sum / (float)(size * size) * clamped((score / threshold - 1.0f) / (FULL_SCORE - 1.0f), 0.0f, 1.0f);
             for (int k = 0; k < size; k++) {
-                upward = larger(upward, gifts[k]);
-                downward = smaller(downward, gifts[k]);
+                upward = larger(upward, amounts[k]);
+                downward = smaller(downward, amounts[k]);
             }
             for (int up = 0; up < size && up < 2; up++) {
-                give(recent, up, m, upward + downward);
+                restore(recent, up, m, upward + downward);
             }
-            gifts[2] = m + 1 < covered ? gifts[1] : 0.0f;
-            gifts[1] = m + 1 < covered ? gifts[0] : 0.0f;
+            amounts[2] = m + 1 < covered ? amounts[1] : 0.0f;
+            amounts[1] = m + 1 < covered ? amounts[0] : 0.0f;
         }
     }
 }
@@ -176,9 +176,9 @@ static void limit_moves(const Recent *recent, int up)
 {
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const float removed = recent->removed[up][m],
-                    limit = FURTHEST_MOVE * FURTHEST_MOVE * judged_variance(recent, 0.0f) * factor_of(m);
+                    limit = FURTHEST_MOVE * FURTHEST_MOVE * floored_variance(recent, 0.0f) * factor_of(m);
         if (removed * removed > limit) {
-            give(recent, up, m, removed > 0.0f ? removed - square_root(limit) : removed + square_root(limit));
+            restore(recent, up, m, removed > 0.0f ? removed - square_root(limit) : removed + square_root(limit));
         }
     }
 }
@@ -187,9 +187,9 @@ static void limit_moves(const Recent *recent, int up)
 static void protect(skf_protection *state, const Recent *recent, int32_t index)
 {
     const int32_t spans = (SKF_WIDTH + TAIL_COLUMNS - 1) / TAIL_COLUMNS;
-    for (int32_t group = 0; group * DEBT_COLUMNS < SKF_WIDTH; group++) {
-        if (recent->debts[group] != 0.0f) {
-            repay(recent, group);
+    for (int32_t group = 0; group * SURPLUS_COLUMNS < SKF_WIDTH; group++) {
+        if (recent->surpluses[group] != 0.0f) {
+            offset_surplus(recent, group);
         }
     }
     if (index > 0 && index % TAIL_EVERY == 0) {
@@ -205,12 +205,12 @@ static void protect(skf_protection *state, const Recent *recent, int32_t index)
             count_tail(tail, recent, (index < TAIL_FIRST_LINES ? index % spans : state->turn) * TAIL_COLUMNS, size);
         }
     }
-    give_patches(recent, 1, state->tails[0].threshold);
+    restore_patches(recent, 1, state->tails[0].threshold);
     if (index >= 1) {
-        give_patches(recent, 2, state->tails[1].threshold);
+        restore_patches(recent, 2, state->tails[1].threshold);
     }
     if (index >= 2) {
-        give_patches(recent, 3, state->tails[2].threshold);
+        restore_patches(recent, 3, state->tails[2].threshold);
     }
     for (int up = 0; KNOTS == 1 && up < 2 && up <= index; up++) {
         limit_moves(recent, up);

@@ -12,7 +12,7 @@ static inline float smaller(float a, float b)
     return a < b ? a : b;
 }
 
-static inline float size_of(float value)
+static inline float magnitude(float value)
 {
 #ifdef __GNUC__
     return __builtin_fabsf(value);
@@ -53,7 +53,7 @@ static inline skf_sample to_sample(float value, Rounding *rounding)
     int32_t count = to_count(value);
     if (EVER_FAINT && value < FAINT_BELOW) {
         const float error = clamped(value, (float)SKF_BLACK, (float)SKF_WHITE) - (float)count;
-        if (size_of(error) > 0x1p-22f * (float)count) { /* a smaller one is the float's own */
+        if (magnitude(error) > 0x1p-22f * (float)count) { /* a smaller one is the float's own */
             const uint32_t sum = rounding->carry + (uint32_t)((int32_t)(error * 65536.0f) + 65536);
             count += (int32_t)(sum >> 16) - 1;
             rounding->carry = sum & 0xFFFF;

@@ -48,7 +48,7 @@ static Sums add_up(const skf_kernel *kernel, const skf_sample *in)
     return scaled;
 }
 
-/* A weighted regression of e on x, believed only as far as the columns agree on it. */
+/* A weighted regression of e on x, shrunk toward zero unless the columns agree on it. */
 static Drift fit_drift(Sums sums, float level)
 {
     Drift drift = {level, 0.0f, 0.0f};
@@ -60,11 +60,11 @@ static Drift fit_drift(Sums sums, float level)
         const float slope = clamped(10.0f * breadth - 0.5f, 0.0f, 1.0f) * moment / (spread + RIDGE * sums.share);
         const float explained = sums.we * offset + slope * moment;
         const float unexplained = larger(sums.wee - explained - MISFIT * sums.share, 0.0f);
-        const float doubt = CHANCE + SKEW_DRIFT * sums.share + 2.0f * unexplained;
-        const float trust = 1.0f - doubt / larger(explained, doubt);
+        const float threshold = CHANCE + SKEW_DRIFT * sums.share + 2.0f * unexplained;
+        const float shrinkage = 1.0f - threshold / larger(explained, threshold);
         drift.level += middle;
-        drift.offset = trust * offset;
-        drift.slope = trust * slope;
+        drift.offset = shrinkage * offset;
+        drift.slope = shrinkage * slope;
     }
     return drift;
 }
@@ -83,46 +83,46 @@ static inline float noise_of(skf_gain gain, const skf_column *column, int32_t m,
     return variance_of(gain, m, larger(column->estimate, y));
 }
 
-/* Lopsided noise would pass for changes mostly on its long side, and following those adds to the mean. */
+/* Skewed noise looks like a change mostly in its long tail, and following those would bias the mean. */
 static float change_of_skew(const skf_kernel *kernel, const skf_sample *in)
 {
     float sum = 0.0f;
     UNROLLED(4)
     for (int32_t m = 0; m < SKF_WIDTH; m++) {
         const skf_column *column = &kernel->columns[m];
-        const float y = (float)in[m], e = y - column->estimate - column->creep;
-        const float square = e * size_of(e) * (1.0f / noise_of(kernel->gain, column, m, y));
-        sum += RARELY(size_of(square) > SKEW_LIMIT) ? clamped(square, -SKEW_LIMIT, SKEW_LIMIT) : square;
+        const float y = (float)in[m], e = y - column->estimate - column->mean;
+        const float square = e * magnitude(e) * (1.0f / noise_of(kernel->gain, column, m, y));
+        sum += RARELY(magnitude(square) > SKEW_LIMIT) ? clamped(square, -SKEW_LIMIT, SKEW_LIMIT) : square;
     }
     return clamped((sum - (float)SKF_WIDTH * kernel->skew) / larger((float)SKF_WIDTH, SKEW_COLUMNS), -1.0f, 1.0f);
 }
 
-/* The innovations' variance is (p + 1) R. If they have kept on being far larger, p is what they say. */
-static inline float with_unrest(float p, float u)
+/* The innovations' variance is (p + 1) R. If they have kept on being far larger, p is raised to match. */
+static inline float with_motion(float p, float u)
 {
-    return larger(p, smaller(u - 1.0f, 4.0f * (u - UNREST)));
+    return larger(p, smaller(u - 1.0f, 4.0f * (u - MOVING)));
 }
 
 static inline void update(skf_gain gain, skf_column *column, int32_t m, float y, float allowance)
 {
-    const float variance = noise_of(gain, column, m, y), x = column->estimate, u = column->unrest;
-    const float e = y - x, d = column->creep + RECENT * (e - column->creep), allowed = allowance * variance;
-    float square = e * e, p = column->error + WANDER;
-    /* q = WANDER + max(e^2 / a R - JUMP, 0) + max(d^2 / a R - CREEP, 0), with the allowance a */
-    if (RARELY(square > UNREST_LIMIT * variance)) {
+    const float variance = noise_of(gain, column, m, y), x = column->estimate, u = column->mean_square;
+    const float e = y - x, d = column->mean + RECENT * (e - column->mean), allowed = allowance * variance;
+    float square = e * e, p = column->error + PROCESS_NOISE;
+    /* q = PROCESS_NOISE + max(e^2 / a R - JUMP, 0) + max(d^2 / a R - SLOW_CHANGE, 0), with the allowance a */
+    if (RARELY(square > SQUARE_LIMIT * variance)) {
         p += square > JUMP * allowed ? square / allowed - JUMP : 0.0f;
-        square = smaller(square, UNREST_LIMIT * variance * larger(0.5f * u, 1.0f));
+        square = smaller(square, SQUARE_LIMIT * variance * larger(0.5f * u, 1.0f));
     }
-    if (RARELY(d * d > CREEP * allowed)) {
-        p += d * d / allowed - CREEP;
+    if (RARELY(d * d > SLOW_CHANGE * allowed)) {
+        p += d * d / allowed - SLOW_CHANGE;
     }
-    if (RARELY(u > UNREST)) {
-        p = with_unrest(p, u);
+    if (RARELY(u > MOVING)) {
+        p = with_motion(p, u);
     }
     column->error = p / (p + 1.0f); /* which is also the Kalman gain */
     column->estimate = x + column->error * e;
-    column->creep = d;
-    column->unrest = u + UNREST_RATE * (square * (1.0f / variance) - u);
+    column->mean = d;
+    column->mean_square = u + SQUARE_RATE * (square * (1.0f / variance) - u);
 }
 
 /* A sensor that is read faster than it updates sends a line again, and that is no new measurement.
@@ -160,12 +160,13 @@ static void take_line(skf_kernel *kernel, const skf_sample *in)
     kernel->has_last = in != NULL;
     if (!in) {
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
-            kernel->columns[m].error = with_unrest(kernel->columns[m].error + WANDER, kernel->columns[m].unrest);
+            skf_column *column = &kernel->columns[m];
+            column->error = with_motion(column->error + PROCESS_NOISE, column->mean_square);
         }
     } else if (!kernel->seen) {
         for (int32_t m = 0; m < SKF_WIDTH; m++) {
             kernel->columns[m].estimate = (float)in[m];
-            kernel->columns[m].error = kernel->columns[m].unrest = 1.0f;
+            kernel->columns[m].error = kernel->columns[m].mean_square = 1.0f;
         }
         kernel->level = (float)median_of(in);
         kernel->seen = 1;

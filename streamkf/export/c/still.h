@@ -3,8 +3,8 @@
 typedef struct {
     float estimate; /* x, in counts */
     float error;    /* p, the variance of x over that of the noise */
-    float creep;    /* d, a running mean of the innovations */
-    float unrest;   /* u, that of their squares, over the noise's variance */
+    float mean;    /* d, a running mean of the innovations */
+    float mean_square;   /* u, that of their squares, over the noise's variance */
 } skf_column;
 
 typedef struct {

@@ -30,12 +30,13 @@ void skf_init(skf_state *state);
 int skf_push(skf_state *state, const skf_sample *in, skf_sample *out);
 
 /* End the frame. Call it until it returns 0: each call that returns 1 puts one more line in `out`. The next push
- * begins a new frame, which owes nothing to this one. */
+ * begins a new frame, which does not depend on this one. */
 int skf_flush(skf_state *state, skf_sample *out);
 
 /* Say that the sensor's gain is now gain / 256 times what it was when its noise was measured for this export. Sigma
  * grows by that factor, and so do a noise curve's levels above black. It may be called between any two lines, and holds
- * for later frames too. Beyond 16 to 4096 it has no more effect; for rukf, beyond 64 to 1024. */
+ * for later frames too. Beyond 16 to 4096 it has no more effect; for rukf, beyond 64 to 1024, and it takes the
+ * nearest of nine sets of gains, half an octave apart. */
 void skf_set_gain(skf_state *state, uint32_t gain);
 
 /* From a dark line, which may be NULL, and one of even light, fill SKF_WIDTH `gains` for skf_calibrate. They are in

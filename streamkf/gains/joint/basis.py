@@ -17,7 +17,7 @@ _LEAST_POWER = 0.2  # floor on the noise's eigenvalues across the bands: whiteni
 
 
 class Basis(NamedTuple):
-    """components = (x - mean) @ forward. The residual, called the rest, is x - mean - components @ back.
+    """components = (x - mean) @ forward. The residual is x - mean - components @ back.
 
     An unused band has zeros throughout.
     """
@@ -27,8 +27,8 @@ class Basis(NamedTuple):
     back: Floats
     scales: Floats  # 1 / sigma
     growth: Floats  # a pixel's noise, over that at the mean, is 1 + (x - mean) @ growth
-    rest_noise: Floats  # the variance of each band's residual for pure noise, over the band's noise variance
-    rest_variance: Floats  # likewise, including the signal that is left in the residual
+    residual_noise: Floats  # the variance of each band's residual for pure noise, over the band's noise variance
+    residual_variance: Floats  # likewise, including the signal that is left in the residual
     group_noise: Floats  # each band's share of the variance of its group's summed residual
     errors: Floats  # an estimate's error variance, in the same units: from that signal, and from noise in the basis
 
@@ -46,22 +46,24 @@ class Basis(NamedTuple):
         """The factor on a band's residual that moves its sample to the other bands' prediction; 0 if they have none."""
         return np.where((self.scales > 0) & (self.leverages < 0.5), 1 / np.maximum(1 - self.leverages, 0.5), 0)
 
-    def rest(self, pixels: Floats) -> Floats:
+    def residual(self, pixels: Floats) -> Floats:
         """The residual after projection on the basis, in sigmas."""
-        rest: Floats = (pixels @ self.forward) @ -self.back  # in place from here: new arrays cost as much as the sums
-        rest += pixels
-        rest -= self.mean - self.mean @ self.forward @ self.back
-        rest *= self.scales
-        return rest
+        residual: Floats = (
+            pixels @ self.forward
+        ) @ -self.back  # in place from here: new arrays cost as much as the sums
+        residual += pixels
+        residual -= self.mean - self.mean @ self.forward @ self.back
+        residual *= self.scales
+        return residual
 
-    def loudness(self, pixels: Floats) -> Floats:
+    def noise_scale(self, pixels: Floats) -> Floats:
         return np.maximum(pixels @ self.growth + (1 - self.mean @ self.growth), QUIETEST)
 
 
 def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise) -> tuple[Basis, float]:
-    """The whitened principal components whose variance exceeds the noise's, and their crowding.
+    """The whitened principal components whose variance exceeds the noise's, and the leverage.
 
-    Crowding is the mean leverage of the bands that carry them: near 0 for redundant bands, and 1 for unrelated ones.
+    That is the mean over the bands that carry the components: near 0 for redundant bands, and 1 for unrelated ones.
     """
     used = np.flatnonzero(noise.variances > 0)
     bands, sigmas = len(used), np.sqrt(noise.at(mean)[used])
@@ -76,7 +78,7 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
     # The Marchenko-Pastur law gives the largest eigenvalue of pure noise.
     signal = int(np.sum(energies > 1.1 * (1 + np.sqrt(bands / count)) ** 2))
     leverages = np.sum(axes[:, bands - signal :] ** 2, axis=1)
-    crowding = float(leverages @ leverages / signal) if signal else 1.0
+    leverage = float(leverages @ leverages / signal) if signal else 1.0
     leading = axes[:, ::-1][:, : bands if bands <= _ALL_KEPT else min(max(signal, 1), MOST_RANK)]
     forward, back = whiten @ leading, leading.T @ colour
 
@@ -90,13 +92,13 @@ def find_basis(mean: Floats, covariance: Floats, count: float, noise: BandNoise)
         result[used] = values
         return result
 
-    rest_noise, rest_variance = left_of(shared).clip(0), left_of(scaled).clip(0)
+    residual_noise, residual_variance = left_of(shared).clip(0), left_of(scaled).clip(0)
     grouped = (used[:, None] // GROUP == np.unique(used // GROUP)).astype(float)
     sums = grouped - forward @ (back @ grouped)  # from the bands to each group's summed residual
     group_noise = grouped @ (np.sum(sums * (shared @ sums), axis=0) / grouped.sum(axis=0))
-    errors = rest_noise * (len(back) / count + _UNSEEN) + max(np.mean(rest_variance - rest_noise), 0)
-    parts = 1 / sigmas, noise.slopes[used] / sigmas**2 / bands, rest_noise, rest_variance, group_noise, errors
-    return Basis(mean, for_all(forward / sigmas[:, None]), for_all((back * sigmas).T).T, *map(for_all, parts)), crowding
+    errors = residual_noise * (len(back) / count + _UNSEEN) + max(np.mean(residual_variance - residual_noise), 0)
+    parts = 1 / sigmas, noise.slopes[used] / sigmas**2 / bands, residual_noise, residual_variance, group_noise, errors
+    return Basis(mean, for_all(forward / sigmas[:, None]), for_all((back * sigmas).T).T, *map(for_all, parts)), leverage
 
 
 def filled(pixels: Floats, basis: Basis) -> Floats:

@@ -61,23 +61,23 @@ class Batch:
     def cleaned(self, basis: Basis) -> tuple[Floats, Floats]:
         """The pixels and their residual, after the basis has filled gaps and replaced single-band outliers."""
         pixels = self.guesses if self.guesses is self._pixels else _filled_or(self._pixels, self.guesses, basis)
-        rest, loudness = basis.rest(pixels), basis.loudness(pixels)
-        (odd,) = np.nonzero(np.maximum(rest.max(axis=1), -rest.min(axis=1)) > _OUTLIER * np.sqrt(loudness))
+        residual, noise_scale = basis.residual(pixels), basis.noise_scale(pixels)
+        (odd,) = np.nonzero(np.maximum(residual.max(axis=1), -residual.min(axis=1)) > _OUTLIER * np.sqrt(noise_scale))
         if odd.size:
-            squares, pixels = rest[odd] ** 2, pixels.copy()
-            usual = np.maximum(np.median(squares[:, self.varying], axis=1) / _MEDIAN_SQUARE, loudness[odd])
+            squares, pixels = residual[odd] ** 2, pixels.copy()
+            usual = np.maximum(np.median(squares[:, self.varying], axis=1) / _MEDIAN_SQUARE, noise_scale[odd])
             without = np.where(squares > _OUTLIER**2 * usual[:, None], np.nan, pixels[odd])
             pixels[odd] = _filled_or(without, pixels[odd], basis)
-            rest[odd] = basis.rest(pixels[odd])
-        return pixels, rest
+            residual[odd] = basis.residual(pixels[odd])
+        return pixels, residual
 
-    def structure(self, rest: Floats) -> float:
+    def structure(self, residual: Floats) -> float:
         """The residual's correlation between diagonal neighbours.
 
         Faint image detail in individual bands raises it, while stripes and noise correlated along the line do not.
         """
-        laid_out = np.zeros((*self._usable.shape, rest.shape[1]), np.float32)
-        laid_out[self._usable] = rest.clip(-3, 3)
+        laid_out = np.zeros((*self._usable.shape, residual.shape[1]), np.float32)
+        laid_out[self._usable] = residual.clip(-3, 3)
         beside = np.flatnonzero(np.diff(self._sampled) == 1)
         upper, lower = laid_out[:-1].take(beside, axis=1), laid_out[1:].take(beside + 1, axis=1)
         return float(np.vdot(upper, lower)) / (float(np.vdot(upper, upper)) + 1e-300)

@@ -22,7 +22,7 @@ _LONGEST_WAIT = 32  # batches between designs
 _CURVE_DEVIATIONS = 6  # the noise curve spans this many standard deviations either side of a band's mean
 _COLUMN_KNOTS = 16
 _MOST_ROUNDS = 6  # of filling gaps and designing again
-# Upper limits on (crowding, structure): to start filtering the bands together, and to continue. `find_basis` and
+# Upper limits on (leverage, structure): to start filtering the bands together, and to continue. `find_basis` and
 # `Batch.structure` define the two.
 _JOIN, _STAY = (0.4, 0.035), (0.6, 0.06)
 
@@ -83,8 +83,8 @@ class Learner:
             batch = Batch(lines, number, _WATCHED_COLUMNS)
             if not batch.is_enough:
                 return None
-            pixels, rest = batch.cleaned(self._basis())
-            if self._misfit(batch, pixels, rest) == 0:
+            pixels, residual = batch.cleaned(self._basis())
+            if self._misfit(batch, pixels, residual) == 0:
                 self._remember(pixels)
                 memory["since"] += len(pixels)
                 return None
@@ -107,28 +107,28 @@ class Learner:
     def _remember(self, pixels: Floats) -> None:
         self._memory["count"], self._memory["sums"], self._memory["products"] = self._moments_with(pixels)
 
-    def _misfit(self, batch: Batch, pixels: Floats, rest: Floats) -> int:
+    def _misfit(self, batch: Batch, pixels: Floats, residual: Floats) -> int:
         """0 if the basis still fits, 1 if not, and -1 if the stored moments are much noisier or are of other bands."""
         basis = self._basis()
         if not np.array_equal(batch.varying, basis.scales > 0):
             return -1
-        judged = basis.rest_variance > 0.1
-        if not judged.any():
+        tested = basis.residual_variance > 0.1
+        if not tested.any():
             return 1 if self._memory["age"] % 4 == 0 else 0  # every component is kept, so there is no residual to test
-        ratios = np.einsum("pb,pb->b", rest, rest)[judged] / len(rest) / basis.rest_variance[judged]
-        ratios /= basis.loudness(pixels).mean()
-        leeway = 2 * np.exp(6 * np.sqrt(2 / len(pixels)))
-        if ratios.mean() < 0.6 or ratios.min() < 0.5 / leeway:
+        ratios = np.einsum("pb,pb->b", residual, residual)[tested] / len(residual) / basis.residual_variance[tested]
+        ratios /= basis.noise_scale(pixels).mean()
+        tolerance = 2 * np.exp(6 * np.sqrt(2 / len(pixels)))
+        if ratios.mean() < 0.6 or ratios.min() < 0.5 / tolerance:
             return -1
-        return int(not 0.9 < ratios.mean() < 1.1 or ratios.max() > leeway or ratios.min() < 1 / leeway)
+        return int(not 0.9 < ratios.mean() < 1.1 or ratios.max() > tolerance or ratios.min() < 1 / tolerance)
 
     def _design(self, batch: Batch) -> JointDesign | None:
         """Alternate between fitting the basis and using it to replace gaps and impulses, which would bias it."""
         memory = self._memory
         pixels = batch.guesses
         if memory["joined"]:
-            pixels, rest = batch.cleaned(self._basis())
-            if self._misfit(batch, pixels, rest) < 0:
+            pixels, residual = batch.cleaned(self._basis())
+            if self._misfit(batch, pixels, residual) < 0:
                 self._forget()
                 memory["age"], pixels = 1, batch.guesses
         for _ in range(_MOST_ROUNDS):
@@ -136,12 +136,12 @@ class Learner:
             count, sums, products = self._moments_with(pixels)
             mean = sums / count
             covariance = products / count - np.outer(mean, mean)
-            basis, crowding = find_basis(mean, covariance, count, noise)
-            (pixels, rest), before = batch.cleaned(basis), pixels
+            basis, leverage = find_basis(mean, covariance, count, noise)
+            (pixels, residual), before = batch.cleaned(basis), pixels
             if pixels is before or np.mean(((pixels - before) * basis.scales) ** 2) < 0.01:
                 break
-        most_crowding, most_structure = _STAY if memory["joined"] else _JOIN
-        joined = self._always or (crowding < most_crowding and batch.structure(rest) < most_structure)
+        most_leverage, most_structure = _STAY if memory["joined"] else _JOIN
+        joined = self._always or (leverage < most_leverage and batch.structure(residual) < most_structure)
         if joined != memory["joined"]:
             memory["joined"], memory["age"] = joined, 1
         self._remember(pixels)

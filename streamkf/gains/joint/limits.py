@@ -29,10 +29,10 @@ def _pixel_test(expected: float, freedoms: float) -> dict[str, Any]:
     return {"expected": max(expected, 1), **limits}
 
 
-def figures_of(design: JointDesign, strength: float) -> dict[str, Any]:
-    """The struct Figures of kernels/joint/basis.pxd. A strength under 1 keeps a share of all that would be removed."""
+def limits_of(design: JointDesign, strength: float) -> dict[str, Any]:
+    """The struct Limits of kernels/joint/basis.pxd. A strength under 1 keeps a share of all that would be removed."""
     basis, correlations = design.basis, design.noise.correlations
-    rank, by_band, by_group = len(basis.back), float(basis.rest_noise.sum()), float(basis.group_noise.sum())
+    rank, by_band, by_group = len(basis.back), float(basis.residual_noise.sum()), float(basis.group_noise.sum())
     freedoms = by_band / float(1 + 2 * correlations @ correlations)
     spread = float(np.sqrt(3 + correlations @ [4, 2]))  # of the sum of three bands' noise
     return {

@@ -194,7 +194,7 @@ class _Frames:
             tally.filter = stream if geometry.measured else tally.filter or stream
             tally.fallbacks.update(filter(None, [stream._fallback]))
             tally.by_pixel.update(stream._by_pixel)
-            tally.doubts.update(stream._doubts)
+            tally.doubts.update(stream._calibration_warnings)
             self._slicer = Slicer(stream, std)
             self._kind, self._earlier = kind, (tally.unfiltered, tally.impulses, tally.negatives)
             self._room = np.empty((0, *geometry.line_shape), stream._dtype)

@@ -38,7 +38,7 @@ cdef struct Pass:
     LineWindow inputs  # these three store lines in the tile layout of banks.pxd
     LineWindow guides
     LineWindow results
-    LineWindow debts  # these two have a line for each row of blocks, and a sample for each strip
+    LineWindow deficits  # these two have a line for each row of blocks, and a sample for each strip
     LineWindow errors
 
 
@@ -84,11 +84,11 @@ cdef inline void join_tiles(const Pass* plan, float* samples, const float* rows,
 cdef inline void spread_noise(const Constants* constants, const Response* response, Channel* channel) noexcept nogil:
     """Set each group's noise precision. A coefficient's variance is the product of what its two filters pass.
 
-    `group_precisions` in gains/block.py explains the allowance.
+    `group_precisions` in gains/block.py explains the inflation.
     """
     cdef float down[SIDE]
     cdef float along[SIDE]
-    cdef float summed, all_down = 0, all_along = 0, smooth_down, smooth_along, allowance
+    cdef float summed, all_down = 0, all_along = 0, smooth_down, smooth_along, inflation
     cdef int k, j, group, member = 0
     for k in range(SIDE):
         down[k] = along[k] = 0
@@ -100,13 +100,13 @@ cdef inline void spread_noise(const Constants* constants, const Response* respon
     smooth_down = (down[0] + down[1] + down[2]) / SMOOTH_BINS
     smooth_along = (along[0] + along[1] + along[2]) / SMOOTH_BINS
     channel.smooth_power = smooth_down * smooth_along
-    allowance = sqrtf(max(SIDE * min(smooth_down / all_down, smooth_along / all_along), 1))
+    inflation = sqrtf(max(SIDE * min(smooth_down / all_down, smooth_along / all_along), 1))
     for group in range(constants.groups):
         summed = 0
         while member < constants.group_ends[group]:
             summed += down[constants.members[member] // SIDE] * along[constants.members[member] % SIDE]
             member += 1
-        channel.precisions[group] = 1 / (summed * allowance)
+        channel.precisions[group] = 1 / (summed * inflation)
 
 
 cdef class BlockKernel(SensorReader):
@@ -160,7 +160,7 @@ cdef class BlockKernel(SensorReader):
             plan.inputs = take_window(arena, SIDE + p * LATENCY, self.channels, tiled, 0)
             plan.guides = take_window(arena, SIDE * p, self.channels, tiled, 0)
             plan.results = take_window(arena, STEP, self.channels, tiled, 0)
-            plan.debts = take_window(arena, 2, self.channels, length, 1 + MOST_DEPTH)
+            plan.deficits = take_window(arena, 2, self.channels, length, 1 + MOST_DEPTH)
             plan.errors = take_window(arena, 2 * (self.reports and p == self.count - 1), self.channels, length, 0)
             plan.states = <char*>take(arena, plan.tiles * self.channels * state_bytes(&plan.network))
         if self.first == 0:
@@ -212,7 +212,7 @@ cdef class BlockKernel(SensorReader):
         cdef int64_t number = (top + plan.lead) // STEP
         cdef const Response* response
         cdef Channel* channel
-        cdef float* debts
+        cdef float* deficits
         cdef Row row
         cdef int c, k
         row.constants, row.banks, row.network = &plan.constants, plan.banks, plan.network
@@ -227,11 +227,11 @@ cdef class BlockKernel(SensorReader):
                 find_lines(&plan.guides, top, line.height, c, channel.guides)
             for k in range(STEP):
                 channel.results[k] = <vec*>channel_row(&plan.results, k, c)
-            debts = channel_row(&plan.debts, number - 1, c)
-            (debts - 1)[0] = debts[0]
-            debts[plan.strips] = debts[plan.strips - 1]
-            channel.debts = debts
-            channel.new_debts = channel_row(&plan.debts, number, c)
+            deficits = channel_row(&plan.deficits, number - 1, c)
+            (deficits - 1)[0] = deficits[0]
+            deficits[plan.strips] = deficits[plan.strips - 1]
+            channel.deficits = deficits
+            channel.new_deficits = channel_row(&plan.deficits, number, c)
             channel.errors = channel_row(&plan.errors, number, c) if plan.errors.lines else NULL
             response = self.sensor.response + self.first + c
             spread_noise(&plan.constants, response, channel)

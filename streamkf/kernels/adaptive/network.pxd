@@ -54,18 +54,18 @@ cdef inline const int32_t* hidden_layer(
     return following
 
 
-cdef inline void listen(const Network* net, ivec* mixed, ivec* above, bint top, int vectors) noexcept nogil:
+cdef inline void gather_neighbours(const Network* net, ivec* mixed, ivec* above, bint top, int vectors) noexcept nogil:
     """Append context to each block's code: the mean of its two neighbours' codes, and a running mean of those above."""
     cdef Py_ssize_t j, x, shared = net.shared
-    cdef ivec* heard = mixed + net.code * ROW
+    cdef ivec* gathered = mixed + net.code * ROW
     cdef ivec beside, around, remembered
     for j in range(shared):
         for x in range(j * ROW, j * ROW + vectors):
             beside = mean_pairs(shifted(mixed + x, -1), shifted(mixed + x, 1))
             around = mean_pairs(mixed[x], beside)
             remembered = around if top else above[x]
-            heard[x] = beside
-            heard[shared * ROW + x] = remembered
+            gathered[x] = beside
+            gathered[shared * ROW + x] = remembered
             above[x] = mean_pairs(remembered, around)
 
 
@@ -85,7 +85,7 @@ cdef inline void run_network(
     cdef const int32_t* following
     cdef Py_ssize_t layer, batch, j, k
     for layer in range(net.depth):
-        listen(net, code, above + layer * net.shared * ROW, top, vectors)
+        gather_neighbours(net, code, above + layer * net.shared * ROW, top, vectors)
         weights = hidden_layer(weights, code, mixed_pairs(net), spare, net.code, True, vectors)
         code, spare = spare, code
     for batch in range(batches(vectors)):

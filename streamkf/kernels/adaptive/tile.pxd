@@ -26,7 +26,7 @@ cdef struct Constants:
     float most_energy
     float odds_range[2]
     float blend_range[2]
-    float repaid
+    float restored_share
     int groups
     uint8_t group_of[AREA]
     uint8_t members[AREA]  # the coefficients, group by group
@@ -41,8 +41,8 @@ cdef struct Channel:
     float smooth_power  # the noise power at the low frequencies that the filter passes
     Curve curve
     const float* factors  # per-column factors on the variance, from strip 0's first column; NULL if all are 1
-    const float* debts  # each strip's removed intensity that is not yet restored, after the row above
-    float* new_debts
+    const float* deficits  # each strip's removed intensity that is not yet restored, after the row above
+    float* new_deficits
     float* errors  # each strip's error variance; NULL unless asked for
 
 
@@ -65,7 +65,7 @@ cdef struct Work:
     vec* z  # the prediction errors e, and then what is removed
     vec* variance  # of a sample, at the block's level
     vec* error
-    vec* rest  # for each group its energy, and then 1 - K; after those, a second pass's blends
+    vec* removal  # for each group its energy, and then 1 - K; after those, a second pass's blends
     vec* guide
 
 
@@ -80,7 +80,7 @@ cdef inline Py_ssize_t work_rows(int groups, bint guided) noexcept nogil:
 cdef inline Work work_of(const Row* row, vec* scratch, Py_ssize_t c) noexcept nogil:
     cdef vec* z = scratch + ROW * (network_rows(&row.network) + c * work_rows(row.constants.groups, row.guided))
     cdef vec* variance = z + AREA * (1 + row.guided) * ROW
-    return Work(z=z, variance=variance, error=variance + ROW, rest=variance + 2 * ROW, guide=z + AREA * ROW)
+    return Work(z=z, variance=variance, error=variance + ROW, removal=variance + 2 * ROW, guide=z + AREA * ROW)
 
 
 cdef inline int owned_strips(int depth) noexcept nogil:
@@ -239,22 +239,22 @@ cdef inline void choose_gains(
     cdef vec least = splat(constants.odds_range[0]), most = splat(constants.odds_range[1])
     cdef ivec* outputs = features + row.network.features * ROW
     cdef Py_ssize_t groups = constants.groups, group, x
-    measure(row, channel, work.variance, work.z, constants.energy_floor, work.rest, vectors)
-    take_logs(constants, work.rest, features, vectors)
+    measure(row, channel, work.variance, work.z, constants.energy_floor, work.removal, vectors)
+    take_logs(constants, work.removal, features, vectors)
     if row.guided:
-        measure(row, channel, work.variance, work.guide, constants.guide_floor, work.rest, vectors)
-        take_logs(constants, work.rest, &features[groups // 2 * ROW], vectors)
+        measure(row, channel, work.variance, work.guide, constants.guide_floor, work.removal, vectors)
+        take_logs(constants, work.removal, &features[groups // 2 * ROW], vectors)
     run_network(&row.network, features, above, row.top, outputs, outputs + 2 * row.network.outputs * ROW, vectors)
     if row.guided:
         for group in range(groups, 2 * groups):
             for x in range(group * ROW, group * ROW + vectors):
-                work.rest[x] = vmin(
+                work.removal[x] = vmin(
                     vmax(to_float(outputs[x]) * splat(2.0 ** -23), splat(constants.blend_range[0])),
                     splat(constants.blend_range[1]),
                 )
     for group in range(groups):
         for x in range(group * ROW, group * ROW + vectors):
-            work.rest[x] = splat(1) / (splat(1) + odds_of(outputs[x], least, most) * work.rest[x])
+            work.removal[x] = splat(1) / (splat(1) + odds_of(outputs[x], least, most) * work.removal[x])
     if channel.errors:
         for x in range(vectors):
             work.error[x] = odds_of(outputs[groups * (1 + row.guided) * ROW + x], least, most)
@@ -266,21 +266,25 @@ cdef inline void update(const Row* row, Work* work, int count, int vectors) noex
 
     A second pass then moves that toward what the first pass removed.
     """
-    cdef const vec* rest
+    cdef const vec* removal
+    cdef vec removed
     cdef const vec* blend
     cdef const vec* guide
     cdef vec* e
     cdef Py_ssize_t k, x
     for k in range(count):
         e, guide = &work.z[k * ROW], &work.guide[k * ROW]
-        rest = &work.rest[row.constants.group_of[k] * ROW]
-        blend = rest + row.constants.groups * ROW
+        removal = &work.removal[row.constants.group_of[k] * ROW]
+        blend = removal + row.constants.groups * ROW
         for x in range(vectors):
-            e[x] = rest[x] * e[x] + blend[x] * (e[x] - guide[x] - rest[x] * e[x]) if row.guided else rest[x] * e[x]
+            removed = removal[x] * e[x]
+            e[x] = removed + blend[x] * (e[x] - guide[x] - removed) if row.guided else removed
 
 
-cdef inline void owe_light(const Constants* constants, const vec* columns, vec* debts, int vectors) noexcept nogil:
-    """Accumulate the removed intensity in `debts`, so that `repay` can restore the mean.
+cdef inline void accumulate_removed(
+    const Constants* constants, const vec* columns, vec* deficits, int vectors
+) noexcept nogil:
+    """Accumulate the removed intensity in `deficits`, so that `restore_mean` can restore the mean.
 
     Data-dependent gains bias the mean where the noise is skewed, as it is with few photons.
     """
@@ -291,21 +295,23 @@ cdef inline void owe_light(const Constants* constants, const vec* columns, vec* 
             light = columns[2 * v * SIDE * ROW + x]
             for k in range(1, SIDE):
                 light += columns[(2 * v * SIDE + k) * ROW + x]
-            debts[x] += splat(constants.light[v]) * light
+            deficits[x] += splat(constants.light[v]) * light
 
 
-cdef inline void repay(
-    const Constants* constants, const float* owed, vec* level, vec* debts, int vectors
+cdef inline void restore_mean(
+    const Constants* constants, const float* previous, vec* level, vec* deficits, int vectors
 ) noexcept nogil:
-    """Smooth the debts over three strips, and subtract a share of them from what is removed from the level."""
+    """Smooth the deficits over three strips, and subtract a share of them from what is removed from the level."""
     cdef Py_ssize_t x
     for x in range(vectors):
-        debts[x] = (load(owed + x * LANES - 1) + load(owed + x * LANES) + load(owed + x * LANES + 1)) * splat(1.0 / 3)
-        level[x] -= splat(constants.repaid) * debts[x]
+        deficits[x] = (
+            load(previous + x * LANES - 1) + load(previous + x * LANES) + load(previous + x * LANES + 1)
+        ) * splat(1.0 / 3)
+        level[x] -= splat(constants.restored_share) * deficits[x]
 
 
 cdef inline void publish(float* target, const vec* values, Tile place) noexcept nogil:
-    """Copy the lanes that a tile owns to a line of all strips. The first tile also has strip 0's debt and error."""
+    """Copy the lanes that a tile owns to a line of all strips. The first tile also has strip 0's deficit and error."""
     cdef int start = place.start if place.first > 0 else place.start - 1
     memcpy(target + place.first + start, <const float*>values + start, (place.stop - start) * sizeof(float))
 
@@ -316,21 +322,21 @@ cdef inline void take_out(
     """Transform (1 - K) e back, and subtract it. With `late`, only the level has had its gain so far."""
     cdef Tile place = tile_at(tile, row.strips, row.network.depth)
     cdef const vec* factors[AREA]
-    cdef vec debts[ROW]
+    cdef vec deficits[ROW]
     cdef Py_ssize_t x
     for x in range(vectors):
         state.level[x] -= work.z[x]
-    repay(row.constants, channel.debts + place.first, work.z, debts, vectors)
+    restore_mean(row.constants, channel.deficits + place.first, work.z, deficits, vectors)
     if late:
         for x in range(AREA):
-            factors[x] = &work.rest[row.constants.group_of[x] * ROW]
+            factors[x] = &work.removal[row.constants.group_of[x] * ROW]
         for x in range(vectors):
-            work.rest[x] = splat(1)
+            work.removal[x] = splat(1)
         synthesise_along(&row.banks[3], work.z, factors, vectors)
     else:
         synthesise_along(&row.banks[3], work.z, NULL, vectors)
-    owe_light(row.constants, work.z, debts, vectors)
-    publish(channel.new_debts, debts, place)
+    accumulate_removed(row.constants, work.z, deficits, vectors)
+    publish(channel.new_deficits, deficits, place)
     if channel.errors:
         for x in range(vectors):
             work.error[x] *= work.variance[x]

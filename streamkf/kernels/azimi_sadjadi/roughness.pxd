@@ -55,13 +55,13 @@ cdef inline void column_energy(
 
 
 cdef inline void lower_levels(
-    const float* energy, Py_ssize_t width, Py_ssize_t segment, const float* thresholds, int doubtful, uint8_t* levels
+    const float* energy, Py_ssize_t width, Py_ssize_t segment, const float* thresholds, int ambiguous, uint8_t* levels
 ) noexcept nogil:
-    """Lower each level that is at most `doubtful` to fit the mean energy of its segment, widened by half each way."""
+    """Lower each level that is at most `ambiguous` to fit the mean energy of its segment, widened by half each way."""
     cdef Py_ssize_t s, x, first, stop
     cdef float total
     for s in range((width + segment - 1) // segment):
-        if levels[s] <= doubtful:
+        if levels[s] <= ambiguous:
             first = max(s * segment - segment // 2, 0)
             stop = min((s + 1) * segment + segment // 2, width)
             total = 0

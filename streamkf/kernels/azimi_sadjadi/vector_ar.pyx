@@ -85,7 +85,7 @@ cdef class BandFilter(Stage):
     cdef int taps_across, taps_along
     cdef int rows  # of the sharp picture in a column
     cdef readonly int column  # floats that a column takes: whole vectors
-    cdef int level_count, doubtful, segment
+    cdef int level_count, ambiguous, segment
     cdef Probe fine, coarse
     cdef float* across  # the blur, reversed, so that it slides down a column
     cdef float* along
@@ -123,7 +123,7 @@ cdef class BandFilter(Stage):
         self.level_count = schedule.levels if schedule else 1
         self.segment = schedule.segment if schedule else width
         if schedule:
-            self.doubtful = schedule.doubtful
+            self.ambiguous = schedule.ambiguous
             self.fine = as_probe(schedule.fine)
             self.coarse = as_probe(schedule.coarse)
 
@@ -190,18 +190,20 @@ cdef class BandFilter(Stage):
         self.mean[0] = means / self.lines
         if self.level_count > 1:
             memset(self.levels, self.level_count - 1, self.segments())
-            self.judge(self.fine, self.thresholds, self.level_count, first, stop)
-            self.judge(self.coarse, self.thresholds + self.level_count - 1, self.doubtful, first, stop)
+            self.choose_levels(self.fine, self.thresholds, self.level_count, first, stop)
+            self.choose_levels(self.coarse, self.thresholds + self.level_count - 1, self.ambiguous, first, stop)
         self.extend_leftwards()
         self.sweep(first, stop)
 
-    cdef void judge(self, Probe probe, const float* thresholds, int doubtful, int first, int stop) noexcept nogil:
+    cdef void choose_levels(
+        self, Probe probe, const float* thresholds, int ambiguous, int first, int stop
+    ) noexcept nogil:
         """Set the segments' levels from the roughness of the kept lines, those they blur into, and a few more."""
         cdef int reach = self.taps_across // 2 + 2 * probe.across_step
         stop = min(stop + reach, self.lines)
         first = max(min(first - reach, stop - 1 - 2 * probe.across_step), 0)
         column_energy(probe, self.received.samples, self.sources + first, stop - first, self.width, self.energy)
-        lower_levels(self.energy, self.width, self.segment, thresholds, doubtful, self.levels)
+        lower_levels(self.energy, self.width, self.segment, thresholds, ambiguous, self.levels)
 
     cdef inline const float* gain_at(self, Py_ssize_t x) noexcept nogil:
         return self.gains + <Py_ssize_t>self.levels[x // self.segment] * self.lines * self.depth * self.column

@@ -38,7 +38,7 @@ cdef inline float followed(float mean, float value, int lines) noexcept nogil:
 cdef inline void observe(
     Scene* scene, const Rows* rows, Py_ssize_t width, const Ramps* curve, const float* factors, float usual_variance
 ) noexcept nogil:
-    cdef float* news = rows.precisions  # y - L, before the precisions take its place
+    cdef float* innovations = rows.precisions  # y - L, before the precisions take its place
     cdef vec y, level, change, precision, variance, down, along, count = splat(0), sums = splat(0), noise = splat(0)
     cdef vec squares = splat(0), changes = splat(0)
     cdef Py_ssize_t v, m
@@ -47,13 +47,13 @@ cdef inline void observe(
     # L ← L + (y - L) / 2
     for v in range(padded(width) // LANES):
         y, level = load(rows.samples + v * LANES), load(rows.levels + v * LANES)
-        store(news + v * LANES, y - level)
+        store(innovations + v * LANES, y - level)
         store(rows.levels + v * LANES, or_else(splat(0.5) * (y + level), or_else(y, level)))
     mirror_ends(rows.levels, width, LEVELS_REACH)
-    mirror_ends(news, width, 1)
+    mirror_ends(innovations, width, 1)
     # The variance of L for pure noise of variance 1, before this line and after it.
     cdef float before = (1 + ldexpf(2, 2 - 2 * scene.lines)) / 3, now = (1 + ldexpf(2, -2 * scene.lines)) / 3
-    down = mean_of_three(news)
+    down = mean_of_three(innovations)
     for v in range(padded(width) // LANES):
         m = v * LANES
         y, level = load(rows.samples + m), mean_of_three(rows.levels + m)
@@ -70,7 +70,7 @@ cdef inline void observe(
         count += one_if_present(y)
         sums += or_zero(y)
         noise += keep(present(y), variance)
-        down = mean_of_three(news + m + LANES)
+        down = mean_of_three(innovations + m + LANES)
         store(rows.noise + m, variance)
         store(rows.precisions + m, or_zero(precision))
     rows.precisions[padded(width)] = 0

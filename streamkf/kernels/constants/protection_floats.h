@@ -11,6 +11,6 @@
 #define MOST_NEAR 0.02f                /* and under this */
 #define TAIL_POWER 0.4f                /* gives speckle as few false patches as Gaussian noise */
 #define TAIL_RETENTION (63.0f / 64.0f) /* forgetting factor of the counts, per update */
-#define REPAYMENT (1.0f / 16.0f)       /* sigmas: the most that a sample is shifted to offset the restored intensity */
-#define LONGEST_DEBT 64.0f             /* limit on the intensity still to offset, in lines of such shifts */
-#define DEBT_COLUMNS 16                /* columns that share one accumulator of restored intensity */
+#define OFFSET_STEP (1.0f / 16.0f)     /* sigmas: the most that a sample is shifted to offset the restored intensity */
+#define MOST_SURPLUS 64.0f             /* limit on the intensity still to offset, in lines of such shifts */
+#define SURPLUS_COLUMNS 16             /* columns that share one accumulator of restored intensity */

@@ -43,7 +43,7 @@ cdef inline void set_aside(Marks* marks, const Conversion* line, Py_ssize_t widt
 
 
 cdef inline double lone_value(
-    const Conversion* line, Py_ssize_t width, double least_size, float least_distance
+    const Conversion* line, Py_ssize_t width, double least_magnitude, float least_distance
 ) noexcept nogil:
     """The value of all samples that are this large and this far from the centre; NaN if there are none, or several."""
     cdef double found = NAN, value
@@ -51,7 +51,7 @@ cdef inline double lone_value(
     for x in range(width):
         if fabsf(line.samples[x]) > least_distance:
             value = value_at(line.kind, line.data + x * line.pixel_bytes)
-            if fabs(value) >= least_size:
+            if fabs(value) >= least_magnitude:
                 if found == found and value != found:
                     return NAN
                 found = value

@@ -37,7 +37,7 @@ cdef struct Votes:
     int count
     double shift
     double mismatches[2 * REACH + 1]  # [REACH + s]
-    double squared_leans[FARTHEST + 1]  # (mismatch at -s - mismatch at s)²
+    double asymmetries[FARTHEST + 1]  # (mismatch at -s - mismatch at s)²
 
 
 cdef inline void lanczos(double fraction, double* weights) noexcept nogil:
@@ -64,8 +64,8 @@ cdef inline double best_shift(const Votes* votes) noexcept nogil:
         if mismatches[s] * (1 + NEARER * abs(s)) < least:
             least, whole = mismatches[s] * (1 + NEARER * abs(s)), s
     s = max(abs(whole), 1)
-    cdef double lean = (mismatches[-s] - mismatches[s]) ** 2
-    if not lean * (votes.count - DISCOUNTED) > CERTAIN * CERTAIN * fabs(votes.squared_leans[s] - lean):
+    cdef double asymmetry = (mismatches[-s] - mismatches[s]) ** 2
+    if not asymmetry * (votes.count - DISCOUNTED) > CERTAIN * CERTAIN * fabs(votes.asymmetries[s] - asymmetry):
         return 0
     least = INFINITY
     for s in range(-FINE // 2, FINE // 2 + 1):
@@ -120,7 +120,7 @@ cdef class Alignment(Wrapper):
     cdef bint vote(self, int64_t middle) noexcept nogil:
         """Add this line's mismatches to the running means. Returns False if it is blank or nearly all missing."""
         cdef double mismatches[2 * REACH + 1]
-        cdef double mean = 0, lean
+        cdef double mean = 0, asymmetry
         cdef int s
         for s in range(-REACH, REACH + 1):
             mismatches[REACH + s] = self.mismatch(middle, s if middle % 2 else -s)
@@ -132,8 +132,8 @@ cdef class Alignment(Wrapper):
         for s in range(2 * REACH + 1):
             votes.mismatches[s] += (mismatches[s] / mean - votes.mismatches[s]) / votes.count
         for s in range(FARTHEST + 1):
-            lean = (mismatches[REACH - s] - mismatches[REACH + s]) / mean
-            votes.squared_leans[s] += (lean * lean - votes.squared_leans[s]) / votes.count
+            asymmetry = (mismatches[REACH - s] - mismatches[REACH + s]) / mean
+            votes.asymmetries[s] += (asymmetry * asymmetry - votes.asymmetries[s]) / votes.count
         return True
 
     cdef double mismatch(self, int64_t middle, int s) noexcept nogil:

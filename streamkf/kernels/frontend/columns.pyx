@@ -20,7 +20,7 @@ cdef enum:
     SOLVE_EVERY = 8
     MOST_SKIPPED = 64
 
-cdef float STRANGE = 8  # a line is skipped if its mean |step| is this factor above or below the running mean
+cdef float OUTLYING = 8  # a line is skipped if its mean |step| is this factor above or below the running mean
 cdef float SCENE_SHARE = 0.06  # the scene's mean slope, as a share of Summary.error: averaging cannot remove it
 
 
@@ -42,7 +42,7 @@ cdef class ColumnOffsets(Wrapper):
     cdef Py_ssize_t pitch
     cdef float* arrays
     cdef float* fresh  # the steps of this line
-    cdef float* surprises
+    cdef float* squared_errors
     cdef float* scratch
     cdef Summary* summary
 
@@ -53,7 +53,7 @@ cdef class ColumnOffsets(Wrapper):
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.arrays = take_floats(arena, 3 * self.sensor.channels * self.pitch)
-        self.surprises = take_floats(arena, self.pitch + 2 * EDGE)
+        self.squared_errors = take_floats(arena, self.pitch + 2 * EDGE)
         self.scratch = take_floats(arena, 3 * (self.pitch + 2 * BORDER))
         self.fresh = self.scratch
         self.summary = <Summary*>take(arena, self.sensor.channels * sizeof(Summary))
@@ -74,7 +74,7 @@ cdef class ColumnOffsets(Wrapper):
             columns.steps = self.arrays + 3 * c * self.pitch
             columns.weights = columns.steps + self.pitch
             columns.offsets = columns.weights + self.pitch
-            if self.size_up(response, samples, columns, summary):
+            if self.measure_steps(response, samples, columns, summary):
                 self.average(columns, summary)
                 if summary.lines < 2 * SOLVE_EVERY or summary.lines % SOLVE_EVERY == 0:
                     self.solve(columns, summary)
@@ -86,10 +86,10 @@ cdef class ColumnOffsets(Wrapper):
 
     cdef void solve(self, Columns columns, const Summary* summary) noexcept nogil:
         cdef float chance = 3 * summary.error * summary.error / min(summary.lines, MEMORY)
-        cdef float doubt = chance + (SCENE_SHARE * summary.error) ** 2
-        find_offsets(columns.steps, self.width, doubt, self.scratch, columns.offsets)
+        cdef float step_variance = chance + (SCENE_SHARE * summary.error) ** 2
+        find_offsets(columns.steps, self.width, step_variance, self.scratch, columns.offsets)
 
-    cdef bint size_up(
+    cdef bint measure_steps(
         self, const Response* response, const float* samples, Columns columns, Summary* summary
     ) noexcept nogil:
         """Compute this line's steps, and return whether to learn from them: not if it is blank, lost or garbage."""
@@ -109,12 +109,12 @@ cdef class ColumnOffsets(Wrapper):
         if total(sizes) == 0:
             return False
         cdef float size = total(sizes) / total(counts), error = total(errors) / total(counts)
-        cdef bint strange = size > STRANGE * summary.step or size * STRANGE < summary.step
-        summary.skipped = summary.skipped + 1 if strange else 0
+        cdef bint outlying = size > OUTLYING * summary.step or size * OUTLYING < summary.step
+        summary.skipped = summary.skipped + 1 if outlying else 0
         if summary.lines == 0 or summary.skipped > min(summary.lines, MOST_SKIPPED):
             memset(columns.steps, 0, 3 * self.pitch * sizeof(float))
             summary[0] = Summary(0, 0, size, size)
-        elif strange:
+        elif outlying:
             return False
         else:
             summary.step += (size - summary.step) / 8
@@ -124,7 +124,7 @@ cdef class ColumnOffsets(Wrapper):
 
     cdef void average(self, Columns columns, const Summary* summary) noexcept nogil:
         """Update the mean steps. The weight is low for an edge, or where nearby steps are far from their means."""
-        cdef float* surprises = self.surprises + EDGE
+        cdef float* squared_errors = self.squared_errors + EDGE
         cdef vec retention = splat(1 - max(<float>1 / MEMORY, <float>0.5 / summary.lines))
         cdef vec per_error = splat(1 / summary.error), per_edge = splat(<float>0.25 / summary.step)
         cdef vec one = splat(1), step, error, detail, edge, weight, weights
@@ -134,12 +134,12 @@ cdef class ColumnOffsets(Wrapper):
             x = vector * LANES
             error = (load(self.fresh + x) - load(columns.steps + x)) * per_error
             step = load(self.fresh + x) * per_error  # caps a small step's error, since the mean may come from an edge
-            store(surprises + x, keep(present(error), vmin(error * error, step * step + splat(3))))
+            store(squared_errors + x, keep(present(error), vmin(error * error, step * step + splat(3))))
         for vector in range(self.pitch // LANES):
             x = vector * LANES
             step = load(self.fresh + x)
             seen = present(step)
-            detail = load(surprises + x - 1) + load(surprises + x) + load(surprises + x + 1)
+            detail = load(squared_errors + x - 1) + load(squared_errors + x) + load(squared_errors + x + 1)
             detail = vmin(one + detail * splat(0.2), splat(6))
             edge = vmin(step * per_edge * step * per_edge, splat(8))
             weight = keep(seen, one / (detail * detail * detail * detail * (one + edge * edge)))

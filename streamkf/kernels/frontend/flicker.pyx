@@ -119,7 +119,7 @@ cdef inline float usual_size(const Track* track) noexcept nogil:
     return sizes[(count - 1) // 2] if count else 0
 
 
-cdef inline float likeness(float offset, float usual) noexcept nogil:
+cdef inline float similarity(float offset, float usual) noexcept nogil:
     """1 for a difference that flicker could make, and 0 for an edge across the line."""
     return min(max(2 - fabsf(offset) / (SCENE_STEP * usual), 0), 1)
 
@@ -133,7 +133,7 @@ cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
     for back in range(HISTORY):
         change = &track.changes[back]
         if change.known:
-            share = likeness(change.shift.offset, usual)
+            share = similarity(change.shift.offset, usual)
             offset, slope = share * change.shift.offset, share * change.shift.slope
             sizes += fabs(offset)
             disagreements += share * change.disagreement
@@ -155,7 +155,7 @@ cdef inline Evidence weigh(const Track* track, float usual) noexcept nogil:
 
 cdef inline float without_drift(const float* over, const float* weights, float usual) noexcept nogil:
     """Weighted linear fit of `over`, evaluated at distance 0. The slope is shrunk by what flicker could explain."""
-    cdef double all_weights = 0, mean = 0, middle = 0, moment = 0, chance = 0, spread = 0, lever
+    cdef double all_weights = 0, mean = 0, middle = 0, moment = 0, chance = 0, spread = 0, leverage
     cdef int distance
     for distance in range(-LAG, HISTORY - LAG + 1):
         all_weights += weights[distance]
@@ -163,10 +163,10 @@ cdef inline float without_drift(const float* over, const float* weights, float u
         middle += weights[distance] * distance
     mean, middle = mean / all_weights, middle / all_weights
     for distance in range(-LAG, HISTORY - LAG + 1):
-        lever = weights[distance] * (distance - middle)
-        moment += lever * over[distance]
-        chance += (2 * usual * lever) ** 2
-        spread += lever * distance
+        leverage = weights[distance] * (distance - middle)
+        moment += leverage * over[distance]
+        chance += (2 * usual * leverage) ** 2
+        spread += leverage * distance
     return mean if moment * moment <= chance + 1e-24 else mean - middle * (moment - chance / moment) / spread
 
 
@@ -176,21 +176,21 @@ cdef inline Shift flicker_of(const Track* track, int newer, int older) noexcept 
     cdef Evidence evidence = weigh(track, usual)
     cdef float over[HISTORY + 1]  # [LAG + distance], where older lines are at positive distances
     cdef float weights[HISTORY + 1]
-    cdef float level = track.level, slopes = 0, all_weights = 1, offset, slope, nearness
+    cdef float level = track.level, slopes = 0, all_weights = 1, offset, slope, decay
     cdef const Shift* change
     cdef int sign, distance, at
     memset(over, 0, sizeof(over))
     memset(weights, 0, sizeof(weights))
     weights[LAG] = 1
     for sign in range(-1, 2, 2):
-        offset, slope, nearness = 0, 0, 1
+        offset, slope, decay = 0, 0, 1
         for distance in range(older if sign > 0 else newer):
             change = &track.changes[LAG + distance if sign > 0 else LAG - 1 - distance].shift
             offset += sign * (change.offset + change.slope * (level - change.level))
             slope += sign * change.slope
-            nearness *= evidence.retention
+            decay *= evidence.retention
             at = LAG + sign * (distance + 1)
-            over[at], weights[at] = offset, nearness * likeness(offset, usual)
+            over[at], weights[at] = offset, decay * similarity(offset, usual)
             slopes += weights[at] * slope
             all_weights += weights[at]
     return Shift(

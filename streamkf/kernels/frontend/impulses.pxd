@@ -14,7 +14,7 @@ from ..simd.lanes cimport (
 from .curve cimport Ramps, factors_at, variances_at
 from .neighbours cimport (
     AROUND, EAST, NORTH, NORTH_EAST, NORTH_WEST, SOUTH, SOUTH_EAST, SOUTH_WEST, WEST, Span, all_present, beyond,
-    inner_span, look_around,
+    inner_span, load_neighbours,
 )
 from .ramp cimport ramp
 
@@ -108,7 +108,7 @@ cdef inline vec rejection(
     return share
 
 
-cdef inline void look_at(
+cdef inline void count_outliers(
     const Detector* detector, Rows rows, Py_ssize_t x, float darkest, Findings* findings
 ) noexcept nogil:
     """Add one vector of pixels to `findings`. Only flat areas count: 14 unclipped neighbours that vary as noise does.
@@ -119,7 +119,7 @@ cdef inline void look_at(
     separately as a pulse: it may be a photon, and with single photons no brighter background would be flat.
     """
     cdef vec around[AROUND]
-    look_around(rows.above + x, rows.here + x, rows.below + x, around)
+    load_neighbours(rows.above + x, rows.here + x, rows.below + x, around)
     cdef Span span = inner_span(around)
     cdef vec value = load(rows.here + x), lowest = span.lowest, highest = span.highest, further
     cdef int side, row
@@ -128,26 +128,26 @@ cdef inline void look_at(
             further = load((rows.above if row == 0 else rows.here if row == 1 else rows.below) + x + side)
             lowest, highest = vmin(further, lowest), vmax(further, highest)
     cdef vec sigma = sigma_at(detector, x, span.high)
-    cdef vec leeway = vmin(vmax((highest - lowest) / (splat(4.5) * sigma), splat(1)), splat(2))
-    sigma *= leeway
+    cdef vec inflation = vmin(vmax((highest - lowest) / (splat(4.5) * sigma), splat(1)), splat(2))
+    sigma *= inflation
     cdef ivec quiet = less(highest - lowest, splat(5.25) * sigma) & less(splat(0.26) * sigma, span.high - span.low)
     cdef ivec whole = all_present(around) & present(value)
     quiet &= whole & ~is_clipped(detector, span.low) & ~is_clipped(detector, span.high)
-    cdef vec found = splat(0), clearance = beyond(span, value), calm = ramp((span.high - span.low) / sigma, 3, 2)
+    cdef vec found = splat(0), clearance = beyond(span, value), flatness = ramp((span.high - span.low) / sigma, 3, 2)
     cdef ivec clipped
-    cdef vec against, pulses, ground = span.low - splat(5) * sigma
+    cdef vec in_tail, pulses, background = span.low - splat(5) * sigma
     if any_lane(quiet & less(splat(3) * sigma, clearance)):
-        sigma = leeway * sigma_at(detector, x, vmax(value, span.high))
+        sigma = inflation * sigma_at(detector, x, vmax(value, span.high))
         clearance /= sigma
         clipped = is_clipped(detector, value)
-        found = calm * sharpness(around, value, span, sigma, clipped) * choose(
+        found = flatness * sharpness(around, value, span, sigma, clipped) * choose(
             clipped, splat(2) * ramp(clearance, 4.25, 8), ramp(clearance, 5, 8)
         )
-        against = keep(quiet & ~clipped, splat(0.5) * vmin(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5)))
-        pulses = keep(quiet & ~clipped & less(span.high, value) & less(ground, splat(darkest)), found)
+        in_tail = keep(quiet & ~clipped, splat(0.5) * vmin(ramp(clearance, 3, 3.5), ramp(clearance, 5, 4.5)))
+        pulses = keep(quiet & ~clipped & less(span.high, value) & less(background, splat(darkest)), found)
         findings.others += keep(quiet & ~clipped, found - pulses)
-        found -= against + pulses
-        findings.tail += against
+        found -= in_tail + pulses
+        findings.tail += in_tail
         findings.pulses += pulses
         findings.heights += keep(less(splat(0), pulses), pulses * clearance)
         findings.squares += keep(less(splat(0), pulses), pulses * clearance * clearance)
@@ -183,7 +183,7 @@ cdef inline void weigh_evidence(
 
     The rows have two missing samples beyond each end.
     """
-    cdef float proof = 2.5, most = 32, retention = 63.0 / 64, gained
+    cdef float threshold = 2.5, most = 32, retention = 63.0 / 64, gained
     cdef Py_ssize_t x = 0, stop = width, every = 2 if width > WIDE else 1
     cdef Findings found
     memset(&found, 0, sizeof(found))
@@ -194,7 +194,7 @@ cdef inline void weigh_evidence(
         x = index // every % ((width + WATCHED - 1) // WATCHED) * WATCHED
         stop = 0 if index % every else min(x + WATCHED, width)
     while x < stop:
-        look_at(detector, rows, x, watch.darkest, &found)
+        count_outliers(detector, rows, x, watch.darkest, &found)
         x += LANES
     for x in range(LANES):
         watch.darkest = min(watch.darkest, lane_of(found.darkest, x))
@@ -206,4 +206,4 @@ cdef inline void weigh_evidence(
     watch.pulses.squares = retention * watch.pulses.squares + total(found.squares)
     gained = total(found.evidence) + are_faults(watch) * total(found.pulses)
     watch.evidence = min(max(watch.evidence + min(gained, gained * min(max(2 - shortfall, 0), 1)), 0), most)
-    watch.rejecting = watch.evidence > (0 if watch.rejecting else min(max(proof, 1 + watch.tail), most - 1))
+    watch.rejecting = watch.evidence > (0 if watch.rejecting else min(max(threshold, 1 + watch.tail), most - 1))

@@ -19,7 +19,7 @@ cdef struct Guess:
     vec variance  # of its error, roughly
 
 
-cdef inline void look_around(const float* above, const float* here, const float* below, vec* around) noexcept nogil:
+cdef inline void load_neighbours(const float* above, const float* here, const float* below, vec* around) noexcept nogil:
     cdef int i
     for i in range(3):
         around[NORTH_WEST + i] = load(above + i - 1)

@@ -11,7 +11,7 @@ from .curve cimport Ramps, factors_at, variances_at
 from .ramp cimport ramp
 
 cdef extern from "constants/protection_floats.h":
-    enum: PATCH_SIZES, DEBT_COLUMNS
+    enum: PATCH_SIZES, SURPLUS_COLUMNS
     const float LEAST_THRESHOLD, FULL_SCORE, NEAR_SCORE, OUTLIER_SCORE, FAR_SCORE, FEWEST_NEAR, MOST_NEAR
     const float USUAL_TAIL, TAIL_POWER, TAIL_RETENTION, FURTHEST_MOVE
 
@@ -22,7 +22,7 @@ cdef struct Recent:
     float* outgoing  # the estimate of the middle line, which is being output
     float* removed[PATCH_SIZES]
     float* errors[2]  # variances; NULL unless asked for
-    float* debts  # restored intensity that is still to be offset, for each group of columns
+    float* surpluses  # restored intensity that is still to be offset, for each group of columns
     Py_ssize_t width
     Ramps noise
     const float* factors  # per-column factors on the noise variance
@@ -98,45 +98,45 @@ cdef inline void count_tail(
     tail.threshold = LEAST_THRESHOLD * powf(excess, TAIL_POWER) if excess > 1 else LEAST_THRESHOLD
 
 
-cdef inline void give(const Recent* recent, int up, Py_ssize_t x, vec gift) noexcept nogil:
+cdef inline void restore(const Recent* recent, int up, Py_ssize_t x, vec amount) noexcept nogil:
     if not up or recent.noise.count:
-        store(recent.estimates[up] + x, load(recent.estimates[up] + x) + gift)
-    store(recent.removed[up] + x, load(recent.removed[up] + x) - gift)
-    recent.debts[x // DEBT_COLUMNS] += total(gift)
+        store(recent.estimates[up] + x, load(recent.estimates[up] + x) + amount)
+    store(recent.removed[up] + x, load(recent.removed[up] + x) - amount)
+    recent.surpluses[x // SURPLUS_COLUMNS] += total(amount)
 
 
-cdef inline void give_with_noise(const Recent* recent, int up, Py_ssize_t x, vec gift) noexcept nogil:
-    """Restore `gift`. It carries noise, so the error variance rises to gift², up to the sample's noise variance."""
+cdef inline void restore_with_noise(const Recent* recent, int up, Py_ssize_t x, vec amount) noexcept nogil:
+    """Restore `amount`. It carries noise, so the error variance rises to amount², up to the sample's noise variance."""
     cdef vec most
-    give(recent, up, x, gift)
+    restore(recent, up, x, amount)
     if up:
-        store(recent.outgoing + x, load(recent.outgoing + x) + gift)
+        store(recent.outgoing + x, load(recent.outgoing + x) + amount)
     if recent.errors[0]:
         most = variance_of_sample(recent, x, load(recent.estimates[up] + x))
-        store(recent.errors[up] + x, vmax(vmin(gift * gift, most), load(recent.errors[up] + x)))
+        store(recent.errors[up] + x, vmax(vmin(amount * amount, most), load(recent.errors[up] + x)))
 
 
-cdef inline void give_patches(
+cdef inline void restore_patches(
     const Recent* recent, Py_ssize_t start, Py_ssize_t stop, int size, float threshold
 ) noexcept nogil:
     """Add to each sample the largest positive and negative restorations of its patches, on the newest two lines."""
-    cdef float gifts[2 * LANES]  # of the patches that begin in the vector before, and in this one
+    cdef float amounts[2 * LANES]  # of the patches that begin in the vector before, and in this one
     cdef vec upward, downward
     cdef Patch patch
     cdef Py_ssize_t vector
     cdef int k
-    store(gifts, splat(0))
+    store(amounts, splat(0))
     for vector in range(start // LANES, stop // LANES):
         patch = patch_at(recent, vector * LANES, size)
-        store(&gifts[LANES], keep(
+        store(&amounts[LANES], keep(
             less(splat(threshold), patch.score), patch.mean * ramp(patch.score, threshold, FULL_SCORE * threshold)
         ))
         upward = downward = splat(0)
         for k in range(size):
-            upward, downward = vmax(upward, load(&gifts[LANES - k])), vmin(downward, load(&gifts[LANES - k]))
+            upward, downward = vmax(upward, load(&amounts[LANES - k])), vmin(downward, load(&amounts[LANES - k]))
         for k in range(min(size, 2)):
-            give_with_noise(recent, k, vector * LANES, upward + downward)
-        store(gifts, load(&gifts[LANES]))
+            restore_with_noise(recent, k, vector * LANES, upward + downward)
+        store(amounts, load(&amounts[LANES]))
 
 
 cdef inline void limit_moves(const Recent* recent, Py_ssize_t start, Py_ssize_t stop, int up) noexcept nogil:
@@ -147,4 +147,4 @@ cdef inline void limit_moves(const Recent* recent, Py_ssize_t start, Py_ssize_t 
         x = vector * LANES
         furthest = splat(FURTHEST_MOVE) * vsqrt(variance_of_sample(recent, x, splat(0)))
         removed = load(recent.removed[up] + x)
-        give_with_noise(recent, up, x, removed - vmin(vmax(removed, -furthest), furthest))
+        restore_with_noise(recent, up, x, removed - vmin(vmax(removed, -furthest), furthest))

@@ -46,12 +46,12 @@ cdef inline float usual_sigma(const float* values, Py_ssize_t count) noexcept no
     return size / <float>0.6745
 
 
-cdef inline float leeway(Py_ssize_t width, int scale) noexcept nogil:
+cdef inline float sampling_factor(Py_ssize_t width, int scale) noexcept nogil:
     """The factor by which sampling error may inflate a scale's variance, given its number of independent details."""
     return 1 + 6 * sqrtf(<float>(1 << scale) / width)
 
 
-cdef inline void peel(float* smooth, float* detail, Py_ssize_t width, int scale) noexcept nogil:
+cdef inline void split_detail(float* smooth, float* detail, Py_ssize_t width, int scale) noexcept nogil:
     """Move this scale's detail out of `smooth`."""
     cdef Py_ssize_t x, spacing = 1 << scale
     mirror_ends(smooth, width, spacing)
@@ -73,9 +73,9 @@ cdef inline void take_parity(float* steps, Py_ssize_t width, float* offsets) noe
         offsets[x] -= parity * (1 - 2 * (x & 1)) / 2
 
 
-cdef inline void take_lone_columns(float* steps, Py_ssize_t width, float doubt, float* offsets) noexcept nogil:
+cdef inline void take_lone_columns(float* steps, Py_ssize_t width, float step_variance, float* offsets) noexcept nogil:
     """Move single-column spikes with flat sides from `steps` to `offsets`, at any height: a lens would blur them."""
-    cdef float sigma = max(usual_sigma(steps, width - 1), sqrtf(doubt)), height
+    cdef float sigma = max(usual_sigma(steps, width - 1), sqrtf(step_variance)), height
     cdef Py_ssize_t x
     for x in range(2, width - 2):
         height = min(fabsf(steps[x - 1]), fabsf(steps[x]))
@@ -95,9 +95,9 @@ cdef inline void add_up(const float* steps, Py_ssize_t width, float* profile) no
 
 
 cdef inline void find_offsets(
-    const float* mean_steps, Py_ssize_t width, float doubt, float* scratch, float* offsets
+    const float* mean_steps, Py_ssize_t width, float step_variance, float* scratch, float* offsets
 ) noexcept nogil:
-    """`doubt` is the variance of a step's error, and `scratch` has three rows with their borders."""
+    """`step_variance` is the variance of a step's error, and `scratch` has three rows with their borders."""
     cdef float* steps = scratch + BORDER
     cdef float* smooth = steps + padded(width) + 2 * BORDER
     cdef float* detail = smooth + padded(width) + 2 * BORDER
@@ -107,27 +107,28 @@ cdef inline void find_offsets(
     memcpy(steps, mean_steps, width * sizeof(float))
     memset(offsets, 0, width * sizeof(float))
     take_parity(steps, width, offsets)
-    take_lone_columns(steps, width, doubt, offsets)
+    take_lone_columns(steps, width, step_variance, offsets)
 
     add_up(steps, width, smooth)
-    peel(smooth, detail, width, 0)
+    split_detail(smooth, detail, width, 0)
     spread = usual_sigma(detail, width) ** 2 / white_share(0)  # the offsets' variance
     for scale in range(1, SCALES - 1):  # a grating fades at the coarser scales
         if width >= 8 << scale:
-            peel(smooth, detail, width, scale)
-            spread = min(spread, leeway(width, scale) * usual_sigma(detail, width) ** 2 / white_share(scale))
-    spread -= 2 * doubt * walk_share(0) / white_share(0)
+            split_detail(smooth, detail, width, scale)
+            spread = min(spread, sampling_factor(width, scale) * usual_sigma(detail, width) ** 2 / white_share(scale))
+    spread -= 2 * step_variance * walk_share(0) / white_share(0)
     if not spread > 0:
         return
 
     add_up(steps, width, smooth)
     for scale in range(SCALES):
-        peel(smooth, detail, width, scale)
+        split_detail(smooth, detail, width, scale)
         spacing = 1 << scale
         mirror_ends(detail, width, spacing)
         own = spread * white_share(scale)
-        expected = own + doubt * walk_share(scale)
-        least_excess = max(usual_sigma(detail, width) ** 2 / (leeway(width, scale) * expected), 1)  # for texture
+        expected = own + step_variance * walk_share(scale)
+        # Texture raises all of a scale's details.
+        least_excess = max(usual_sigma(detail, width) ** 2 / (sampling_factor(width, scale) * expected), 1)
         for x in range(width):
             around = detail[x - spacing] ** 2 + 2 * detail[x] ** 2 + detail[x + spacing] ** 2
             excess = max(around / (4 * 7 * expected), least_excess)  # over 2.6 sigmas, on average

@@ -1,7 +1,7 @@
 """Restores what a filter removed wherever it is too large to be noise. Adds one line of latency.
 
 The filter has already spread the removed intensity over the neighbours, so restoring it would shift the mean. The same
-amount is therefore subtracted, in small steps, from the lines below. The amount still to subtract is the `debt`.
+amount is therefore subtracted, in small steps, from the lines below. The amount still to subtract is the `surplus`.
 reference/protection.py has the same steps over a whole image.
 """
 
@@ -18,40 +18,40 @@ from ..noise.sensor cimport Response, Sensor
 from ..simd.lanes cimport LANES, any_lane, equal, keep, load, splat, store, total, vec, vsqrt
 from .curve cimport set_ramps
 from .patches cimport (
-    DEBT_COLUMNS, FURTHEST_MOVE, LEAST_THRESHOLD, PATCH_SIZES, Recent, Tail, count_tail, give, give_patches,
+    SURPLUS_COLUMNS, FURTHEST_MOVE, LEAST_THRESHOLD, PATCH_SIZES, Recent, Tail, count_tail, restore, restore_patches,
     lies_inside, limit_moves, variance_of_sample,
 )
 from .screen cimport SPAN, Bound, is_suspect, lower_bound, screen_and_delay
 
 cdef extern from "constants/protection_floats.h":
     enum: TAIL_COLUMNS, TAIL_FIRST_LINES, TAIL_EVERY, FIRST_PATCHES
-    const float REPAYMENT, LONGEST_DEBT
+    const float OFFSET_STEP, MOST_SURPLUS
 
 
-cdef inline void repay_group(const Recent* recent, Py_ssize_t group) noexcept nogil:
-    """Subtract part of a group's debt from the newest line, sharing it among the samples in proportion to sigma."""
-    cdef float shares[DEBT_COLUMNS]
-    cdef float debt = recent.debts[group], most = 0
+cdef inline void offset_group(const Recent* recent, Py_ssize_t group) noexcept nogil:
+    """Subtract part of a group's surplus from the newest line, sharing it among the samples in proportion to sigma."""
+    cdef float shares[SURPLUS_COLUMNS]
+    cdef float surplus = recent.surpluses[group], most = 0
     cdef vec sigma
     cdef Py_ssize_t k, x
-    for k in range(DEBT_COLUMNS // LANES):
-        x = group * DEBT_COLUMNS + k * LANES
+    for k in range(SURPLUS_COLUMNS // LANES):
+        x = group * SURPLUS_COLUMNS + k * LANES
         sigma = keep(lies_inside(recent, x, 1), vsqrt(variance_of_sample(recent, x, load(recent.estimates[0] + x))))
-        store(&shares[k * LANES], splat(REPAYMENT) * sigma)
-        most += REPAYMENT * total(sigma)
-    cdef float paid = min(max(debt, -most), most)
-    for k in range(DEBT_COLUMNS // LANES):
-        give(recent, 0, group * DEBT_COLUMNS + k * LANES, splat(-paid / most) * load(&shares[k * LANES]))
-    recent.debts[group] = min(max(debt - paid, -LONGEST_DEBT * most), LONGEST_DEBT * most)
+        store(&shares[k * LANES], splat(OFFSET_STEP) * sigma)
+        most += OFFSET_STEP * total(sigma)
+    cdef float taken = min(max(surplus, -most), most)
+    for k in range(SURPLUS_COLUMNS // LANES):
+        restore(recent, 0, group * SURPLUS_COLUMNS + k * LANES, splat(-taken / most) * load(&shares[k * LANES]))
+    recent.surpluses[group] = min(max(surplus - taken, -MOST_SURPLUS * most), MOST_SURPLUS * most)
 
 
-cdef inline void repay(const Recent* recent) noexcept nogil:
+cdef inline void offset_surplus(const Recent* recent) noexcept nogil:
     cdef Py_ssize_t vector, group
-    for vector in range(padded(padded(recent.width) // DEBT_COLUMNS) // LANES):
-        if any_lane(~equal(load(recent.debts + vector * LANES), splat(0))):
+    for vector in range(padded(padded(recent.width) // SURPLUS_COLUMNS) // LANES):
+        if any_lane(~equal(load(recent.surpluses + vector * LANES), splat(0))):
             for group in range(vector * LANES, (vector + 1) * LANES):
-                if recent.debts[group]:
-                    repay_group(recent, group)
+                if recent.surpluses[group]:
+                    offset_group(recent, group)
 
 
 cdef class Protection(Wrapper):
@@ -60,7 +60,7 @@ cdef class Protection(Wrapper):
     cdef bint reports, by_level
     cdef LineWindow removed  # residuals; unless the kernel keeps its inputs, a row holds the input until then
     cdef LineWindow estimates, errors
-    cdef float* debts
+    cdef float* surpluses
     cdef Tail* tails
     cdef uint8_t* suspects  # for each span of the current line: a patch there may exceed its threshold
 
@@ -74,7 +74,7 @@ cdef class Protection(Wrapper):
         self.latency += 1
 
     cdef inline Py_ssize_t groups(self) noexcept nogil:
-        return padded(padded(self.width) // DEBT_COLUMNS)
+        return padded(padded(self.width) // SURPLUS_COLUMNS)
 
     cdef inline Py_ssize_t spans(self) noexcept nogil:
         return (self.width + SPAN - 1) // SPAN
@@ -84,7 +84,7 @@ cdef class Protection(Wrapper):
         self.removed = take_window(arena, PATCH_SIZES + waiting, channels, self.width, 16)
         self.estimates = take_window(arena, PATCH_SIZES if self.by_level else 1, channels, self.width, 2)
         self.errors = take_window(arena, self.reports, channels, self.width, 0)
-        self.debts = take_floats(arena, channels * self.groups())
+        self.surpluses = take_floats(arena, channels * self.groups())
         self.tails = <Tail*>take(arena, channels * PATCH_SIZES * sizeof(Tail))
         self.suspects = <uint8_t*>take(arena, self.spans())
         self.inner.place(arena)
@@ -111,9 +111,9 @@ cdef class Protection(Wrapper):
                 memcpy(recent.outgoing, recent.estimates[1], self.width * sizeof(float))
                 continue
             self.take_removed(line, &recent, c)
-            repay(&recent)
+            offset_surplus(&recent)
             self.count_tails(&recent, index, self.tails + c * PATCH_SIZES)
-            self.look_along(&recent, index, c)
+            self.protect_line(&recent, index, c)
 
     cdef void find_lines(self, Recent* recent, const Line* line, int64_t index, int c) noexcept nogil:
         """Point `recent` at channel c. The newest estimates are still in the line; `errors` is as after the delay."""
@@ -124,7 +124,7 @@ cdef class Protection(Wrapper):
         recent.estimates[0] = recent.outgoing = line.samples + c * line.stride
         recent.errors[0] = channel_row(&self.errors, 0, c) if self.reports else NULL
         recent.errors[1] = line.variance + c * line.stride if self.reports else NULL
-        recent.debts = self.debts + c * self.groups()
+        recent.surpluses = self.surpluses + c * self.groups()
         recent.width = self.width
         recent.factors = self.sensor.column_factors(c)
         cdef const Response* response = self.sensor.response + c
@@ -159,7 +159,7 @@ cdef class Protection(Wrapper):
     cdef inline bint is_bounded(self, const Recent* recent) noexcept nogil:
         return not self.sensor.blind and recent.noise.count == 0
 
-    cdef void look_along(self, Recent* recent, int64_t index, int c) noexcept nogil:
+    cdef void protect_line(self, Recent* recent, int64_t index, int c) noexcept nogil:
         cdef float* kept = channel_row(&self.estimates, index, c)
         cdef float thresholds[PATCH_SIZES]
         cdef Bound bound
@@ -193,18 +193,18 @@ cdef class Protection(Wrapper):
                 if not is_suspect(recent, x, thresholds):
                     continue
                 if x - LANES > stop:
-                    self.give_back(recent, index, c, start, stop)
+                    self.restore_run(recent, index, c, start, stop)
                     start = x - LANES
                 stop = min(x + 2 * LANES, end)
-        self.give_back(recent, index, c, start, stop)
+        self.restore_run(recent, index, c, start, stop)
 
-    cdef void give_back(
+    cdef void restore_run(
         self, const Recent* recent, int64_t index, int c, Py_ssize_t start, Py_ssize_t stop
     ) noexcept nogil:
         cdef int size, up
         for size in range(1 + self.sensor.response[c].impulsive, PATCH_SIZES + 1):
             if size <= index + 1:
-                give_patches(recent, start, stop, size, self.tails[c * PATCH_SIZES + size - 1].threshold)
+                restore_patches(recent, start, stop, size, self.tails[c * PATCH_SIZES + size - 1].threshold)
         if self.is_bounded(recent):
             for up in range(min(index + 1, 2)):
                 limit_moves(recent, start, stop, up)

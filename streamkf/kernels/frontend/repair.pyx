@@ -15,8 +15,8 @@ from ..noise.sensor cimport Response, Sensor
 from ..simd.lanes cimport LANES, any_lane, choose, keep, less, load, present, splat, store, total, vec, vmax, vmin
 from .curve cimport set_ramps
 from .impulses cimport Detector, Rows, Watch, rejection, weigh_evidence
-from .neighbours cimport AROUND, Guess, Span, inner_span, interpolate, look_around, stand_in
-from .wide_gaps cimport bridge, lean_to_shores
+from .neighbours cimport AROUND, Guess, Span, inner_span, interpolate, load_neighbours, stand_in
+from .wide_gaps cimport bridge, blend_to_sides
 
 
 cdef struct Mending:
@@ -24,7 +24,7 @@ cdef struct Mending:
     bint cautious
     float variance
     float* samples  # a copy of the middle row
-    float* doubts  # unless NULL, receives the error variance that interpolation adds
+    float* gap_errors  # unless NULL, receives the error variance that interpolation adds
 
 
 cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept nogil:
@@ -42,7 +42,7 @@ cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept n
         value = load(job.samples + x)
         if not job.detector and not any_lane(~present(value)):
             continue
-        look_around(rows.above + x, rows.here + x, rows.below + x, around)
+        load_neighbours(rows.above + x, rows.here + x, rows.below + x, around)
         stand_in(around, complete, mirrored)
         if job.detector:
             span = inner_span(mirrored)
@@ -53,9 +53,10 @@ cdef inline Py_ssize_t mend(Mending job, Rows rows, Py_ssize_t width) noexcept n
             for i in range(AROUND):
                 complete[i] = vmin(vmax(complete[i], span.low), span.high)
         guess = interpolate(around, complete, job.variance)
-        if job.doubts:
+        if job.gap_errors:
             store(
-                job.doubts + x, keep(present(guess.value), choose(present(value), rejected, splat(1)) * guess.variance)
+                job.gap_errors + x,
+                keep(present(guess.value), choose(present(value), rejected, splat(1)) * guess.variance)
             )
         value += keep(less(splat(0), rejected), rejected * (guess.value - value))
         store(job.samples + x, choose(present(value), value, guess.value))
@@ -66,7 +67,7 @@ cdef class Repair(Wrapper):
     cdef Sensor sensor
     cdef bint reports, watches, always_rejects
     cdef LineWindow history  # the row above has its gaps filled
-    cdef LineWindow doubts  # interpolation variances of the lines that the kernel has not yet output
+    cdef LineWindow gap_errors  # interpolation variances of the lines that the kernel has not yet output
     cdef Watch* watch
     cdef int64_t* count
 
@@ -86,7 +87,7 @@ cdef class Repair(Wrapper):
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.history = take_window(arena, 3, self.sensor.channels, self.width, 2)
-        self.doubts = take_window(arena, self.reports * self.latency, self.sensor.channels, self.width, 0)
+        self.gap_errors = take_window(arena, self.reports * self.latency, self.sensor.channels, self.width, 0)
         self.watch = <Watch*>take(arena, self.sensor.channels * sizeof(Watch))
         self.count = <int64_t*>take(arena, sizeof(int64_t))
         self.inner.place(arena)
@@ -114,7 +115,7 @@ cdef class Repair(Wrapper):
         self.inner.step(&earlier)
         if self.reports and line.index >= self.latency:
             for c in range(self.sensor.channels):
-                row = channel_row(&self.doubts, line.index, c)
+                row = channel_row(&self.gap_errors, line.index, c)
                 for x in range(self.width):
                     line.variance[c * line.stride + x] += row[x]
 
@@ -128,7 +129,7 @@ cdef class Repair(Wrapper):
         cdef Detector detector
         cdef Mending job = Mending(
             detector=NULL, cautious=self.watches, variance=line.noise[c].variance,
-            samples=line.samples + c * line.stride, doubts=NULL,
+            samples=line.samples + c * line.stride, gap_errors=NULL,
         )
         cdef bint gaps = had_gaps(&self.history, line.index)
         cdef Py_ssize_t x
@@ -142,14 +143,14 @@ cdef class Repair(Wrapper):
             job.detector = &detector
         parallel_copy(<WorkQueue*>line.queue, job.samples, rows.here, self.width)
         if self.reports:
-            job.doubts = channel_row(&self.doubts, line.index, c)
-            memset(job.doubts, 0, self.width * sizeof(float))
+            job.gap_errors = channel_row(&self.gap_errors, line.index, c)
+            memset(job.gap_errors, 0, self.width * sizeof(float))
         if gaps or job.detector:
             for x in range(self.width, padded(self.width)):
                 job.samples[x] = 0
             self.count[0] += mend(job, rows, self.width)
         if gaps:
-            lean_to_shores(job.samples, rows.here, rows.below, self.width)
+            blend_to_sides(job.samples, rows.here, rows.below, self.width)
         # Only before a frame's first sample can the row above be missing.
         if gaps and (rows.above[0] == rows.above[0] or bridge(job.samples, self.width)):
             for x in range(self.width):

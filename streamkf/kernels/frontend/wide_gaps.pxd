@@ -2,10 +2,10 @@
 
 cdef enum:
     WIDE_GAP = 3  # columns
-    SHORE = 4  # columns beside such a gap that give its level
+    SIDE_COLUMNS = 4  # columns beside such a gap that give its level
 
 
-cdef inline float shore_level(
+cdef inline float side_level(
     const float* measured, const float* samples, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
     cdef float summed = 0, count = 0
@@ -17,13 +17,13 @@ cdef inline float shore_level(
     return summed / count if count else 0
 
 
-cdef inline void lean_to_shores(
+cdef inline void blend_to_sides(
     float* samples, const float* measured, const float* below, Py_ssize_t width
 ) noexcept nogil:
-    """Blend a wide gap's fill toward the measured samples at its two sides (its shores).
+    """Blend a wide gap's fill toward the measured samples at its two sides.
 
     A fill that is only copied from line to line goes stale, and a filter would blur it into the measured samples. So
-    where the sample below is missing too, a fill moves 1 / (1 + distance) of the way to the shores' level.
+    where the sample below is missing too, a fill moves 1 / (1 + distance) of the way to the sides' level.
     """
     cdef Py_ssize_t start = 0, stop, x
     cdef float left, right, to_left, to_right, level
@@ -31,8 +31,8 @@ cdef inline void lean_to_shores(
         if stop < width and measured[stop] != measured[stop]:
             continue
         if WIDE_GAP <= stop - start < width:
-            left = shore_level(measured, samples, max(start - SHORE, 0), start)
-            right = shore_level(measured, samples, stop, min(stop + SHORE, width))
+            left = side_level(measured, samples, max(start - SIDE_COLUMNS, 0), start)
+            right = side_level(measured, samples, stop, min(stop + SIDE_COLUMNS, width))
             for x in range(start, stop):
                 to_left = <float>1 / (x - start + 1) if start else 0  # weights: one over the distance
                 to_right = <float>1 / (stop - x) if stop < width else 0

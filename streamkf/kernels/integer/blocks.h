@@ -4,7 +4,7 @@
  * what that removes is transformed back, so what is left alone comes out exact.
  */
 
-enum { LARGEST_SIZE = 444 }; /* 16ths of a sigma, at which the feature is 255 */
+enum { LARGEST_MAGNITUDE = 444 }; /* 16ths of a sigma, at which the feature is 255 */
 
 static const uint8_t BAND_OF[SIDE] = {0, 1, 1, 2, 2, 3, 3, 3};
 
@@ -98,7 +98,7 @@ APART void observe_cell(const Row *row, int32_t cell, Cell *restrict out)
 }
 
 /* Sets the block's sigma from its mean level, and whether it passes unfiltered. z[0][0] is 4 x the level, mod 2^16. */
-LANE_FUNCTION void judge_noise(const Row *row, int32_t strip, Lanes lowest, Lanes highest, Block *block)
+LANE_FUNCTION void set_block_noise(const Row *row, int32_t strip, Lanes lowest, Lanes highest, Block *block)
 {
     const skf_noise *noise = row->noise;
     const Lanes low = shift_right(lowest, noise->down), high = shift_right(highest, noise->down);
@@ -115,23 +115,24 @@ LANE_FUNCTION void judge_noise(const Row *row, int32_t strip, Lanes lowest, Lane
         const Lanes precision = reciprocal(most(sigma, splat(LEAST_SIGMA)));
         UNROLLED_IF_VECTORS(16)
         for (int group = 0; group < GROUPS; group++) {
-            block->scales[group] = product_of_sizes(precision, row->scales[group]);
+            block->scales[group] = unsigned_product(precision, row->scales[group]);
         }
     }
     block->passes = either(too_wide, is_greater(splat(LEAST_SIGMA), sigma));
     block->is_clipped = !all(lies_inside(row, lowest, highest));
-    block->sigma = most(sigma, splat(noise->least_judged));
+    block->sigma = most(sigma, splat(noise->protection_floor));
 }
 
 /* A group's feature for the network, from `sum`, the sum of |z| over its coefficients. */
-LANE_FUNCTION Lanes judge_group(const Row *row, const Block *block, int group, Lanes sum)
+LANE_FUNCTION Lanes group_feature(const Row *row, const Block *block, int group, Lanes sum)
 {
     const Lanes *scales = row->is_uneven ? block->scales : row->scales;
     UNROLLED(3)
     for (int k = 0; k < DOUBLINGS[group]; k++) {
-        sum = add_sizes(sum, sum);
+        sum = add_unsigned(sum, sum);
     }
-    return feature_of(least_size(either(product_of_sizes(sum, scales[group]), block->passes), splat(LARGEST_SIZE)));
+    const Lanes scaled = either(unsigned_product(sum, scales[group]), block->passes);
+    return feature_of(least_unsigned(scaled, splat(LARGEST_MAGNITUDE)));
 }
 
 APART void observe_block(const Row *row, int32_t strip, const Cell *left, const Cell *right, Block *restrict block)
@@ -151,38 +152,38 @@ APART void observe_block(const Row *row, int32_t strip, const Cell *left, const 
         for (int u = 0; u < SIDE; u++) {
             block->z[v][u] = z[u];
         }
-        sums[v][0] = size_of(z[0]);
-        sums[v][1] = add_sizes(size_of(z[1]), size_of(z[2]));
-        sums[v][2] = add_sizes(size_of(z[3]), size_of(z[4]));
-        sums[v][3] = add_sizes(add_sizes(size_of(z[5]), size_of(z[6])), size_of(z[7]));
+        sums[v][0] = magnitude(z[0]);
+        sums[v][1] = add_unsigned(magnitude(z[1]), magnitude(z[2]));
+        sums[v][2] = add_unsigned(magnitude(z[3]), magnitude(z[4]));
+        sums[v][3] = add_unsigned(add_unsigned(magnitude(z[5]), magnitude(z[6])), magnitude(z[7]));
     }
-    judge_noise(row, strip, least(from_left(left->lowest, right->lowest), right->lowest),
+    set_block_noise(row, strip, least(from_left(left->lowest, right->lowest), right->lowest),
                 most(from_left(left->highest, right->highest), right->highest), block);
     UNROLLED(4)
     for (int band = 0; band < STEP; band++) {
-        const Lanes last = add_sizes(add_sizes(sums[5][band], sums[6][band]), sums[7][band]);
-        block->features[band] = band ? judge_group(row, block, band, sums[0][band]) : splat(0); /* 0 for the level */
-        block->features[4 + band] = judge_group(row, block, 4 + band, add_sizes(sums[1][band], sums[2][band]));
-        block->features[8 + band] = judge_group(row, block, 8 + band, add_sizes(sums[3][band], sums[4][band]));
-        block->features[12 + band] = judge_group(row, block, 12 + band, last);
+        const Lanes last = add_unsigned(add_unsigned(sums[5][band], sums[6][band]), sums[7][band]);
+        block->features[band] = band ? group_feature(row, block, band, sums[0][band]) : splat(0); /* 0 for the level */
+        block->features[4 + band] = group_feature(row, block, 4 + band, add_unsigned(sums[1][band], sums[2][band]));
+        block->features[8 + band] = group_feature(row, block, 8 + band, add_unsigned(sums[3][band], sums[4][band]));
+        block->features[12 + band] = group_feature(row, block, 12 + band, last);
     }
     encode(tables, block->features, block->code);
 }
 
 /* Filters the level against the previous row's, and returns what to remove. Data-dependent gains bias the mean in
- * skewed noise, so the removed intensity accumulates in DEBT, and an eighth of it is restored on each row. One unit of
- * the coefficient is four units of intensity.
+ * skewed noise, so the removed intensity accumulates in DEFICIT, and an eighth of it is restored on each row. One unit
+ * of the coefficient is four units of intensity.
  */
-LANE_FUNCTION Lanes update_level(const Row *row, const Block *block, Lanes allowance, Lanes strip[STRIP_RUNS])
+LANE_FUNCTION Lanes update_level(const Row *row, const Block *block, Lanes threshold, Lanes strip[STRIP_RUNS])
 {
     const Lanes observed = block->z[0][0], is_new = either(block->passes, row->is_top ? splat(-1) : strip[PASSED]);
     const Lanes e = unless(is_new, sub(observed, strip[LEVEL]));
-    const Lanes noise = rounded_product(e, share_removed(allowance, judge_group(row, block, 0, size_of(e))));
-    const Lanes removed = sub(noise, rounded_product(strip[DEBT], splat(32768 / 32))),
+    const Lanes noise = rounded_product(e, share_removed(threshold, group_feature(row, block, 0, magnitude(e))));
+    const Lanes removed = sub(noise, rounded_product(strip[DEFICIT], splat(32768 / 32))),
                 twice = add_limited(removed, removed);
     strip[LEVEL] = sub(observed, noise);
     strip[PASSED] = block->passes;
-    strip[DEBT] = add_limited(strip[DEBT], add_limited(twice, twice));
+    strip[DEFICIT] = add_limited(strip[DEFICIT], add_limited(twice, twice));
     return removed;
 }
 
@@ -218,21 +219,22 @@ APART void update_block(const Row *row, int32_t strip, const Lanes *left_code, c
                          const Lanes *right_code, RightHalf *restrict half, int is_owned)
 {
     const Tables *tables = row->filter->tables;
-    Lanes state[STRIP_RUNS], heard[MIXED_PAIRS], shares[GROUPS], summed[SIDE][STEP];
+    Lanes state[STRIP_RUNS], gathered[MIXED_PAIRS], shares[GROUPS], summed[SIDE][STEP];
     UNROLLED(8)
     for (int k = 0; k < STRIP_RUNS; k++) {
         state[k] = load(row->strips_above + k * row->pitch + strip);
     }
-    memcpy(heard, block->code, sizeof block->code);
+    memcpy(gathered, block->code, sizeof block->code);
     UNROLLED(2)
     for (int k = 0; k < SHARED_PAIRS; k++) {
-        const Lanes beside = mean_of_pairs(from_left(left_code[k], heard[k]), from_right(heard[k], right_code[k]));
-        const Lanes around = mean_of_pairs(heard[k], beside), above = row->is_top ? around : state[ABOVE + k];
-        heard[CODE_PAIRS + k] = beside;
-        heard[CODE_PAIRS + SHARED_PAIRS + k] = above;
+        const Lanes beside =
+            mean_of_pairs(from_left(left_code[k], gathered[k]), from_right(gathered[k], right_code[k]));
+        const Lanes around = mean_of_pairs(gathered[k], beside), above = row->is_top ? around : state[ABOVE + k];
+        gathered[CODE_PAIRS + k] = beside;
+        gathered[CODE_PAIRS + SHARED_PAIRS + k] = above;
         state[ABOVE + k] = mean_of_pairs(above, around);
     }
-    decode(tables, heard, shares);
+    decode(tables, gathered, shares);
     const Lanes from_level = update_level(row, block, shares[0], state);
     UNROLLED_IF_VECTORS(16)
     for (int group = 1; group < GROUPS; group++) {

@@ -75,12 +75,12 @@ cdef class CountsKernel(SensorReader):
         set_noise(&self.filter, &self.curve)
 
     cdef void place(self, Arena* arena) noexcept nogil:
-        cdef Py_ssize_t in_hand = 0 if self.in_counts else padded(self.width)
+        cdef Py_ssize_t staged = 0 if self.in_counts else padded(self.width)
         self.filter.scalars = <skf_scalars*>take(arena, sizeof(skf_scalars))
         self.filter.rows = <int16_t*>take(arena, RUNS * pitch_of(self.width) * sizeof(int16_t))
         self.filter.missing = <uint8_t*>take(arena, self.width)
-        self.counts = <int16_t*>take(arena, in_hand * sizeof(int16_t))
-        self.valid = <uint8_t*>take(arena, in_hand)
+        self.counts = <int16_t*>take(arena, staged * sizeof(int16_t))
+        self.valid = <uint8_t*>take(arena, staged)
         self.factors = <int16_t*>take(arena, self.sensor.blind * strip_vectors(&self.filter) * LANES * sizeof(int16_t))
         self.overflows = take_window(arena, self.calibrated * (self.latency + 1), 1, self.width, 0)
 
@@ -104,7 +104,7 @@ cdef class CountsKernel(SensorReader):
             target = line.counts.target + self.first * self.item_bytes
             write_samples(&filter, finished, <uint32_t>index, self.callers(line), target)
         elif self.rounds:
-            write_samples(&filter, finished, <uint32_t>index, self.in_hand(NULL), self.counts)
+            write_samples(&filter, finished, <uint32_t>index, self.staged(NULL), self.counts)
             self.write_counts(line.samples, units)
         else:
             self.write_fractions(line.samples, finished, index, units)
@@ -131,7 +131,7 @@ cdef class CountsKernel(SensorReader):
         samples.step, samples.bytes, samples.offset = line.counts.channels, self.item_bytes, self.offset
         return samples
 
-    cdef inline Samples in_hand(self, const uint8_t* valid) noexcept nogil:
+    cdef inline Samples staged(self, const uint8_t* valid) noexcept nogil:
         cdef Samples samples
         samples.data, samples.valid, samples.step, samples.bytes, samples.offset = self.counts, valid, 1, 2, 0
         return samples
@@ -155,7 +155,7 @@ cdef class CountsKernel(SensorReader):
             for x in range(width):
                 count = samples[x] * units.unit + units.origin
                 overflows[x] = count - counts[x] if count > 32767 or count < -32768 else 0
-        return self.in_hand(self.valid if line.gaps else NULL)
+        return self.staged(self.valid if line.gaps else NULL)
 
     cdef void write_counts(self, float* samples, Units units) noexcept nogil:
         cdef const int16_t* counts = self.counts

@@ -57,10 +57,10 @@ cdef inline void curve_from(
         band_sigmas(passed, response.spectrum_down, down),
         band_sigmas(passed + SIDE * (BINS + 1), response.spectrum, along),
     )
-    cdef float allowance = sqrtf(sqrtf(max(smoothness, 1)))
+    cdef float inflation = sqrtf(sqrtf(max(smoothness, 1)))
     for k in range(GROUPS):
         curve.group_scales[k] = <uint16_t>whole(
-            (1 << 17 - DOUBLINGS[k]) / (allowance * down[k // STEP] * along[k % STEP]), 1, 65535
+            (1 << 17 - DOUBLINGS[k]) / (inflation * down[k // STEP] * along[k % STEP]), 1, 65535
         )
 
 

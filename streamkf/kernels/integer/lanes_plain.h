@@ -19,7 +19,7 @@ LANE_FUNCTION Lanes from_right(Lanes here, Lanes right) { return (void)here, rig
 /* These wrap. */
 LANE_FUNCTION Lanes add(Lanes a, Lanes b) { return (Lanes)((int32_t)a + b); }
 LANE_FUNCTION Lanes sub(Lanes a, Lanes b) { return (Lanes)((int32_t)a - b); }
-LANE_FUNCTION Lanes size_of(Lanes a) { return (Lanes)(a < 0 ? -(int32_t)a : a); }
+LANE_FUNCTION Lanes magnitude(Lanes a) { return (Lanes)(a < 0 ? -(int32_t)a : a); }
 LANE_FUNCTION Lanes shift_left(Lanes a, int bits) { return (Lanes)((uint32_t)a << bits); }
 LANE_FUNCTION Lanes shift_right(Lanes a, int bits) { return (Lanes)(a >> bits); }
 
@@ -27,7 +27,7 @@ LANE_FUNCTION Lanes shift_right(Lanes a, int bits) { return (Lanes)(a >> bits); 
 LANE_FUNCTION Lanes limited(int32_t a) { return (Lanes)((Lanes)a == a ? a : (a >> 31) ^ 32767); }
 LANE_FUNCTION Lanes add_limited(Lanes a, Lanes b) { return limited((int32_t)a + b); }
 LANE_FUNCTION Lanes sub_limited(Lanes a, Lanes b) { return limited((int32_t)a - b); }
-LANE_FUNCTION Lanes add_sizes(Lanes a, Lanes b)
+LANE_FUNCTION Lanes add_unsigned(Lanes a, Lanes b)
 {
     const uint32_t sum = (uint32_t)(uint16_t)a + (uint16_t)b;
     return (Lanes)(sum | (0u - (sum >> 16)));
@@ -35,14 +35,14 @@ LANE_FUNCTION Lanes add_sizes(Lanes a, Lanes b)
 
 /* a b / 2^16, rounded down, of signed and of unsigned values; and a b / 2^15, rounded to the nearest. */
 LANE_FUNCTION Lanes product(Lanes a, Lanes b) { return (Lanes)((int32_t)a * b >> 16); }
-LANE_FUNCTION Lanes product_of_sizes(Lanes a, Lanes b) { return (Lanes)((uint32_t)(uint16_t)a * (uint16_t)b >> 16); }
+LANE_FUNCTION Lanes unsigned_product(Lanes a, Lanes b) { return (Lanes)((uint32_t)(uint16_t)a * (uint16_t)b >> 16); }
 LANE_FUNCTION Lanes rounded_product(Lanes a, Lanes b) { return (Lanes)(((int32_t)a * b + 16384) >> 15); }
 
 /* 2^23 / a, rounded down and unsigned, for an `a` over 128. */
 LANE_FUNCTION Lanes reciprocal(Lanes a) { return (Lanes)((INT32_C(1) << 23) / a); }
 
 LANE_FUNCTION Lanes least(Lanes a, Lanes b) { return a < b ? a : b; }
-LANE_FUNCTION Lanes least_size(Lanes a, Lanes b) { return (uint16_t)a < (uint16_t)b ? a : b; }
+LANE_FUNCTION Lanes least_unsigned(Lanes a, Lanes b) { return (uint16_t)a < (uint16_t)b ? a : b; }
 LANE_FUNCTION Lanes most(Lanes a, Lanes b) { return a > b ? a : b; }
 
 /* A mask is all ones where a comparison holds. */

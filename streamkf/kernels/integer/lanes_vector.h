@@ -55,9 +55,9 @@ LANE_FUNCTION Lanes reciprocal(Lanes a)
     LANE_FUNCTION Lanes name(Lanes a, Lanes b) { return (Lanes)X86(instruction)((Native)a, (Native)b); }
 BY_INSTRUCTION(add_limited, adds_epi16)
 BY_INSTRUCTION(sub_limited, subs_epi16)
-BY_INSTRUCTION(add_sizes, adds_epu16)
+BY_INSTRUCTION(add_unsigned, adds_epu16)
 BY_INSTRUCTION(product, mulhi_epi16)
-BY_INSTRUCTION(product_of_sizes, mulhi_epu16)
+BY_INSTRUCTION(unsigned_product, mulhi_epu16)
 BY_INSTRUCTION(least, min_epi16)
 BY_INSTRUCTION(most, max_epi16)
 BY_INSTRUCTION(add_pairs, adds_epu8)
@@ -70,8 +70,8 @@ LANE_FUNCTION int any(Lanes mask) { return X86(movemask_epi8)((Native)mask) != 0
 
 #ifdef __AVX2__
 BY_INSTRUCTION(rounded_product, mulhrs_epi16)
-BY_INSTRUCTION(least_size, min_epu16)
-LANE_FUNCTION Lanes size_of(Lanes a) { return (Lanes)_mm256_abs_epi16((Native)a); }
+BY_INSTRUCTION(least_unsigned, min_epu16)
+LANE_FUNCTION Lanes magnitude(Lanes a) { return (Lanes)_mm256_abs_epi16((Native)a); }
 LANE_FUNCTION Native middle_of(Lanes a, Lanes b) { return _mm256_permute2x128_si256((Native)a, (Native)b, 0x21); }
 LANE_FUNCTION Lanes from_left(Lanes left, Lanes here)
 {
@@ -110,8 +110,8 @@ LANE_FUNCTION Lanes weigh(Lanes pair, const Weights *weights)
 #endif
 
 #if defined(X86) && !defined(__AVX2__)
-LANE_FUNCTION Lanes least_size(Lanes a, Lanes b) { return sub(a, (Lanes)_mm_subs_epu16((Native)a, (Native)b)); }
-LANE_FUNCTION Lanes size_of(Lanes a) { return most(a, sub(splat(0), a)); }
+LANE_FUNCTION Lanes least_unsigned(Lanes a, Lanes b) { return sub(a, (Lanes)_mm_subs_epu16((Native)a, (Native)b)); }
+LANE_FUNCTION Lanes magnitude(Lanes a) { return most(a, sub(splat(0), a)); }
 LANE_FUNCTION Lanes rounded_product(Lanes a, Lanes b)
 {
     const Native next_bits = _mm_srli_epi16(_mm_mullo_epi16((Native)a, (Native)b), 14);
@@ -149,20 +149,20 @@ BY_INSTRUCTION(zip_low, vzip1q_s16, int16x8_t)
 BY_INSTRUCTION(zip_high, vzip2q_s16, int16x8_t)
 BY_INSTRUCTION(add_limited, vqaddq_s16, int16x8_t)
 BY_INSTRUCTION(sub_limited, vqsubq_s16, int16x8_t)
-BY_INSTRUCTION(add_sizes, vqaddq_u16, uint16x8_t)
+BY_INSTRUCTION(add_unsigned, vqaddq_u16, uint16x8_t)
 BY_INSTRUCTION(rounded_product, vqrdmulhq_s16, int16x8_t) /* differs only for -32768 x -32768, which never occurs */
 BY_INSTRUCTION(least, vminq_s16, int16x8_t)
-BY_INSTRUCTION(least_size, vminq_u16, uint16x8_t)
+BY_INSTRUCTION(least_unsigned, vminq_u16, uint16x8_t)
 BY_INSTRUCTION(most, vmaxq_s16, int16x8_t)
 BY_INSTRUCTION(add_pairs, vqaddq_u8, uint8x16_t)
 BY_INSTRUCTION(mean_of_pairs, vrhaddq_u8, uint8x16_t)
 LANE_FUNCTION Lanes product(Lanes a, Lanes b) { return (Lanes)vqdmulhq_s16((int16x8_t)a, (int16x8_t)b) >> 1; }
-LANE_FUNCTION Lanes product_of_sizes(Lanes a, Lanes b)
+LANE_FUNCTION Lanes unsigned_product(Lanes a, Lanes b)
 {
     const uint16x8_t left = (uint16x8_t)a, right = (uint16x8_t)b;
     return odds((Lanes)vmull_u16(vget_low_u16(left), vget_low_u16(right)), (Lanes)vmull_high_u16(left, right));
 }
-LANE_FUNCTION Lanes size_of(Lanes a) { return (Lanes)vabsq_s16((int16x8_t)a); }
+LANE_FUNCTION Lanes magnitude(Lanes a) { return (Lanes)vabsq_s16((int16x8_t)a); }
 LANE_FUNCTION Lanes from_left(Lanes left, Lanes here) { return (Lanes)vextq_s16((int16x8_t)left, (int16x8_t)here, 7); }
 LANE_FUNCTION Lanes from_right(Lanes here, Lanes right)
 {

@@ -98,7 +98,7 @@ static void filter_row(const Filter *filter, int32_t top)
     const Lanes precision = reciprocal(splat(larger(scalars->noise.first_sigma, LEAST_SIGMA)));
     for (int group = 0; group < GROUPS; group++) {
         const Lanes scale = splat(scalars->noise.group_scales[group]);
-        row.scales[group] = row.is_uneven ? scale : product_of_sizes(precision, scale);
+        row.scales[group] = row.is_uneven ? scale : unsigned_product(precision, scale);
     }
     row.strips_above = strip_run(filter, scalars->parity, 0);
     scalars->parity = !scalars->parity;

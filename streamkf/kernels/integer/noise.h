@@ -53,7 +53,7 @@ LANE_FUNCTION Lanes sigma_at(const skf_noise *noise, Lanes level)
     for (int k = 0; k < noise->pieces; k++) {
         const skf_ramp ramp = noise->ramps[k];
         const Lanes way = sub(least(most(level, splat(ramp.start)), splat(ramp.end)), splat(ramp.start));
-        const Lanes change = product_of_sizes(shift_left(way, ramp.shift), size_of(splat(ramp.slope)));
+        const Lanes change = unsigned_product(shift_left(way, ramp.shift), magnitude(splat(ramp.slope)));
         sigma = ramp.slope < 0 ? sub(sigma, change) : add(sigma, change);
     }
     return sigma;
@@ -76,7 +76,7 @@ static void change_units(const Filter *filter, int32_t change)
 {
     const int32_t pitch = pitch_of(filter->width), parity = filter->scalars->parity;
     rescale(removed_row(filter, 0), RING * STEP * pitch, change);
-    rescale(strip_run(filter, parity, DEBT), pitch, change);
+    rescale(strip_run(filter, parity, DEFICIT), pitch, change);
     rescale(cell_sigmas(filter), cells_of(filter->width), change);
     for (int32_t k = 0; k < cells_of(filter->width); k++) {
         cell_sigmas(filter)[k] = (int16_t)clamped(cell_sigmas(filter)[k], LEAST_SIGMA, MOST_SIGMA);
@@ -122,6 +122,6 @@ static void set_noise(const Filter *filter, const NoiseCurve *curve)
     noise->black_band = scaled(at_black / 3, -exponent, INT32_C(1) << 20);
     noise->white_band = scaled(at_white, -exponent - 4, 65535);
     noise->widest = (int16_t)((WIDEST_BLOCK - noise->black_push - noise->white_push) >> noise->up);
-    noise->least_judged = (int16_t)larger(noise->pieces ? count / 2 : 0, LEAST_SIGMA);
+    noise->protection_floor = (int16_t)larger(noise->pieces ? count / 2 : 0, LEAST_SIGMA);
     noise->faint_sigma = (int16_t)(exponent > 0 && 10 * lowest < 14 * count ? 14 * count / 10 : 0);
 }

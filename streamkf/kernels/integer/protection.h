@@ -1,7 +1,7 @@
 /* ---- Protection: restoring what is too large to be noise ----
  *
  * Square patches of the residual (what was removed), with sides of 1, 2 and 3, end on the newest line. A patch whose
- * sum exceeds a threshold is restored, and that intensity is subtracted from its strip's DEBT. A score is |sum| in
+ * sum exceeds a threshold is restored, and that intensity is subtracted from its strip's DEFICIT. A score is |sum| in
  * 16ths of its standard deviation for pure noise.
  */
 
@@ -26,7 +26,7 @@ typedef struct {
 LANE_FUNCTION Lanes multiplier_of(int32_t score, int size) { return splat(64 * score * size); }
 LANE_FUNCTION Lanes limits_of(Lanes sigma, Lanes multiplier)
 {
-    const Lanes half = product_of_sizes(add(sigma, sigma), multiplier);
+    const Lanes half = unsigned_product(add(sigma, sigma), multiplier);
     return add_limited(half, half);
 }
 
@@ -48,9 +48,9 @@ LANE_FUNCTION void find_sums(const Recent *recent, int32_t cell, Lanes sizes[PAT
     }
     UNROLLED(4)
     for (int column = 0; column < STEP; column++) {
-        sizes[0][column] = size_of(one[column]);
-        sizes[1][column] = size_of(add_limited(two[column], two[column + 1]));
-        sizes[2][column] = size_of(add_limited(add_limited(three[column], three[column + 1]), three[column + 2]));
+        sizes[0][column] = magnitude(one[column]);
+        sizes[1][column] = magnitude(add_limited(two[column], two[column + 1]));
+        sizes[2][column] = magnitude(add_limited(add_limited(three[column], three[column + 1]), three[column + 2]));
     }
 }
 
@@ -95,17 +95,17 @@ static void count_tails(const Recent *recent, int32_t start)
     }
 }
 
-static inline void give(const Recent *recent, int up, int32_t column, int32_t gift)
+static inline void restore(const Recent *recent, int up, int32_t column, int32_t amount)
 {
     const Filter *filter = recent->filter;
     int16_t *removed = recent->rows[up] + place_of(filter, column);
-    int16_t *debt = strip_run(filter, filter->scalars->parity, DEBT) + (column + 2) / STEP + FIRST_STRIP - 1;
-    *removed = (int16_t)clamped(*removed - gift, -32767, 32767);
-    *debt = (int16_t)clamped(*debt - gift, -32767, 32767);
+    int16_t *deficit = strip_run(filter, filter->scalars->parity, DEFICIT) + (column + 2) / STEP + FIRST_STRIP - 1;
+    *removed = (int16_t)clamped(*removed - amount, -32767, 32767);
+    *deficit = (int16_t)clamped(*deficit - amount, -32767, 32767);
 }
 
 /* The amount to restore: it ramps from 0 at the threshold to the patch's whole mean at 1.3 times the threshold. */
-static int32_t gift_of(const Recent *recent, int32_t column, int size)
+static int32_t amount_to_restore(const Recent *recent, int32_t column, int size)
 {
     int32_t sum = 0;
     for (int right = 0; right < size; right++) {
@@ -121,18 +121,18 @@ static int32_t gift_of(const Recent *recent, int32_t column, int size)
 LANE_FUNCTION int is_bounded(const Filter *filter) { return filter->bounds_moves && !filter->scalars->noise.pieces; }
 
 /* Adds to each sample the largest positive and negative restorations of its patches, on the newest two lines. */
-static void give_back(const Recent *recent, int32_t start, int32_t end)
+static void restore_line(const Recent *recent, int32_t start, int32_t end)
 {
     for (int size = 1; size <= recent->sizes; size++) {
-        int32_t gifts[PATCH_SIZES] = {0, 0, 0}; /* of the patches that begin here, and one and two columns back */
+        int32_t amounts[PATCH_SIZES] = {0, 0, 0}; /* of the patches that begin here, and one and two columns back */
         for (int32_t column = start; column < end; column++) {
-            gifts[2] = size > 2 ? gifts[1] : 0;
-            gifts[1] = size > 1 ? gifts[0] : 0;
-            gifts[0] = column + size <= recent->filter->width ? gift_of(recent, column, size) : 0;
-            const int32_t upward = larger(larger(gifts[0], gifts[1]), larger(gifts[2], 0));
-            const int32_t gift = upward + smaller(smaller(gifts[0], gifts[1]), smaller(gifts[2], 0));
-            for (int up = 0; gift && up < smaller(size, 2); up++) {
-                give(recent, up, column, gift);
+            amounts[2] = size > 2 ? amounts[1] : 0;
+            amounts[1] = size > 1 ? amounts[0] : 0;
+            amounts[0] = column + size <= recent->filter->width ? amount_to_restore(recent, column, size) : 0;
+            const int32_t upward = larger(larger(amounts[0], amounts[1]), larger(amounts[2], 0));
+            const int32_t amount = upward + smaller(smaller(amounts[0], amounts[1]), smaller(amounts[2], 0));
+            for (int up = 0; amount && up < smaller(size, 2); up++) {
+                restore(recent, up, column, amount);
             }
         }
     }
@@ -140,7 +140,7 @@ static void give_back(const Recent *recent, int32_t start, int32_t end)
         for (int32_t column = start; column < end; column++) {
             const int32_t removed = recent->rows[up][place_of(recent->filter, column)];
             const int32_t furthest = limit_of(recent, column, FURTHEST_SCORE, 1);
-            give(recent, up, column, removed - clamped(removed, -furthest, furthest));
+            restore(recent, up, column, removed - clamped(removed, -furthest, furthest));
         }
     }
 }
@@ -161,7 +161,7 @@ LANE_FUNCTION Lanes suspects_at(const Recent *recent, int32_t cell, const Lanes 
 }
 
 /* Restores each run of suspect cells, widened by one at both ends, since restoring alters the patches beside it. */
-static void look_along(const Recent *recent)
+static void protect_line(const Recent *recent)
 {
     const Filter *filter = recent->filter;
     const skf_tail *tails = filter->scalars->tails;
@@ -180,13 +180,13 @@ static void look_along(const Recent *recent)
         store(flags, suspects);
         for (int32_t at = cell; at < smaller(cell + LANES, cells); at++) {
             if (flags[at - cell] && STEP * (at - 1) > end) {
-                give_back(recent, start, end);
+                restore_line(recent, start, end);
                 start = STEP * (at - 1);
             }
             end = flags[at - cell] ? smaller(STEP * (at + 2), filter->width) : end;
         }
     }
-    give_back(recent, start, end);
+    restore_line(recent, start, end);
 }
 
 /* `index` is that of the newest line. Beyond the first lines it need be right only modulo RING and TAIL_EVERY. */
@@ -215,5 +215,5 @@ static void protect(const Filter *filter, int32_t index)
     if (index < TAIL_FIRST_LINES || index % TAIL_EVERY == 0) {
         count_tails(&recent, (index < TAIL_FIRST_LINES ? index % spans : scalars->turn) * TAIL_CELLS);
     }
-    look_along(&recent);
+    protect_line(&recent);
 }

@@ -18,7 +18,7 @@ enum {
 };
 
 /* Each strip's state, one run per item. There are two copies: for the row of blocks above, and for this one. */
-enum { LEVEL, PASSED, DEBT, ABOVE, STRIP_RUNS = ABOVE + SHARED_PAIRS };
+enum { LEVEL, PASSED, DEFICIT, ABOVE, STRIP_RUNS = ABOVE + SHARED_PAIRS };
 
 /* The fitted constants. A bank holds the first half of each of 8 filters, in 65536ths, signed as banks.h says. */
 typedef struct {

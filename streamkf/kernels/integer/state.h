@@ -12,7 +12,7 @@ typedef struct {
     int16_t up, down;
     int16_t widest;       /* the widest range of a block's samples, over 2^down, that is filtered */
     int16_t first_sigma;  /* at the lowest levels */
-    int16_t least_judged; /* the lower limit on the sigma that protection uses */
+    int16_t protection_floor; /* the lower limit on the sigma that protection uses */
     int16_t faint_sigma;  /* below this sigma, rounding errors are carried along the line; 0 for never */
     int16_t black_push, white_push;
     int32_t black_band, white_band; /* counts: a third of a sigma at black in 16ths, and a sigma at white */

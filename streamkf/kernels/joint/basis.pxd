@@ -23,7 +23,7 @@ cdef struct PixelTest:
 
 
 # gains/joint/limits.py gives them.
-cdef struct Figures:
+cdef struct Limits:
     int rank
     float most_missing  # the most missing bands in a pixel that the others may fill in
     float least_kept  # the least share of the removed signal that is restored
@@ -45,7 +45,7 @@ cdef struct Band:
 cdef class Basis:
     cdef int bands
     cdef Py_ssize_t width
-    cdef Figures* figures
+    cdef Limits* limits
     cdef bint* is_new  # the components' filters must start again
     cdef Band* band
     cdef float* forward  # [component][band]

@@ -40,7 +40,7 @@ cdef class SpectralFill(Wrapper):
             for vector in range((self.width + LANES - 1) // LANES):
                 x = vector * LANES
                 count = load(self.counts + x)
-                fillable = less(splat(0), count) & ~less(splat(self.basis.figures.most_missing), count)
+                fillable = less(splat(0), count) & ~less(splat(self.basis.limits.most_missing), count)
                 fillable &= less(lane_numbers(), splat(self.width - x))
                 if any_lane(fillable):
                     self.fill(line.samples + x, line.stride, fillable)
@@ -61,7 +61,7 @@ cdef class SpectralFill(Wrapper):
         cdef vec sample, change
         cdef const Band* band = self.basis.band
         cdef const float* forward = self.basis.forward
-        cdef int bands = self.basis.bands, rank = self.basis.figures.rank, count = 0, b, i, k
+        cdef int bands = self.basis.bands, rank = self.basis.limits.rank, count = 0, b, i, k
         for k in range(rank):
             components[k] = splat(0)
         for b in range(bands):

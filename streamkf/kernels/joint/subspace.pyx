@@ -1,9 +1,9 @@
 """Filters a line's bands through a few components, each of which has a block filter of its own.
 
-    components = forward (x - mean)        rest = (x - mean - back components) / sigma
+    components = forward (x - mean)        residual = (x - mean - back components) / sigma
     estimate = mean + back (filtered components)
 
-The rest (the residual) is dropped as noise, except where rare.pxd detects signal in it. When the basis changes, the
+The residual is dropped as noise, except where rare.pxd detects signal in it. When the basis changes, the
 last few lines are filtered again in the new one, to avoid a seam. reference/joint.py has the same steps over a whole
 cube.
 """
@@ -17,7 +17,7 @@ from ..engine.window cimport LineWindow, channel_row, row_at, take_window
 from ..noise.sensor cimport Sensor
 from ..simd.lanes cimport LANES, keep, lane_numbers, less, load, splat, store, vec, vmax
 from .basis cimport MOST_RANK, PITCH, Band, Basis
-from .rare cimport judge_cells, judge_components, judge_pixels, square_most, sum_rest
+from .rare cimport test_cells, test_components, test_pixels, square_most, sum_residuals
 from .tiles cimport QUAD, TILE, WIDEST_TILE, in_whole_tiles, multiply_two_rows, spread_cells
 
 cdef enum:
@@ -45,7 +45,7 @@ cdef class Subspace(Stage):
     cdef char* restarted  # the state from here on is zeroed for a new basis, and indexes lines from `origin`
     cdef LineWindow inputs  # as tiles
     cdef LineWindow components, removed, variances
-    cdef LineWindow loudness  # the noise's variance at each pixel, over that at the mean
+    cdef LineWindow noise_scale  # the noise's variance at each pixel, over that at the mean
     cdef LineWindow excess  # a pixel's squared residual over that of noise, less 1: by band, and by group
     cdef LineWindow cells, plume_shares  # for 4×4 pixels
     cdef LineWindow speck_shares, kept, scratch
@@ -77,7 +77,7 @@ cdef class Subspace(Stage):
         self.components = take_window(arena, self.latency + 1, most, whole, 0)
         self.removed = take_window(arena, 2, most, whole, MARGIN)
         self.variances = take_window(arena, 2 * self.reports, most, whole, MARGIN)
-        self.loudness = take_window(arena, self.latency + 1, 1, whole, EDGE)
+        self.noise_scale = take_window(arena, self.latency + 1, 1, whole, EDGE)
         self.excess = take_window(arena, self.latency + 4, 2, whole, EDGE)
         self.cells = take_window(arena, 2, bands + 1, whole // QUAD, LANES)
         self.plume_shares = take_window(arena, self.latency // QUAD + 2, bands, whole // QUAD, LANES)
@@ -122,7 +122,7 @@ cdef class Subspace(Stage):
         cdef int k
         self.basis.is_new[0], self.origin[0] = False, origin
         memset(self.restarted, 0, self.restarted_size)
-        for k in range(self.basis.figures.rank):
+        for k in range(self.basis.limits.rank):
             memcpy(self.of_components.response[k].spectrum, self.of_bands.response.spectrum, BINS * sizeof(float))
             memcpy(
                 self.of_components.response[k].spectrum_down, self.of_bands.response.spectrum_down, BINS * sizeof(float)
@@ -138,32 +138,32 @@ cdef class Subspace(Stage):
         if index < line.height:
             for t in range(self.tiles):
                 self.project(row_at(&self.inputs, index) + t * self.basis.bands * TILE, n, t * TILE)
-                sum_rest(
-                    self.tile, self.basis.bands, self.basis.figures, row_at(&self.loudness, n) + t * TILE,
+                sum_residuals(
+                    self.tile, self.basis.bands, self.basis.limits, row_at(&self.noise_scale, n) + t * TILE,
                     &self.excess, &self.cells, n, t * TILE,
                 )
-            self.tell_loudness(n)
+            self.set_column_factors(n)
         else:
-            memset(row_at(&self.loudness, n), 0, self.loudness.width * sizeof(float))
+            memset(row_at(&self.noise_scale, n), 0, self.noise_scale.width * sizeof(float))
             for t in range(self.excess.channels):
                 memset(channel_row(&self.excess, n, t), 0, self.excess.width * sizeof(float))
         if n % QUAD == QUAD - 1:
-            judge_cells(&self.cells, &self.plume_shares, n // QUAD, self.basis.figures, <vec*>self.tile)
+            test_cells(&self.cells, &self.plume_shares, n // QUAD, self.basis.limits, <vec*>self.tile)
         self.filter_components(n, line)
 
     cdef inline Py_ssize_t cell_row_bytes(self) noexcept nogil:
         return self.cells.channels * self.cells.pitch * sizeof(float)
 
     cdef void project(self, const float* inputs, int64_t n, Py_ssize_t x) noexcept nogil:
-        """Store a tile's components and loudness, and leave its residual in `self.tile`."""
+        """Store a tile's components and noise_scale, and leave its residual in `self.tile`."""
         cdef vec products[2 * QUAD]
         cdef vec ones[QUAD]
-        cdef vec loudness
+        cdef vec noise_scale
         cdef const Band* band = self.basis.band
         cdef float* tile = self.tile
         cdef float* components = self.small_tile
         cdef float* at
-        cdef Py_ssize_t bands = self.basis.bands, rank = self.basis.figures.rank, b, k, i
+        cdef Py_ssize_t bands = self.basis.bands, rank = self.basis.limits.rank, b, k, i
         for i in range(QUAD):
             ones[i] = inside(splat(1), x + i * LANES, self.width)
         for b in range(bands):
@@ -176,26 +176,26 @@ cdef class Subspace(Stage):
         for k in range(rank):
             memcpy(channel_row(&self.components, n, k) + x, components + k * TILE, TILE * sizeof(float))
         for i in range(QUAD):
-            loudness = vmax(splat(1) + load(components + rank * TILE + i * LANES), splat(QUIETEST))
-            store(row_at(&self.loudness, n) + x + i * LANES, loudness * load(self.basis.columns + x + i * LANES))
+            noise_scale = vmax(splat(1) + load(components + rank * TILE + i * LANES), splat(QUIETEST))
+            store(row_at(&self.noise_scale, n) + x + i * LANES, noise_scale * load(self.basis.columns + x + i * LANES))
         for k in range((bands + 1) // 2):
             multiply_two_rows(self.basis.back + 2 * k * PITCH, PITCH, components, rank, False, &products[0])
             for i in range(2 * QUAD):
                 at = tile + 2 * k * TILE + i * LANES
                 store(at, (load(at) - products[i]) * splat(band[2 * k + i // QUAD].scale))
 
-    cdef void tell_loudness(self, int64_t n) noexcept nogil:
-        """Set the components' column factors to the mean loudness of the last BLOCK_LINES lines."""
+    cdef void set_column_factors(self, int64_t n) noexcept nogil:
+        """Set the components' column factors to the mean noise_scale of the last BLOCK_LINES lines."""
         cdef float* factors = self.of_components.factor_row(0)
         cdef const float* row
         cdef Py_ssize_t lines = min(n + 1, BLOCK_LINES), k, x
         memset(factors, 0, self.width * sizeof(float))
         for k in range(lines):
-            row = row_at(&self.loudness, n - k)
+            row = row_at(&self.noise_scale, n - k)
             for x in range(self.width):
                 factors[x] += row[x] * (<float>1 / lines)
         self.of_components.use_factors(0)
-        for k in range(1, self.basis.figures.rank):
+        for k in range(1, self.basis.limits.rank):
             memcpy(self.of_components.factor_row(k), factors, self.width * sizeof(float))
             self.of_components.use_factors(k)
 
@@ -207,7 +207,7 @@ cdef class Subspace(Stage):
         cdef Py_ssize_t k, x
         plane.noise, plane.index, plane.gaps = &noise, n, False
         plane.height = line.height if line.height == INT64_MAX else line.height - self.origin[0]
-        for k in range(self.basis.figures.rank):
+        for k in range(self.basis.limits.rank):
             plane.samples, original = channel_row(&self.removed, done, k), channel_row(&self.components, done, k)
             plane.variance = channel_row(&self.variances, done, k) if self.reports else NULL
             memcpy(plane.samples, channel_row(&self.components, n, k), self.width * sizeof(float))
@@ -218,12 +218,12 @@ cdef class Subspace(Stage):
             for x in range(x):
                 plane.samples[x] = original[x] - plane.samples[x]
         if done >= 0:
-            judge_components(&self.removed, &self.loudness, done, self.basis.figures, row_at(&self.speck_shares, done))
+            test_components(&self.removed, &self.noise_scale, done, self.basis.limits, row_at(&self.speck_shares, done))
 
     cdef void give_line(self, int64_t index, const Line* line) noexcept nogil:
         cdef int64_t n = index - self.origin[0]
         cdef Py_ssize_t t
-        judge_pixels(&self.excess, n, self.basis.figures, row_at(&self.scratch, 0), row_at(&self.kept, 0))
+        test_pixels(&self.excess, n, self.basis.limits, row_at(&self.scratch, 0), row_at(&self.kept, 0))
         for t in range(self.tiles):
             self.gather_components(n, t * TILE)
             self.give_tile(row_at(&self.inputs, index) + t * self.basis.bands * TILE, n, t * TILE, line)
@@ -232,14 +232,14 @@ cdef class Subspace(Stage):
         cdef vec shares[QUAD]
         cdef const float* upper = row_at(&self.speck_shares, n) + x
         cdef const float* lower = row_at(&self.speck_shares, n + 1) + x
-        cdef const float* loudness = row_at(&self.loudness, n) + x
+        cdef const float* noise_scale = row_at(&self.noise_scale, n) + x
         cdef const float* components
         cdef const float* removed
         cdef vec value
         cdef Py_ssize_t k, i, at
         for i in range(QUAD):
             shares[i] = square_most(upper + i * LANES, lower + i * LANES)
-        for k in range(self.basis.figures.rank):
+        for k in range(self.basis.limits.rank):
             components, removed = channel_row(&self.components, n, k) + x, channel_row(&self.removed, n, k) + x
             for i in range(QUAD):
                 at = i * LANES
@@ -248,7 +248,7 @@ cdef class Subspace(Stage):
             for i in range(QUAD * self.reports):
                 at = i * LANES
                 value = load(channel_row(&self.variances, n, k) + x + at)
-                store(self.small_tile + (PITCH + k) * TILE + at, value + shares[i] * (load(loudness + at) - value))
+                store(self.small_tile + (PITCH + k) * TILE + at, value + shares[i] * (load(noise_scale + at) - value))
 
     cdef void give_tile(self, const float* inputs, int64_t n, Py_ssize_t x, const Line* line) noexcept nogil:
         cdef vec estimates[2 * QUAD]
@@ -259,12 +259,12 @@ cdef class Subspace(Stage):
         cdef const float* back = self.basis.back
         cdef const float* of_components = self.small_tile + PITCH * TILE  # their variances
         cdef const float* whole_pixels = row_at(&self.kept, 0) + x
-        cdef const float* loudness = row_at(&self.loudness, n) + x
+        cdef const float* noise_scale = row_at(&self.noise_scale, n) + x
         cdef const float* upper = row_at(&self.plume_shares, n // QUAD) + x // QUAD
         cdef const float* lower = row_at(&self.plume_shares, n // QUAD + 1) + x // QUAD
         cdef float* results = line.samples + x
         cdef Py_ssize_t bands = self.basis.bands, pitch = self.plume_shares.pitch, stride = line.stride, k, j, b, i
-        cdef int rank = self.basis.figures.rank
+        cdef int rank = self.basis.limits.rank
         for k in range((bands + 1) // 2):
             multiply_two_rows(back + 2 * k * PITCH, PITCH, self.small_tile, rank, False, &estimates[0])
             for j in range(2):
@@ -286,6 +286,6 @@ cdef class Subspace(Stage):
                 if j == 0:
                     multiply_two_rows(back + b * PITCH, PITCH, of_components, rank, True, &variances[0])
                 for i in range(QUAD):
-                    noise = splat(band.sigma * band.sigma) * load(loudness + i * LANES)
+                    noise = splat(band.sigma * band.sigma) * load(noise_scale + i * LANES)
                     value = variances[j * QUAD + i] + splat(band.error) * noise
                     store(line.variance + b * stride + x + i * LANES, value + kept[i] * (noise - value))

@@ -14,7 +14,7 @@ from ..engine.delay cimport delay
 from ..engine.stage cimport Arena, Line, Stage, take
 from ..engine.tables cimport copy_table
 from ..engine.window cimport LineWindow, recall, remember, take_window
-from ..noise.sensor cimport Sensor, tell_variance
+from ..noise.sensor cimport Sensor, publish_variance
 from .basis cimport Basis
 
 cdef enum:
@@ -133,5 +133,5 @@ cdef class Switch(Stage):
         if line.height < INT64_MAX:
             line.height -= self.progress.origin
         for c in range(self.sensor.channels):
-            tell_variance(self.sensor.response + c, 1, line.noise + c)
+            publish_variance(self.sensor.response + c, 1, line.noise + c)
         (<Stage>stack).step(&line)

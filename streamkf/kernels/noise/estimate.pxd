@@ -38,7 +38,7 @@ cdef inline void weigh_evidence(Estimate* estimate, float now, float kept) noexc
     estimate.evidence = min(max(now, estimate.lasting_evidence), 1)
 
 
-cdef inline void tell_curve(const Estimate* estimate, float unrounded, Response* response) noexcept nogil:
+cdef inline void publish_curve(const Estimate* estimate, float unrounded, Response* response) noexcept nogil:
     cdef float variance, least = exp2f(LEAST_OCTAVES)
     cdef int k
     if not estimate.age:
@@ -57,7 +57,7 @@ cdef inline void tell_curve(const Estimate* estimate, float unrounded, Response*
     response.shortfall = min(estimate.found.shortfall, MOST_OCTAVES)
 
 
-cdef inline void tell_spectra(const Estimate* estimates, int count, Response* responses) noexcept nogil:
+cdef inline void publish_spectra(const Estimate* estimates, int count, Response* responses) noexcept nogil:
     """Write the spectra of one channel, or the mean of three colours': brightness to the first, hue to the others."""
     cdef float sums[2][2][BINS]
     cdef int known = 0, c, k, j

@@ -24,7 +24,7 @@ cdef struct Cosines:
 
 cdef struct Description:
     vec features[FEATURES]
-    vec loudness
+    vec log_power
 
 
 cdef inline int band_top(int v) noexcept nogil:
@@ -162,7 +162,7 @@ cdef inline void describe(
         typical += features[BANDS + k] * splat(0.25)
     put_corners(y, features + BANDS + 4)
 
-    found.loudness = blocks[own].log_energy + typical + sag
+    found.log_power = blocks[own].log_energy + typical + sag
     for k in range(ENERGIES):
         features[k] = (features[k] - typical - sag) * splat(1.0 / 3)
     put_moments(y, 0, features + ENERGIES)

@@ -91,22 +91,24 @@ cdef inline void fit_curve(Floor* floor) noexcept nogil:
 
 cdef inline void fit_factors(Floor* floor, int knots) noexcept nogil:
     cdef float weights[KNOTS]
-    cdef float rest[KNOTS]
+    cdef float residual[KNOTS]
     cdef float busier[KNOTS]
     cdef Fit* fit = &floor.fit
     cdef float margin, mean = 0, whole = 0
     cdef int j, k
     for j in range(KNOTS):
-        weights[j], rest[j], busier[j] = 1e-3, 0, 0
+        weights[j], residual[j], busier[j] = 1e-3, 0, 0
     for k in range(CLASSES):
         for j in range(KNOTS):
             weights[j] += floor.table[k][WEIGHT][j]
-            rest[j] += floor.table[k][VOTE][j] - floor.table[k][WEIGHT][j] * fit.curve[k]
+            residual[j] += floor.table[k][VOTE][j] - floor.table[k][WEIGHT][j] * fit.curve[k]
             busier[j] += floor.table[k][SCENE][j] - floor.table[k][WEIGHT][j] * fit.mean_scene
     for j in range(KNOTS):
-        rest[j] /= weights[j]
-        margin = <float>0.15 + <float>1.2 / sqrtf(weights[j]) + (max(busier[j], 0) / weights[j] if rest[j] > 0 else 0)
-        fit.factors[j] = rest[j] * (1 - margin * margin / max(rest[j] * rest[j], margin * margin))
+        residual[j] /= weights[j]
+        margin = <float>0.15 + <float>1.2 / sqrtf(weights[j])
+        if residual[j] > 0:
+            margin += max(busier[j], 0) / weights[j]
+        fit.factors[j] = residual[j] * (1 - margin * margin / max(residual[j] * residual[j], margin * margin))
     for j in range(knots):
         mean += weights[j] * fit.factors[j]
         whole += weights[j]
@@ -206,7 +208,7 @@ cdef inline void add_to_grid(
 ) noexcept nogil:
     """Add to the running spectrum. A block gets less weight near bands where its SLOW row is above the usual power."""
     cdef float usual[BANDS]
-    cdef vec louder[BANDS]
+    cdef vec rise[BANDS]
     cdef vec share
     cdef float weight = weighted_sum(sample, weights, sample.usable)
     cdef int x, b, row, u
@@ -219,9 +221,9 @@ cdef inline void add_to_grid(
     for x in range(sample.vectors):
         b = x * LANES
         for u in range(BANDS):
-            louder[u] = load(&sample.grid[SLOW][u][b]) + load(misses + b) - splat(usual[u])
+            rise[u] = load(&sample.grid[SLOW][u][b]) + load(misses + b) - splat(usual[u])
         for u in range(BANDS):
-            share = (louder[max(u - 1, 0)] + louder[u] + louder[min(u + 1, BANDS - 1)]) * splat(1.0 / 3)
+            share = (rise[max(u - 1, 0)] + rise[u] + rise[min(u + 1, BANDS - 1)]) * splat(1.0 / 3)
             share = falloff(share - splat(0.5))
             share *= share * load(weights + b)
             floor.band_weights[u] += total(share)
@@ -229,7 +231,7 @@ cdef inline void add_to_grid(
                 floor.grid[row][u] += total(share * load(&sample.grid[row][u][b]))
 
 
-cdef inline vec wholeness(const Sample* sample, int b) noexcept nogil:
+cdef inline vec present_share(const Sample* sample, int b) noexcept nogil:
     """A block's weight for gaps, (share present)⁶, since a filled gap is smoother than noise. 0 if it is unusable."""
     cdef vec present = splat(1) - load(&sample.missing[b]), cube = present * present * present
     return cube * cube * load(&sample.usable[b])
@@ -256,13 +258,13 @@ cdef inline float add_to_floor(Floor* floor, const Sample* sample, int knots) no
     for x in range(sample.vectors):
         b = x * LANES
         calm = falloff((load(&sample.scene[b]) - splat(kept * floor.fit.mean_scene + <float>0.7)) * splat(0.5))
-        store(weights + b, wholeness(sample, b) * calm * calm)
+        store(weights + b, present_share(sample, b) * calm * calm)
     add_and_fit(floor, sample, weights, knots, misses)
     for x in range(sample.vectors):
         b = x * LANES
         slow_miss = load(misses + b) + load(&sample.scene[b]) - splat(floor.fit.mean_scene)
         calm = falloff(slow_miss - splat(0.3))
-        store(weights + b, wholeness(sample, b) * calm * calm * falloff(vabs(load(misses + b)) - splat(1)))
+        store(weights + b, present_share(sample, b) * calm * calm * falloff(vabs(load(misses + b)) - splat(1)))
         totals.slow_misses += total(load(&sample.usable[b]) * slow_miss * slow_miss)
     memcpy(floor.table, old, sizeof(old))
     add_and_fit(floor, sample, weights, knots, misses)

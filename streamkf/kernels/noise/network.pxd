@@ -4,7 +4,7 @@
 from ..simd.lanes cimport LANES, load, splat, store, vec, vmax
 
 cdef enum:
-    TRAITS = 24
+    EMBEDDING = 24
     CONTEXT = 32
     WIDEST = 64  # the most outputs of a layer, padded to whole vectors of any width
 
@@ -19,8 +19,8 @@ cdef struct Layer:
 
 cdef struct Network:
     Layer block_hidden
-    Layer block_traits
-    Layer block_guess
+    Layer block_embedding
+    Layer block_head
     Layer context
     Layer vote_bias
     Layer vote_hidden

@@ -42,7 +42,7 @@ cdef inline float variance_at(const Curve* curve, float level) noexcept nogil:
     return (1 - along) * curve.variances[k - 1] + along * curve.variances[k]
 
 
-cdef inline void tell_variance(const Response* response, float gain, Noise* noise) noexcept nogil:
+cdef inline void publish_variance(const Response* response, float gain, Noise* noise) noexcept nogil:
     """Set noise.variance to `gain` times the variance at the usual level, if there is a curve."""
     if response.curve.count:
         noise.variance = max(response.usual_variance * gain, LEAST_VARIANCE)

@@ -99,12 +99,12 @@ cdef class NoiseLevel(Wrapper):
     cdef void tell(self, Line* line) noexcept nogil:
         cdef int c
         for c in range(self.sensor.channels):
-            tell_variance(self.sensor.response + c, self.gain(c), line.noise + c)
+            publish_variance(self.sensor.response + c, self.gain(c), line.noise + c)
 
     def variance(self, int c):
         """The variance that channel c's kernels are given. The sensor must have a curve."""
         cdef Noise noise = Noise(variance=0)
-        tell_variance(self.sensor.response + c, self.gain(c), &noise)
+        publish_variance(self.sensor.response + c, self.gain(c), &noise)
         return noise.variance
 
     cdef float gain(self, int c) noexcept nogil:

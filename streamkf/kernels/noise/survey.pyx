@@ -14,14 +14,14 @@ from ..engine.window cimport LineWindow, channel_row, take_window
 from ..simd.lanes cimport LANES, splat, vec
 from .blocks cimport MOST_BLOCKS, TALL, WIDE, Bases, Block, between, gather, prepare, transform_block, value_at
 from .bounds cimport bound
-from .estimate cimport Estimate, find_factors, gain_at, sigma_factor, tell_curve, tell_spectra, weigh_evidence
+from .estimate cimport Estimate, find_factors, gain_at, sigma_factor, publish_curve, publish_spectra, weigh_evidence
 from .evidence cimport find_evidence
 from .features cimport Cosines, Description, describe
 from .floor cimport add_to_floor
 from .network cimport WIDEST, Layer, Network
 from .powers cimport Powers, hue_grain_of, measure
 from .sample cimport Sample, classify, note_blocks
-from .sensor cimport COLOURS, KNOTS, Sensor, tell_variance
+from .sensor cimport COLOURS, KNOTS, Sensor, publish_variance
 from .votes cimport MOST_VECTORS, add_votes, forget, is_outgrown
 
 cdef int EARLY_SURVEYS = 16  # later surveys take half as many blocks
@@ -112,7 +112,7 @@ cdef class Survey(Wrapper):
         if due and not self.waits:
             self.survey(line.index // TALL)
             for c in range(self.sensor.channels):
-                tell_variance(self.sensor.response + c, 1, line.noise + c)
+                publish_variance(self.sensor.response + c, 1, line.noise + c)
         if earlier.index >= 0:
             self.inner.step(&earlier)
         if due and self.waits:
@@ -195,7 +195,7 @@ cdef class Survey(Wrapper):
                 estimate.age = kept[c] * estimate.age + 1
                 due[c] = estimate.age < YOUNG_SURVEYS + <float>0.5
                 due[c] |= places.number % (NETWORK_EVERY << self.sparing) == 0
-                due[c] |= is_outgrown(&estimate.votes.claim, estimate.floor.levels)
+                due[c] |= is_outgrown(&estimate.votes.prediction, estimate.floor.levels)
         if due[0] or due[1] or due[2]:
             self.run_network(places, first, samples, due)
         for c in range(self.together):
@@ -204,8 +204,8 @@ cdef class Survey(Wrapper):
                 evidence = find_evidence(&estimate.floor) if self.on_evidence else not self.white
                 weigh_evidence(estimate, evidence, kept[c])
                 bound(
-                    &estimate.votes.claim, &estimate.floor, estimate.evidence, self.together == COLOURS, self.white,
-                    &estimate.found,
+                    &estimate.votes.prediction, &estimate.floor, estimate.evidence, self.together == COLOURS,
+                    self.white, &estimate.found,
                 )
 
     # These three are methods so that they are not inlined, and their large arrays are not all on the stack at once.
@@ -238,9 +238,9 @@ cdef class Survey(Wrapper):
 
     cdef void hand_over(self, int first) noexcept nogil:
         cdef int c
-        tell_spectra(self.estimates + first, self.together, self.sensor.response + first)
+        publish_spectra(self.estimates + first, self.together, self.sensor.response + first)
         for c in range(first, first + self.together):
-            tell_curve(self.estimates + c, self.unrounded, self.sensor.response + c)
+            publish_curve(self.estimates + c, self.unrounded, self.sensor.response + c)
             self.sensor.response[c].uneven = False
             if self.sensor.by_column and find_factors(
                 self.estimates + c, self.knots, self.sensor.flat_gains(c), self.width, self.sensor.factor_row(c)

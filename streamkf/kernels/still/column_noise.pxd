@@ -17,10 +17,10 @@ from ..simd.lanes cimport LANES, ivec, keep, lane_numbers, less, load, present, 
 cdef enum:
     RUN = 64  # columns
     MEMORY = 128  # lines
-    SEED_WORTH = 8  # the seed's weight, in lines
+    SEED_WEIGHT = 8  # the seed's weight, in lines
     SEED_ROUNDS = 24
     FEWEST = 48  # samples in each test for a change of noise
-    PATIENCE = 4  # tests in a row that confirm a rise; a step in the scene affects two lines
+    CONFIRMATIONS = 4  # tests in a row that confirm a rise; a step in the scene affects two lines
 
 
 cdef struct Run:
@@ -105,7 +105,7 @@ cdef inline void follow_run(
     run.count += total(counts)
     if run.count >= FEWEST:
         run.high = run.high + 1 if run.ratios > 4 * run.count else 0
-        if run.high == PATIENCE or 4 * run.ratios < run.count:
+        if run.high == CONFIRMATIONS or 4 * run.ratios < run.count:
             run.lines = 0
         run.ratios = run.count = 0
 
@@ -128,7 +128,7 @@ cdef inline void learn_run(const ColumnNoise* noise, Run* run, Py_ssize_t start,
         return
     cdef float seed = trimmed_mean(squares, vectors), own_seed = trimmed_mean(own_squares, vectors)
     if seed == seed:
-        run[0] = Run(lines=SEED_WORTH, high=0, ratios=0, count=0)
+        run[0] = Run(lines=SEED_WEIGHT, high=0, ratios=0, count=0)
         for x in range(start, start + vectors * LANES):
             noise.variances[x], noise.own_variances[x] = max(seed, least), max(own_seed, least)
 

@@ -58,9 +58,9 @@ cdef inline Drift fit_drift(const Sums* sums, float level) noexcept nogil:
     cdef double breadth = wuu * wuu / (w * total(sums.wuuuu) + 1e-30)
     cdef double slope = min(max(10 * breadth - 0.5, 0), 1) * moment / (spread + RIDGE * count)
     cdef double explained = w * offset * offset + slope * moment
-    cdef double doubt = CHANCE + SKEW_DRIFT * count + 2 * max(total(sums.wee) - explained - MISFIT * count, 0)
-    cdef double trust = 1 - doubt / max(explained, doubt)
-    return Drift(level=level + middle, offset=trust * offset, slope=trust * slope)
+    cdef double threshold = CHANCE + SKEW_DRIFT * count + 2 * max(total(sums.wee) - explained - MISFIT * count, 0)
+    cdef double shrinkage = 1 - threshold / max(explained, threshold)
+    return Drift(level=level + middle, offset=shrinkage * offset, slope=shrinkage * slope)
 
 
 cdef inline vec drift_at(Drift drift, vec x) noexcept nogil:

@@ -18,7 +18,7 @@ from .column_noise cimport ColumnNoise, forget_lines, learn, note_step, report_u
 from .drift cimport Drift, Sums, add_columns, drift_at, fit_drift, no_sums
 
 cdef extern from "constants/still.h":
-    const float JUMP, CREEP, RECENT, UNREST, UNREST_RATE, UNREST_LIMIT, SKEW_LIMIT, SKEW_RATE, SKEW_COLUMNS
+    const float JUMP, SLOW_CHANGE, RECENT, MOVING, SQUARE_RATE, SQUARE_LIMIT, SKEW_LIMIT, SKEW_RATE, SKEW_COLUMNS
     const float SKEW_ALLOWANCE
     enum: SKEW_EVERY, COMBS, MOST_REPEATS
 
@@ -32,15 +32,15 @@ cdef enum Source:  # of the noise's variance
 cdef struct Columns:
     float* estimates  # x; NaN until the column's first sample
     float* errors  # p, the variance of x over that of the noise
-    float* creeps  # d, the running mean of the innovations
-    float* unrests  # u, that of their squares, over the noise's variance
+    float* means  # d, the running mean of the innovations
+    float* mean_squares  # u, that of their squares, over the noise's variance
     float* last  # the samples of the last line
 
 
 # What is the same for all the columns of a line.
 cdef struct Shared:
     Drift drift
-    float wander  # the process noise of a column at rest
+    float process_noise  # of a column that is not changing
     float strictness  # 1 / a, where a raises the change thresholds in skewed noise
 
 
@@ -61,21 +61,21 @@ cdef inline vec update(
     Columns columns, Shared shared, Py_ssize_t at, vec y, vec x, vec variance, bint whole
 ) noexcept nogil:
     """Take sample y, predicted to be x, and return the estimate."""
-    cdef vec p = load(columns.errors + at), d = load(columns.creeps + at), u = load(columns.unrests + at)
+    cdef vec p = load(columns.errors + at), d = load(columns.means + at), u = load(columns.mean_squares + at)
     cdef ivec seen = known(y - x, whole)
     cdef vec e = keep(seen, y - x), one = splat(1), precision = one / variance, square = e * e * precision
     d += keep(seen, splat(RECENT) * (e - d))
-    # q = wander + max(e² / a R - JUMP, 0) + max(d² / a R - CREEP, 0), with the allowance a
+    # q = process_noise + max(e² / a R - JUMP, 0) + max(d² / a R - SLOW_CHANGE, 0), with the allowance a
     cdef vec jump = vmax(square * splat(shared.strictness) - splat(JUMP), splat(0))
-    cdef vec creep = vmax(d * d * precision * splat(shared.strictness) - splat(CREEP), splat(0))
-    p += splat(shared.wander) + keep(seen, jump + creep)
+    cdef vec slow_change = vmax(d * d * precision * splat(shared.strictness) - splat(SLOW_CHANGE), splat(0))
+    p += splat(shared.process_noise) + keep(seen, jump + slow_change)
     # The innovations' variance should be (p + 1) R. If their running mean square u is far larger, raise p to match.
-    p = vmax(p, vmin(u - one, splat(4) * (u - splat(UNREST))))
-    u += keep(seen, splat(UNREST_RATE) * (vmin(square, splat(UNREST_LIMIT) * vmax(splat(0.5) * u, one)) - u))
+    p = vmax(p, vmin(u - one, splat(4) * (u - splat(MOVING))))
+    u += keep(seen, splat(SQUARE_RATE) * (vmin(square, splat(SQUARE_LIMIT) * vmax(splat(0.5) * u, one)) - u))
     cdef vec gain = keep(seen, p / (p + one))  # K = p / (p + 1)
     store(columns.errors + at, choose(seen, gain, choose(present(x), p, one)))
-    store(columns.creeps + at, d)
-    store(columns.unrests + at, u)
+    store(columns.means + at, d)
+    store(columns.mean_squares + at, u)
     x = choose(known(x, whole), x + gain * e, y)
     store(columns.estimates + at, x)
     return x
@@ -116,18 +116,18 @@ cdef class StillKernel(SensorReader):
     cdef Columns columns
     cdef ColumnNoise noise
     cdef Scalars* scalars
-    cdef float wander
+    cdef float process_noise
 
-    def __init__(self, Py_ssize_t width, float wander):
+    def __init__(self, Py_ssize_t width, float process_noise):
         self.width = width
-        self.wander = wander
+        self.process_noise = process_noise
 
     cdef void place(self, Arena* arena) noexcept nogil:
         self.scalars = <Scalars*>take(arena, sizeof(Scalars))
         self.columns.estimates = take_floats(arena, padded(self.width))
         self.columns.errors = take_floats(arena, padded(self.width))
-        self.columns.creeps = take_floats(arena, padded(self.width))
-        self.columns.unrests = take_floats(arena, padded(self.width))
+        self.columns.means = take_floats(arena, padded(self.width))
+        self.columns.mean_squares = take_floats(arena, padded(self.width))
         self.columns.last = take_floats(arena, padded(self.width))
         if self.sensor.blind:
             self.noise = take_column_noise(arena, self.width)
@@ -136,7 +136,7 @@ cdef class StillKernel(SensorReader):
         cdef Py_ssize_t x
         for x in range(padded(self.width)):
             self.columns.estimates[x] = self.columns.last[x] = NAN
-            self.columns.unrests[x] = 1
+            self.columns.mean_squares[x] = 1
         if self.sensor.blind:
             forget_lines(&self.noise)
 
@@ -217,7 +217,7 @@ cdef class StillKernel(SensorReader):
         if self.scalars.lines % SKEW_EVERY == SKEW_EVERY - 1:
             self.follow_skew(samples, drift, &curve, source)
         cdef Shared shared
-        shared.drift, shared.wander = drift, self.wander
+        shared.drift, shared.process_noise = drift, self.process_noise
         shared.strictness = 1 / (1 + SKEW_ALLOWANCE * self.scalars.skew * self.scalars.skew)
         cdef Line held = line[0]
         for vector in range(whole):
@@ -238,7 +238,7 @@ cdef class StillKernel(SensorReader):
             at = vector * LANES
             x, y = load(self.columns.estimates + at), load(samples + at)
             x += drift_at(drift, x)
-            e = y - x - load(self.columns.creeps + at)
+            e = y - x - load(self.columns.means + at)
             e *= vabs(e) / self.variance(ramps, at, vmax(y, x), source)
             summed += keep(present(e), vmin(vmax(e, splat(-SKEW_LIMIT)), splat(SKEW_LIMIT)))
             count += keep(present(e), splat(1))

@@ -24,7 +24,7 @@ cdef enum:
 cdef struct Progress:
     double noise  # variance
     float least_limit  # the lower limit of guess_limit
-    int calm_lines  # consecutive lines in which the covariance has not changed
+    int steady_lines  # consecutive lines in which the covariance has not changed
     bint begun
 
 
@@ -103,7 +103,7 @@ cdef class StripKernel(Stage):
         for i in range(c.W):
             for k in range(c.N):
                 self.transition[k * c.W + i] = <float>c.A[i * c.N + k]
-        self.progress[0] = Progress(noise=noise, least_limit=least_limit, calm_lines=0, begun=self.progress.begun)
+        self.progress[0] = Progress(noise=noise, least_limit=least_limit, steady_lines=0, begun=self.progress.begun)
 
     cdef void place(self, Arena* arena) noexcept nogil:
         cdef Covariance* c = &self.covariance
@@ -139,10 +139,10 @@ cdef class StripKernel(Stage):
         cdef Py_ssize_t i, j
         cdef bint changed
         self.progress.begun = True
-        if self.progress.calm_lines > self.latency and not lost:
+        if self.progress.steady_lines > self.latency and not lost:
             return
         changed = extrapolate(c)
-        self.progress.calm_lines = 0 if changed or lost else self.progress.calm_lines + 1
+        self.progress.steady_lines = 0 if changed or lost else self.progress.steady_lines + 1
         if lost:
             return
         update(c, self.progress.noise)

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN
 from ..engine.stage cimport MARGIN, Arena, Line, Stage, Wrapper, padded, take_floats
 from ..engine.window cimport LineWindow, fill_window, remember, row_at, take_window
 from ..frontend.impulses cimport Detector, rejection
-from ..frontend.neighbours cimport AROUND, inner_span, look_around, stand_in
+from ..frontend.neighbours cimport AROUND, inner_span, load_neighbours, stand_in
 from ..simd.lanes cimport LANES, choose, less, load, splat, store, vec
 
 
@@ -68,7 +68,7 @@ cdef class ImpulseScreen(Wrapper):
         detector.noise.first = detector.noise.least = line.noise.variance
         for vector in range((self.width + LANES - 1) // LANES):
             x = vector * LANES
-            look_around(above + x, here + x, below + x, around)
+            load_neighbours(above + x, here + x, below + x, around)
             stand_in(around, complete, mirrored)
             value = load(here + x)
             share = rejection(&detector, x, mirrored, value, inner_span(mirrored), False)

@@ -92,12 +92,12 @@ cdef inline vec despeckled(const vec* window, int side, vec pivot, vec reach) no
     """
     cdef vec copy[LARGEST]
     cdef int count = side * side
-    cdef ivec lonely = less(number_within(window, count, pivot, reach), splat(side - 1))
-    if not any_lane(lonely):
+    cdef ivec isolated = less(number_within(window, count, pivot, reach), splat(side - 1))
+    if not any_lane(isolated):
         return pivot
     memcpy(copy, window, count * sizeof(vec))
     cdef vec plain = median(copy, count)
-    return choose(lonely & less(splat(0.75 * count), number_within(window, count, plain, reach)), plain, pivot)
+    return choose(isolated & less(splat(0.75 * count), number_within(window, count, plain, reach)), plain, pivot)
 
 
 cdef inline vec box(const vec* window, int count) noexcept nogil:

@@ -170,7 +170,7 @@ cdef class StripRUKFKernel(Stage):
     cdef float* estimates  # of this line and the M2 above, from M1 columns before the run-in
     cdef float* covariance  # stride + 1 floats for each pixel of the strip; P(i, i) is at window.size
     cdef float* converged  # its first window, as a strip begins; each later column begins like the last one here
-    cdef float* handed  # P11, saved from one strip for the next
+    cdef float* carried  # P11, saved from one strip for the next
     cdef LineWindow recent  # the samples of this line and those above, kept only for impulsive noise
     cdef bint gaussian, impulsive
 
@@ -213,7 +213,7 @@ cdef class StripRUKFKernel(Stage):
         w.updated = take_table(arena, w.size)
         w.at_present = take_table(arena, w.size)
         w.cross = take_table(arena, w.size)
-        self.handed = take_floats(arena, w.neighbours * w.neighbours)
+        self.carried = take_floats(arena, w.neighbours * w.neighbours)
         self.converged = take_floats(arena, size * (w.stride + 1))
         self.covariance = take_floats(arena, (size + self.advance * self.depth) * (w.stride + 1) + 3 * WIDEST)
         self.frozen = take_frozen_gains(arena, support, self.advance, self.gaussian)
@@ -348,7 +348,7 @@ cdef class StripRUKFKernel(Stage):
         if last:
             for a in range(n):
                 for b in range(n):
-                    self.handed[a * n + b] = last[w.near[a].row + w.near[b].place]
+                    self.carried[a * n + b] = last[w.near[a].row + w.near[b].place]
         memcpy(rows, self.converged, first_floats * sizeof(float))
         for k in range(self.advance):
             memcpy(
@@ -359,5 +359,5 @@ cdef class StripRUKFKernel(Stage):
         if last:
             for a in range(n):
                 for b in range(n):
-                    P[w.near[a].row + w.near[b].place] = self.handed[a * n + b]
+                    P[w.near[a].row + w.near[b].place] = self.carried[a * n + b]
         return P

@@ -8,7 +8,10 @@ These things differ from `adaptive`:
   408 weights.
 - The filters that synthesise detail sum to zero, so they remove no light. Only what the level's gain removes is
   accumulated and restored.
-- Samples are scaled to a working unit, which `noise` chooses.
+- Samples are scaled to a working unit of 1/64 to 128 counts, by powers of two. It is the finest in which the highest
+  sigma is at most 512 units, and either the whole range fits in 4,400 units or the lowest sigma is under 64 units
+  (under 32 in the two finest units). A block that spans over 4,400 units passes untouched, and so does one whose sigma
+  is under 8 units. So no transform that is used can overflow, which a test proves from the taps.
 - Protection takes its sigma from the blocks. A gap is a weighted mean of the samples around it. Colours are filtered
   apart.
 - With no sigma, the survey runs on every sixteenth line after the first 128, in floats.
@@ -45,16 +48,16 @@ def adaptive_fast(
     units, (height, width) = units_for(noise, limits), image.shape
     samples = filled(image, limits[0])
     shown = shown_by_line(samples, np.logical_or.accumulate(~np.isnan(image).all(axis=1)), limits, units)
-    removed, debts = np.zeros((height + 12, width), np.int64), np.zeros(-(-width // 4) + 1, np.int64)
+    removed, deficits = np.zeros((height + 12, width), np.int64), np.zeros(-(-width // 4) + 1, np.int64)
     # With protection, the first two rows of blocks wait a line longer than the others, and know what it shows.
     known = [shown[min(n + (protect and n == 7), height - 1)] for n in range(height)]
-    rows, protection = filter_rows(samples, known, units, removed, debts), Protection(removed[4:], debts, units)
+    rows, protection = filter_rows(samples, known, units, removed, deficits), Protection(removed[4:], deficits, units)
     result, sigmas = np.empty_like(samples), next(rows)
     for n in range(height + protect):
         if n < height and n % 4 == 0:
             sigmas = next(rows)
         if n < height and protect:
-            protection.give_back(n, sigmas)
+            protection.restore_line(n, sigmas)
         if (out := n - protect) >= 0:
             lowest, highest = np.clip(shown[min(n + 7, height - 1)].range, *limits)
             result[out] = _rounded(samples[out], removed[4 + out], sigmas, (lowest, highest), units, out)

@@ -15,15 +15,15 @@ _INSIDE = slice(1, -1)  # the strips over the picture. One more at each end is o
 
 
 def filter_rows(
-    samples: Integers, shown: Sequence[Shown], units: Units, removed: Integers, debts: Integers
+    samples: Integers, shown: Sequence[Shown], units: Units, removed: Integers, deficits: Integers
 ) -> Iterator[Integers]:
     """Add each row of blocks to `removed`, which begins 4 lines above the picture, and yield each column's sigma.
 
-    `debts` has the light that each strip owes. Protection changes both between rows.
+    `deficits` has each strip's removed intensity that is not yet restored. Protection changes both between rows.
     """
     (height, width), tables = samples.shape, whole_tables()
     padded = np.pad(samples, ((4, 8), (8, 8 + -width % 4)), mode="symmetric")
-    levels, passed, above = np.zeros_like(debts), np.ones(len(debts), bool), None
+    levels, passed, above = np.zeros_like(deficits), np.ones(len(deficits), bool), None
     for top in range(-4, height, 4):
         lines, known = padded[top + 4 : top + 12], shown[min(max(top, 0) + 7, height - 1)]
         pushes = (lines == known.ceiling) * units.pushes[1] - (lines == units.limits[0]) * known.black_push
@@ -32,24 +32,24 @@ def filter_rows(
         sigmas, passes = _noise(sliding_window_view(lines, (8, 8))[0, ::4], z[:, 0], units)
         scales = (2**23 // np.maximum(sigmas, LEAST_SIGMA))[:, None] * units.given.group_scales >> 16
         features = _features(abs(z) @ MEMBERS.astype(np.int64), scales, passes)
-        allowances, above = _allowances(features * (np.arange(16) > 0), above)
+        thresholds, above = _thresholds(features * (np.arange(16) > 0), above)
         z, features, passes = z[_INSIDE], features[_INSIDE], passes[_INSIDE]
 
         innovations: Integers = np.where(passes | passed, 0, z[:, 0] - levels)
         features[:, 0] = _features(abs(innovations)[:, None], scales[_INSIDE], passes)[:, 0]
-        shares = _shares(allowances, features)[:, MEMBERS.argmax(1)]
+        shares = _shares(thresholds, features)[:, MEMBERS.argmax(1)]
         taken = rounded_product(np.column_stack([innovations, z[:, 1:]]), shares)
         levels, passed = z[:, 0] - taken[:, 0], passes
-        taken[:, 0] -= rounded_product(debts, 1024)
-        debts[:] = limited(debts + limited(4 * taken[:, 0]))
+        taken[:, 0] -= rounded_product(deficits, 1024)
+        deficits[:] = limited(deficits + limited(4 * taken[:, 0]))
 
         along = _synthesised(tables["back_along"], taken.reshape(-1, 8, 8))
         cells = (along[:-1, :, 4:] + along[1:, :, :4]).transpose(0, 2, 1).reshape(-1, 8)
         back = _synthesised(tables["back_down"], cells).T[:, :width]
         back[4:] -= pushes[4:, 8 : 8 + width]
         removed[top + 4 : top + 12] = limited(removed[top + 4 : top + 12] + back)
-        judged = np.maximum(sigmas[_INSIDE], units.least_judged)
-        yield np.maximum(judged[:-1], judged[1:]).repeat(4)[:width]
+        floored = np.maximum(sigmas[_INSIDE], units.protection_floor)
+        yield np.maximum(floored[:-1], floored[1:]).repeat(4)[:width]
 
 
 def _analysed(bank: Integers, y: Integers) -> Integers:
@@ -94,7 +94,7 @@ def _layer(name: str, inputs: Integers) -> Integers:
     return sums
 
 
-def _allowances(features: Integers, above: Integers | None) -> tuple[Integers, Integers]:
+def _thresholds(features: Integers, above: Integers | None) -> tuple[Integers, Integers]:
     """Of the strips inside, and what they tell the row below."""
     code = (_layer("encode", features) >> 5).clip(0, 255)
     beside = code[:-2, :SHARED] + code[2:, :SHARED] + 1 >> 1
@@ -104,8 +104,8 @@ def _allowances(features: Integers, above: Integers | None) -> tuple[Integers, I
     return _layer("decode", np.minimum(code[_INSIDE] + change, 255)), above + around + 1 >> 1
 
 
-def _shares(allowances: Integers, features: Integers) -> Integers:
+def _shares(thresholds: Integers, features: Integers) -> Integers:
     """h² (3 - 2 h), in 32768ths."""
-    h = (np.minimum(allowances, 255 << 5) - (features << 5)).clip(0, 4095) << 3
+    h = (np.minimum(thresholds, 255 << 5) - (features << 5)).clip(0, 4095) << 3
     square = rounded_product(h, h)
     return limited(square + 2 * rounded_product(square, 32767 - h))

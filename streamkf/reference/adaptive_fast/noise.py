@@ -83,7 +83,7 @@ class Units:
         return _scaled(black // 3, -self.exponent, 2**20), _scaled(white, -self.exponent - 4, 65535)
 
     @property
-    def least_judged(self) -> int:
+    def protection_floor(self) -> int:
         return max(0 if self.is_flat else _scaled(16, self.exponent) // 2, LEAST_SIGMA)
 
     @property

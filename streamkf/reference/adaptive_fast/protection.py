@@ -7,13 +7,13 @@ from .noise import Integers, Units, limited
 
 
 class Protection:
-    """Changes `removed`, and the strips' `debts`, in place."""
+    """Changes `removed`, and the strips' `deficits`, in place."""
 
-    def __init__(self, removed: Integers, debts: Integers, units: Units) -> None:
-        self._removed, self._debts, self._is_bounded = removed, debts, units.is_flat
+    def __init__(self, removed: Integers, deficits: Integers, units: Units) -> None:
+        self._removed, self._deficits, self._is_bounded = removed, deficits, units.is_flat
         self._counts = np.tile([64 * 1024, 0, 0, 0], (3, 1))  # of patches, and of those beyond three scores
 
-    def give_back(self, n: int, sigmas: Integers) -> None:
+    def restore_line(self, n: int, sigmas: Integers) -> None:
         """On line n and the one above. `sigmas` are by column."""
         width, sizes = len(sigmas), range(1, min(n + 1, 3) + 1)
         if n < 16 or n % 8 == 0:
@@ -24,12 +24,14 @@ class Protection:
             sums = sliding_window_view(self._removed[n + 1 - size : n + 1].sum(0), size).sum(1)
             limits = _limits(sigmas[: len(sums)], _threshold(*self._counts[size - 1].tolist()), size)
             shares = (2560 * (abs(sums) - limits) // (3 * limits)).clip(0, 256)
-            gifts = sliding_window_view(np.pad(np.sign(sums) * (abs(sums) * shares // (256 * size**2)), size - 1), size)
+            amounts = sliding_window_view(
+                np.pad(np.sign(sums) * (abs(sums) * shares // (256 * size**2)), size - 1), size
+            )
             for up in range(min(size, 2)):
-                self._give(n - up, gifts.max(1, initial=0) + gifts.min(1, initial=0))
+                self._restore(n - up, amounts.max(1, initial=0) + amounts.min(1, initial=0))
         for up in range(min(n + 1, 2) if self._is_bounded else 0):
             furthest = _limits(sigmas, 76, 1)
-            self._give(n - up, self._removed[n - up] - self._removed[n - up].clip(-furthest, furthest))
+            self._restore(n - up, self._removed[n - up] - self._removed[n - up].clip(-furthest, furthest))
 
     def _count(self, n: int, size: int, sigmas: Integers, watched: slice) -> None:
         """A patch that overhangs the line has zeros there. These sums saturate."""
@@ -41,9 +43,9 @@ class Protection:
         beyond = [(abs(sums) > _limits(sigmas, score, size))[watched].sum() for score in (38, 53, 80)]
         self._counts[size - 1] += 64 * np.array([len(sigmas[watched]), *beyond]) - self._counts[size - 1] // 64
 
-    def _give(self, n: int, gifts: Integers) -> None:
-        self._removed[n] -= gifts
-        np.subtract.at(self._debts, (np.arange(len(gifts)) + 2) // 4, gifts)
+    def _restore(self, n: int, amounts: Integers) -> None:
+        self._removed[n] -= amounts
+        np.subtract.at(self._deficits, (np.arange(len(amounts)) + 2) // 4, amounts)
 
 
 def _limits(sigmas: Integers, score: int, size: int) -> Integers:

@@ -5,9 +5,9 @@ only running sums.
 
 1. `blocks` cuts the blocks, and sorts them into 8 classes by their mean level.
 2. `powers` and `floor` measure the floor: the noise that is independent between lines. Nothing in them is trained.
-3. `features` and `network` make the claim: a fitted network's estimate of the variance at each level, and of both
+3. `features` and `network` make the prediction: a fitted network's estimate of the variance at each level, and of both
    spectra. The network has 11,469 weights. It runs on each of the first 8 surveys, and then on every fourth.
-4. `bounds` holds the claim near the floor, unless `evidence` finds that a grain which is blurred both ways is noise.
+4. `bounds` holds the prediction near the floor, unless `evidence` finds that a blurred grain is noise.
 
 Powers and variances are logarithms to base two, so an octave is a factor of two in variance. A block's vote is its own
 estimate of the log variance. A knot is one of up to 16 places along the line, each with a factor on the variance.
@@ -126,15 +126,17 @@ def _findings(
             votes.forget(kept)
             age = kept * age + 1
             if age < YOUNG_SURVEYS + 0.5 or n % NETWORK_EVERY == 0 or votes.is_outgrown(floor.levels):
-                loudness = described.loudness[at] - given - floor.fit.factors @ sample.knots
-                claim = votes.add(described.features[at], loudness, sample)
+                log_power = described.log_power[at] - given - floor.fit.factors @ sample.knots
+                prediction = votes.add(described.features[at], log_power, sample)
 
             # A texture can give evidence by chance, so it must hold for some surveys. From many blocks, it then lasts
             # for some hundreds of lines, so that a plain stretch does not undo it.
             mean += ((evidence(floor) if correlated == "auto" else float(correlated)) - mean) / min(age, 16)
             now = float(ramp(mean, 0.25, 0.75))
             proof = max(0.99 * kept * proof, 2 * now * float(ramp(floor.plain[0], 64, 128)))
-            model, shortfall = bounded(claim, floor, min(max(now, proof), 1), colour=colour, white=correlated is False)
+            model, shortfall = bounded(
+                prediction, floor, min(max(now, proof), 1), colour=colour, white=correlated is False
+            )
             factors = gains * np.interp(place, range(knots), np.exp2(_to_the_ends(floor.fit.factors) / 2)) ** 2
             found = _Finding(model, factors, floor.plain[1] / floor.plain[0], shortfall)
         yield found

@@ -1,7 +1,7 @@
-"""Limits the network's estimate, the claim, to between the measured noise floor and a little above it.
+"""Limits the network's prediction to between the measured noise floor and a little above it.
 
-A claim under the floor is raised to it, as far as the floor's power is flat over frequency down the lines. The upper
-bound is lower where that power is still falling, or is uneven under a busy scene, since the floor may then be the
+A prediction under the floor is raised to it, as far as the floor's power is flat over frequency down the lines. The
+upper bound is lower where that power is still falling, or is uneven under a busy scene, since the floor may then be the
 scene's own finest detail. All powers are logarithms to base two.
 """
 
@@ -15,7 +15,7 @@ from .blocks import Floats
 from .floor import TINY, Floor, smoothed
 from .network import BIN_SHARES, Model
 
-HEADROOM = 0.55  # by which a claim may exceed the floor: 1.2 times in sigma, and more while blocks are few
+HEADROOM = 0.55  # by which a prediction may exceed the floor: 1.2 times in sigma, and more while blocks are few
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class _Spectrum:
 
 @dataclass(frozen=True)
 class _Bounds:
-    """The limits on the claim for each class of level, relative to the floor."""
+    """The limits on the prediction for each class of level, relative to the floor."""
 
     lowest: Floats
     highest: Floats
-    trust: Floats  # from 0 to 1: how much of its distance below `lowest` a claim is raised by
+    trust: Floats  # from 0 to 1: how much of its distance below `lowest` a prediction is raised by
 
 
 def _total(spectrum: Floats) -> float:
@@ -64,56 +64,56 @@ def _spectrum(floor: Floor) -> _Spectrum:
     return _Spectrum(_at_bins(flat), _at_bins((middle + fast) / 2), white, (middle - fast)[4:].mean(), misfit)
 
 
-def _bounds(floor: Floor, found: _Spectrum, claimed: Floats, evidence: float, room: float) -> _Bounds:
-    """Return the limits on the claim. Full evidence raises the upper one by `room`."""
+def _bounds(floor: Floor, found: _Spectrum, predicted: Floats, evidence: float, room: float) -> _Bounds:
+    """Return the limits on the prediction. Full evidence raises the upper one by `room`."""
     fit, missing = floor.fit, floor.weighted[1] / (floor.weighted[0] + TINY)
     chance, chances = (floor.weighted[0] + 1e-3) ** -0.5, (fit.weights + 1) ** -0.5  # the size of a mean's error
 
-    # A floor that is still falling, or is uneven under a busy scene, may be no more than the scene's own tail. A claim
-    # that stays under it has mostly seen that itself, if it rests on many blocks. Few blocks would show neither sign.
+    # A floor that is still falling, or is uneven under a busy scene, may be no more than the scene's own tail. A
+    # prediction under it has mostly allowed for that, if it rests on many blocks. Few blocks would show neither sign.
     busy = ramp(fit.mean_scene + chance / 2, 0.4, 0.8) * ramp(found.misfit, 0.6, 1.6)
-    doubt = 4 * max(abs(found.leak) - 0.35, 0) + 5.5 * busy
-    doubt *= np.max([ramp(floor.shares @ claimed, 0, 1), ramp(chance, 0.07, 0.15), 0.3])
-    doubt += ramp(fit.mean_scene, 0.5, 0.7) * (0.3 + 30 * np.clip(chance - 0.12, 0, 0.4))
+    penalty = 4 * max(abs(found.leak) - 0.35, 0) + 5.5 * busy
+    penalty *= np.max([ramp(floor.shares @ predicted, 0, 1), ramp(chance, 0.07, 0.15), 0.3])
+    penalty += ramp(fit.mean_scene, 0.5, 0.7) * (0.3 + 30 * np.clip(chance - 0.12, 0, 0.4))
     gaps = 3 * missing + 40 * missing**2 / (1 - missing)  # their filling lowers the floor, until it says nothing
-    highest = HEADROOM + chances + gaps - (1 - evidence) * doubt + evidence * room
+    highest = HEADROOM + chances + gaps - (1 - evidence) * penalty + evidence * room
     lowest = np.minimum(-chances / 4 - 0.3 * np.maximum(fit.scene, 0) - fit.spikes, highest)
 
-    # Only a floor that is flat down the lines can raise a claim, and the further, the flatter it must be.
+    # Only a floor that is flat down the lines can raise a prediction, and the further, the flatter it must be.
     trust = ramp(np.maximum(fit.scene - chances / 2, fit.mean_scene + 0.3 * chance), 0.6, 0.2)
     trust *= ramp(-fit.mean_scene, 0.55, 0.3) * ramp(found.leak - chance / 2, 0.3, 0.12)
     trust *= ramp(found.misfit - 1.2 * chance, 1.2, 0.45) * ramp(chance**2, 0.16, 0.008)
-    return _Bounds(lowest, highest, trust ** np.maximum((lowest - claimed) / 1.5, 1))
+    return _Bounds(lowest, highest, trust ** np.maximum((lowest - predicted) / 1.5, 1))
 
 
-def bounded(claim: Model, floor: Floor, evidence: float, *, colour: bool, white: bool) -> tuple[Model, float]:
+def bounded(prediction: Model, floor: Floor, evidence: float, *, colour: bool, white: bool) -> tuple[Model, float]:
     """Return the bounded estimate, and how far it is below the floor once lone outliers are left out of the floor.
 
-    With evidence, the floor limits the claim only at the highest frequencies down the lines. With `white`, the spectra
-    are flat.
+    With evidence, the floor limits the prediction only at the highest frequencies down the lines. With `white`, the
+    spectra are flat.
     """
     found, shares = _spectrum(floor), floor.shares
-    mix, powers = np.array([1 / 3, 2 / 3] if colour else [1, 0]), np.exp2(claim.spectra)
+    mix, powers = np.array([1 / 3, 2 / 3] if colour else [1, 0]), np.exp2(prediction.spectra)
     at_fastest = np.log2(mix @ (powers[:, 1] @ BIN_SHARES * powers[:, 0, -3:].mean(1)))
     power = found.white if white else _total(found.flat)
     curve = floor.curve_at_levels()
-    claimed = np.interp(floor.levels, claim.levels, claim.curve) - curve - power
-    bounds = _bounds(floor, found, claimed, evidence, _total(found.fastest) - at_fastest - power)
+    predicted = np.interp(floor.levels, prediction.levels, prediction.curve) - curve - power
+    bounds = _bounds(floor, found, predicted, evidence, _total(found.fastest) - at_fastest - power)
 
-    raised, lowered = bounds.trust * np.maximum(bounds.lowest - claimed, 0), np.maximum(claimed - bounds.highest, 0)
+    raised, lowered = bounds.trust * np.maximum(bounds.lowest - predicted, 0), np.maximum(predicted - bounds.highest, 0)
     # A class of few blocks, which may hold a star and no more noise, is raised little more than the rest.
     raised -= np.maximum(raised - shares @ raised, 0) / (1 + (floor.fit.weights / 4) ** 2)
-    # A claim above the upper bound has measured something other than this noise, so it also loses the headroom.
-    above = claimed + raised - lowered - (1 - evidence) * ramp(shares @ (claimed - bounds.highest), 0, 1 / 3)
-    spectra = np.zeros_like(claim.spectra)
+    # A prediction above the upper bound has measured something other than this noise, so it also loses the headroom.
+    above = predicted + raised - lowered - (1 - evidence) * ramp(shares @ (predicted - bounds.highest), 0, 1 / 3)
+    spectra = np.zeros_like(prediction.spectra)
     if not white:
-        # The less the claim had to move, the more its spectra count. The one along the line has the same bounds.
+        # The less the prediction had to move, the more its spectra count. The one along the line has the same bounds.
         agreement, shape = ramp(abs(shares @ (raised - lowered)), 1, 0.25), found.flat - power
-        along = shares @ claimed + np.log2(mix @ powers[:, 1])
+        along = shares @ predicted + np.log2(mix @ powers[:, 1])
         along += shares @ bounds.trust * np.maximum(shape + shares @ bounds.lowest - along, 0)
         along = np.minimum(along, shape + shares @ bounds.highest)
         along = np.log2(agreement * np.exp2(along - _total(along)) + (1 - agreement) * np.exp2(shape))
-        spectra = agreement * claim.spectra
+        spectra = agreement * prediction.spectra
         spectra[:, 0] -= [[_total(down)] for down in spectra[:, 0]]
         spectra[:, 1] += along - np.log2(mix @ np.exp2(spectra[:, 1]))
     return Model(floor.levels, curve + power + above, spectra), max(float(-shares @ (above + floor.fit.spikes)), 0)

@@ -23,7 +23,7 @@ class Description:
     """The leading axes are the survey and the block."""
 
     features: Floats
-    loudness: Floats  # the logarithm of the typical coefficient's energy
+    log_power: Floats  # the logarithm of the typical coefficient's energy
 
 
 def _band_means(values: Floats, bands: tuple[tuple[int, ...], tuple[int, ...]]) -> Floats:
@@ -94,5 +94,5 @@ def _described(prepared: Blocks, powers: Floats, hue: Floats | None) -> Descript
     relative = (np.concatenate(energies, -1) - typical - CHI_SQUARE_SAG) / 3
     moments = _skew_and_kurtosis(y) / 2, _skew_and_kurtosis(peaks) / 2
     features = np.concatenate([relative, *moments, 3 * np.concatenate(shares, -1), colour], -1)
-    loudness = prepared.log_energy + typical[..., 0] + CHI_SQUARE_SAG
-    return Description(features * prepared.usable[..., None], loudness * prepared.usable)
+    log_power = prepared.log_energy + typical[..., 0] + CHI_SQUARE_SAG
+    return Description(features * prepared.usable[..., None], log_power * prepared.usable)

@@ -133,9 +133,9 @@ def _fitted(table: Floats, factors: Floats) -> Fit:
         return np.asarray(NEARNESS @ (votes - weights * factors).sum(1) / by_class)
 
     for _ in range(2):
-        rest = (votes - weights * curve()[:, None]).sum(0) / by_knot
-        margin = chance + busier * (rest > 0)
-        factors = rest * (1 - margin**2 / np.maximum(rest**2, margin**2))
+        residual = (votes - weights * curve()[:, None]).sum(0) / by_knot
+        margin = chance + busier * (residual > 0)
+        factors = residual * (1 - margin**2 / np.maximum(residual**2, margin**2))
         factors = factors - factors @ by_knot / by_knot.sum()
     scene, spiky = (NEARNESS @ each.sum(1) / by_class for each in (scenes, spikes))
     return Fit(by_class, curve(), scene, spiky, factors, float(mean_scene))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.survey import BINS, CLASSES, FULL_COUNT, STEEPEST, TRAITS, VOTES_RETAINED, fitted_layers
+from ...models.survey import BINS, CLASSES, EMBEDDING, FULL_COUNT, STEEPEST, VOTES_RETAINED, fitted_layers
 from ..ramp import ramp
 from .blocks import Floats, class_levels, hats, place_of
 from .floor import TINY, Sample
@@ -27,7 +27,7 @@ def _layer(name: str, *inputs: Floats | float) -> Floats:
     return np.asarray(np.hstack(inputs) @ weights[:, :-1].T + weights[:, -1])
 
 
-def _squashed(octaves: Floats) -> Floats:
+def _soft_limited(octaves: Floats) -> Floats:
     return octaves / (1 + abs(octaves) / 4) / 2
 
 
@@ -41,7 +41,7 @@ class Votes:
 
     def __init__(self, *, colour: bool) -> None:
         self._colour = colour
-        self._overall = np.zeros((2, 2 + TRAITS))  # favoured and plain: weight, loudness, traits
+        self._overall = np.zeros((2, 2 + EMBEDDING))  # weighted and plain: weight, loudness, embedding
         self._classes = np.zeros((CLASSES, 2))  # weight, vote
         self._levels = np.zeros(CLASSES)
 
@@ -53,25 +53,27 @@ class Votes:
         """Whether the classes now reach well beyond those of the last model."""
         return bool(max(self._levels[0] - levels[0], levels[-1] - self._levels[-1]) > 0.15 * np.ptp(self._levels))
 
-    def add(self, features: Floats, loudness: Floats, sample: Sample) -> Model:
-        ones = np.ones_like(loudness)
-        traits = _layer("block_traits", _layer("block_hidden", features).clip(0)).clip(0)
-        favour, guess = _layer("block_guess", traits).T
-        favoured = np.exp2(favour.clip(-10, 6)) @ np.column_stack([ones, loudness + guess, traits])
+    def add(self, features: Floats, log_power: Floats, sample: Sample) -> Model:
+        ones = np.ones_like(log_power)
+        embedding = _layer("block_embedding", _layer("block_hidden", features).clip(0)).clip(0)
+        favour, guess = _layer("block_head", embedding).T
+        weighted = np.exp2(favour.clip(-10, 6)) @ np.column_stack([ones, log_power + guess, embedding])
         # A burst of garbage, which the floor only weighs down, must not stay in these sums.
-        self.forget(VOTES_RETAINED * float(ramp(abs(loudness.mean() - _means(self._overall)[1, 0]), 10, 6)))
-        self._overall += [favoured, ones @ np.column_stack([ones, loudness, traits])]
+        self.forget(VOTES_RETAINED * float(ramp(abs(log_power.mean() - _means(self._overall)[1, 0]), 10, 6)))
+        self._overall += [weighted, ones @ np.column_stack([ones, log_power, embedding])]
 
         mean = _means(self._overall)
         usual = mean[0, 0]
         boldness = np.log2(1 + min(self._overall[1, 0], FULL_COUNT)) / 2 - 2
-        spreads = _squashed(np.array([mean[1, 0] - usual, (2 * np.log2(sample.span) - usual) / 3]))
+        spreads = _soft_limited(np.array([mean[1, 0] - usual, (2 * np.log2(sample.span) - usual) / 3]))
         context = _layer("context", *mean[:, 1:], boldness, spreads).clip(0)
         place = place_of(sample.level, sample.lowest, sample.span)
-        hidden = _layer("vote_hidden", traits, np.column_stack([_squashed(loudness + guess - usual), place / CLASSES]))
+        hidden = _layer(
+            "vote_hidden", embedding, np.column_stack([_soft_limited(log_power + guess - usual), place / CLASSES])
+        )
         vote, trust = _layer("vote_head", (hidden + _layer("vote_bias", context)).clip(0)).T
         self._classes = hats(place_of(self._levels, sample.lowest, sample.span)) @ self._classes
-        self._classes += hats(place) * np.exp2(trust.clip(-10, 6)) @ np.column_stack([ones, loudness + guess + vote])
+        self._classes += hats(place) * np.exp2(trust.clip(-10, 6)) @ np.column_stack([ones, log_power + guess + vote])
         self._levels = class_levels(sample.lowest, sample.span)
         return self._model(context, usual)
 
@@ -82,7 +84,7 @@ class Votes:
         smoothed, middle = nearness @ classes[:, 1] / (nearness @ classes[:, 0]), _means(whole)
         apart = smoothed - middle
         shares = np.log2(classes[:, 0] / (whole[0] + TINY) + 2**-8) / 3 + 1
-        hidden = _layer("model_hidden", context, shares, _squashed(apart), _squashed(middle - usual)).clip(0)
+        hidden = _layer("model_hidden", context, shares, _soft_limited(apart), _soft_limited(middle - usual)).clip(0)
         belief, shift, falls, tint = np.split(_layer("model_head", hidden), [CLASSES, 2 * CLASSES, -1])
 
         falls = np.pad(np.exp2(falls.clip(-20, 4)).reshape(2, 2, -1).cumsum(-1), ((0, 0), (0, 0), (1, 0)))

@@ -27,12 +27,12 @@ def whole_numbers(weights: Tensor, bias: Tensor) -> Any:
 def described(fitted: Pass) -> dict[str, object]:
     network = fitted.network
     first = FEATURE_SCALE * network.encode.weight
-    last_bias = torch.cat([network.decode.bias, network.doubt.bias])
+    last_bias = torch.cat([network.decode.bias, network.error_head.bias])
     last_bias[[*range(fitted.shape.groups), -1]] -= OCTAVE_SAG
     layers = [
         whole_numbers(first, network.encode.bias + (1 + OCTAVE_SAG) * first.sum(1)),  # it is given log2(energy) - 1
         *(whole_numbers(layer.weight, layer.bias) for layer in network.mix),
-        whole_numbers(torch.cat([network.decode.weight, network.doubt.weight]), last_bias),
+        whole_numbers(torch.cat([network.decode.weight, network.error_head.weight]), last_bias),
     ]
     return {"banks": {name: getattr(fitted, name)()[:, :STEP].tolist() for name in BANKS}, "layers": layers}
 
@@ -44,7 +44,7 @@ def restore(target: Pass, shipped: FittedPass) -> None:
     first[:, -1] -= (1 + OCTAVE_SAG) * first[:, :-1].sum(1)
     first[:, :-1] /= FEATURE_SCALE
     last[[*range(target.shape.groups), -1], -1] += OCTAVE_SAG
-    layers = [network.encode, *network.mix, network.decode, network.doubt]
+    layers = [network.encode, *network.mix, network.decode, network.error_head]
     for layer, values in zip(layers, [first, *mixes, last[:-1], last[-1:]], strict=True):
         layer.weight.data, layer.bias.data = values[:, :-1].clone(), values[:, -1].clone()
     for name in BANKS:

@@ -17,7 +17,7 @@ from streamkf.models.adaptive import (
     GUIDE_FLOOR,
     LOGIT_RANGE,
     MOST_ENERGY,
-    REPAID,
+    RESTORED_SHARE,
     SIDE,
     STEP,
     Shape,
@@ -68,7 +68,7 @@ class GainNetwork(nn.Module):  # type: ignore[misc]
         self.encode = nn.Linear(shape.features, shape.code)
         self.mix = nn.ModuleList(nn.Linear(shape.code + 2 * shape.shared, shape.code) for _ in range(shape.depth))
         self.decode = nn.Linear(shape.code, shape.outputs - 1)
-        self.doubt = nn.Linear(shape.code, 1)
+        self.error_head = nn.Linear(shape.code, 1)
         self.decode.weight.data *= 0.1
         self.decode.bias.data[:] = 0.3
         self.decode.bias.data[: shape.groups] = 0 if shape.guided else -3
@@ -83,7 +83,7 @@ class GainNetwork(nn.Module):  # type: ignore[misc]
             beside = (wide[:, :, :-2] + wide[:, :, 2:]) / 2
             above = (fading(told.shape[1]) @ ((told + beside) / 2).flatten(2)).view_as(told)
             code = limited(code + layer(torch.cat([code, beside, above], 3)).relu(), 0, CODE_LIMIT)
-        return self.decode(code), self.doubt(code.detach())[..., 0]
+        return self.decode(code), self.error_head(code.detach())[..., 0]
 
 
 class Pass(nn.Module):  # type: ignore[misc]
@@ -114,30 +114,32 @@ class Pass(nn.Module):  # type: ignore[misc]
             each = (coefficients.square() * precision)[..., 1:]
             return floor + (each if groups == SIDE**2 else each @ (self.members / self.members.sum(0))[1:, 1:])
 
-        judged, floor = z, ENERGY_FLOOR
+        measured, floor = z, ENERGY_FLOOR
         features = energy = energies(z, floor)
         if guide is not None:
-            judged, floor = self.blocks(guide) @ analysis, GUIDE_FLOOR
-            energy = energies(judged, floor)
+            measured, floor = self.blocks(guide) @ analysis, GUIDE_FLOOR
+            energy = energies(measured, floor)
             features = torch.cat([features, energy], 3)
-        outputs, doubt = self.network(features)
+        outputs, error_head = self.network(features)
         odds = outputs[..., :groups].clamp(*LOGIT_RANGE).exp2()
-        rest = 1 / (1 + odds[..., 1:] * energy)
-        removed = z[..., 1:] * (rest if groups == SIDE**2 else rest @ self.members[1:, 1:].T)
+        removal = 1 / (1 + odds[..., 1:] * energy)
+        removed = z[..., 1:] * (removal if groups == SIDE**2 else removal @ self.members[1:, 1:].T)
         blend = None if guide is None else outputs[..., groups:].clamp(*BLEND_RANGE)
         if blend is not None:
-            removed = torch.lerp(removed, (z - judged)[..., 1:], blend[..., 1:])
+            removed = torch.lerp(removed, (z - measured)[..., 1:], blend[..., 1:])
 
         level, from_levels = z[:, 0, :, 0], []
         shares = odds if blend is None else blend
         for seen, hint, trust, odd, share in zip(
-            *(part[..., 0].unbind(1) for part in (z, judged, precision, odds, shares)), strict=True
+            *(part[..., 0].unbind(1) for part in (z, measured, precision, odds, shares)), strict=True
         ):
             noise = (seen - level) / (1 + odd * ((hint - level).square() * trust + floor))
             from_levels.append(noise if blend is None else torch.lerp(noise, seen - hint, share))
             level = seen - from_levels[-1]
         removed = torch.cat([torch.stack(from_levels, 1)[..., None], removed], 3)
-        return batch.noisy - self.overlap_add(removed, batch.noisy.shape), variance / (1 + doubt.clamp(-8, 16).exp2())
+        return batch.noisy - self.overlap_add(removed, batch.noisy.shape), variance / (
+            1 + error_head.clamp(-8, 16).exp2()
+        )
 
     def overlap_add(self, removed: Tensor, size: tuple[int, ...]) -> Tensor:
         synthesis = torch.kron(self.back_down(), self.back_along())
@@ -145,12 +147,12 @@ class Pass(nn.Module):  # type: ignore[misc]
         spread = torch.ones(strips, strips).tril(1).triu(-1) / 3
         spread[0, 0] = spread[-1, -1] = 2 / 3
         taken = (removed @ synthesis.sum(1) / synthesis[0].sum()).unbind(1)
-        debt, repaid = torch.zeros_like(taken[0]), []
+        deficit, restored = torch.zeros_like(taken[0]), []
         for light in taken:
-            debt = debt @ spread
-            repaid.append(REPAID * debt)
-            debt = debt - repaid[-1] + light
-        patches = removed @ synthesis - torch.stack(repaid, 1)[..., None] * synthesis[0]
+            deficit = deficit @ spread
+            restored.append(RESTORED_SHARE * deficit)
+            deficit = deficit - restored[-1] + light
+        patches = removed @ synthesis - torch.stack(restored, 1)[..., None] * synthesis[0]
         upper, lower = patches.unflatten(3, (2, STEP, 2, STEP)).unbind(3)
         left, right = (upper[:, 1:] + lower[:, :-1]).unbind(4)
         picture = (left[:, :, 1:] + right[:, :, :-1]).transpose(2, 3).flatten(3).flatten(1, 2)

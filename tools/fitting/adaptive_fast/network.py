@@ -19,8 +19,8 @@ BYTE = 16
 LARGEST_CODE = 255 / BYTE
 WEIGHT = 2**WEIGHT_BITS
 USUAL_FEATURE = 3  # of plain noise
-FIRST_ALLOWANCE = 9  # with which the fit starts: plain noise is nearly all removed
-REPAID = 1 / 8  # of the light that the level has lost, with each row of blocks
+FIRST_THRESHOLD = 9  # with which the fit starts: plain noise is nearly all removed
+RESTORED_SHARE = 1 / 8  # of the light that the level has lost, with each row of blocks
 
 
 def feature_of(size: Tensor) -> Tensor:
@@ -28,8 +28,8 @@ def feature_of(size: Tensor) -> Tensor:
     return torch.minimum(torch.minimum(4 * size, size + 4.5), size / 4 + 9).clamp(max=LARGEST_CODE)
 
 
-def share_removed(allowance: Tensor, feature: Tensor) -> Tensor:
-    h = (allowance.clamp(max=LARGEST_CODE) - feature) / 8
+def share_removed(threshold: Tensor, feature: Tensor) -> Tensor:
+    h = (threshold.clamp(max=LARGEST_CODE) - feature) / 8
     h = h.clamp(0, 1) + 0.02 * (h - h.detach())  # some gradient gets through the clamp
     return h * h * (3 - 2 * h)
 
@@ -90,7 +90,7 @@ class IntegerFilter(nn.Module):  # type: ignore[misc]
         for layer in self.layers:
             layer.rounds = True
 
-    def allowances(self, features: Tensor) -> Tensor:
+    def thresholds(self, features: Tensor) -> Tensor:
         """Axes: example, row of blocks, strip. For each group, the feature from which nothing is removed."""
         encode, mix, decode = self.layers
         code = encode(features - USUAL_FEATURE).clamp(0, LARGEST_CODE)
@@ -99,7 +99,7 @@ class IntegerFilter(nn.Module):  # type: ignore[misc]
         beside = (wide[:, :, :-2] + wide[:, :, 2:]) / 2
         above = (fading(told.shape[1]) @ ((told + beside) / 2).flatten(2)).view_as(told)
         code = (code + mix(torch.cat([code, beside, above], 3)).relu()).clamp(max=LARGEST_CODE)
-        return decode(code) + FIRST_ALLOWANCE
+        return decode(code) + FIRST_THRESHOLD
 
     def forward(self, batch: Batch) -> Tensor:
         down, along, back_down, back_along = (self.banks[name]() for name in BANKS)
@@ -112,14 +112,14 @@ class IntegerFilter(nn.Module):  # type: ignore[misc]
         summed_sigmas = (by_v[:, :, None] * by_u[:, None]).flatten(1).sqrt() @ self.members
         sigmas = variance.sqrt()[..., None] * summed_sigmas[:, None, None]
         features = feature_of(z.abs() @ self.members / sigmas)[..., 1:]
-        allowances = self.allowances(features)
-        details = z[..., 1:] * (share_removed(allowances[..., 1:], features) @ self.members[1:, 1:].T)
+        thresholds = self.thresholds(features)
+        details = z[..., 1:] * (share_removed(thresholds[..., 1:], features) @ self.members[1:, 1:].T)
 
-        level, debt, from_levels = z[:, 0, :, 0], 0, []
-        for seen, sigma, allowance in zip(*(part[..., 0].unbind(1) for part in (z, sigmas, allowances)), strict=True):
-            noise = (seen - level) * share_removed(allowance, feature_of((seen - level).abs() / sigma))
-            from_levels.append(noise - REPAID * debt)
-            level, debt = seen - noise, debt + from_levels[-1]
+        level, deficit, from_levels = z[:, 0, :, 0], 0, []
+        for seen, sigma, threshold in zip(*(part[..., 0].unbind(1) for part in (z, sigmas, thresholds)), strict=True):
+            noise = (seen - level) * share_removed(threshold, feature_of((seen - level).abs() / sigma))
+            from_levels.append(noise - RESTORED_SHARE * deficit)
+            level, deficit = seen - noise, deficit + from_levels[-1]
         patches = torch.cat([torch.stack(from_levels, 1)[..., None], details], 3) @ torch.kron(back_down, back_along)
         upper, lower = patches.unflatten(3, (2, STEP, 2, STEP)).unbind(3)
         left, right = (upper[:, 1:] + lower[:, :-1]).unbind(4)
@@ -132,7 +132,7 @@ class IntegerFilter(nn.Module):  # type: ignore[misc]
         starts = [
             BYTE * (WEIGHT * encode.bias - USUAL_FEATURE * encode.whole_weights().sum(1)) + WEIGHT / 2,
             BYTE * WEIGHT * mix.bias + WEIGHT / 2,
-            BYTE * WEIGHT * (decode.bias + FIRST_ALLOWANCE),
+            BYTE * WEIGHT * (decode.bias + FIRST_THRESHOLD),
         ]
         layers = [
             torch.column_stack([layer.whole_weights().clamp(-MOST_WEIGHT, MOST_WEIGHT), start.round()]).long().tolist()

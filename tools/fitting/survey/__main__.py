@@ -24,7 +24,7 @@ STAGES = [
 POLISH = (4_000, 96, 0.001, 0.5)  # on the scenes of all the stages
 HARMLESS = 0.4  # octaves too high
 HARM_WEIGHT = 1.0
-UNCHECKED_HARM_WEIGHT = 2.0  # more, for noise that is claimed to be new in every line: no evidence is asked for that
+UNCHECKED_HARM_WEIGHT = 2.0  # more, for noise that is predicted to be new in every line: no evidence is asked for that
 WORST_SHORTFALL = 2.5  # octaves: lower than this, the filter does nothing anyway
 
 
@@ -64,8 +64,8 @@ def loss(survey: Survey, run: dict[str, Tensor], evenness: float) -> Tensor:
     at_fastest = at_blocks - run["truth"] + shape_error[:, :, 0, -1].mean(-1, keepdim=True)
     cost = cost + UNCHECKED_HARM_WEIGHT * new_in_every_line * harm(at_fastest)
     # With `evenness`, a block at a level that few others have counts for more.
-    crowding = (in_class * (run["usable"][..., None] * in_class).mean((1, 2), keepdim=True)).sum(3)
-    counts = run["usable"] / (crowding + 0.01) ** evenness
+    class_share = (in_class * (run["usable"][..., None] * in_class).mean((1, 2), keepdim=True)).sum(3)
+    counts = run["usable"] / (class_share + 0.01) ** evenness
     return ((counts * (cost + 0.7 * misshapen[..., None])).sum((1, 2)) / (counts.sum((1, 2)) + 1)).mean()
 
 

@@ -119,7 +119,7 @@ class Examples:
         moved = place_of(np.roll(class_levels(lowest, span), 1, axis=0), lowest, span)
         return {
             "features": described.features.astype(np.float16),
-            "loudness": described.loudness,
+            "log_power": described.log_power,
             "usable": blocks.usable.astype(np.float64),
             "place": place_of(blocks.level, lowest, span) * blocks.usable,
             "moved": moved.clip(-2, 99),
