@@ -13,7 +13,7 @@ import streamkf
 from streamkf.cli import main
 from tests.systems import WINDOWS
 
-PATIENCE = 60
+CONFIRMATIONS = 60
 COMMAND = [sys.executable, "-m", "streamkf"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(streamkf.__file__).parents[1])}
 
@@ -24,7 +24,9 @@ def invoke(*arguments):
 
 def run(*arguments, data=b"", **options):
     command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(command, input=data, capture_output=True, timeout=PATIENCE, **{"env": ENVIRONMENT, **options})
+    return subprocess.run(
+        command, input=data, capture_output=True, timeout=CONFIRMATIONS, **{"env": ENVIRONMENT, **options}
+    )
 
 
 @contextmanager
@@ -42,7 +44,7 @@ def running(*arguments, **options):
 def receive(pipe, count):
     data = b""
     while len(data) < count:
-        assert WINDOWS or select.select([pipe], [], [], PATIENCE)[0], f"only {len(data)} of {count} bytes came"
+        assert WINDOWS or select.select([pipe], [], [], CONFIRMATIONS)[0], f"only {len(data)} of {count} bytes came"
         piece = pipe.read(count - len(data))
         assert piece, f"the pipe ended after {len(data)} of {count} bytes"
         data += piece

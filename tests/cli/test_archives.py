@@ -15,7 +15,7 @@ from PIL import Image
 
 import streamkf
 from streamkf.io import read_image, write_image
-from tests.cli.running import ENVIRONMENT, PATIENCE, invoke, one_line, running
+from tests.cli.running import CONFIRMATIONS, ENVIRONMENT, invoke, one_line, running
 from tests.io.streams import same
 from tests.pictures import add_noise, scene
 from tests.systems import WINDOWS
@@ -123,7 +123,7 @@ def test_only_whole_files_are_skipped():
 
 
 def wait_for(find):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + CONFIRMATIONS
     while not (found := find()):
         assert time.monotonic() < deadline
         time.sleep(0.002)
@@ -177,7 +177,7 @@ def test_a_run_survives_a_dead_worker_and_resumes_after_its_own_end(victim):
         else:
             process.send_signal(signal.Signals[victim])
             os.kill(writer, signal.SIGCONT)
-        errors = process.communicate(timeout=PATIENCE)[1].decode()  # which ends only when all the workers have
+        errors = process.communicate(timeout=CONFIRMATIONS)[1].decode()  # which ends only when all the workers have
     assert process.returncode == {"worker": 0, "SIGKILL": -9, "SIGINT": 130}[victim], errors
     if victim == "SIGINT":
         assert one_line(errors).endswith("--skip-existing resumes") and not list(Path("out").rglob(".*"))
@@ -244,7 +244,7 @@ def test_a_cluster_that_loses_its_workers_says_so_and_gets_every_file_right():
                 said.append(process.stderr.readline().decode())
                 assert said[-1]
             join(second, address)
-            *said, closing = said + process.communicate(timeout=PATIENCE)[1].decode().splitlines()
+            *said, closing = said + process.communicate(timeout=CONFIRMATIONS)[1].decode().splitlines()
     assert process.returncode == 1 and len(said) == 2 and "empty.tif: it is empty" in "".join(said)
     assert closing.startswith("11 files") and listing() == sorted([*names, "e.hdr"])
     assert_as_single_runs(names)

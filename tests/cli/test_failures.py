@@ -16,7 +16,7 @@ from PIL import Image
 
 import streamkf
 from streamkf.io import read_image, write_image
-from tests.cli.running import ENVIRONMENT, PATIENCE, invoke, one_line, receive, run, running
+from tests.cli.running import CONFIRMATIONS, ENVIRONMENT, invoke, one_line, receive, run, running
 from tests.io.streams import piped, same, samples
 
 PICTURE = samples((600, 200))
@@ -32,7 +32,7 @@ def files_up_to(size):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + CONFIRMATIONS
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -80,7 +80,7 @@ def test_a_full_disk_keeps_what_fits_of_a_live_stream(tmp_path, name):
             if process.poll() is None:
                 process.stdin.write(block.tobytes())
                 wait_for(lambda: not unread(process.stdin) or process.poll() is not None)
-        assert process.wait(PATIENCE) == 1
+        assert process.wait(CONFIRMATIONS) == 1
         message = one_line(process.stderr.read())
     with Image.open(tmp_path / name) as image:
         kept = np.array(image)
@@ -92,7 +92,7 @@ def test_a_closed_pipe():
     with running("filter", "/dev/zero", "-", *RAW) as process:
         receive(process.stdout, 10)
         process.stdout.close()
-        assert process.wait(PATIENCE) == 128 + signal.SIGPIPE
+        assert process.wait(CONFIRMATIONS) == 128 + signal.SIGPIPE
         assert "closed by its reader" in one_line(process.stderr.read())
 
 
@@ -113,7 +113,7 @@ def test_a_signal_keeps_the_lines_of_a_live_stream(tmp_path, number):
         wait_for(lambda: not unread(process.stdin))
         process.stdin.write(PICTURE[50:90].tobytes())  # these may still be in the pipe when the signal comes
         process.send_signal(number)
-        assert process.wait(PATIENCE) == 128 + number
+        assert process.wait(CONFIRMATIONS) == 128 + number
         assert f"stopped by {number.name}; kept 90 lines" in one_line(process.stderr.read())
     same(read_image(tmp_path / "out.png")[0], streamkf.filter_image(PICTURE[:90], sigma=20))
 
@@ -124,7 +124,7 @@ def test_a_signal_with_a_file_as_input(tmp_path, older):
     with running("filter", tmp_path / "in.raw", older, "--width=200", "--sigma=20") as process:
         wait_for(lambda: any(path.stat().st_size > 1000 for path in older.parent.iterdir()))
         process.terminate()
-        assert process.wait(PATIENCE) == 128 + signal.SIGTERM
+        assert process.wait(CONFIRMATIONS) == 128 + signal.SIGTERM
         assert one_line(process.stderr.read()) == "streamkf: stopped by SIGTERM"
 
 
@@ -133,7 +133,7 @@ def test_a_signal_ends_a_run_whose_reader_has_stalled():
         receive(process.stdout, 10)
         time.sleep(0.3)
         process.terminate()
-        assert process.wait(PATIENCE) == 128 + signal.SIGTERM
+        assert process.wait(CONFIRMATIONS) == 128 + signal.SIGTERM
         assert one_line(process.stderr.read()) == "streamkf: stopped by SIGTERM"
 
 
@@ -170,7 +170,7 @@ main()
 
 def signalled_in(call, *arguments):
     command = [sys.executable, "-c", SIGNALLED_IN.format(call), *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, env=ENVIRONMENT, timeout=PATIENCE)
+    return subprocess.run(command, capture_output=True, env=ENVIRONMENT, timeout=CONFIRMATIONS)
 
 
 @pytest.mark.parametrize("call", ["pathlib.Path.replace", "click.echo", "sys.exit"])

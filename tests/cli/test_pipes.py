@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import streamkf
-from tests.cli.running import COMMAND, ENVIRONMENT, PATIENCE, receive, running
+from tests.cli.running import COMMAND, CONFIRMATIONS, ENVIRONMENT, receive, running
 from tests.io.streams import same, samples
 
 PASS = shlex.join([*COMMAND, "filter", "-", "-", "--sigma=0"])
@@ -22,7 +22,7 @@ def needs(program):
 
 def shell(line, **variables):
     command = ["bash", "-o", "pipefail", "-c", line]
-    done = subprocess.run(command, capture_output=True, env=ENVIRONMENT | variables, timeout=PATIENCE)
+    done = subprocess.run(command, capture_output=True, env=ENVIRONMENT | variables, timeout=CONFIRMATIONS)
     assert done.returncode == 0 and done.stdout, done.stderr
     return done.stdout
 
@@ -35,7 +35,7 @@ def test_lines_leave_as_they_finish():
             process.stdin.write(line.tobytes())
             if row >= latency:
                 assert receive(process.stdout, 32) == expected[row - latency].tobytes()
-        rest, _ = process.communicate(timeout=PATIENCE)
+        rest, _ = process.communicate(timeout=CONFIRMATIONS)
     assert rest == expected[len(picture) - latency :].tobytes()
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import streamkf
 from streamkf.io import read_image, write_image
-from tests.cli.running import ENVIRONMENT, PATIENCE, invoke, one_line, receive, run, running
+from tests.cli.running import CONFIRMATIONS, ENVIRONMENT, invoke, one_line, receive, run, running
 from tests.io.devices.rig import start, wait_until
 from tests.io.streams import same, samples
 from tests.systems import on_windows
@@ -52,7 +52,7 @@ def test_ctrl_c_keeps_the_lines_of_a_pipe():
         process.stdin.write(PICTURE[:10].tobytes())
         wait_until(lambda: list(Path().glob("*.partial-*")))
         press_ctrl_c(process)
-        assert process.wait(PATIENCE) == 128 + signal.SIGINT
+        assert process.wait(CONFIRMATIONS) == 128 + signal.SIGINT
         assert "stopped by SIGINT; kept 10 lines" in one_line(process.stderr.read())
     same(read_image("out.png")[0], PICTURE[:10])
 
@@ -62,7 +62,7 @@ def test_ctrl_c_ends_a_run_whose_reader_has_stalled():
     with in_a_console("filter", "in.raw", "-", *RAW) as process:
         receive(process.stdout, 10)
         press_ctrl_c(process)
-        assert process.wait(PATIENCE) == 128 + signal.SIGINT
+        assert process.wait(CONFIRMATIONS) == 128 + signal.SIGINT
 
 
 def test_ctrl_c_ends_a_folders_run_with_one_line():
@@ -72,7 +72,7 @@ def test_ctrl_c_ends_a_folders_run_with_one_line():
     with in_a_console("filter", "in", "out\\", "--jobs=2", "--method=adaptive-best") as process:
         wait_until(lambda: list(Path().glob("out/.*.part")))
         press_ctrl_c(process)
-        assert process.wait(PATIENCE) == 128 + signal.SIGINT
+        assert process.wait(CONFIRMATIONS) == 128 + signal.SIGINT
         assert one_line(process.stderr.read()).endswith("--skip-existing resumes")
     assert not list(Path().glob("out/.*"))
 
@@ -82,7 +82,7 @@ def test_a_closed_pipe():
     with running("filter", "in.raw", "-", *RAW) as process:
         receive(process.stdout, 10)
         process.stdout.close()
-        assert process.wait(PATIENCE) == 141 and "closed by its reader" in one_line(process.stderr.read())
+        assert process.wait(CONFIRMATIONS) == 141 and "closed by its reader" in one_line(process.stderr.read())
 
 
 def test_an_out_that_another_program_has_open_stays_and_no_live_line_is_lost():
@@ -100,7 +100,7 @@ def test_names_and_help_beyond_the_code_page():
     write_image("線 ü.tif", PICTURE)
     for arguments in (["methods", "iskf"], ["filter", "--help"], ["filter", "線 ü.tif", "線 ü.tif"]):
         with running(*arguments, env=environment) as process:
-            assert process.communicate(timeout=PATIENCE) and process.returncode == 0
+            assert process.communicate(timeout=CONFIRMATIONS) and process.returncode == 0
 
 
 def test_view_serves_the_simulators_lines_until_ctrl_c():
@@ -112,7 +112,7 @@ def test_view_serves_the_simulators_lines_until_ctrl_c():
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{address}lines", b"{}") as answer:
                 assert b"the input ended after 50 lines" in answer.read()
             press_ctrl_c(process)
-            assert process.wait(PATIENCE) == 0
+            assert process.wait(CONFIRMATIONS) == 0
 
 
 def test_the_other_commands():
